@@ -1,0 +1,1 @@
+"""The mathematics of the papers: arrays in, arrays out."""

@@ -1,0 +1,40 @@
+"""The one way in which kernels are compiled, and the array types that they share."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Indicators = NDArray[np.int8]
+Indices = NDArray[np.int64]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Numba checks only a function's own file, so it would keep a cached kernel whose callee in
+# another file has changed. Naming the cache after all of the kernels' sources prevents that.
+SOURCE_DIGEST = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()[:12]
+
+# Reassociation lets LLVM vectorise sums; NaN and infinity keep their meaning.
+_OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "nogil": True}
+
+
+def jit(function: _Function) -> _Function:
+    """Compile `function` on its first call, and keep the machine code on disk."""
+    function.__qualname__ += f"_{SOURCE_DIGEST}"
+    try:
+        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # No folder is writable, so each process compiles for itself.
+        return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def inline(function: _Function) -> _Function:
+    """Compile `function` into each kernel that calls it, for the helpers of hot loops."""
+    return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))

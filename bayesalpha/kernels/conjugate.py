@@ -1,0 +1,73 @@
+"""Draws from the conjugate full conditionals of the single-trait models (Fernando 2010)."""
+
+import math
+from typing import Any, TypeVar
+
+import numpy as np
+
+from bayesalpha.kernels._jit import Floats, jit
+
+_Values = TypeVar("_Values", float, Floats)
+
+# The open unit interval, in which a log-odds transform stays finite.
+_SMALLEST, _LARGEST = 1e-300, 1.0 - 2.0**-53
+
+
+@jit
+def inner(left: Floats, right: Floats) -> float:
+    """Return left'right. BLAS would round differently on different numbers of cores."""
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+def draw_location(
+    total: float,
+    precision: float,
+    prior_mean: float,
+    prior_precision: float,
+    rng: np.random.Generator,
+) -> float:
+    """Draw a mean from N(b / c, 1 / c): c adds the precisions, and b the weighted totals."""
+    lhs = precision + prior_precision
+    return (total + prior_precision * prior_mean) / lhs + rng.standard_normal() / math.sqrt(lhs)
+
+
+def draw_variance(
+    squares: _Values, count: Any, df: float, scale: float, rng: np.random.Generator
+) -> _Values:
+    """Draw (squares + df scale) / chi-squared(df + count), given `count` normal values.
+
+    Arrays give one variance for each element, as in BayesA.
+    """
+    return (squares + df * scale) / rng.chisquare(df + count, np.shape(squares) or None)
+
+
+def draw_scale(
+    variances: Floats, df: float, shape: float, rate: float, rng: np.random.Generator
+) -> float:
+    """Draw the scale of k variances from Gamma(shape + k df / 2, rate + sum(df / 2 variance))."""
+    posterior_rate = rate + 0.5 * df * float(np.sum(1.0 / variances))
+    return rng.standard_gamma(shape + 0.5 * df * variances.size) / posterior_rate
+
+
+def draw_pi(
+    n_included: int, n_markers: int, alpha: float, beta: float, rng: np.random.Generator
+) -> float:
+    """Draw the probability of a zero effect from Beta(alpha + excluded, beta + included)."""
+    pi = rng.beta(alpha + n_markers - n_included, beta + n_included)
+    return min(max(pi, _SMALLEST), _LARGEST)
+
+
+def draw_mixing_variances(distances: Floats, rng: np.random.Generator) -> Floats:
+    """Draw m from the density proportional to m^(-1/2) exp(-m - distance^2 / (4 m)).
+
+    1 / m is inverse Gaussian with mean 2 / distance and shape 2. This is the method of Michael,
+    Schucany and Haas (1976) written for m itself, where nothing cancels as the distance vanishes.
+    """
+    centre = 0.5 * distances
+    shift = 0.25 * rng.standard_normal(centre.shape) ** 2
+    larger = centre + shift + np.sqrt(shift * (shift + 2.0 * centre))
+    keep = rng.random(centre.shape) * (larger + centre) <= larger
+    return np.where(keep, larger, centre**2 / larger)

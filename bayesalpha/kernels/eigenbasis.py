@@ -1,0 +1,130 @@
+"""Ridge regression in the basis that makes the records independent.
+
+Write W^(1/2) X = U diag(sqrt(values)) V'. The rotated records a = U' W^(1/2) r are independent,
+with variances values * marker variance + residual variance, once the effects are integrated out.
+Only the smaller of U and V is stored.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesalpha.kernels._jit import Floats, jit
+from bayesalpha.kernels.conjugate import inner
+from bayesalpha.kernels.design import Design, columns, product, transposed_product
+
+_BLOCK = 1024  # Markers converted to float64 at a time.
+_RANK_TOLERANCE = 1e-11
+
+
+class Eigenbasis(NamedTuple):
+    """The positive eigenvalues, with U' in `vectors` if `dual` and V' otherwise."""
+
+    values: Floats
+    vectors: Floats
+    root_weights: Floats
+    dual: bool
+
+
+def decompose(design: Design, weights: Floats) -> Eigenbasis:
+    """Return the eigenbasis of X under the weights of the individuals."""
+    n_markers, root_weights = len(design.means), np.sqrt(weights)
+    dual = design.n_individuals < n_markers
+    if dual:
+        gram = np.zeros((design.n_individuals, design.n_individuals))
+        for start in range(0, n_markers, _BLOCK):
+            block = columns(design, start, start + _BLOCK) * root_weights
+            gram += block.T @ block
+    else:
+        gram = np.empty((n_markers, n_markers))
+        for start in range(0, n_markers, _BLOCK):
+            block = columns(design, start, start + _BLOCK) * weights
+            for other in range(0, start + 1, _BLOCK):  # eigh reads only the lower triangle.
+                corner = block @ columns(design, other, other + _BLOCK).T
+                gram[start : start + _BLOCK, other : other + _BLOCK] = corner
+    values, vectors = np.linalg.eigh(gram, UPLO="L")
+    kept = values > _RANK_TOLERANCE * values[-1]
+    return Eigenbasis(values[kept], np.ascontiguousarray(vectors.T[kept]), root_weights, dual)
+
+
+# These two loops stand in for BLAS, whose rounding depends on its number of threads: a seed must
+# give the same draws on any number of cores.
+@jit
+def project(vectors: Floats, values: Floats) -> Floats:
+    """Return vectors @ values."""
+    result = np.empty(len(vectors))
+    for k in range(len(vectors)):
+        result[k] = inner(vectors[k], values)
+    return result
+
+
+@jit
+def combine(vectors: Floats, amounts: Floats) -> Floats:
+    """Return amounts @ vectors."""
+    result = np.zeros(vectors.shape[1])
+    for k in range(len(vectors)):
+        row, amount = vectors[k], amounts[k]
+        for i in range(len(row)):
+            result[i] += amount * row[i]
+    return result
+
+
+def rotate(design: Design, basis: Eigenbasis, weighted: Floats) -> Floats:
+    """Return U' W^(1/2) r, given W r."""
+    if basis.dual:
+        return project(basis.vectors, weighted / basis.root_weights)
+    return project(basis.vectors, transposed_product(design, weighted)) / np.sqrt(basis.values)
+
+
+def rotate_effects(design: Design, basis: Eigenbasis, effects: Floats) -> Floats:
+    """Return U' W^(1/2) X effects."""
+    if basis.dual:
+        return project(basis.vectors, basis.root_weights * product(design, effects))
+    return project(basis.vectors, effects) * np.sqrt(basis.values)
+
+
+def rotate_back(design: Design, basis: Eigenbasis, rotated: Floats) -> Floats:
+    """Return X' W^(1/2) U rotated."""
+    if basis.dual:
+        return transposed_product(design, basis.root_weights * combine(basis.vectors, rotated))
+    return combine(basis.vectors, rotated * np.sqrt(basis.values))
+
+
+def draw_effects(
+    design: Design,
+    basis: Eigenbasis,
+    rotated: Floats,
+    variance: float,
+    noise: float,
+    rng: np.random.Generator,
+) -> Floats:
+    """Draw all effects from N(C^-1 X'W r, C^-1 noise), where C = X'WX + I noise / variance.
+
+    It simulates effects and records from the prior, and adds the regression of the effects on
+    the gap between the real and the simulated records. That needs no square root of C.
+    """
+    effects = math.sqrt(variance) * rng.standard_normal(len(design.means))
+    errors = math.sqrt(noise) * rng.standard_normal(len(rotated))
+    gap = rotated - rotate_effects(design, basis, effects) - errors
+    return effects + rotate_back(design, basis, gap * variance / (basis.values * variance + noise))
+
+
+@jit
+def log_marginal_likelihood(
+    values: Floats, rotated: Floats, squares: float, n_records: int, variance: float, noise: float
+) -> float:
+    """Return log p(r | variances) with the effects integrated out, up to a constant.
+
+    `squares` is r'Wr over all records. What the basis does not span is noise alone.
+    """
+    ratio = variance / noise
+    log_determinant, running, unexplained = 0.0, 1.0, squares
+    for k in range(len(values)):
+        inflation = 1.0 + values[k] * ratio
+        unexplained -= rotated[k] ** 2 * (1.0 - 1.0 / inflation)
+        running *= inflation
+        if running > 1e100:
+            log_determinant, running = log_determinant + math.log(running), 1.0
+    log_determinant += math.log(running) + n_records * np.log(noise)
+    return -0.5 * (log_determinant + unexplained / noise)
