@@ -1,0 +1,1 @@
+"""Genotypes, maps and records: their checks, and how they are joined."""

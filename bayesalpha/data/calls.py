@@ -1,0 +1,124 @@
+"""How dosages are stored: int8 if they are whole, else float32, with one row per marker."""
+
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Calls = NDArray[Any]
+
+MISSING = -128  # A missing call among int8. Among float32 it is NaN.
+_BLOCK_CELLS = 1 << 22
+
+# Codes that other programs write for a missing call.
+_SENTINELS = (-9999, -999, -99, -9, 5, 9, 99, 999, 9999)
+_LARGEST_PLOIDY = 8
+
+
+def blocks(n_rows: int, row_length: int) -> Iterator[slice]:
+    """Yield slices of rows that are small enough to hold as floats."""
+    size = max(1, _BLOCK_CELLS // max(1, row_length))
+    for start in range(0, n_rows, size):
+        yield slice(start, min(start + size, n_rows))
+
+
+def as_floats(calls: Calls) -> NDArray[np.float32]:
+    """Return stored calls as float32, with NaN where they are missing."""
+    if calls.dtype != np.int8:
+        return calls
+    floats = calls.astype(np.float32)
+    floats[calls == MISSING] = np.nan
+    return floats
+
+
+def compact(floats: NDArray[np.float32]) -> Calls:
+    """Return dosages as int8 if that loses nothing, and otherwise as they are."""
+    absent = np.isnan(floats)
+    if not ((floats == np.rint(floats)) & (np.abs(floats) <= 127) | absent).all():
+        return floats
+    return np.where(absent, MISSING, floats).astype(np.int8)
+
+
+def stack(parts: list[Calls], axis: int) -> Calls:
+    """Join blocks of calls, as float32 if any of them is."""
+    if any(part.dtype != np.int8 for part in parts):
+        parts = [as_floats(part) for part in parts]
+    return np.ascontiguousarray(np.concatenate(parts, axis=axis))
+
+
+def _as_numbers(block: Any, ids: pd.Index, markers: pd.Index) -> NDArray[np.float32]:
+    if np.ma.isMaskedArray(block):
+        block = np.ma.filled(block.astype(object), np.nan)
+    cells = np.asarray(block)
+    if cells.dtype.kind not in "biuf":
+        flat = pd.Series(cells.astype(object).ravel())
+        numbers = pd.to_numeric(flat.where(flat.notna(), np.nan), errors="coerce")
+        text = (numbers.isna() & flat.notna()).to_numpy().reshape(cells.shape)
+        if text.any():
+            row, column = np.argwhere(text)[0]
+            raise ValueError(
+                f"genotypes must be numbers, but marker {markers[column]!r} has the text "
+                f"{str(cells[row, column])!r} for ID {ids[row]!r}."
+            )
+        cells = numbers.to_numpy(float, na_value=np.nan).reshape(cells.shape)
+    with np.errstate(over="ignore"):
+        floats = cells.astype(np.float32)
+    if np.isinf(floats).any():
+        row, column = np.argwhere(np.isinf(floats))[0]
+        raise ValueError(
+            f"genotypes must be finite, but marker {markers[column]!r} is {cells[row, column]} "
+            f"for ID {ids[row]!r}."
+        )
+    return floats
+
+
+def to_calls(values: Any, ids: pd.Index, markers: pd.Index, missing: Collection[float]) -> Calls:
+    """Return an individuals-by-markers table in stored form, converting a block at a time."""
+    table = values.iloc if isinstance(values, pd.DataFrame) else values
+    parts = []
+    for block in blocks(len(markers), len(ids)):
+        floats = _as_numbers(table[:, block], ids, markers[block])
+        for code in missing:
+            floats[floats == np.float32(code)] = np.nan
+        parts.append(compact(floats.T))
+    return stack(parts, axis=0)
+
+
+def _suspect_code(seen: NDArray[np.float32]) -> float | None:
+    """Return a value that stands too far from all the others to be a dosage, if there is one."""
+    for code in _SENTINELS:
+        others = seen[~np.isin(seen, _SENTINELS)]
+        if code in seen and len(others) and np.abs(others - code).min() >= 3:
+            return code
+    if -1 in seen and 2 in seen and np.isin(seen, (-1, 0, 1, 2)).all():
+        return -1
+    return None
+
+
+def check_dosages(calls: Calls, ids: pd.Index, markers: pd.Index, find_codes: bool) -> None:
+    """Refuse a code for missing calls that was not declared, and a column of something else."""
+    seen, largest = np.empty(0, np.float32), np.empty(len(calls))
+    for block in blocks(*calls.shape):
+        floats = as_floats(calls[block])
+        largest[block] = np.fmax.reduce(np.abs(floats), axis=1, initial=0.0)
+        if find_codes:  # Quarters keep the list short, and still tell fractions from codes.
+            near = np.where(floats == np.rint(floats), floats, np.floor(floats) + 0.25)
+            seen = np.union1d(seen, pd.unique(near.ravel()))
+    code = _suspect_code(seen[~np.isnan(seen)])
+    if code is not None:
+        for j, row in enumerate(calls):
+            if code in row:
+                raise ValueError(
+                    f"genotypes: marker {markers[j]!r} is {code} for ID "
+                    f"{ids[np.argmax(row == code)]!r}, which looks like a code for a missing "
+                    f"call. If it is, pass missing={code} to Genotypes or read_genotypes. If it "
+                    "is a dosage, pass missing=[]."
+                )
+    odd = np.flatnonzero(largest > 2 * _LARGEST_PLOIDY)
+    if len(odd) and np.median(largest) <= _LARGEST_PLOIDY:
+        raise ValueError(
+            f"genotypes: column {markers[odd[0]]!r} reaches {largest[odd[0]]:g} in size, so it "
+            "is not a dosage like the others. Remove it, or make it the index if it holds IDs."
+        )

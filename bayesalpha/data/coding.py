@@ -1,0 +1,117 @@
+"""From dosages to the centred matrix X, for the training set and for new individuals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesalpha.data.calls import MISSING, as_floats, blocks
+from bayesalpha.data.genotypes import Genotypes
+from bayesalpha.data.labels import logger, name_some
+from bayesalpha.kernels._jit import Floats, Indices
+from bayesalpha.kernels.design import Design, padded_width
+
+# Past this share of missing calls, their list is slower and larger than float32.
+_SPARSE_LIMIT = 0.25
+
+
+@dataclass(frozen=True)
+class Coding:
+    """What a fit remembers of its markers: X = (dosage - means) / divisors.
+
+    `sds` are those of the dosages, after missing calls take the mean. `columns` are the markers'
+    places among the `n_columns` of the training genotypes, for tables that have no names.
+    """
+
+    markers: pd.Index
+    means: Floats
+    sds: Floats
+    divisors: Floats
+    columns: Indices
+    n_columns: int
+    has_names: bool
+
+    @property
+    def total_variance(self) -> float:
+        """The sum of the variances of the columns of X."""
+        return float(np.sum((self.sds / self.divisors) ** 2))
+
+
+def learn_coding(genotypes: Genotypes, rows: Indices, standardize: bool) -> Coding:
+    """Return the coding that centres the individuals in `rows`, without their constant markers."""
+    n_markers = genotypes.shape[1]
+    means, sds, varies = np.empty(n_markers), np.empty(n_markers), np.empty(n_markers, bool)
+    for block in blocks(n_markers, len(rows)):
+        floats = as_floats(genotypes._calls[block][:, rows])
+        called = np.maximum((~np.isnan(floats)).sum(axis=1), 1)
+        means[block] = np.nansum(floats, axis=1, dtype=float) / called
+        sds[block] = np.sqrt(np.nansum((floats - means[block, None]) ** 2, axis=1) / len(rows))
+        varies[block] = np.fmax.reduce(floats, axis=1) > np.fmin.reduce(floats, axis=1)
+    if not varies.any():
+        raise ValueError(
+            f"genotypes: no marker varies among the {len(rows)} individuals that have records."
+        )
+    if not varies.all():
+        logger.warning(
+            "Set aside %d markers that are constant among the individuals with records: %s.",
+            (~varies).sum(),
+            name_some(genotypes.markers[~varies]),
+        )
+    return Coding(
+        markers=genotypes.markers[varies],
+        means=means[varies],
+        sds=sds[varies],
+        divisors=sds[varies] if standardize else np.ones(varies.sum()),
+        columns=np.flatnonzero(varies),
+        n_columns=n_markers,
+        has_names=genotypes._has_names,
+    )
+
+
+def find_markers(genotypes: Genotypes, coding: Coding) -> Indices:
+    """Return the column of `genotypes` that holds each marker of `coding`."""
+    if not (coding.has_names and genotypes._has_names):
+        if genotypes.shape[1] != coding.n_columns:
+            raise ValueError(
+                f"genotypes has {genotypes.shape[1]} markers and the fit was given "
+                f"{coding.n_columns}. An array has no marker names and is matched by position, "
+                "so the two must be equal."
+            )
+        return coding.columns
+    columns = genotypes.markers.get_indexer(coding.markers)
+    if (columns < 0).any():
+        raise ValueError(
+            f"genotypes lacks {(columns < 0).sum():,} of the fit's {len(columns):,} markers: "
+            f"{name_some(coding.markers[columns < 0])}."
+        )
+    return columns
+
+
+def encode(genotypes: Genotypes, rows: Indices, coding: Coding) -> Design:
+    """Return X for the individuals in `rows`."""
+    columns, calls = find_markers(genotypes, coding), genotypes._calls
+    parts = list(blocks(len(columns), genotypes.shape[0]))
+    counts = np.zeros(len(columns), np.int64)
+    if calls.dtype == np.int8:
+        for block in parts:
+            counts[block] = (calls[columns[block]][:, rows] == MISSING).sum(axis=1)
+    whole = calls.dtype == np.int8 and counts.mean() <= _SPARSE_LIMIT * len(rows)
+    dosages = np.zeros((len(columns), padded_width(len(rows))), np.int8 if whole else np.float32)
+    missing_rows = [np.empty(0, np.int32)]
+    for block in parts:
+        chosen = calls[columns[block]][:, rows]
+        if whole:
+            absent = chosen == MISSING
+            missing_rows.append(np.nonzero(absent)[1].astype(np.int32))
+            chosen[absent] = 0
+        else:
+            chosen = np.nan_to_num(as_floats(chosen) - coding.means[block, None])
+        dosages[block, : len(rows)] = chosen
+    return Design(
+        dosages=dosages,
+        means=coding.means * whole,
+        factors=1.0 / coding.divisors,
+        missing_starts=np.concatenate([[0], np.cumsum(counts * whole)]),
+        missing_rows=np.concatenate(missing_rows),
+        n_individuals=len(rows),
+    )

@@ -1,0 +1,69 @@
+"""Where the original files are, and how a checked copy of each is found."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import quote
+
+from bayesalpha.data.labels import logger
+
+HOST = "https://raw.githubusercontent.com"
+FOLDER_VARIABLE = "BAYESALPHA_DATA"
+
+
+class Source(NamedTuple):
+    """A file at a pinned commit. Its `location` is "owner/repository/commit/folder"."""
+
+    location: str
+    sha256: str
+
+
+_BGLR = "gdlc/BGLR-R/f66f9bc07a735803ddfb9625f6eea0fe46c3df57/data"
+_RESENDE = (
+    "rileymcdowell/genomic-neuralnet/67ed4f55dc8d5fefb1d9e3a9fc920a0b643fe9c9/"
+    "genomic_neuralnet/data/resende_loblolly/Phenotypic_Data Folder"
+)
+
+SOURCES = {
+    "wheat/wheat.RData": Source(
+        _BGLR, "8710523389007dd8b7c88a5deb74ee16aea0bae158496bc11f0626fb43b5ea21"
+    ),
+    "mice/mice.RData": Source(
+        _BGLR, "5aec95f7736460cbc98f90fbf02dc12693786d24353bea054768c0da8ae9e3a5"
+    ),
+    "pine/snp.pine.rdata": Source(
+        "prmunoz/AGHmatrix/65540c68024deb019cfc47385ccacea9f2f8d4bc/data",
+        "978bc1c0164425fe7a5eef11d09bbe4af213d0e34e8b44bd470c8a769d86af22",
+    ),
+    "pine/DATA_rust_age1_rustbin.csv": Source(
+        _RESENDE, "728d3779bb1b048220c25c539135785ee4433fe2cdaffb071ac3795e82b977c7"
+    ),
+    "pine/DATA_rust_age1_gall_vol.csv": Source(
+        _RESENDE, "084cc402bc62651cf3d18459bf042363aa5e55995ab67b3481c8e928089f9f3d"
+    ),
+}
+
+
+def locate(name: str, download: bool) -> Path:
+    """Return the path of an original file whose checksum is right, downloading it if need be."""
+    import pooch
+
+    source, given = SOURCES[name], os.environ.get(FOLDER_VARIABLE)
+    path = Path(given or pooch.os_cache("bayesalpha")).expanduser() / name
+    url = f"{HOST}/{quote(source.location)}/{quote(path.name)}"
+    advice = f"Download {url} and save it as {path}"
+    if path.is_file() and pooch.file_hash(str(path)) == source.sha256:
+        return path
+    if given or not download:  # The user's own folder is never written to.
+        if path.is_file():
+            raise ValueError(f"{path} is not the original file: its checksum differs. {advice}.")
+        reason = f"{FOLDER_VARIABLE} is set" if given else "download is False"
+        raise FileNotFoundError(f"{name} is absent, and {reason}. {advice}.")
+    logger.info("Downloading %s to %s.", url, path)
+    try:
+        return Path(pooch.retrieve(url, f"sha256:{source.sha256}", path.name, path.parent))
+    except (OSError, ValueError) as error:
+        raise OSError(
+            f"Could not download {name}. {advice}, or as {name} in a folder named by "
+            f"{FOLDER_VARIABLE}. The cause: {error}"
+        ) from error

@@ -1,0 +1,134 @@
+"""From the original files to genotypes and phenotypes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from bayesalpha.data.genotypes import Genotypes
+from bayesalpha.data.labels import as_labels
+from bayesalpha.datasets._files import locate
+from bayesalpha.io.phenotypes import read_phenotypes
+
+_MICE_COLUMNS = {
+    "GENDER": "sex",
+    "Litter": "litter",
+    "cage": "cage",
+    "Obesity.BMI": "bmi",
+    "Obesity.BodyLength": "body_length",
+    "Obesity.EndNormalBW": "weight",
+    "Biochem.HDL": "hdl",
+    "Biochem.LDL": "ldl",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Dataset:
+    """A public data set.
+
+    Attributes
+    ----------
+    genotypes : Genotypes
+    phenotypes : DataFrame
+        Traits and covariates, indexed by ID.
+    citation : str
+        The people who collected the data. Cite them when you use it.
+    """
+
+    genotypes: Genotypes
+    phenotypes: pd.DataFrame
+    citation: str
+
+    def __repr__(self) -> str:
+        columns = ", ".join(self.phenotypes.columns)
+        return f"{self.genotypes!r}\nphenotypes: {columns}\nsource: {self.citation}"
+
+
+def _read_r(name: str, download: bool) -> dict[str, Any]:
+    import rdata
+
+    return rdata.read_rda(locate(name, download), default_encoding="utf-8")
+
+
+def load_wheat(*, download: bool = True) -> Dataset:
+    """Load 599 CIMMYT wheat lines with 1,279 DArT markers coded 0 and 1 (Crossa et al. 2010).
+
+    The phenotypes are the standardised grain yields `yield_1` to `yield_4` in four environments,
+    and `fold`, the published split for tenfold cross-validation.
+
+    Parameters
+    ----------
+    download : bool, default True
+        Fetch the original file if it is not in the cache. If the environment variable
+        BAYESALPHA_DATA names a folder, the file is read from there instead.
+
+    Examples
+    --------
+    >>> wheat = ba.datasets.load_wheat()  # doctest: +SKIP
+    >>> model = ba.ridge(wheat.genotypes, wheat.phenotypes["yield_1"])  # doctest: +SKIP
+    """
+    objects = _read_r("wheat/wheat.RData", download)
+    yields = objects["wheat.Y"].to_pandas()
+    ids = as_labels(yields.index, "IDs", "id")
+    phenotypes = pd.DataFrame(yields.to_numpy(), ids, [f"yield_{k}" for k in range(1, 5)])
+    return Dataset(
+        Genotypes(objects["wheat.X"].to_pandas().set_axis(ids)),
+        phenotypes.assign(fold=objects["wheat.sets"].astype(int)),
+        "CIMMYT; Crossa et al. (2010), Genetics 186:713",
+    )
+
+
+def load_pine(*, download: bool = True) -> Dataset:
+    """Load 926 loblolly pines with 4,853 SNPs (Resende et al. 2012).
+
+    The phenotypes `rust_bin` and `rust_gall_vol` are deregressed breeding values for fusiform
+    rust, on 807 of the trees. `genotypes.filter(max_missing=0.5)` leaves the 4,828 SNPs that
+    the papers use. There is no map.
+
+    Parameters
+    ----------
+    download : bool, default True
+        As for `load_wheat`.
+
+    Examples
+    --------
+    >>> pine = ba.datasets.load_pine()  # doctest: +SKIP
+    """
+    traits = {
+        trait: read_phenotypes(locate(f"pine/DATA_rust_age1_{stem}.csv", download), missing=[])
+        for trait, stem in (("rust_bin", "rustbin"), ("rust_gall_vol", "gall_vol"))
+    }
+    return Dataset(
+        Genotypes(_read_r("pine/snp.pine.rdata", download)["snp.pine"], missing=-9),
+        pd.DataFrame({trait: table["Derregressed_BV"] for trait, table in traits.items()}),
+        "Resende et al. (2012), Genetics 190:1503",
+    )
+
+
+def load_mice(*, download: bool = True) -> Dataset:
+    """Load 1,814 heterogeneous stock mice with 10,346 SNPs (Valdar et al. 2006).
+
+    The phenotypes are `bmi`, `body_length`, `weight`, `hdl` and `ldl`, with the covariates `sex`,
+    `litter` and `cage`. The map is in megabases, and includes chromosome X.
+
+    Parameters
+    ----------
+    download : bool, default True
+        As for `load_wheat`.
+
+    Examples
+    --------
+    >>> mice = ba.datasets.load_mice()  # doctest: +SKIP
+    """
+    objects = _read_r("mice/mice.RData", download)
+    records, places = objects["mice.pheno"], objects["mice.map"].set_index("snp_id")
+    phenotypes = pd.DataFrame(
+        {new: records[old].to_numpy() for old, new in _MICE_COLUMNS.items()},
+        as_labels(records["SUBJECT.NAME"], "IDs", "id"),
+    )
+    table = pd.DataFrame({"chromosome": places["chr"], "position": places["mbp"]})
+    return Dataset(
+        Genotypes(objects["mice.X"], table),
+        phenotypes,
+        "Wellcome Trust heterogeneous stock; Valdar et al. (2006), Nature Genetics 38:879",
+    )

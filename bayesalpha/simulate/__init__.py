@@ -1,0 +1,5 @@
+"""Simulated data whose true values are known."""
+
+from bayesalpha.simulate._population import Population, population
+
+__all__ = ["Population", "population"]
