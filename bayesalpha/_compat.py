@@ -1,0 +1,55 @@
+"""Every difference between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pytensor.graph.op import Op
+
+PYMC_6 = int(pm.__version__.split(".")[0]) >= 6
+
+# What pm.sample returns: an xarray DataTree in 6 and an InferenceData in 5.
+Fit = Any
+
+
+class ChainStart:
+    """Calls `start_chain` on a step method when PyMC seeds it for a new chain."""
+
+    def start_chain(self, rng: np.random.Generator) -> None:
+        """Take the chain's generator, and forget the previous chain."""
+        self.rng = rng
+
+    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+        self.start_chain(np.random.default_rng(rng))
+
+    def set_rng(self, rng: Any) -> None:
+        self.start_chain(np.random.default_rng(rng))
+
+
+def seed_step(step: Any, rng: np.random.Generator, tune: int, draws: int) -> None:
+    """Prepare any step method for a new chain, as pm.sample does."""
+    if PYMC_6:
+        step.setup_chain(rng, tune, draws)
+    else:
+        step.set_rng(rng)
+    step.reset_tuning()
+
+
+class DifferentiableOp(Op):
+    """An Op that defines `pullback`, under the name that either PyTensor asks for."""
+
+    if not PYMC_6:
+
+        def L_op(self, inputs: Sequence[Any], outputs: Sequence[Any], grads: Sequence[Any]) -> Any:
+            return self.pullback(inputs, outputs, grads)
+
+
+def group(idata: Fit, name: str) -> Any:
+    """Return one group of a fit as a Dataset, or None if it has no such group."""
+    if not hasattr(idata, "posterior"):
+        raise TypeError(
+            f"idata must be a fit with a posterior, as sample returns, not {type(idata).__name__}."
+        )
+    found: Any = getattr(idata, name, None)
+    return found.to_dataset() if hasattr(found, "to_dataset") else found

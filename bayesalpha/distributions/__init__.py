@@ -1,0 +1,1 @@
+"""What PyMC lacks: distributions, the genotype product, and the reading of priors."""

@@ -1,0 +1,68 @@
+"""X @ effects as a PyTensor Op, so that a model holds one int8 copy of its genotypes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType
+from pytensor.graph.basic import Apply
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
+
+from bayesalpha._compat import DifferentiableOp
+from bayesalpha.kernels._jit import SOURCE_DIGEST
+from bayesalpha.kernels.design import Design, product, transposed_product
+
+
+class GenotypeProduct(DifferentiableOp):
+    """Multiplies a vector by X, or by X' if `transposed`. X arrives as the arrays of a Design."""
+
+    __props__ = ("n_individuals", "n_markers", "transposed")
+
+    def __init__(self, n_individuals: int, n_markers: int, transposed: bool = False) -> None:
+        self.n_individuals, self.n_markers, self.transposed = n_individuals, n_markers, transposed
+        lengths = (n_markers, n_individuals)
+        self.input_length, self.output_length = lengths[::-1] if transposed else lengths
+
+    def make_node(self, *inputs: Any) -> Apply:
+        *arrays, vector = inputs
+        vector = pt.specify_shape(pt.cast(vector, "float64"), (self.input_length,))
+        return Apply(self, [*arrays, vector], [pt.dvector(shape=(self.output_length,))])
+
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
+        design = Design._make([*inputs[:-1], self.n_individuals])
+        kernel = transposed_product if self.transposed else product
+        outputs[0][0] = kernel(design, np.array(inputs[-1]))
+
+    def infer_shape(self, *_: Any) -> list[tuple[int]]:
+        return [(self.output_length,)]
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[False] for _ in node.inputs[:-1]] + [[True]]
+
+    def pullback(
+        self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
+    ) -> list[Any]:
+        arrays = inputs[:-1]
+        other = GenotypeProduct(self.n_individuals, self.n_markers, not self.transposed)
+        return [DisconnectedType()() for _ in arrays] + [other(*arrays, cotangents[0])]
+
+
+@register_funcify_default_op_cache_key(GenotypeProduct)
+def _funcify(op: GenotypeProduct, **_: Any) -> tuple[Any, int]:
+    kernel, n_individuals = transposed_product if op.transposed else product, op.n_individuals
+
+    @numba_njit
+    def multiply(dosages: Any, means: Any, factors: Any, starts: Any, rows: Any, x: Any) -> Any:
+        # PyTensor does not promise contiguous inputs, and only those are vectorised.
+        design = Design(np.ascontiguousarray(dosages), means, factors, starts, rows, n_individuals)
+        return kernel(design, x)
+
+    return multiply, int(SOURCE_DIGEST, 16)
+
+
+def genotype_product(design: Design, effects: Any) -> Any:
+    """Return the tensor X @ effects. It borrows the design's arrays, and copies nothing."""
+    arrays = [pytensor.shared(array, borrow=True) for array in design[:-1]]
+    return GenotypeProduct(design.n_individuals, len(design.means))(*arrays, effects)

@@ -1,0 +1,209 @@
+"""The rule for every prior keyword: a number is known, and a `.dist()` is the prior.
+
+The conjugate families are recognised, so that they can have their Gibbs updates.
+"""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.distribution import support_point
+from pymc.distributions.shape_utils import change_dist_size
+from pymc.logprob.abstract import MeasurableOp
+from pymc.pytensorf import compile as compile_function
+from pytensor.compile.mode import Mode
+from pytensor.graph.basic import Constant, Variable
+from pytensor.graph.traversal import ancestors, graph_inputs
+from pytensor.tensor.random.type import RandomType
+
+from bayesalpha.distributions.scaled_inv_chi_squared import ScaledInvChiSquared
+
+# Runs a graph as it stands, with no time spent on compiling.
+INTERPRETED = Mode(linker="py", optimizer=None)
+
+# What a prior keyword takes: a number, a PyMC `.dist()`, or None for the default.
+PriorLike = Any
+
+
+class Support(NamedTuple):
+    """The values that a parameter may take, and some that its prior must rule out."""
+
+    words: str
+    contains: Callable[[float], bool]
+    outside: tuple[float, ...]
+
+
+_NEGATIVE = tuple(-(10.0**power) for power in range(-30, 31, 3))
+REAL = Support("a finite number", math.isfinite, ())
+POSITIVE = Support("positive and finite", lambda x: 0.0 < x < math.inf, _NEGATIVE)
+PROBABILITY = Support("in [0, 1)", lambda x: 0.0 <= x < 1.0, (*_NEGATIVE, 1.0 + 1e-9, 2.0))
+
+
+@dataclass(frozen=True)
+class Known:
+    """No prior: the parameter is this value."""
+
+    value: float
+
+    def typical_value(self) -> float:
+        """Return the value."""
+        return self.value
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """Any distribution of one value. Its subclasses are the conjugate ones."""
+
+    dist: Any
+
+    @cached_property
+    def _compiled(self) -> Callable[[Any], Any]:
+        x = pt.dscalar("x")
+        function = compile_function([x], pm.logp(self.dist, x))
+        function.trust_input = True
+        return function
+
+    def log_density(self, x: float) -> float:
+        """Return the log density at x, up to a constant."""
+        return float(self._compiled(np.array(x, float)))
+
+    def typical_value(self) -> float:
+        """Return the mean, or what PyMC uses in its place."""
+        return float(support_point(self.dist).eval(mode=INTERPRETED))
+
+
+@dataclass(frozen=True, eq=False)
+class ChiSquaredPrior(Prior):
+    """Scaled inverse chi-squared."""
+
+    df: float
+    scale: float
+
+    def log_density(self, x: float, scale: float | None = None) -> float:
+        """Return the log density at x, up to a constant, optionally under another scale."""
+        scale = self.scale if scale is None else scale
+        return -(0.5 * self.df + 1.0) * math.log(x) - 0.5 * self.df * scale / x
+
+
+@dataclass(frozen=True, eq=False)
+class GammaPrior(Prior):
+    """Gamma, by shape and rate."""
+
+    shape: float
+    rate: float
+
+    def log_density(self, x: float) -> float:
+        return (self.shape - 1.0) * math.log(x) - self.rate * x
+
+
+@dataclass(frozen=True, eq=False)
+class BetaPrior(Prior):
+    """Beta."""
+
+    alpha: float
+    beta: float
+
+    def log_density(self, x: float) -> float:
+        return (self.alpha - 1.0) * math.log(x) + (self.beta - 1.0) * math.log1p(-x)
+
+
+@dataclass(frozen=True, eq=False)
+class NormalPrior(Prior):
+    """Normal, or flat if the precision is zero."""
+
+    mean: float
+    precision: float
+
+    def log_density(self, x: float) -> float:
+        return -0.5 * self.precision * (x - self.mean) ** 2
+
+
+# By the name of PyTensor's Op, from its own parameters: it gives a gamma its scale, not its rate.
+_FAMILIES: dict[str, Callable[..., Prior]] = {
+    "invgamma": lambda dist, alpha, beta: ChiSquaredPrior(dist, 2.0 * alpha, beta / alpha),
+    "gamma": lambda dist, shape, scale: GammaPrior(dist, shape, 1.0 / scale),
+    "exponential": lambda dist, scale: GammaPrior(dist, 1.0, 1.0 / scale),
+    "beta": BetaPrior,
+    "uniform": lambda dist, *ends: BetaPrior(dist, 1.0, 1.0) if ends == (0, 1) else Prior(dist),
+    "normal": lambda dist, mean, sd: NormalPrior(dist, mean, sd**-2.0),
+    "flat": lambda dist: NormalPrior(dist, 0.0, 0.0),
+}
+
+
+def _recognise(dist: Any) -> Prior:
+    op = dist.owner.op
+    family = _FAMILIES.get(getattr(op, "name", None) or "")
+    if family is None or not type(op).__module__.startswith(("pymc.", "pytensor.")):
+        return Prior(dist)
+    parameters = op.dist_params(dist.owner)
+    if not all(isinstance(leaf, Constant) for leaf in graph_inputs(parameters)):
+        return Prior(dist)
+    return family(dist, *(float(value.eval(mode=INTERPRETED)) for value in parameters))
+
+
+def _check_dist(dist: Any, keyword: str, support: Support) -> None:
+    if dist.ndim != 0 or not dist.dtype.startswith("float"):
+        raise ValueError(f"{keyword}: the prior must be a continuous distribution of one value.")
+    probes = pt.dvector("probes")
+    log_density = pm.logp(dist, probes, warn_rvs=False)
+    if any(isinstance(node.type, RandomType) for node in ancestors([log_density])):
+        raise ValueError(f"{keyword}: the parameters of the prior must be numbers, not variables.")
+    try:
+        with np.errstate(all="ignore"):
+            inside = float(support_point(dist).eval(mode=INTERPRETED))
+            points = np.array([inside, *support.outside])
+            values = log_density.eval({probes: points}, mode=INTERPRETED)
+    except (ValueError, pm.logprob.utils.ParameterValueError) as error:
+        reason = str(error).splitlines()[0]
+        raise ValueError(f"{keyword}: the prior's parameters must satisfy {reason}.") from None
+    if np.isfinite(values[1:]).any() or not support.contains(inside):
+        raise ValueError(f"{keyword} must be {support.words}, but its prior allows other values.")
+
+
+def as_prior(given: PriorLike, keyword: str, support: Support) -> Known | Prior:
+    """Return what a prior keyword means, or raise an error that names it."""
+    if isinstance(given, np.ndarray) and given.ndim == 0:
+        given = given.item()
+    if isinstance(given, numbers.Real) and not isinstance(given, bool):
+        if not support.contains(float(given)):
+            raise ValueError(f"{keyword} must be {support.words}, not {given}.")
+        return Known(float(given))
+    if not (
+        isinstance(given, Variable) and isinstance(getattr(given.owner, "op", 0), MeasurableOp)
+    ):
+        raise TypeError(
+            f"{keyword} must be a number, or a PyMC distribution made with .dist(), not {given!r}."
+        )
+    _check_dist(given, keyword, support)
+    return _recognise(given)
+
+
+def chi_squared_with_mean(mean: float, df: float) -> ChiSquaredPrior:
+    """Return the papers' default prior of a variance."""
+    scale = mean * (df - 2.0) / df
+    return ChiSquaredPrior(ScaledInvChiSquared.dist(df, scale), df, scale)
+
+
+def supported(prior: Known | Prior, value: float) -> float:
+    """Return `value` if the prior allows it, and otherwise one that it does allow."""
+    if isinstance(prior, Prior) and math.isfinite(prior.log_density(value)):
+        return value
+    return prior.typical_value()
+
+
+def declare(name: str, prior: Known | Prior, dim: str | None = None) -> Any:
+    """Add a parameter to the current model: one value, or one along each element of `dim`."""
+    if isinstance(prior, Known):
+        return pm.Data(name, np.float64(prior.value))
+    model = pm.modelcontext(None)
+    # Resizing also makes a new variable, so that one `.dist()` can serve many parameters.
+    variable = change_dist_size(prior.dist, (len(model.coords[dim]),) if dim else ())
+    return model.register_rv(variable, name, dims=(dim,) if dim else None)

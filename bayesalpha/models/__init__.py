@@ -1,0 +1,1 @@
+"""The factories: each returns a `pm.Model` that knows its own samplers."""

@@ -1,0 +1,201 @@
+"""The single-trait alphabet (Fernando 2010), and the Bayesian LASSO."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar, Unpack
+
+import pymc as pm
+
+from bayesalpha.distributions.priors import PriorLike
+from bayesalpha.models.regression import RegressionOptions, as_terms, regression
+from bayesalpha.terms._alphabet import BayesA, BayesB, BayesC, BayesCpi, Lasso, MarkerOptions, Ridge
+from bayesalpha.terms._base import Term
+from bayesalpha.terms._markers import MarkerTerm
+
+
+class Options(MarkerOptions, RegressionOptions, total=False):
+    """The keywords that every factory takes."""
+
+    terms: Sequence[Term]
+
+
+_COMMON = """genotypes : Genotypes, DataFrame, DataArray or array
+        Individuals in rows. Dosages are centred at the means of the individuals with records.
+    y : Series or 1-D array
+        Phenotypes. A Series meets the genotypes by ID, and an array by position.
+    marker_variance : number or distribution, optional
+        A number is known, and a PyMC `.dist()` is the prior. The default is scaled inverse
+        chi-squared, with the scale that makes the expected genetic variance heritability * var(y).
+    marker_scale : number or distribution, optional
+        Another scale for that default, or a prior for it such as `pm.Gamma.dist(...)`.
+    standardize : bool, default False
+        Also divide each marker by its sd.
+    terms : list of terms, optional
+        More of the linear predictor, such as `terms.Custom`.
+    residual_variance, intercept, heritability, df, algorithm
+        As in `regression`."""
+
+_Factory = TypeVar("_Factory", bound=Callable[..., pm.Model])
+
+
+def _documented(factory: _Factory) -> _Factory:
+    """Put the common parameters into a factory's docstring."""
+    factory.__doc__ = inspect.cleandoc(factory.__doc__ or "").replace(
+        "{common}", inspect.cleandoc(_COMMON)
+    )
+    return factory
+
+
+def _model(
+    term: type[MarkerTerm], genotypes: Any, y: Any, options: Options, **own: Any
+) -> pm.Model:
+    """Share the options between the marker term and the regression."""
+    rest: dict[str, Any] = dict(options)
+    unknown = sorted(rest.keys() - Options.__optional_keys__)
+    if unknown:
+        known = ", ".join([*own, *sorted(Options.__optional_keys__)])
+        raise TypeError(f"{term.__name__} has no keyword {unknown[0]!r}. It takes: {known}.")
+    own |= {name: rest.pop(name) for name in MarkerOptions.__optional_keys__ & rest.keys()}
+    return regression(y, [term(genotypes, **own), *as_terms(rest.pop("terms", None))], **rest)
+
+
+@_documented
+def ridge(
+    genotypes: Any, y: Any, *, sampler: str | None = None, **options: Unpack[Options]
+) -> pm.Model:
+    """Return Bayesian ridge regression, in which all effects share one variance.
+
+    marker_effects ~ N(0, marker_variance)
+
+    Parameters
+    ----------
+    {common}
+    sampler : {"blocked", "single_site"}, optional
+        "blocked" draws all effects at once, in an eigenbasis. It is the default when there are
+        at most 5,000 individuals or markers, unless algorithm="paper".
+
+    Examples
+    --------
+    >>> import bayesalpha as ba
+    >>> data = ba.simulate.population(100, 200, random_seed=1)
+    >>> model = ba.ridge(data.genotypes, data.phenotypes, heritability=0.3)
+    """
+    return _model(Ridge, genotypes, y, options, sampler=sampler)
+
+
+@_documented
+def bayes_a(genotypes: Any, y: Any, **options: Unpack[Options]) -> pm.Model:
+    """Return BayesA, in which each locus has its own variance, so that effects are Student's t.
+
+    marker_effects[j] ~ N(0, marker_variance[j]). The keyword gives the prior of each locus.
+
+    Parameters
+    ----------
+    {common}
+
+    Examples
+    --------
+    >>> import bayesalpha as ba
+    >>> data = ba.simulate.population(100, 200, random_seed=1)
+    >>> model = ba.bayes_a(data.genotypes, data.phenotypes, df=5)
+    """
+    return _model(BayesA, genotypes, y, options)
+
+
+@_documented
+def bayes_b(
+    genotypes: Any,
+    y: Any,
+    *,
+    pi: PriorLike = 0.95,
+    sampler: str = "gibbs",
+    **options: Unpack[Options],
+) -> pm.Model:
+    """Return BayesB: an effect is zero with probability pi, and otherwise as in BayesA.
+
+    marker_effects = included * slab_effects, and slab_effects[j] ~ N(0, marker_variance[j]). The
+    keyword gives the prior of each locus.
+
+    Parameters
+    ----------
+    {common}
+    pi : number or distribution, default 0.95
+        The probability of a zero effect. BGLR's `probIn` is 1 - pi.
+    sampler : {"gibbs", "mh_prior", "mh_local"}, default "gibbs"
+        The last two are Metropolis-Hastings updates of each locus's indicator and variance. They
+        propose from the prior, or near the current variance.
+
+    Examples
+    --------
+    >>> import bayesalpha as ba
+    >>> data = ba.simulate.population(100, 200, random_seed=1)
+    >>> model = ba.bayes_b(data.genotypes, data.phenotypes, pi=0.99, sampler="mh_prior")
+    """
+    return _model(BayesB, genotypes, y, options, pi=pi, sampler=sampler)
+
+
+@_documented
+def bayes_c(
+    genotypes: Any, y: Any, *, pi: PriorLike = 0.95, **options: Unpack[Options]
+) -> pm.Model:
+    """Return BayesC: an effect is zero with probability pi, and otherwise as in ridge.
+
+    marker_effects = included * slab_effects, and slab_effects ~ N(0, marker_variance).
+
+    Parameters
+    ----------
+    {common}
+    pi : number or distribution, default 0.95
+        The probability of a zero effect. BGLR's `probIn` is 1 - pi.
+
+    Examples
+    --------
+    >>> import bayesalpha as ba
+    >>> data = ba.simulate.population(100, 200, random_seed=1)
+    >>> model = ba.bayes_c(data.genotypes, data.phenotypes, pi=0.9)
+    """
+    return _model(BayesC, genotypes, y, options, pi=pi)
+
+
+@_documented
+def bayes_cpi(
+    genotypes: Any, y: Any, *, pi: PriorLike = None, **options: Unpack[Options]
+) -> pm.Model:
+    """Return BayesCpi: BayesC in which the data also say how many markers have no effect.
+
+    marker_effects = included * slab_effects, and slab_effects ~ N(0, marker_variance). The default
+    scale of the variance takes pi at its prior mean.
+
+    Parameters
+    ----------
+    {common}
+    pi : number or distribution, default uniform
+        The probability of a zero effect. BGLR's `probIn` is 1 - pi.
+
+    Examples
+    --------
+    >>> import bayesalpha as ba
+    >>> data = ba.simulate.population(100, 200, random_seed=1)
+    >>> model = ba.bayes_cpi(data.genotypes, data.phenotypes)
+    """
+    return _model(BayesCpi, genotypes, y, options, pi=pi)
+
+
+@_documented
+def lasso(genotypes: Any, y: Any, **options: Unpack[Options]) -> pm.Model:
+    """Return the Bayesian LASSO, in which effects are Laplace with variance `marker_variance`.
+
+    marker_effects[j] ~ N(0, marker_variance * mixing_variances[j]), and each mixing variance is
+    exponential with mean one. The Laplace rate is sqrt(2 / marker_variance).
+
+    Parameters
+    ----------
+    {common}
+
+    Examples
+    --------
+    >>> import bayesalpha as ba
+    >>> data = ba.simulate.population(100, 200, random_seed=1)
+    >>> model = ba.lasso(data.genotypes, data.phenotypes)
+    """
+    return _model(Lasso, genotypes, y, options)

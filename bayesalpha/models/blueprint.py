@@ -1,0 +1,108 @@
+"""What a factory built, so that a model which the user has since changed is never misread.
+
+Our steps do not evaluate the model's log density: they assume it. So the factory records the
+form of each variable's distribution and who depends on it. A variable is sampled by our steps
+only while its own distribution and those of its dependants still have the recorded form.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pytensor.compile.ops import ViewOp
+from pytensor.graph.basic import Constant
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor.random.type import RandomType
+
+from bayesalpha.terms._base import Block
+
+_TAG = "bayesalpha_blueprint"
+
+
+def _form(variable: Any, named: dict[Any, str], top: bool = True) -> Hashable:
+    """Return the graph of `variable`, down to the named variables, as a value to compare."""
+    if not top and variable in named:
+        return named[variable]
+    if isinstance(variable, Constant):
+        return None if variable.data is None else np.asarray(variable.data).tobytes()
+    if variable.owner is None or isinstance(variable.type, RandomType):
+        return str(variable.type)
+    op, inputs = variable.owner.op, variable.owner.inputs
+    if isinstance(op, ViewOp):  # How PyMC gives a Deterministic its name.
+        return _form(inputs[0], named, top=False)
+    return (str(op), *(_form(parent, named, top=False) for parent in inputs))
+
+
+def _dependants(model: pm.Model, named: dict[Any, str]) -> dict[Any, set[str]]:
+    """Return, for each variable, the terms of the log density that it directly enters."""
+    found: dict[Any, set[str]] = {}
+    random = model.basic_RVs
+    for factor in (*random, *model.potentials):
+        roots = factor.owner.inputs if factor in random else [factor]
+        for parent in ancestors(roots, blockers=random):
+            found.setdefault(parent, set()).add(factor.name)
+    # A named value that is computed from free variables hides them from the steps that read it.
+    for variable, name in named.items():
+        if variable not in random:
+            for parent in ancestors([variable], blockers=random):
+                found.setdefault(parent, set()).add(f"{name} (computed)")
+    return found
+
+
+def _describe(
+    model: pm.Model, names: Iterable[str]
+) -> tuple[dict[str, Hashable], dict[str, set[str]]]:
+    """Return the form and the dependants of those of the named variables that are random."""
+    named = {model[name]: name for name in names}
+    dependants = _dependants(model, named)
+    random = {name: variable for variable, name in named.items() if variable in model.basic_RVs}
+    return (
+        {name: _form(variable, named) for name, variable in random.items()},
+        {name: dependants.get(variable, set()) for name, variable in random.items()},
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Blueprint:
+    """The blocks of a model, and the structure that their steps assume."""
+
+    blocks: Sequence[Block]
+    forms: dict[str, Hashable]
+    dependants: dict[str, set[str]]
+
+    @classmethod
+    def attach(cls, model: pm.Model, blocks: Sequence[Block]) -> None:
+        """Record `model` as it is, on its variables, whose tags survive cloning and `pm.do`."""
+        blueprint = cls(blocks, *_describe(model, _names(blocks)))
+        for variable in model.basic_RVs:
+            setattr(variable.tag, _TAG, blueprint)
+
+    @staticmethod
+    def of(variables: Iterable[Any]) -> Blueprint | None:
+        """Return the blueprint that any of `variables` carries."""
+        return next((getattr(v.tag, _TAG) for v in variables if hasattr(v.tag, _TAG)), None)
+
+    def unchanged(self, model: pm.Model) -> set[str] | None:
+        """Return the free variables that our steps can sample, or None if y itself has changed."""
+        names = _names(self.blocks)
+        if not all(name in model.named_vars for name in names):
+            return None
+        forms, dependants = _describe(model, names)
+        same = {name for name, form in forms.items() if form == self.forms.get(name)}
+        if "y" not in same or model["y"] not in model.observed_RVs:
+            return None
+        return {
+            name
+            for name in same
+            if model[name] in model.free_RVs
+            and dependants[name] == self.dependants[name]
+            and dependants[name] <= same
+        }
+
+
+def _names(blocks: Iterable[Block]) -> Collection[str]:
+    return [name for block in blocks for name in block.names]

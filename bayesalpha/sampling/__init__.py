@@ -1,0 +1,1 @@
+"""Running chains: the choice of steps, the starts, the draws and their checks."""

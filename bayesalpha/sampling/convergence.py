@@ -1,0 +1,99 @@
+"""Monte Carlo diagnostics of the scalars, and the warning when they are poor."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesalpha._compat import Fit, group
+from bayesalpha.kernels._jit import Floats
+
+MAX_R_HAT = 1.02
+MIN_ESS = 100
+
+_LONG_DIMS = {"marker", "record"}
+_MOST_ELEMENTS = 200
+_FIRST = (
+    "heritability",
+    "genetic_variance",
+    "residual_variance",
+    "marker_variance",
+    "marker_scale",
+    "pi",
+    "intercept",
+)
+
+
+class ConvergenceWarning(UserWarning):
+    """The chains have not run long enough for their results to be trusted."""
+
+
+class Diagnostics(NamedTuple):
+    """ArviZ's diagnostics of one scalar. They are NaN where there are too few draws or chains."""
+
+    mcse: float
+    ess_bulk: float
+    ess_tail: float
+    r_hat: float
+
+
+def diagnose(draws: Floats) -> Diagnostics:
+    """Return the diagnostics of an array of chains by draws."""
+    import arviz as az
+
+    sd = float(draws.std())
+    if draws.shape[1] < 4 or not np.ptp(draws) > 0.0:
+        return Diagnostics(np.nan, np.nan, np.nan, np.nan)
+    draws = (draws - draws.mean()) / sd  # ArviZ takes very small values for a constant.
+    with np.errstate(all="ignore"):
+        mcse, bulk = az.mcse(draws), az.ess(draws)
+        tail = az.ess(draws, method="tail", prob=(0.05, 0.95))
+        r_hat = az.rhat(draws) if len(draws) > 1 else np.nan
+    return Diagnostics(*(np.asarray(value).item() for value in (sd * mcse, bulk, tail, r_hat)))
+
+
+def small_variables(posterior: Any) -> list[str]:
+    """Return the variables that do not have a value for each marker or record, ours first."""
+    names = [
+        name
+        for name, values in posterior.data_vars.items()
+        if _LONG_DIMS.isdisjoint(values.dims) and np.prod(values.shape[2:]) <= _MOST_ELEMENTS
+    ]
+    return [name for name in _FIRST if name in names] + [n for n in names if n not in _FIRST]
+
+
+def scalars(posterior: Any, names: Iterable[str]) -> Iterator[tuple[str, Floats]]:
+    """Yield the label and the chains-by-draws array of each element of each variable."""
+    for name in names:
+        variable = posterior[name].transpose("chain", "draw", ...)
+        values, coords = variable.values, [variable[dim].values for dim in variable.dims[2:]]
+        for index in np.ndindex(*values.shape[2:]):
+            labels = ", ".join(str(coord[k]) for coord, k in zip(coords, index, strict=True))
+            yield f"{name}[{labels}]" if index else name, values[:, :, *index].astype(float)
+
+
+def warn_if_unconverged(idata: Fit, thin: int) -> None:
+    """Warn of each scalar with a high R-hat or few effective draws, and of divergences."""
+    posterior, stats, poor = group(idata, "posterior"), group(idata, "sample_stats"), []
+    for label, draws in scalars(posterior, small_variables(posterior)):
+        found = diagnose(draws)
+        if found.r_hat > MAX_R_HAT or found.ess_bulk < MIN_ESS:
+            r_hat = "" if np.isnan(found.r_hat) else f"R-hat {found.r_hat:.3f}, "
+            poor.append(f"{label} ({r_hat}{found.ess_bulk:.0f} effective draws)")
+    if poor:
+        more = f" and {len(poor) - 8} more" if len(poor) > 8 else ""
+        warnings.warn(
+            f"Not converged: {'; '.join(poor[:8])}{more}. R-hat should be at most {MAX_R_HAT}, "
+            f"with at least {MIN_ESS} effective draws. Sample again with thin={4 * thin}, which "
+            "runs four times as long in the same memory, or with more draws.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    if stats is not None and "diverging" in stats and (count := int(stats["diverging"].sum())):
+        warnings.warn(
+            f"NUTS diverged in {count} draws, which can bias the posterior. Sample again with "
+            "target_accept=0.95, or reparameterise the variables that NUTS samples.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )

@@ -1,0 +1,167 @@
+"""Which sampler updates which variable."""
+
+import numbers
+import warnings
+from collections.abc import Collection
+from typing import Any
+
+import pymc as pm
+from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
+from pymc.step_methods import STEP_METHODS
+from pymc.step_methods.compound import BlockedStep, Competence
+
+from bayesalpha.data.labels import name_some
+from bayesalpha.models.blueprint import Blueprint
+from bayesalpha.steps.base import Update
+from bayesalpha.steps.markers import Markers
+from bayesalpha.steps.nuts import BlockNUTS
+from bayesalpha.steps.schedule import Schedule
+from bayesalpha.steps.scope import Scope
+
+Names = bool | str | Collection[str] | None
+
+_MOST_SWEEPS_WITH_NUTS = 5
+
+
+def check_count(keyword: str, value: Any, least: int) -> None:
+    """Refuse anything but a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ValueError(f"{keyword} must be a whole number of at least {least}, not {value!r}.")
+
+
+def blueprint_of(model: pm.Model) -> Blueprint | None:
+    """Return the blueprint of a model, or None if no factory made it."""
+    if not isinstance(model, pm.Model):
+        raise TypeError(f"model must be a pm.Model, such as ridge returns, not {type(model)}.")
+    return Blueprint.of(model.basic_RVs)
+
+
+def _is_continuous(variable: Any) -> bool:
+    return variable.dtype.startswith("float")
+
+
+def _handed_to_nuts(model: pm.Model, nuts: Names) -> set[str]:
+    continuous = [variable.name for variable in model.free_RVs if _is_continuous(variable)]
+    if nuts is True:
+        return set(continuous)
+    if isinstance(nuts, dict):
+        raise TypeError("nuts must be True or a list of names. Pass target_accept= by itself.")
+    names = {nuts} if isinstance(nuts, str) else set(nuts or ())
+    if "marker_effects" in names and "slab_effects" in continuous:
+        names = names - {"marker_effects"} | {"slab_effects"}
+    if not names.issubset(continuous):
+        raise ValueError(
+            f"nuts: {name_some(sorted(names - set(continuous)))} is not a continuous unknown of "
+            f"this model. Those are: {', '.join(continuous)}."
+        )
+    return names
+
+
+def _our_steps(
+    model: pm.Model, blueprint: Blueprint, allowed: set[str]
+) -> tuple[list[Update], Scope | None]:
+    unchanged = blueprint.unchanged(model)
+    changed = (allowed & blueprint.forms.keys()) - (unchanged or set())
+    if changed:
+        warnings.warn(
+            f"The model was changed around {name_some(sorted(changed))}, so PyMC's general "
+            "samplers take over there. They are correct, but can be much slower.",
+            stacklevel=4,
+        )
+    if unchanged is None:
+        return [], None
+    scope = Scope(model, unchanged & allowed)
+    return [step for block in blueprint.blocks for step in block.connect(scope)], scope
+
+
+def _assign(model: pm.Model, variables: list[Any]) -> dict[Any, list[Any]]:
+    """Return the class that PyMC itself would choose for each of `variables`."""
+    if not variables:
+        return {}
+    values = {model.rvs_to_values[variable] for variable in variables}
+    methods = [method for method in STEP_METHODS if method is not Automatic]
+    _, chosen = assign_step_methods(model, None, methods)
+    wanted = {method: [v for v in chosen[method] if v in values] for method in chosen}
+    return {method: found for method, found in wanted.items() if found}
+
+
+def plan(
+    model: pm.Model, variables: list[Any], thin: int | None, nuts: Names, **nuts_options: Any
+) -> Schedule:
+    """Return the steps for `variables`: ours where they apply, and then PyMC's."""
+    blueprint, handed = blueprint_of(model), _handed_to_nuts(model, nuts)
+    if thin is not None:
+        check_count("thin", thin, 1)
+    ours: list[Update] = []
+    scope, spreads = None, {}
+    if blueprint is not None:
+        ours, scope = _our_steps(model, blueprint, {rv.name for rv in variables} - handed)
+        spreads = {k: v for block in blueprint.blocks for k, v in block.spreads().items()}
+    drawn = {name for step in ours for name in step.draws}
+    left = [variable for variable in variables if variable.name not in drawn]
+
+    chosen = _assign(model, left)
+    block = [model.values_to_rvs[value] for value in chosen.pop(pm.NUTS, [])]
+    others: list[Any] = []
+    if block:
+        # A term that the user wrote may be confounded with the intercept, so they move together.
+        if (
+            blueprint
+            and "intercept" in drawn
+            and {rv.name for rv in block} - blueprint.forms.keys()
+        ):
+            block.append(model["intercept"])
+        parts = scope.parts if scope else []
+        cache = next((part.genetic_values for part in parts if isinstance(part, Markers)), None)
+        others.append(
+            BlockNUTS(block, model=model, genetic_values=cache, spreads=spreads, **nuts_options)
+        )
+    others += [instantiate_steppers(model, [], {method: chosen[method]}) for method in chosen]
+    if thin is None:
+        thin = max((step.sweeps_per_draw for step in ours), default=1)
+        thin = min(thin, _MOST_SWEEPS_WITH_NUTS) if others else thin
+    return Schedule([*ours, *others], thin)
+
+
+def steps(model: pm.Model, *, thin: int | None = None, nuts: Names = False) -> Schedule:
+    """Return the compound step of a model, for `pm.sample(step=...)`. It prints as a table.
+
+    Parameters
+    ----------
+    model : pm.Model
+    thin, nuts
+        As in `sample`.
+
+    Examples
+    --------
+    >>> import bayesalpha as ba
+    >>> data = ba.simulate.population(100, 200, random_seed=1)
+    >>> ba.steps(ba.ridge(data.genotypes, data.phenotypes, algorithm="paper"))
+    variable           update
+    marker_effects     single-site Gibbs
+    marker_variance    Gibbs (scaled inverse chi-squared)
+    intercept          Gibbs (normal)
+    residual_variance  Gibbs (scaled inverse chi-squared)
+    10 sweeps per kept draw
+    """
+    blueprint_of(model)
+    return plan(model, model.free_RVs, thin, nuts)
+
+
+class Automatic(BlockedStep):
+    """Claims the variables of our models in a bare `pm.sample()`, and makes their steps."""
+
+    name = "bayesalpha"
+
+    def __new__(cls, vars: list[Any], *, model: pm.Model, **options: Any) -> Any:
+        """Return the whole schedule, since PyMC makes only one instance of each class."""
+        variables = [model.values_to_rvs[value] for value in vars]
+        return plan(model, variables, options.get("thin"), options.get("nuts"))
+
+    @staticmethod
+    def competence(var: Any, has_grad: bool) -> Competence:
+        return Competence.IDEAL if Blueprint.of([var]) else Competence.INCOMPATIBLE
+
+
+# PyMC takes the first of the classes that tie, and has its own ideal step for indicators.
+STEP_METHODS.insert(0, Automatic)

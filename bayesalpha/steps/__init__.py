@@ -1,0 +1,1 @@
+"""PyMC step methods: each reads the point, calls a kernel and returns a new point."""

@@ -1,0 +1,110 @@
+"""The state of a set of markers, which the steps that update it share."""
+
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from bayesalpha.kernels._jit import Floats, Indices
+from bayesalpha.kernels.design import Design, moments, product, to_singles
+from bayesalpha.kernels.sweep import Effects, Mixture
+from bayesalpha.steps.scope import Scope
+from bayesalpha.steps.slots import Free, Point, Slot
+
+# The genetic values are recomputed in float64 once they carry this many sweeps' rounding error.
+_MAX_DRIFT = 32.0
+
+
+class MarkerSlots(NamedTuple):
+    """effects = included * slab, where slab ~ N(0, variance * mixing). None stands for one."""
+
+    slab: Slot
+    variance: Slot
+    included: Slot | None = None
+    pi: Slot = Slot(0.0)
+    mixing: Slot | None = None
+
+
+class Markers:
+    """One marker term, with its genetic values cached.
+
+    The kernels work on individuals: an individual with k records has weight k, and the sum of
+    its residuals. `rows` gives each record's individual, or is None if they are one to one.
+    """
+
+    def __init__(
+        self, scope: Scope, design: Design, rows: Indices | None, slots: MarkerSlots
+    ) -> None:
+        self.scope, self.design, self.slots, self._rows = scope, design, slots, rows
+        self.count = len(design.means)
+        self.weights = self.sum_by_individual(
+            np.ones(design.n_individuals if rows is None else len(rows))
+        )
+        self._moments = moments(design, self.weights)
+        self.squares = self._moments.squares
+        self._padded_weights = None if rows is None else to_singles(design, self.weights, 1.0)[0]
+        self._all_included = np.ones(self.count, np.int8)
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop the cached genetic values."""
+        self._cached_for: Effects | None = None
+        self._genetic, self._drift = np.empty(0), 0.0
+
+    def effects(self, point: Point) -> Effects:
+        """Return the slab and the indicators."""
+        included = self.slots.included
+        indicators = self._all_included if included is None else included.get(point)
+        return Effects(self.slots.slab.get(point), indicators)
+
+    def mixture(self, point: Point) -> Mixture:
+        """Return the prior of the effects, given its parameters."""
+        variances = self.slots.variance.get(point)
+        if self.slots.mixing is not None:
+            variances = variances * self.slots.mixing.get(point)
+        return Mixture(self.slots.pi.get(point), np.array(variances, ndmin=1, copy=None))
+
+    def genetic_values(self, point: Point) -> Floats:
+        """Return X @ effects, for each individual."""
+        effects, cached = self.effects(point), self._cached_for
+        if cached is None or cached.slab is not effects.slab or cached[1] is not effects.included:
+            self._genetic = product(self.design, effects.slab * effects.included)
+            self._cached_for, self._drift = effects, 0.0
+        return self._genetic
+
+    def get(self, point: Point) -> Floats:
+        """Return the genetic value of each record."""
+        values = self.genetic_values(point)
+        return values if self._rows is None else values[self._rows]
+
+    def sum_by_individual(self, values: Floats) -> Floats:
+        """Return the sum over each individual's records."""
+        return values if self._rows is None else cast(Floats, np.bincount(self._rows, values))
+
+    def sweep_arguments(self, point: Point) -> tuple[Any, Any, Any, Floats, float, Effects]:
+        """Return the arguments with which every sweep kernel begins."""
+        residuals = self.sum_by_individual(self.scope.residuals(point))
+        data = self.design, self._moments, self._padded_weights
+        return (*data, residuals, self.scope.noise.get(point), self.effects(point))
+
+    def put_swept(self, point: Point, effects: Effects, change: Floats) -> Point:
+        """Return the point after a sweep that changed W times the genetic values by `change`."""
+        values = self.genetic_values(point) + change / self.weights
+        return self._put(point, effects, values, self._drift + 1.0)
+
+    def put_rescaled(self, point: Point, factor: float) -> Point:
+        """Return the point with every effect multiplied by `factor`."""
+        values, (slab, included) = factor * self.genetic_values(point), self.effects(point)
+        return self._put(point, Effects(factor * slab, included), values, self._drift * abs(factor))
+
+    def put_latent(self, point: Point, slab: Floats) -> Point:
+        """Return the point with a slab that differs only where markers are excluded."""
+        values = self.genetic_values(point)
+        return self._put(point, Effects(slab, self.effects(point).included), values, self._drift)
+
+    def _put(self, point: Point, effects: Effects, values: Floats, drift: float) -> Point:
+        for slot, value in zip((self.slots.slab, self.slots.included), effects, strict=True):
+            if slot is not None and value is not slot.get(point):
+                point = cast(Free, slot).put(point, value)
+        self._genetic, self._drift = values, drift
+        self._cached_for = self.effects(point) if drift < _MAX_DRIFT else None
+        return point

@@ -1,0 +1,66 @@
+"""What the steps of one chain share."""
+
+from typing import Any, Protocol, cast
+
+import pymc as pm
+from pymc.logprob.transforms import LogOddsTransform, LogTransform
+
+from bayesalpha.kernels._jit import Floats
+from bayesalpha.steps.slots import Computed, Free, Point, Slot
+
+
+class Part(Protocol):
+    """One term of the linear predictor."""
+
+    def get(self, point: Point) -> Any:
+        """Return its value for each record, or one value for all."""
+
+    def forget(self) -> None:
+        """Drop what was remembered from another chain."""
+
+
+class Scope:
+    """The variables of a regression, which of them our steps may change, and its residuals.
+
+    A variable is not `owned` if it is known, if another sampler has it, or if the user has changed
+    its full conditional. It can still be read.
+    """
+
+    def __init__(self, model: pm.Model, owned: set[str]) -> None:
+        self.model, self._owned = model, owned
+        self._slots: dict[str, Slot] = {}
+        self.parts: list[Part] = []
+        self.y, self.noise = self.slot("y"), self.slot("residual_variance")
+
+    def owns(self, *names: str) -> bool:
+        """Say whether our steps may update all of these variables."""
+        return self._owned.issuperset(names)
+
+    def slot(self, name: str) -> Slot:
+        """Return the one slot of a variable."""
+        if name not in self._slots:
+            variable = self.model[name]
+            # The transform of a prior that the user wrote may depend on other variables.
+            transform = self.model.rvs_to_transforms.get(variable)
+            plain = transform is None or type(transform) in (LogTransform, LogOddsTransform)
+            free = variable in self.model.free_RVs and (plain or self.owns(name))
+            self._slots[name] = (Free if free else Computed)(self.model, variable)
+        return self._slots[name]
+
+    def free(self, name: str) -> Free:
+        """Return the slot of a variable that our steps own."""
+        assert self.owns(name)
+        return cast(Free, self.slot(name))
+
+    def residuals(self, point: Point, without: Part | None = None) -> Floats:
+        """Return y minus every term, or minus every term but one."""
+        residuals = self.y.get(point)
+        for part in self.parts:
+            if part is not without:
+                residuals = residuals - part.get(point)
+        return residuals
+
+    def forget(self) -> None:
+        """Empty every cache, so that a chain does not depend on the one before it."""
+        for cache in (*self._slots.values(), *self.parts):
+            cache.forget()

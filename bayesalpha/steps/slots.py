@@ -1,0 +1,109 @@
+"""Reading and writing a model's variables in a point, on their natural scale.
+
+A point holds transformed values, in arrays that parallel sampling overwrites in place. A slot
+returns the very same object for as long as its value has not changed, so a cache that depends on
+a slot needs only to compare identities.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.logprob.transforms import LogOddsTransform, LogTransform
+from pytensor.graph.traversal import ancestors
+
+from bayesalpha.distributions.priors import INTERPRETED
+
+Point = dict[str, Any]
+
+
+def _logit(x: float) -> float:
+    return math.log(x) - math.log1p(-x)
+
+
+def _expit(x: float) -> float:
+    return 1.0 / (1.0 + math.exp(min(-x, 700.0)))
+
+
+class Slot:
+    """A value that no chain changes."""
+
+    def __init__(self, value: Any = None) -> None:
+        self._value = value
+
+    def get(self, point: Point) -> Any:
+        """Return the value at `point`: a float, or an array that must not be changed."""
+        return self._value
+
+    def forget(self) -> None:
+        """Drop what was remembered from another chain."""
+
+
+class Computed(Slot):
+    """Any function of the free variables and the data."""
+
+    def __init__(self, model: pm.Model, variable: Any) -> None:
+        (graph,) = model.replace_rvs_by_values([variable])
+        used = set(ancestors([graph]))
+        inputs = [value for value in model.value_vars if value in used]
+        self._keys = [value.name for value in inputs]
+        self._function = pytensor.function(inputs, graph, mode=None if inputs else INTERPRETED)
+        self.forget()
+
+    def forget(self) -> None:
+        self._seen: list[Any] | None = None
+
+    def get(self, point: Point) -> Any:
+        inputs = [point[key] for key in self._keys]
+        if self._seen is None or not all(map(np.array_equal, inputs, self._seen)):
+            self._seen = [np.array(value) for value in inputs]
+            value = np.array(self._function(*self._seen))
+            self._value = value if value.ndim else float(value)
+        return self._value
+
+
+class Free(Slot):
+    """A free variable, which a step can also write."""
+
+    def __init__(self, model: pm.Model, variable: Any) -> None:
+        self.name: str = variable.name
+        self.value_var = model.rvs_to_values[variable]
+        self.is_scalar: bool = variable.ndim == 0
+        self._key = self.value_var.name
+        self._forward, self._backward = self._conversions(model, variable)
+        self.forget()
+
+    def _conversions(self, model: pm.Model, variable: Any) -> tuple[Callable[..., Any], ...]:
+        transform = model.rvs_to_transforms[variable]
+        if transform is None:
+            return (float, float) if self.is_scalar else (np.asarray, np.asarray)
+        if type(transform) is LogTransform:
+            return (math.log, math.exp) if self.is_scalar else (np.log, np.exp)
+        if type(transform) is LogOddsTransform and self.is_scalar:
+            return _logit, _expit
+        x = pt.tensor(dtype="float64", shape=(None,) * variable.ndim)
+        return tuple(
+            pytensor.function([x], convert(x, *variable.owner.inputs), mode=INTERPRETED)
+            for convert in (transform.forward, transform.backward)
+        )
+
+    def forget(self) -> None:
+        self._stored: Any = None
+
+    def get(self, point: Point) -> Any:
+        stored = point[self._key]
+        if self.is_scalar:
+            return float(self._backward(stored))
+        if stored is not self._stored and not np.array_equal(stored, self._stored):
+            self._stored = np.array(stored, self.value_var.dtype)
+            self._value = self._backward(self._stored)
+        return self._value
+
+    def put(self, point: Point, value: Any) -> Point:
+        """Return a new point in which this variable is `value`."""
+        self._value, self._stored = value, np.asarray(self._forward(value))
+        return {**point, self._key: self._stored}

@@ -1,0 +1,91 @@
+"""Steps that visit the markers one at a time."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.bayes_b import metropolis_sweep
+from bayesalpha.kernels.sweep import Effects, Mixture, gibbs_sweep, indicator_sweep
+from bayesalpha.steps.base import Update
+from bayesalpha.steps.markers import Markers
+from bayesalpha.steps.slots import Free, Point, Slot
+
+SWEEPS_PER_DRAW = 10
+_NO_UNIFORMS = np.empty(0)
+
+
+class GibbsSweep(Update):
+    """Draws each effect, with its indicator if it has one, from its full conditional."""
+
+    description = "single-site Gibbs"
+    sweeps_per_draw = SWEEPS_PER_DRAW
+
+    def __init__(self, markers: Markers, draws: Sequence[Free], moves: Sequence[Free] = ()) -> None:
+        super().__init__(markers.scope, draws, moves)
+        self.markers = markers
+        self._holds_indicators = markers.slots.included not in (None, *draws)
+
+    def sweep(self, point: Point, mixture: Mixture) -> tuple[Effects, Floats, Floats]:
+        """Return what `gibbs_sweep` does, scanning in a random direction."""
+        markers, uniforms = self.markers, _NO_UNIFORMS
+        if self._holds_indicators:  # A uniform of 0 always includes a marker, and 2 never does.
+            held = markers.effects(point).included
+            mixture, uniforms = mixture._replace(pi=0.5), np.where(held, 0.0, 2.0)
+        elif mixture.pi > 0.0:
+            uniforms = self.rng.random(markers.count)
+        normals, backward = self.rng.standard_normal(markers.count), self.rng.random() < 0.5
+        arguments = markers.sweep_arguments(point)
+        effects, change, rhs = gibbs_sweep(*arguments, mixture, normals, uniforms, backward)
+        return effects._replace(included=held) if self._holds_indicators else effects, change, rhs
+
+    def update(self, point: Point) -> Point:
+        effects, change, _ = self.sweep(point, self.markers.mixture(point))
+        return self.markers.put_swept(point, effects, change)
+
+
+class IndicatorSweep(Update):
+    """Draws each indicator given its slab, when the slab belongs to another sampler."""
+
+    description = "single-site Gibbs, given the slab"
+
+    def __init__(self, markers: Markers, included: Free) -> None:
+        super().__init__(markers.scope, [included])
+        self.markers = markers
+
+    def update(self, point: Point) -> Point:
+        markers, pi = self.markers, self.markers.slots.pi.get(point)
+        with np.errstate(divide="ignore"):
+            prior_log_odds = float(np.log1p(-pi) - np.log(pi)) if pi else math.inf
+        logistics = self.rng.logistic(size=markers.count)
+        arguments = markers.sweep_arguments(point)
+        included, change = indicator_sweep(*arguments, prior_log_odds, logistics)
+        return markers.put_swept(point, arguments[-1]._replace(included=included), change)
+
+
+class MetropolisSweep(Update):
+    """Updates each locus of BayesB by Metropolis-Hastings, with its effect integrated out."""
+
+    sweeps_per_draw = SWEEPS_PER_DRAW
+
+    def __init__(
+        self,
+        markers: Markers,
+        effects: Sequence[Free],
+        variance: Free,
+        df: float,
+        scale: Slot,
+        local: bool,
+    ) -> None:
+        super().__init__(markers.scope, [*effects, variance])
+        self.markers, self._variance, self._df, self._scale = markers, variance, df, scale
+        self._local = local
+        self.description = f"Metropolis-Hastings, {'local' if local else 'prior as'} proposal"
+
+    def update(self, point: Point) -> Point:
+        markers = self.markers
+        prior = markers.mixture(point), self._df, self._scale.get(point)
+        arguments = markers.sweep_arguments(point)
+        effects, change, variances = metropolis_sweep(*arguments, *prior, self._local, self.rng)
+        return self._variance.put(markers.put_swept(point, effects, change), variances)

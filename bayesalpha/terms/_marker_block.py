@@ -1,0 +1,156 @@
+"""Which steps sample a marker term, and where its chains start."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesalpha.distributions.priors import (
+    BetaPrior,
+    ChiSquaredPrior,
+    GammaPrior,
+    Known,
+    Prior,
+    supported,
+)
+from bayesalpha.kernels._jit import Indices
+from bayesalpha.kernels.design import Design
+from bayesalpha.kernels.eigenbasis import decompose
+from bayesalpha.steps.base import Update
+from bayesalpha.steps.conjugate import MarkerScale, MarkerVariance, MixingVariances, Pi
+from bayesalpha.steps.joint import JointSweep, Parameter, Rescale, Scaling
+from bayesalpha.steps.markers import Markers, MarkerSlots
+from bayesalpha.steps.ridge import BlockedEffects, CollapsedRidge
+from bayesalpha.steps.scope import Scope
+from bayesalpha.steps.slots import Slot
+from bayesalpha.steps.sweeps import GibbsSweep, IndicatorSweep, MetropolisSweep
+from bayesalpha.terms._base import Block, Context
+
+
+class MarkerPriors(NamedTuple):
+    """The priors of a marker term. If there is a `scale`, it replaces that of `variance`."""
+
+    variance: Known | Prior
+    scale: Prior | None
+    pi: Known | Prior | None
+    per_locus: bool
+    mixed: bool
+
+
+def _parameter(
+    scope: Scope, name: str, prior: Known | Prior | None, scale: Slot | None = None
+) -> Parameter | None:
+    """Return the parameter if our steps may move it."""
+    if scope.owns(name) and isinstance(prior, Prior):
+        return Parameter(scope.free(name), prior, scale)
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class MarkerBlock(Block):
+    """A marker term in a model. `total_variance` adds the variances of the columns of X."""
+
+    context: Context
+    design: Design
+    rows: Indices | None
+    priors: MarkerPriors
+    sampler: str
+    total_variance: float
+
+    @property
+    def _slab(self) -> str:
+        return "marker_effects" if self.priors.pi is None else "slab_effects"
+
+    @property
+    def _slot_names(self) -> dict[str, str]:
+        names = {"slab": self._slab, "variance": "marker_variance"}
+        if self.priors.pi is not None:
+            names |= {"included": "included", "pi": "pi"}
+        return names | ({"mixing": "mixing_variances"} if self.priors.mixed else {})
+
+    @property
+    def names(self) -> list[str]:
+        return [*self._slot_names.values(), *(["marker_scale"] if self.priors.scale else [])]
+
+    def _scale(self, scope: Scope) -> Slot:
+        """Return the scale of the variances' prior, which only a conjugate one has."""
+        if self.priors.scale is not None:
+            return scope.slot("marker_scale")
+        return Slot(getattr(self.priors.variance, "scale", None))
+
+    def _variance(self, scope: Scope) -> Parameter | None:
+        return _parameter(scope, "marker_variance", self.priors.variance, self._scale(scope))
+
+    def _scaling(self, scope: Scope) -> Scaling | None:
+        variance = self._variance(scope)
+        if variance is None or not self.context.tuned:
+            return None
+        if scale := _parameter(scope, "marker_scale", self.priors.scale):
+            return Scaling(scale, (variance.slot,))
+        return None if self.priors.per_locus else Scaling(variance)
+
+    def _effect_steps(self, scope: Scope, markers: Markers) -> list[Update]:
+        tuned, prior = self.context.tuned, self.priors.variance
+        owned = [scope.free(name) for name in (self._slab, "included") if scope.owns(name)]
+        if not scope.owns(self._slab):
+            return [IndicatorSweep(markers, included) for included in owned]
+        if self.sampler == "blocked":
+            basis = decompose(self.design, markers.weights)
+            if not tuned:
+                return [BlockedEffects(markers, owned[0], basis)]
+            noise = _parameter(scope, "residual_variance", self.context.noise)
+            return [CollapsedRidge(markers, owned[0], basis, self._variance(scope), noise)]
+
+        scaling, pi = self._scaling(scope), _parameter(scope, "pi", self.priors.pi)
+        whole = self.priors.pi is None or scope.owns("included")
+        sweep: Update
+        if self.sampler.startswith("mh_") and scope.owns("included", "marker_variance"):
+            assert isinstance(prior, ChiSquaredPrior)
+            variances = scope.free("marker_variance"), prior.df, self._scale(scope)
+            sweep = MetropolisSweep(markers, owned, *variances, local=self.sampler == "mh_local")
+        elif tuned and whole and (pi or scaling):
+            sweep = JointSweep(markers, owned, pi, scaling)
+        else:
+            sweep = GibbsSweep(markers, owned)
+        return [sweep] if scaling is None else [sweep, Rescale(markers, owned[0], scaling)]
+
+    def connect(self, scope: Scope) -> list[Update]:
+        slots = {field: scope.slot(name) for field, name in self._slot_names.items()}
+        markers = Markers(scope, self.design, self.rows, MarkerSlots(**slots))
+        scope.parts.append(markers)
+        steps, (variance, scale, pi, _, mixed) = self._effect_steps(scope, markers), self.priors
+        drawn = {name for step in steps for name in step.draws}
+        if mixed and scope.owns("mixing_variances"):
+            steps.append(MixingVariances(markers, scope.free("mixing_variances")))
+        if isinstance(variance, ChiSquaredPrior):
+            if scope.owns("marker_variance") and "marker_variance" not in drawn:
+                slab = scope.free(self._slab) if pi and scope.owns(self._slab) else None
+                slot, df = scope.free("marker_variance"), variance.df
+                steps.append(MarkerVariance(markers, slot, df, self._scale(scope), slab))
+            if isinstance(scale, GammaPrior) and scope.owns("marker_scale"):
+                steps.append(MarkerScale(markers, scope.free("marker_scale"), variance.df, scale))
+        if isinstance(pi, BetaPrior) and scope.owns("pi"):
+            steps.append(Pi(markers, scope.free("pi"), pi))
+        return steps
+
+    def _variance_for(self, heritability: float, pi: float) -> float:
+        return heritability * self.context.records.variance / ((1.0 - pi) * self.total_variance)
+
+    def start(self, heritability: float, rng: np.random.Generator) -> dict[str, Any]:
+        priors, count, start = self.priors, len(self.design.means), dict[str, Any]()
+        pi = 0.0
+        if priors.pi is not None:
+            inclusion = math.exp(rng.uniform(math.log(max(0.01, 0.5 / count)), math.log(0.9)))
+            start["pi"] = pi = supported(priors.pi, 1.0 - inclusion)
+            start["included"] = (rng.random(count) >= pi).astype(np.int8)
+        variance = supported(priors.variance, self._variance_for(heritability, pi))
+        if priors.scale is not None:
+            start["marker_scale"] = supported(priors.scale, 0.5 * variance)
+        start["marker_variance"] = np.full(count, variance) if priors.per_locus else variance
+        start[self._slab] = math.sqrt(variance) * rng.standard_normal(count)
+        return start
+
+    def spreads(self) -> dict[str, float]:
+        pi = 0.0 if self.priors.pi is None else self.priors.pi.typical_value()
+        return {self._slab: math.sqrt(self._variance_for(self.context.heritability, pi))}
