@@ -10,6 +10,7 @@ from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.labels import logger, name_some
 from bayesalpha.kernels._jit import Floats, Indices
 from bayesalpha.kernels.design import Design, padded_width
+from bayesalpha.kernels.rows import pack
 
 # Past this share of missing calls, their list is slower and larger than float32.
 _SPARSE_LIMIT = 0.25
@@ -88,29 +89,38 @@ def find_markers(genotypes: Genotypes, coding: Coding) -> Indices:
 
 
 def encode(genotypes: Genotypes, rows: Indices, coding: Coding) -> Design:
-    """Return X for the individuals in `rows`."""
+    """Return X for the individuals in `rows`, in the smallest form that holds it."""
     columns, calls = find_markers(genotypes, coding), genotypes._calls
     parts = list(blocks(len(columns), genotypes.shape[0]))
     counts = np.zeros(len(columns), np.int64)
+    low, high = np.inf, -np.inf
     if calls.dtype == np.int8:
         for block in parts:
-            counts[block] = (calls[columns[block]][:, rows] == MISSING).sum(axis=1)
+            chosen = calls[columns[block]][:, rows]
+            counts[block] = (chosen == MISSING).sum(axis=1)
+            low = min(low, chosen.min(where=chosen != MISSING, initial=127))
+            high = max(high, chosen.max())
     whole = calls.dtype == np.int8 and counts.mean() <= _SPARSE_LIMIT * len(rows)
-    dosages = np.zeros((len(columns), padded_width(len(rows))), np.int8 if whole else np.float32)
+    packed = whole and int(high) - int(low) <= 2
+    centre, width = int(low) + 1 if packed else 0, padded_width(len(rows))
+    stored = np.uint32 if packed else np.int8 if whole else np.float32
+    dosages = np.empty((len(columns), width // 16 if packed else width), stored)
     missing_rows = [np.empty(0, np.int32)]
     for block in parts:
         chosen = calls[columns[block]][:, rows]
         if whole:
             absent = chosen == MISSING
             missing_rows.append(np.nonzero(absent)[1].astype(np.int32))
-            chosen[absent] = 0
+            chosen = np.where(absent, 0, chosen - centre)
         else:
             chosen = np.nan_to_num(as_floats(chosen) - coding.means[block, None])
-        dosages[block, : len(rows)] = chosen
+        chosen = np.pad(chosen, ((0, 0), (0, width - len(rows))))
+        dosages[block] = pack(chosen) if packed else chosen
+    unit = 2.0 if packed else 1.0
     return Design(
         dosages=dosages,
-        means=coding.means * whole,
-        factors=1.0 / coding.divisors,
+        means=unit * (coding.means - centre) * whole,
+        factors=1.0 / (unit * coding.divisors),
         missing_starts=np.concatenate([[0], np.cumsum(counts * whole)]),
         missing_rows=np.concatenate(missing_rows),
         n_individuals=len(rows),

@@ -1,4 +1,4 @@
-"""X @ effects as a PyTensor Op, so that a model holds one int8 copy of its genotypes."""
+"""X @ effects as a PyTensor Op, so that a model holds one compact copy of its genotypes."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -55,7 +55,7 @@ def _funcify(op: GenotypeProduct, **_: Any) -> tuple[Any, int]:
 
     @numba_njit
     def multiply(dosages: Any, means: Any, factors: Any, starts: Any, rows: Any, x: Any) -> Any:
-        # PyTensor does not promise contiguous inputs, and only those are vectorised.
+        # PyTensor does not promise contiguous inputs, and the kernels need them.
         design = Design(np.ascontiguousarray(dosages), means, factors, starts, rows, n_individuals)
         return kernel(design, x)
 

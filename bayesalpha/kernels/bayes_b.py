@@ -9,8 +9,9 @@ import math
 import numpy as np
 
 from bayesalpha.kernels._jit import Floats, Singles, jit
-from bayesalpha.kernels.design import Design, Moments, add_column, column_dot, to_singles
-from bayesalpha.kernels.sweep import Effects, Mixture, draw_effect, residual_change
+from bayesalpha.kernels.design import Design, Moments
+from bayesalpha.kernels.residuals import add, cross_product, explained, load
+from bayesalpha.kernels.sweep import Effects, Mixture
 
 CYCLES = 10  # Proposals at each visit to a locus.
 PROPOSAL_DF = 4.0
@@ -84,18 +85,18 @@ def metropolis_sweep(
 ) -> tuple[Effects, Floats, Floats]:
     """Update every locus, whose variance has a scaled inverse chi-squared prior.
 
-    Returns the new effects, W times the change in genetic values, and the locus variances. An
+    Returns the new effects, the change in the genetic values, and the locus variances. An
     excluded locus takes its variance and its slab from their priors.
     """
     n_markers, sd, scale = len(old.slab), math.sqrt(noise), scale / noise
-    working, total = to_singles(design, residuals, sd)
+    working = load(residuals, sd)
     slab, included = np.empty(n_markers), np.empty(n_markers, np.int8)
     variances = np.empty(n_markers)
     for j in range(n_markers):
         squares = moments.squares[j]
         before = old.slab[j] / sd * old.included[j]
         ratio = mixture.variances[j] / noise * old.included[j]
-        rhs = column_dot(design, j, working, total) + squares * before
+        rhs = cross_product(design, moments, working, j, 1) + squares * before
         for _ in range(CYCLES):
             if local:
                 proposed, log_odds = propose_locally(ratio, mixture.pi, df, scale, rng)
@@ -106,13 +107,13 @@ def metropolis_sweep(
                 ratio = proposed
         included[j] = ratio > 0.0
         if included[j]:
-            after = draw_effect(rhs, squares, ratio, rng.standard_normal())
+            spread = math.sqrt(ratio / (1.0 + squares * ratio))
+            after = spread * (spread * rhs + rng.standard_normal())
             slab[j] = after * sd
         else:
             after, ratio = 0.0, df * scale / rng.chisquare(df)
             slab[j] = math.sqrt(ratio) * sd * rng.standard_normal()
         variances[j] = ratio * noise
         if after != before:
-            add_column(design, j, before - after, weights, working)
-            total += (before - after) * moments.sums[j]
-    return Effects(slab, included), residual_change(residuals, working, sd), variances
+            working = add(design, moments, weights, working, j, before - after)
+    return Effects(slab, included), explained(residuals, sd, weights, working), variances

@@ -1,7 +1,7 @@
 """The matrix X of centred genotypes, in the form that the kernels stream.
 
-Whole dosages stay int8 and are centred as they are read. A missing call is stored as zero and
-put right from a list, so that it counts as the marker's mean.
+Whole dosages take two bits or one byte, and are centred as they are read. A missing call is
+stored as zero and put right from a list, so that it counts as the marker's mean.
 """
 
 from typing import Any, NamedTuple
@@ -9,15 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesalpha.kernels._jit import Floats, Indices, Singles, inline, jit
+from bayesalpha.kernels._jit import Floats, Indices, inline, jit
+from bayesalpha.kernels.rows import CHUNK, row_add, row_dot
 
-VECTOR_WIDTH = 32
+_AHEAD = 4  # How many rows before its use a row is fetched.
 
 
 class Design(NamedTuple):
     """X[i, j] = (dosages[j, i] - means[j]) * factors[j], or zero where the call is missing."""
 
-    dosages: NDArray[Any]  # One row per marker, int8 or float32, padded with zeros.
+    dosages: NDArray[Any]  # One row per marker, padded with zeros: see `rows` for the forms.
     means: Floats
     factors: Floats
     missing_starts: Indices  # Marker j lacks missing_rows[starts[j] : starts[j + 1]].
@@ -26,24 +27,32 @@ class Design(NamedTuple):
 
 
 class Moments(NamedTuple):
-    """The columns' sums under the weights W of the individuals: X'W1 and the diagonal of X'WX."""
+    """Sums under the weights W of the individuals: X'W1, the diagonal of X'WX, and 1'W1."""
 
     sums: Floats
     squares: Floats
+    weight: float
 
 
+@jit
 def padded_width(n_individuals: int) -> int:
-    """Return the length of a stored row: whole vectors, so that no loop has a scalar tail."""
-    return -(-n_individuals // VECTOR_WIDTH) * VECTOR_WIDTH
+    """Return the length of a stored row: whole chunks, so that no loop has a scalar tail."""
+    return -(-n_individuals // CHUNK) * CHUNK
+
+
+@jit
+def padded(values: Floats, unit: float, dtype: Any) -> NDArray[Any]:
+    """Return values / unit, as long as a stored row."""
+    result = np.zeros(padded_width(len(values)), dtype)
+    for i in range(len(values)):
+        result[i] = values[i] / unit
+    return result
 
 
 @inline
-def column_dot(design: Design, j: int, values: Singles, total: float) -> float:
-    """Return x_j' values, where `total` is the sum of the values without their padding."""
-    row = design.dosages[j]
-    dot = np.float32(0.0)
-    for i in range(len(row)):
-        dot += np.float32(row[i]) * values[i]
+def column_dot(design: Design, j: int, direction: int, values: NDArray[Any], total: float) -> float:
+    """Return x_j' values, given their total. `direction` is that of the scan, 1 or -1."""
+    dot = row_dot(design.dosages, values, j, j + _AHEAD * direction)
     for k in range(design.missing_starts[j], design.missing_starts[j + 1]):
         total -= values[design.missing_rows[k]]
     return (dot - design.means[j] * total) * design.factors[j]
@@ -51,69 +60,38 @@ def column_dot(design: Design, j: int, values: Singles, total: float) -> float:
 
 @jit
 def add_column(
-    design: Design, j: int, amount: float, weights: Singles | None, values: Singles
-) -> None:
-    """Add amount * W x_j to `values`, in place. No weights means weights of one."""
-    row = design.dosages[j]
-    slope = np.float32(amount * design.factors[j])
-    mean = np.float32(design.means[j])
-    first, last = design.missing_starts[j], design.missing_starts[j + 1]
-    if weights is None:
-        for i in range(len(row)):
-            values[i] += slope * (np.float32(row[i]) - mean)
-        for k in range(first, last):
-            values[design.missing_rows[k]] += slope * mean
-    else:
-        for i in range(len(row)):
-            values[i] += slope * (np.float32(row[i]) - mean) * weights[i]
-        for k in range(first, last):
-            values[design.missing_rows[k]] += slope * mean * weights[design.missing_rows[k]]
+    design: Design, j: int, amount: float, weights: NDArray[Any] | None, values: NDArray[Any]
+) -> float:
+    """Add W (amount x_j + offset) to `values` and return the offset, which saves centring.
 
-
-@jit
-def to_singles(design: Design, values: Floats, unit: float) -> tuple[Singles, float]:
-    """Return values / unit as padded float32, and their sum."""
-    singles = np.zeros(design.dosages.shape[1], np.float32)
-    total = 0.0
-    for i in range(design.n_individuals):
-        singles[i] = values[i] / unit
-        total += singles[i]
-    return singles, total
+    No weights means weights of one.
+    """
+    slope = amount * design.factors[j]
+    offset = slope * design.means[j]
+    row_add(design.dosages, values, weights, j, slope, j + 1)
+    for k in range(design.missing_starts[j], design.missing_starts[j + 1]):
+        i = design.missing_rows[k]
+        values[i] += offset if weights is None else offset * weights[i]
+    return offset
 
 
 @jit
 def product(design: Design, effects: Floats) -> Floats:
     """Return X effects, in float64."""
-    values = np.zeros(design.dosages.shape[1])
-    offset = 0.0
+    values, offset = np.zeros(padded_width(design.n_individuals)), 0.0
     for j in range(len(effects)):
-        slope = effects[j] * design.factors[j]
-        if slope == 0.0:
-            continue
-        row = design.dosages[j]
-        for i in range(len(row)):
-            values[i] += slope * row[i]
-        offset += slope * design.means[j]
-        for k in range(design.missing_starts[j], design.missing_starts[j + 1]):
-            values[design.missing_rows[k]] += slope * design.means[j]
+        if effects[j] != 0.0:
+            offset += add_column(design, j, effects[j], None, values)
     return values[: design.n_individuals] - offset
 
 
 @jit
 def transposed_product(design: Design, values: Floats) -> Floats:
     """Return X' values, in float64."""
-    padded = np.zeros(design.dosages.shape[1])
-    padded[: design.n_individuals] = values
-    total = values.sum()
+    working, total = padded(values, 1.0, np.float64), values.sum()
     result = np.empty(len(design.means))
     for j in range(len(result)):
-        row = design.dosages[j]
-        dot, called = 0.0, total
-        for i in range(len(row)):
-            dot += row[i] * padded[i]
-        for k in range(design.missing_starts[j], design.missing_starts[j + 1]):
-            called -= values[design.missing_rows[k]]
-        result[j] = (dot - design.means[j] * called) * design.factors[j]
+        result[j] = column_dot(design, j, 1, working, total)
     return result
 
 
@@ -121,11 +99,12 @@ def transposed_product(design: Design, values: Floats) -> Floats:
 def columns(design: Design, start: int, stop: int) -> Floats:
     """Return columns `start` to `stop` of X, each as a row."""
     block = np.empty((min(stop, len(design.means)) - start, design.n_individuals))
-    for j in range(start, start + len(block)):
+    values = np.empty(padded_width(design.n_individuals))
+    for k in range(len(block)):
+        values[:] = 0.0
+        offset = add_column(design, start + k, 1.0, None, values)
         for i in range(design.n_individuals):
-            block[j - start, i] = (design.dosages[j, i] - design.means[j]) * design.factors[j]
-        for k in range(design.missing_starts[j], design.missing_starts[j + 1]):
-            block[j - start, design.missing_rows[k]] = 0.0
+            block[k, i] = values[i] - offset
     return block
 
 
@@ -141,4 +120,4 @@ def moments(design: Design, weights: Floats) -> Moments:
             total += weights[i] * column[i]
             square += weights[i] * column[i] ** 2
         sums[j], squares[j] = total, square
-    return Moments(sums, squares)
+    return Moments(sums, squares, weights.sum())

@@ -3,8 +3,9 @@
 The effect of marker j is included_j * slab_j, where slab_j ~ N(0, v_j) and included_j is zero
 with probability pi. Ridge, BayesA and the LASSO are the case pi = 0.
 
-Inside a sweep everything is divided by the residual standard deviation, so that float32 serves
-in any units. `ratio` is v_j over the residual variance, and `rhs` is x_j' W (e + x_j effect_j).
+Inside a sweep everything is in units of the residual sd. `ratio` is v_j over the residual
+variance, `rhs` is x_j' W (e + x_j effect_j), and c = x_j' W x_j + 1 / ratio. If it is included,
+the effect is N(rhs / c, 1 / c). Its Bayes factor is exp(rhs^2 / 2c) / sqrt(c ratio).
 """
 
 import math
@@ -13,7 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesalpha.kernels._jit import Floats, Indicators, Singles, inline, jit
-from bayesalpha.kernels.design import Design, Moments, add_column, column_dot, to_singles
+from bayesalpha.kernels.design import Design, Moments
+from bayesalpha.kernels.elementary import exp_negative
+from bayesalpha.kernels.residuals import add, cross_product, explained, load
+
+_RUN = 16  # Markers whose evidence ratios are multiplied before a logarithm is taken.
 
 
 class Effects(NamedTuple):
@@ -24,47 +29,26 @@ class Effects(NamedTuple):
 
 
 class Mixture(NamedTuple):
-    """The prior of the effects. `variances` has one value for all markers, or one for each."""
+    """The prior of the effects. `variances` has one value for each marker."""
 
     pi: float
     variances: Floats
 
 
-@inline
-def variance_of(mixture: Mixture, j: int) -> float:
-    """Return the slab variance of marker j."""
-    return mixture.variances[min(j, len(mixture.variances) - 1)]
-
-
-@inline
-def branch_weights(
-    rhs: float, squares: float, ratio: float, pi: float
-) -> tuple[float, float, float]:
-    """Return (h, slab, spike): each branch's prior times evidence is exp(h) times its weight.
-
-    With the effect integrated out, the Bayes factor for inclusion is exp(h) / sqrt(1 + x'x ratio),
-    where h = rhs^2 / (2 (x'x + 1 / ratio)). Taking exp(h) out keeps both weights finite.
-    """
-    shrink = 1.0 / (1.0 + squares * ratio)
-    h = 0.5 * rhs * rhs * ratio * shrink
-    spike = pi * math.exp(-h) if pi > 0.0 else 0.0
-    return h, (1.0 - pi) * math.sqrt(shrink), spike
-
-
-@inline
-def draw_effect(rhs: float, squares: float, ratio: float, normal: float) -> float:
-    """Return a draw from N(rhs / c, 1 / c), where c = x'x + 1 / ratio."""
-    variance = ratio / (1.0 + squares * ratio)
-    return rhs * variance + math.sqrt(variance) * normal
-
-
 @jit
-def residual_change(before: Floats, after: Singles, sd: float) -> Floats:
-    """Return how much a sweep took from the weighted residuals: W X (new - old effects)."""
-    change = np.empty(len(before))
-    for i in range(len(before)):
-        change[i] = (np.float64(np.float32(before[i] / sd)) - after[i]) * sd
-    return change
+def inclusion_thresholds(
+    squares: Floats, noise: float, mixture: Mixture, uniforms: Floats
+) -> Floats:
+    """Return what rhs^2 / 2c must exceed for each marker to be included.
+
+    Setting these before the sweep takes every logarithm out of its chain of dependent steps.
+    """
+    prior_odds = mixture.pi / (1.0 - mixture.pi)
+    odds = np.empty(len(squares))
+    for j in range(len(odds)):
+        inflation = 1.0 + squares[j] * mixture.variances[j] / noise
+        odds[j] = prior_odds * math.sqrt(inflation) * uniforms[j] / (1.0 - uniforms[j])
+    return np.log(odds)
 
 
 @jit
@@ -75,64 +59,75 @@ def gibbs_sweep(
     residuals: Floats,
     noise: float,
     old: Effects,
-    mixture: Mixture,
+    variances: Floats,
     normals: Floats,
-    uniforms: Floats,
-    backward: bool,
+    thresholds: Floats,
+    direction: int,
 ) -> tuple[Effects, Floats, Floats]:
     """Draw each marker's indicator and effect together, given all of the others.
 
     The indicator is drawn with the effect integrated out, and then the effect given it. The slab
-    of an excluded marker comes from its prior. `residuals` is W e and `noise` is the residual
-    variance. `uniforms` is not read when pi is zero.
+    of an excluded marker comes from its prior. `residuals` is W e, `noise` is the residual
+    variance, and `direction` is 1 or -1.
 
-    Returns the new effects, W times the change in genetic values, and each marker's `rhs`.
+    Returns the new effects, the change in the genetic values, and each marker's `rhs`.
     """
-    n_markers, sd = len(old.slab), math.sqrt(noise)
-    working, total = to_singles(design, residuals, sd)
-    slab, included = np.empty(n_markers), np.ones(n_markers, np.int8)
-    right_sides = np.empty(n_markers)
+    n_markers, sd, squares = len(old.slab), math.sqrt(noise), moments.squares
+    effects, spreads = np.empty(n_markers), np.empty(n_markers)
+    for j in range(n_markers):
+        effects[j] = old.slab[j] * old.included[j] / sd
+        spreads[j] = math.sqrt(variances[j] / (noise + squares[j] * variances[j]))
+
+    working = load(residuals, sd)
+    included, right_sides = np.empty(n_markers, np.int8), np.empty(n_markers)
     for position in range(n_markers):
-        j = n_markers - 1 - position if backward else position
-        squares, ratio = moments.squares[j], variance_of(mixture, j) / noise
-        before = old.slab[j] / sd if old.included[j] else 0.0
-        rhs = column_dot(design, j, working, total) + squares * before
-        right_sides[j] = rhs
-        if mixture.pi > 0.0:
-            _, slab_weight, spike_weight = branch_weights(rhs, squares, ratio, mixture.pi)
-            included[j] = uniforms[j] * (slab_weight + spike_weight) < slab_weight
-        if included[j]:
-            after = draw_effect(rhs, squares, ratio, normals[j])
-            slab[j] = after * sd
-        else:
-            after = 0.0
-            slab[j] = math.sqrt(ratio) * sd * normals[j]
-        if after != before:
-            add_column(design, j, before - after, weights, working)
-            total += (before - after) * moments.sums[j]
-    return Effects(slab, included), residual_change(residuals, working, sd), right_sides
+        j = position if direction > 0 else n_markers - 1 - position
+        rhs = cross_product(design, moments, working, j, direction) + squares[j] * effects[j]
+        score = rhs * spreads[j]
+        right_sides[j], included[j] = rhs, 0.5 * score * score > thresholds[j]
+        effect = spreads[j] * (score + normals[j]) if included[j] else 0.0
+        if effect != effects[j]:
+            working = add(design, moments, weights, working, j, effects[j] - effect)
+        effects[j] = effect
+
+    for j in range(n_markers):
+        from_prior = math.sqrt(variances[j]) * normals[j]
+        effects[j] = effects[j] * sd if included[j] else from_prior
+    return Effects(effects, included), explained(residuals, sd, weights, working), right_sides
+
+
+@inline
+def _evidence(rhs: float, squares: float, ratio: float, pi: float) -> tuple[float, float]:
+    """Return (h, w), where pi + (1 - pi) * Bayes factor = exp(h) w and w cannot overflow."""
+    shrink = 1.0 / (1.0 + squares * ratio)
+    h = 0.5 * rhs * rhs * ratio * shrink
+    return h, (1.0 - pi) * math.sqrt(shrink) + pi * exp_negative(h)
 
 
 @jit
 def log_evidence_ratio(
-    right_sides: Floats, squares: Floats, noise: float, old: Mixture, new: Mixture
+    right_sides: Floats, squares: Floats, noise: float, old: Mixture, pi: float, factor: float
 ) -> float:
     """Return the sum over markers of log(Z_j(new) / Z_j(old)).
 
-    Z_j normalises the conditional that the sweep drew marker j from. Propose `new`, then sweep
-    under it: the reverse move sweeps backward under `old` and meets the same right-hand sides.
-    All other factors cancel, which leaves this ratio times that of the priors.
+    The new prior has `pi`, and variances `factor` times the old. Z_j normalises the conditional
+    that the sweep drew marker j from. Propose the new prior, then sweep under it: the reverse
+    move sweeps the other way under the old one, and meets the same right-hand sides. All other
+    factors cancel, which leaves this ratio times that of the priors of the parameters.
     """
-    log_ratio, running = 0.0, 1.0
-    for j in range(len(right_sides)):
-        rhs = right_sides[j]
-        h0, slab0, spike0 = branch_weights(rhs, squares[j], variance_of(old, j) / noise, old.pi)
-        h1, slab1, spike1 = branch_weights(rhs, squares[j], variance_of(new, j) / noise, new.pi)
-        log_ratio += h1 - h0
-        running *= (slab1 + spike1) / (slab0 + spike0)
-        if not 1e-100 < running < 1e100:  # One logarithm serves many markers.
-            log_ratio, running = log_ratio + math.log(running), 1.0
-    return log_ratio + math.log(running)
+    log_ratio, old_pi, variances = 0.0, old.pi, old.variances
+    ratios = np.ones(-(-len(squares) // _RUN) * _RUN)
+    for j in range(len(squares)):
+        old_h, old_w = _evidence(right_sides[j], squares[j], variances[j] / noise, old_pi)
+        new_h, new_w = _evidence(right_sides[j], squares[j], factor * variances[j] / noise, pi)
+        log_ratio += new_h - old_h
+        ratios[j] = new_w / old_w
+    for start in range(0, len(ratios), _RUN):
+        running = 1.0
+        for j in range(start, start + _RUN):
+            running *= ratios[j]
+        log_ratio += math.log(running)
+    return log_ratio
 
 
 @jit
@@ -148,18 +143,15 @@ def indicator_sweep(
 ) -> tuple[Indicators, Floats]:
     """Draw each indicator given its slab, for when another sampler owns the slab.
 
-    The log odds of inclusion are log((1 - pi) / pi) + slab rhs - x'x slab^2 / 2. Returns the
-    indicators, and W times the change in genetic values.
+    The log odds of inclusion are log((1 - pi) / pi) + slab rhs - x'Wx slab^2 / 2. Returns the
+    indicators, and the change in the genetic values.
     """
     sd = math.sqrt(noise)
-    working, total = to_singles(design, residuals, sd)
-    included = old.included.copy()
+    working, included = load(residuals, sd), old.included.copy()
     for j in range(len(included)):
         slab, squares = old.slab[j] / sd, moments.squares[j]
-        rhs = column_dot(design, j, working, total) + squares * slab * included[j]
+        rhs = cross_product(design, moments, working, j, 1) + squares * slab * included[j]
         included[j] = logistics[j] < prior_log_odds + slab * rhs - 0.5 * squares * slab**2
         if included[j] != old.included[j]:
-            amount = -slab if included[j] else slab
-            add_column(design, j, amount, weights, working)
-            total += amount * moments.sums[j]
-    return included, residual_change(residuals, working, sd)
+            working = add(design, moments, weights, working, j, -slab if included[j] else slab)
+    return included, explained(residuals, sd, weights, working)

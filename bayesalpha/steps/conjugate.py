@@ -73,7 +73,7 @@ class MarkerVariance(Update):
         new = conjugate.draw_variance(squares, count, self._df, self._scale.get(point), self.rng)
         if self._included_only:
             stretch = np.sqrt(new / self._variance.get(point))
-            point = self.markers.put_latent(point, np.where(included, slab, slab * stretch))
+            point = self.markers.put_latent(point, slab * (included + stretch * (1 - included)))
         return self._variance.put(point, new)
 
 

@@ -109,10 +109,9 @@ class JointSweep(GibbsSweep):
         markers, old = self.markers, self.markers.mixture(point)
         stride = self._stride * (0.5 + self.rng.random())
         pi, factor, log_ratio = self._propose(point, old.pi, stride)
-        new = Mixture(pi, old.variances * factor)
-        effects, change, rhs = self.sweep(point, new)
+        effects, change, rhs = self.sweep(point, Mixture(pi, old.variances * factor))
         noise = self.scope.noise.get(point)
-        log_ratio += log_evidence_ratio(rhs, markers.squares, noise, old, new)
+        log_ratio += log_evidence_ratio(rhs, markers.squares, noise, old, pi, factor)
         accepted = -self.rng.standard_exponential() < log_ratio
         if self.tune:
             self._stride *= math.exp((accepted - _TARGET_ACCEPTANCE) * self._visits**-0.5)

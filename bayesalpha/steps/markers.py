@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from bayesalpha.kernels._jit import Floats, Indices
-from bayesalpha.kernels.design import Design, moments, product, to_singles
+from bayesalpha.kernels.design import Design, moments, padded, product
 from bayesalpha.kernels.sweep import Effects, Mixture
 from bayesalpha.steps.scope import Scope
 from bayesalpha.steps.slots import Free, Point, Slot
@@ -41,7 +41,7 @@ class Markers:
         )
         self._moments = moments(design, self.weights)
         self.squares = self._moments.squares
-        self._padded_weights = None if rows is None else to_singles(design, self.weights, 1.0)[0]
+        self._padded_weights = None if rows is None else padded(self.weights, 1.0, np.float32)
         self._all_included = np.ones(self.count, np.int8)
         self.forget()
 
@@ -61,7 +61,9 @@ class Markers:
         variances = self.slots.variance.get(point)
         if self.slots.mixing is not None:
             variances = variances * self.slots.mixing.get(point)
-        return Mixture(self.slots.pi.get(point), np.array(variances, ndmin=1, copy=None))
+        if isinstance(variances, float):
+            variances = np.full(self.count, variances)
+        return Mixture(self.slots.pi.get(point), variances)
 
     def genetic_values(self, point: Point) -> Floats:
         """Return X @ effects, for each individual."""
@@ -87,8 +89,8 @@ class Markers:
         return (*data, residuals, self.scope.noise.get(point), self.effects(point))
 
     def put_swept(self, point: Point, effects: Effects, change: Floats) -> Point:
-        """Return the point after a sweep that changed W times the genetic values by `change`."""
-        values = self.genetic_values(point) + change / self.weights
+        """Return the point after a sweep that changed the genetic values by `change`."""
+        values = self.genetic_values(point) + change
         return self._put(point, effects, values, self._drift + 1.0)
 
     def put_rescaled(self, point: Point, factor: float) -> Point:

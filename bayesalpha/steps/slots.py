@@ -26,7 +26,7 @@ def _logit(x: float) -> float:
 
 
 def _expit(x: float) -> float:
-    return 1.0 / (1.0 + math.exp(min(-x, 700.0)))
+    return 1.0 / (1.0 + math.exp(-min(max(x, -700.0), 36.0)))  # Never quite 0 or 1.
 
 
 class Slot:

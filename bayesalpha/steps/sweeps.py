@@ -7,13 +7,18 @@ import numpy as np
 
 from bayesalpha.kernels._jit import Floats
 from bayesalpha.kernels.bayes_b import metropolis_sweep
-from bayesalpha.kernels.sweep import Effects, Mixture, gibbs_sweep, indicator_sweep
+from bayesalpha.kernels.sweep import (
+    Effects,
+    Mixture,
+    gibbs_sweep,
+    inclusion_thresholds,
+    indicator_sweep,
+)
 from bayesalpha.steps.base import Update
 from bayesalpha.steps.markers import Markers
 from bayesalpha.steps.slots import Free, Point, Slot
 
 SWEEPS_PER_DRAW = 10
-_NO_UNIFORMS = np.empty(0)
 
 
 class GibbsSweep(Update):
@@ -26,19 +31,30 @@ class GibbsSweep(Update):
         super().__init__(markers.scope, draws, moves)
         self.markers = markers
         self._holds_indicators = markers.slots.included not in (None, *draws)
+        self._always = np.full(markers.count, -np.inf)
+
+    def _thresholds(self, noise: float, effects: Effects, mixture: Mixture) -> Floats:
+        if self._holds_indicators:
+            return np.where(effects.included, -np.inf, np.inf)
+        if mixture.pi == 0.0:
+            return self._always
+        uniforms = self.rng.random(self.markers.count)
+        return inclusion_thresholds(self.markers.squares, noise, mixture, uniforms)
 
     def sweep(self, point: Point, mixture: Mixture) -> tuple[Effects, Floats, Floats]:
         """Return what `gibbs_sweep` does, scanning in a random direction."""
-        markers, uniforms = self.markers, _NO_UNIFORMS
-        if self._holds_indicators:  # A uniform of 0 always includes a marker, and 2 never does.
-            held = markers.effects(point).included
-            mixture, uniforms = mixture._replace(pi=0.5), np.where(held, 0.0, 2.0)
-        elif mixture.pi > 0.0:
-            uniforms = self.rng.random(markers.count)
-        normals, backward = self.rng.standard_normal(markers.count), self.rng.random() < 0.5
-        arguments = markers.sweep_arguments(point)
-        effects, change, rhs = gibbs_sweep(*arguments, mixture, normals, uniforms, backward)
-        return effects._replace(included=held) if self._holds_indicators else effects, change, rhs
+        design, moments, weights, residuals, noise, old = self.markers.sweep_arguments(point)
+        normals, direction = (
+            self.rng.standard_normal(len(old.slab)),
+            1 if self.rng.random() < 0.5 else -1,
+        )
+        draws = normals, self._thresholds(noise, old, mixture), direction
+        new, change, right_sides = gibbs_sweep(
+            design, moments, weights, residuals, noise, old, mixture.variances, *draws
+        )
+        if self._holds_indicators:
+            new = new._replace(included=old.included)
+        return new, change, right_sides
 
     def update(self, point: Point) -> Point:
         effects, change, _ = self.sweep(point, self.markers.mixture(point))
@@ -56,8 +72,7 @@ class IndicatorSweep(Update):
 
     def update(self, point: Point) -> Point:
         markers, pi = self.markers, self.markers.slots.pi.get(point)
-        with np.errstate(divide="ignore"):
-            prior_log_odds = float(np.log1p(-pi) - np.log(pi)) if pi else math.inf
+        prior_log_odds = math.log1p(-pi) - math.log(pi) if pi else math.inf
         logistics = self.rng.logistic(size=markers.count)
         arguments = markers.sweep_arguments(point)
         included, change = indicator_sweep(*arguments, prior_log_odds, logistics)
