@@ -1,0 +1,36 @@
+import logging
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+import bayesalpha as ba
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+logging.getLogger("pymc").setLevel(logging.ERROR)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(scope="session")
+def population():
+    return ba.simulate.population(60, 40, n_qtl=5, random_seed=0)
+
+
+@pytest.fixture(scope="session")
+def data_folder():
+    folder = os.environ.get("BAYESALPHA_DATA")
+    if not folder or not Path(folder, "wheat").is_dir():
+        pytest.skip("needs the public data: set BAYESALPHA_DATA to the folder that holds them")
+    return Path(folder)
+
+
+@pytest.fixture(autouse=True)
+def _doctest_names(doctest_namespace):
+    doctest_namespace["ba"] = ba

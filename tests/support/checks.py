@@ -1,0 +1,129 @@
+"""The three tests of a sampler. Each returns z-scores, which must all be small.
+
+A problem has a `model`, `statistics(values)` of the unknowns, `joint_statistics(values, y)` that
+also involve the data, and `exact`, the posterior means of some of the statistics.
+"""
+
+import functools
+
+import numpy as np
+import pymc as pm
+import pytensor
+from pymc.pytensorf import compile as compile_function
+
+from bayesalpha._compat import seed_step
+from bayesalpha.distributions.priors import INTERPRETED
+from bayesalpha.sampling.convergence import diagnose
+from bayesalpha.steps.slots import Free
+
+# A correct sampler passes one comparison with probability 1 - 7e-6, and there are a few thousand.
+LIMIT = 4.5
+
+
+def assert_small(scores):
+    assert len(scores) > 0
+    worst = {name: round(float(z), 1) for name, z in scores.items() if not abs(z) < LIMIT}
+    assert not worst, f"z-scores beyond {LIMIT}: {worst}"
+
+
+def largest(scores):
+    return max(abs(z) for z in scores.values())
+
+
+def natural(model, points):
+    """Return the values of the free variables at some points, stacked."""
+    slots = [Free(model, variable) for variable in model.free_RVs]
+    return {slot.name: np.array([slot.get(point) for point in points]) for slot in slots}
+
+
+def run_chain(model, step, draws, tune=500, seed=0):
+    seed_step(step, np.random.default_rng(seed), tune, draws)
+    point, points = model.initial_point(0), []
+    for index in range(tune + draws):
+        if index == tune:
+            step.stop_tuning()
+        point, _ = step.step(point)
+        points.append(point)
+    return natural(model, points[tune:])
+
+
+def estimates(statistics):
+    """Return the mean of each statistic of one chain, with its Monte Carlo error."""
+    return {
+        name: (values.mean(), diagnose(np.reshape(values, (2, -1)).astype(float)).mcse)
+        for name, values in statistics.items()
+        if np.ptp(values) > 0
+    }
+
+
+def against_exact(problem, found):
+    return {name: (found[name][0] - mean) / found[name][1] for name, mean in problem.exact.items()}
+
+
+def against_each_other(first, second):
+    return {
+        name: (mean - second[name][0]) / np.hypot(error, second[name][1])
+        for name, (mean, error) in first.items()
+    }
+
+
+@functools.cache
+def generic_estimates(problem, draws=8000):
+    """Return estimates from PyMC's own samplers, which know only the model's log density."""
+    model = problem.model
+    binary = [variable for variable in model.free_RVs if variable.dtype == "int8"]
+    with model:
+        methods = [pm.Slice([rv for rv in model.free_RVs if rv not in binary], blocked=True)]
+        methods += [pm.BinaryGibbsMetropolis(binary)] if binary else []
+    return estimates(problem.statistics(run_chain(model, pm.step_methods.CompoundStep(methods), draws, seed=1)))
+
+
+def with_changeable_data(model):
+    """Make the observed values of `model` a shared variable, and return that."""
+    y = model["y"]
+    data = pytensor.shared(model.rvs_to_values[y].eval(), name="y")
+    del model.values_to_rvs[model.rvs_to_values[y]]
+    model.rvs_to_values[y], model.values_to_rvs[data] = data, y
+    return data
+
+
+@functools.cache
+def prior_draws(problem, count=3000):
+    """Return independent draws of a point and of y, from the model's own random variables."""
+    model = problem.model
+    transformed = [
+        variable if transform is None else transform.forward(variable, *variable.owner.inputs)
+        for variable in model.free_RVs
+        for transform in [model.rvs_to_transforms[variable]]
+    ]
+    draw = compile_function([], [*transformed, model["y"]], random_seed=2, mode=INTERPRETED)
+    names = [model.rvs_to_values[variable].name for variable in model.free_RVs]
+    draws = [[np.array(value) for value in draw()] for _ in range(count)]
+    return [dict(zip(names, values[:-1], strict=True)) for values in draws], [v[-1] for v in draws]
+
+
+def joint_distribution(problem, step, data, prepare=lambda step: None, repeats=2):
+    """Geweke (2004): a valid step turns a draw of (unknowns, y) from the model into another one.
+
+    Each replicate starts from a fresh draw, so they are independent, and the step need not be
+    able to reach every point. That lets each step be tested alone.
+    """
+    (before, ys), rng, after = prior_draws(problem), np.random.default_rng(3), []
+    for point, y in zip(before, ys, strict=True):
+        data.set_value(y)
+        seed_step(step, rng, 0, repeats)
+        step.stop_tuning()
+        prepare(step)
+        for _ in range(repeats):
+            point, _ = step.step(point)
+        after.append(point)
+    old, new = (
+        problem.joint_statistics(natural(problem.model, points), np.array(ys))
+        for points in (before, after)
+    )
+    changes = {name: new[name].astype(float) - old[name] for name in old}
+    return {
+        name: change.mean() / change.std() * np.sqrt(len(change))
+        for name, change in changes.items()
+        if np.abs(change).max() > 1e-6
+    }
