@@ -29,8 +29,3 @@ def data_folder():
     if not folder or not Path(folder, "wheat").is_dir():
         pytest.skip("needs the public data: set BAYESALPHA_DATA to the folder that holds them")
     return Path(folder)
-
-
-@pytest.fixture(autouse=True)
-def _doctest_names(doctest_namespace):
-    doctest_namespace["ba"] = ba

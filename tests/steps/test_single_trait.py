@@ -67,8 +67,8 @@ MUTANTS = {
         "JointSweep", "steps.joint", "log_ratio += math.log(new_pi / pi / factor)", "pass"),
     "bayes_a, no evidence": (
         "JointSweep", "kernels.sweep", "log_ratio += new_h - old_h", "pass"),
-    "lasso, no Haar measure": (
-        "Rescale", "steps.joint", " - math.log(abs(c))", ""),
+    "lasso, Haar measure upside down": (
+        "Rescale", "steps.joint", " - math.log(abs(c))", " + math.log(abs(c))"),
     "bayes_cpi, nuts, no half": (
         "IndicatorSweep", "kernels.sweep", "0.5 * squares * slab**2", "squares * slab**2"),
     "bayes_b, mh_prior, one df too many": (
@@ -78,9 +78,8 @@ MUTANTS = {
         "MetropolisSweep", "kernels.bayes_b", "(to, df, scale) - proposal", "(to, df, scale)"),
     "ridge, paper blocked, no simulated errors": (
         "BlockedEffects", "kernels.eigenbasis", "effects) - errors", "effects)"),
-    "wide ridge, one record too many": (
-        "CollapsedRidge", "kernels.eigenbasis", "n_records * np.log(noise)",
-        "(n_records + 1) * np.log(noise)"),
+    "wide ridge, no Jacobian of the logarithms": (
+        "CollapsedRidge", "steps.ridge", " + math.log(value)", ""),
     "ridge, paper, intercept without its prior": (
         "Intercept", "kernels.conjugate", "precision + prior_precision\n", "precision\n"),
     "ridge, paper, one residual df too many": (

@@ -75,7 +75,9 @@ def generic_estimates(problem, draws=8000):
     with model:
         methods = [pm.Slice([rv for rv in model.free_RVs if rv not in binary], blocked=True)]
         methods += [pm.BinaryGibbsMetropolis(binary)] if binary else []
-    return estimates(problem.statistics(run_chain(model, pm.step_methods.CompoundStep(methods), draws, seed=1)))
+    return estimates(
+        problem.statistics(run_chain(model, pm.step_methods.CompoundStep(methods), draws, seed=1))
+    )
 
 
 def with_changeable_data(model):

@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import bayesalpha as ba
+from bayesalpha.data.coding import encode, learn_coding
+from bayesalpha.kernels import design as kernels
+from bayesalpha.kernels.sweep import Effects, gibbs_sweep
+
+CODINGS = {
+    "0/1/2": ([0, 1, 2], np.uint32),
+    "0/1": ([0, 1], np.uint32),
+    "-1/0/1": ([-1, 0, 1], np.uint32),
+    "tetraploid": ([0, 1, 2, 3, 4], np.int8),
+    "fractional": ([0.0, 0.25, 1.5, 2.0], np.float32),
+}
+
+
+def coded(levels, n, p, missing, standardize, rng):
+    """Return a Design and the dense X that it stands for."""
+    dosages = rng.choice(np.array(levels, float), (n, p))
+    dosages[rng.random((n, p)) < missing] = np.nan
+    dosages[:2] = [[levels[0]], [levels[-1]]]
+    x = np.nan_to_num(dosages - np.nanmean(dosages, axis=0))
+    genotypes, rows = ba.Genotypes(dosages), np.arange(n)
+    design = encode(genotypes, rows, learn_coding(genotypes, rows, standardize))
+    return design, x / x.std(axis=0) if standardize else x
+
+
+@given(
+    st.sampled_from(list(CODINGS)),
+    st.sampled_from([2, 7, 127, 128, 129, 300]),
+    st.integers(1, 9),
+    st.sampled_from([0.0, 0.1, 0.6]),
+    st.booleans(),
+)
+def test_products_equal_dense_algebra(coding, n, p, missing, standardize):
+    rng = np.random.default_rng(n * p)
+    design, x = coded(CODINGS[coding][0], n, p, missing, standardize, rng)
+    effects, values, weights = rng.normal(size=p), rng.normal(size=n), rng.random(n)
+    close = {"atol": 1e-5 if design.dosages.dtype == np.float32 else 1e-11}
+    np.testing.assert_allclose(kernels.product(design, effects), x @ effects, **close)
+    np.testing.assert_allclose(kernels.transposed_product(design, values), values @ x, **close)
+    np.testing.assert_allclose(kernels.columns(design, 0, p + 3), x.T, **close)
+    sums, squares, _ = kernels.moments(design, weights)
+    np.testing.assert_allclose([sums, squares], [weights @ x, weights @ x**2], 1e-6, **close)
+
+
+@pytest.mark.parametrize("coding", CODINGS)
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("direction", [1, -1])
+def test_sweep_equals_the_textbook_loop(coding, weighted, direction, rng):
+    (levels, stored), n, p, noise = CODINGS[coding], 200, 30, 2.5
+    design, x = coded(levels, n, p, 0.05, False, rng)
+    assert design.dosages.dtype == stored
+    weights = rng.integers(1, 4, n) * 1.0 if weighted else np.ones(n)
+    old = Effects(rng.normal(size=p), (rng.random(p) < 0.5).astype(np.int8))
+    residuals, variances, normals = rng.normal(1, 2, n), rng.random(p), rng.normal(size=p)
+    thresholds = rng.exponential(2.0, p)
+
+    new, change, _ = gibbs_sweep(
+        design,
+        kernels.moments(design, weights),
+        kernels.padded(weights, 1.0, np.float32) if weighted else None,
+        weights * residuals,
+        noise,
+        old,
+        variances,
+        normals,
+        thresholds,
+        direction,
+    )
+
+    effects = old.slab * old.included
+    for j in range(p)[::direction]:
+        residuals = residuals + x[:, j] * effects[j]
+        rhs, lhs = x[:, j] @ (weights * residuals), weights @ x[:, j] ** 2 + noise / variances[j]
+        included = rhs**2 / (2 * lhs * noise) > thresholds[j]
+        effects[j] = included * (rhs / lhs + np.sqrt(noise / lhs) * normals[j])
+        residuals = residuals - x[:, j] * effects[j]
+    assert 0 < new.included.sum() < p
+    np.testing.assert_allclose(new.slab * new.included, effects, atol=1e-5)
+    np.testing.assert_allclose(change, x @ (effects - old.slab * old.included), atol=1e-4)

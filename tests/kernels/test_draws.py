@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from bayesalpha.kernels import eigenbasis
+from bayesalpha.kernels.conjugate import draw_mixing_variances
+from bayesalpha.kernels.elementary import exp_negative
+from bayesalpha.kernels.slice import slice_step
+from bayesalpha.kernels.sweep import Mixture, log_evidence_ratio
+from tests.kernels.test_design import coded
+
+
+def test_exponential():
+    x = np.concatenate([[0.0], np.geomspace(1e-12, 700, 2000)])
+    np.testing.assert_allclose([exp_negative(value) for value in x], np.exp(-x), rtol=2e-13)
+    assert exp_negative(1e9) == exp_negative(700.0)
+
+
+@pytest.mark.parametrize("distance", [0.0, 1e-12, 0.3, 40.0])
+def test_mixing_variances_are_generalised_inverse_gaussian(distance, rng):
+    draws = draw_mixing_variances(np.full(4000, distance), rng)
+    exact = stats.geninvgauss(0.5, distance, scale=distance / 2) if distance > 0.1 else None
+    assert stats.kstest(draws, (exact or stats.gamma(0.5)).cdf).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("pi", [0.0, 0.9])
+def test_evidence_of_many_markers_with_huge_bayes_factors(pi, rng):
+    squares, variances, new_pi = rng.uniform(50, 500, 1001), rng.random(1001), pi / 2
+    rhs = np.sqrt(squares) * rng.standard_t(1, 1001).clip(-200, 200)
+
+    def log_evidence(pi, ratio):
+        factor = stats.norm.logpdf(rhs, 0, np.sqrt(squares**2 * ratio + squares))
+        factor -= stats.norm.logpdf(rhs, 0, np.sqrt(squares))
+        return np.logaddexp(np.log(pi) if pi else -np.inf, np.log1p(-pi) + factor).sum()
+
+    found = log_evidence_ratio(rhs, squares, 2.0, Mixture(pi, variances), new_pi, 1.3)
+    expected = log_evidence(new_pi, 1.3 * variances / 2) - log_evidence(pi, variances / 2)
+    assert found == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.parametrize(("n", "p"), [(12, 30), (30, 12)])
+def test_marginal_likelihood_in_the_eigenbasis(n, p, rng, monkeypatch):
+    monkeypatch.setattr(eigenbasis, "_BLOCK", 5)
+    design, x = coded([0, 1, 2], n, p, 0.1, True, rng)
+    weights, y = rng.uniform(0.5, 3, n), rng.normal(size=n)
+    basis = eigenbasis.decompose(design, weights)
+    rotated = eigenbasis.rotate(design, basis, weights * y)
+    gaps = [
+        eigenbasis.log_marginal_likelihood(
+            basis.values, rotated, weights @ y**2, n, variance, noise
+        )
+        - stats.multivariate_normal.logpdf(y, cov=variance * x @ x.T + np.diag(noise / weights))
+        for variance, noise in [(0.1, 1.0), (3.0, 0.2), (1e-5, 7.0)]
+    ]
+    assert np.ptp(gaps) < 1e-8
+
+
+def test_slice_sampler_refuses_a_point_of_zero_density(rng):
+    with pytest.raises(FloatingPointError):
+        slice_step(lambda x: -np.inf, 1.0, rng)

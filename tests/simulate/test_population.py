@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+
+import bayesalpha as ba
+
+
+def test_true_values_explain_the_phenotypes():
+    data = ba.simulate.population(4000, 50, n_qtl=7, heritability=0.3, random_seed=0)
+    dosages = data.genotypes.to_pandas().astype(float)
+    np.testing.assert_allclose((dosages - dosages.mean()) @ data.effects, data.genetic_values)
+    assert np.count_nonzero(data.effects) == 7
+    assert data.genetic_values.var(ddof=0) == pytest.approx(0.3)
+    noise = (data.phenotypes - data.genetic_values).var()
+    assert noise == pytest.approx(0.7, abs=4 * 0.7 * np.sqrt(2 / 4000))
+
+
+def test_disequilibrium_fades_with_distance():
+    def r_squared(**options):
+        genotypes = ba.simulate.population(1000, 404, n_chromosomes=4, **options).genotypes
+        squares = np.corrcoef(genotypes.to_pandas().T) ** 2
+        assert list(genotypes.map.iloc[101]) == ["2", 0.0]
+        return [np.diag(squares, lag).mean() for lag in (1, 5, 101)]
+
+    near, far, unlinked = r_squared(random_seed=0)
+    assert near > 1.5 * far > 10 * unlinked
+    assert max(r_squared(n_founders=None, random_seed=0)) < 2 / 1000
+
+
+def test_a_seed_repeats():
+    first, second = (ba.simulate.population(20, 30, random_seed=4) for _ in range(2))
+    assert first.phenotypes.equals(second.phenotypes)
+
+
+@pytest.mark.parametrize("options", [{"n_qtl": 2000}, {"heritability": 1.5}, {"n_founders": 1}])
+def test_bad_options(options):
+    with pytest.raises(ValueError, match=next(iter(options))):
+        ba.simulate.population(**options)

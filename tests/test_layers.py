@@ -1,0 +1,48 @@
+import ast
+from pathlib import Path
+
+import bayesalpha
+
+PACKAGE = Path(bayesalpha.__file__).parent
+LAYERS = [
+    {"kernels"},
+    {"data"},
+    {"simulate", "datasets", "io"},
+    {"distributions", "_compat"},
+    {"steps"},
+    {"terms"},
+    {"models"},
+    {"sampling"},
+    {"analysis"},
+    {"plots"},
+    {"__init__"},
+]
+HEIGHT = {name: height for height, layer in enumerate(LAYERS) for name in layer}
+LOWEST_USER = {
+    "pandas": "data",
+    "xarray": "data",
+    "pymc": "distributions",
+    "pytensor": "distributions",
+    "arviz": "sampling",
+    "matplotlib": "plots",
+}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def test_imports_point_down():
+    upward = [
+        f"{path.relative_to(PACKAGE)} imports {'.'.join(parts)}"
+        for path in PACKAGE.rglob("*.py")
+        for parts in imports(path)
+        for used in [parts[1] if parts[0] == "bayesalpha" else LOWEST_USER.get(parts[0], "kernels")]
+        if HEIGHT[used] > HEIGHT[path.relative_to(PACKAGE).parts[0].removesuffix(".py")]
+    ]
+    assert not upward
