@@ -115,8 +115,11 @@ def sample(
     nuts_options = {name: options.pop(name) for name in _NUTS_OPTIONS if name in options}
     schedule = plan(model, model.free_RVs, thin, nuts, **nuts_options)
     check = options.pop("compute_convergence_checks", True)
+    start = model.initial_point(0)
+    if min(cores, chains) > 1:
+        schedule.warm_up(start)
     if options.keys().isdisjoint(("trace", "var_names", "discard_tuned_samples", "idata_kwargs")):
-        options["trace"] = KeptDraws.of(model, model.initial_point(0))
+        options["trace"] = KeptDraws.of(model, start)
     idata = pm.sample(
         draws,
         tune=tune,

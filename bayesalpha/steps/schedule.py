@@ -41,6 +41,13 @@ class Schedule(CompoundStep):
             stats.pop("model_logp", None)
         return point, kept
 
+    def warm_up(self, point: Point) -> None:
+        """Compile or load the kernels now, so that the workers do not each do it at once."""
+        for method in self.methods:
+            if isinstance(method, Update):
+                method.stop_tuning()  # Until the next chain starts.
+                method.update(point)
+
     @property
     def _footer(self) -> str:
         return f"{self.thin} sweep{'s' * (self.thin > 1)} per kept draw"
