@@ -33,7 +33,8 @@ def read_genotypes(
     Parameters
     ----------
     path : str or path
-        A header row of marker names, then a row for each individual with its ID first.
+        A header row of marker names, then a row for each individual. The IDs are in the column
+        named "id", or else in the first.
     map : DataFrame, optional
         Indexed by marker, with the columns `chromosome` and `position`.
     missing : str, number or list of them, optional

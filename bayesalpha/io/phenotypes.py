@@ -64,7 +64,8 @@ def read_phenotypes(path: FilePath, *, missing: MissingCodes = None) -> pd.DataF
     Parameters
     ----------
     path : str or path
-        A header row, then a row for each record with its ID first. An ID may have several rows.
+        A header row, then a row for each record. The IDs are in the column named "id", or else
+        in the first. An ID may have several rows.
     missing : str, number or list of them, optional
         Codes for a missing value, besides blanks, "NA" and the like. By default a value that
         looks like such a code, such as -999, is an error; `[]` says that there are none.

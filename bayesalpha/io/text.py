@@ -21,6 +21,7 @@ MISSING_WORDS = frozenset({"", ".", "?", "-", "na", "n/a", "#n/a", "nan", "null"
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _SAMPLE_LINES = 20
+_SUMMARY_ROWS = ("total", "totals", "grand total", "sum", "mean", "average")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf(inity)?", re.I | re.ASCII)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -127,20 +128,23 @@ def _separator(sample: list[str]) -> str:
     return ","
 
 
-def _checked(rows: Iterator[Row], width: int, path: Path) -> Iterator[Row]:
+def _checked(rows: Iterator[Row], width: int, id_column: int, path: Path) -> Iterator[Row]:
     for line, cells in rows:
         if len(cells) < width or any(cells[width:]):
             raise ValueError(
                 f"{path}, line {line}: {len(cells)} values, but the header has {width}. The row "
                 "is cut short, or holds a stray separator."
             )
-        if not cells[0]:
-            raise ValueError(f"{path}, line {line}: the first column has no ID.")
-        yield Row(line, cells[:width])
+        label = cells.pop(id_column)
+        if not label:
+            raise ValueError(f"{path}, line {line}: the row has no ID.")
+        if label.lower() in _SUMMARY_ROWS:
+            raise ValueError(f"{path}, line {line}: {label!r} looks like a summary row. Remove it.")
+        yield Row(line, [label, *cells[: width - 1]])
 
 
 def open_table(path: FilePath) -> Table:
-    """Return a table that has a header row, IDs in its first column, and at least one more."""
+    """Return a table with its IDs first. They are in the column "id", or else in the first."""
     path = Path(path).expanduser()
     lines = _lines(path)
     sample = list(itertools.islice(lines, _SAMPLE_LINES))
@@ -159,4 +163,7 @@ def open_table(path: FilePath) -> Table:
         header.pop()
     if len(first.cells) == len(header) + 1 and first.cells[-1] and separator in " \t" and header[0]:
         header.insert(0, "")  # R's write.table gives its row names no heading.
-    return Table(header, _checked(itertools.chain([first], rows), len(header), path), separator)
+    id_column = next((k for k, name in enumerate(header) if name.lower() == "id"), 0)
+    header.insert(0, header.pop(id_column))
+    checked = _checked(itertools.chain([first], rows), len(header), id_column, path)
+    return Table(header, checked, separator)

@@ -47,6 +47,11 @@ def test_ordinary_savings_read_the_same(saving, save):
     assert list(phenotypes["site"].fillna("?")) == ["north", "south", "?", "north"]
 
 
+def test_a_column_named_id_holds_the_ids(save):
+    table = ba.read_phenotypes(save("plot,ID,y\n1,a,0.5\n2,b,0.7\n"))
+    assert table.to_dict() == {"plot": {"a": 1, "b": 2}, "y": {"a": 0.5, "b": 0.7}}
+
+
 def test_row_names_of_r_have_no_heading(save):
     genotypes = ba.read_genotypes(save('"m1" "m2"\n"a" 0 1\n"b c" 2 NA\n'))
     assert (list(genotypes.ids), list(genotypes.markers)) == (["a", "b c"], ["m1", "m2"])
@@ -73,7 +78,8 @@ def test_what_pandas_writes_is_read_back(tmp_path_factory, ids, separator):
         ("id,m1\n", "no rows"),
         ("id,m1,m2\na,0,1\nb,2\n", "line 3: 2 values, but the header has 3"),
         ("id,m1,m2\na,0,1\nb,2,1,1\n", "line 3: 4 values"),
-        ("id,m1,m2\na,0,1\n,2,1\n", "line 3: the first column has no ID"),
+        ("id,m1,m2\na,0,1\n,2,1\n", "line 3: the row has no ID"),
+        ("id,m1,m2\na,0,1\nTotal,2,1\n", "line 3: 'Total' looks like a summary row"),
         ("id,m1,m2\na,0,AB\n", "line 2: marker 'm2' is 'AB' for ID 'a'"),
         ("id,m1,m2\na,0,inf\n", "line 2: marker 'm2' is 'inf'"),
         ("id,m1,m2\na,0,1\na,2,1\n", "IDs must be unique.*'a'"),
