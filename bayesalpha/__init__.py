@@ -1,13 +1,23 @@
 """The Bayesian alphabet for genomic prediction and QTL mapping, as PyMC models."""
 
 from bayesalpha import datasets, simulate, terms
+from bayesalpha.analysis.markers import marker_table
+from bayesalpha.analysis.mode import posterior_mode
 from bayesalpha.analysis.predict import predict
 from bayesalpha.analysis.summary import summary
 from bayesalpha.data.genotypes import Genotypes
+from bayesalpha.distributions.inverse_wishart import InverseWishart
+from bayesalpha.distributions.multivariate_laplace import MultivariateLaplace
 from bayesalpha.distributions.scaled_inv_chi_squared import ScaledInvChiSquared
 from bayesalpha.io.genotypes import read_genotypes
 from bayesalpha.io.phenotypes import read_phenotypes
 from bayesalpha.models.alphabet import bayes_a, bayes_b, bayes_c, bayes_cpi, lasso, ridge
+from bayesalpha.models.multitrait import (
+    multitrait_bayes_b,
+    multitrait_bayes_cpi,
+    multitrait_lasso,
+    multitrait_ridge,
+)
 from bayesalpha.models.regression import regression
 from bayesalpha.sampling.convergence import ConvergenceWarning
 from bayesalpha.sampling.plan import steps
@@ -18,6 +28,8 @@ __version__ = "0.1.0"
 __all__ = [
     "ConvergenceWarning",
     "Genotypes",
+    "InverseWishart",
+    "MultivariateLaplace",
     "ScaledInvChiSquared",
     "bayes_a",
     "bayes_b",
@@ -25,6 +37,12 @@ __all__ = [
     "bayes_cpi",
     "datasets",
     "lasso",
+    "marker_table",
+    "multitrait_bayes_b",
+    "multitrait_bayes_cpi",
+    "multitrait_lasso",
+    "multitrait_ridge",
+    "posterior_mode",
     "predict",
     "read_genotypes",
     "read_phenotypes",

@@ -45,6 +45,13 @@ class DifferentiableOp(Op):
             return self.pullback(inputs, outputs, grads)
 
 
+def draw_with(sampler: Any, *args: Any, **kwargs: Any) -> tuple[Any, Any]:
+    """Return the next state of the generator and the draws of a `pt.random` function."""
+    if PYMC_6:
+        return sampler(*args, **kwargs, return_next_rng=True)
+    return sampler(*args, **kwargs).owner.outputs
+
+
 def group(idata: Fit, name: str) -> Any:
     """Return one group of a fit as a Dataset, or None if it has no such group."""
     if not hasattr(idata, "posterior"):

@@ -6,15 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayesalpha._compat import Fit, group
+from bayesalpha.analysis.draws import interval_ends
 from bayesalpha.data.labels import name_some
 from bayesalpha.sampling.convergence import Diagnostics, diagnose, scalars, small_variables
-
-
-def interval_ends(prob: float) -> tuple[float, float]:
-    """Return the quantiles that bound a central interval."""
-    if not 0.0 < prob < 1.0:
-        raise ValueError(f"prob must be between 0 and 1, not {prob}.")
-    return 0.5 - 0.5 * prob, 0.5 + 0.5 * prob
 
 
 def summary(
@@ -22,7 +16,8 @@ def summary(
 ) -> pd.DataFrame:
     """Summarise the posterior of heritability, the variances, pi and other small variables.
 
-    `pi` is the probability of a zero effect: BGLR's `probIn` is 1 - pi.
+    `pi` is the probability of a zero effect: BGLR's `probIn` is 1 - pi. With several traits
+    the table has each trait's heritability, and the genetic, residual and marker correlations.
 
     Parameters
     ----------

@@ -11,15 +11,20 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from bayesalpha.data.genotypes import Genotypes
-from bayesalpha.data.labels import as_labels, is_row_numbers, logger, name_some
+from bayesalpha.data.labels import as_labels, as_unique_labels, is_row_numbers, logger, name_some
 from bayesalpha.kernels._jit import Floats, Indices
 
 
 @dataclass(frozen=True)
 class Records:
-    """The records in use. `positions` says where each stood among the `n_given` in `y`."""
+    """The records in use. `positions` says where each stood among the `n_given` in `y`.
+
+    In a single-trait model `traits` is empty and `values` is a vector. Otherwise `values` has a
+    column for each trait, with NaN for a missing cell.
+    """
 
     ids: pd.Index
+    traits: pd.Index
     values: Floats
     positions: Indices
     n_given: int
@@ -30,9 +35,19 @@ class Records:
         return len(self.values)
 
     @property
-    def variance(self) -> float:
-        """The phenotypic variance."""
-        return float(np.var(self.values, ddof=1))
+    def dims(self) -> tuple[str, ...]:
+        """The dimensions of `values`."""
+        return ("record", "trait")[: self.values.ndim]
+
+    @property
+    def mean(self) -> Any:
+        """The phenotypic mean of the trait, or of each."""
+        return np.nanmean(self.values, axis=0)
+
+    @property
+    def variance(self) -> Any:
+        """The phenotypic variance of the trait, or of each."""
+        return np.nanvar(self.values, axis=0, ddof=1)
 
     def subset(self, kept: NDArray[np.bool_]) -> Records:
         """Return the records where `kept` is true."""
@@ -41,58 +56,70 @@ class Records:
         )
 
 
-def _as_series(y: Any) -> tuple[pd.Series, bool]:
-    """Return one trait as a Series, and whether its index came from the caller."""
-    if isinstance(y, pd.DataFrame):
-        if y.shape[1] != 1:
-            raise ValueError(f"y must be one trait. Choose among {name_some(y.columns)}.")
-        y = y.iloc[:, 0]
-    if isinstance(y, pd.Series):
+def _as_pandas(y: Any) -> tuple[pd.Series | pd.DataFrame, bool]:
+    """Return `y` as a Series or a DataFrame, and whether its index came from the caller."""
+    if isinstance(y, pd.Series | pd.DataFrame):
         return y, True
-    if isinstance(y, xr.DataArray) and y.ndim == 1 and y.dims[0] in y.indexes:
-        return y.to_series(), True
+    if isinstance(y, xr.DataArray) and y.ndim in (1, 2):
+        return y.to_pandas(), y.dims[0] in y.indexes
     values = np.asanyarray(y)
-    if values.ndim == 2 and values.shape[1] == 1:
-        values = values[:, 0]
-    if values.ndim != 1:
-        raise ValueError(f"y must be a Series or a 1-D array, but its shape is {values.shape}.")
-    return pd.Series(values), False
+    if values.ndim not in (1, 2):
+        raise ValueError(f"y must have a row for each record, but its shape is {values.shape}.")
+    return (pd.Series if values.ndim == 1 else pd.DataFrame)(values), False
 
 
-def _as_numbers(series: pd.Series, ids: pd.Index) -> Floats:
+def _as_numbers(series: pd.Series, ids: pd.Index, what: str) -> Floats:
     cells = series.astype(object)
     numbers = pd.to_numeric(cells.where(cells.notna(), np.nan), errors="coerce")
     values = numbers.to_numpy(float, na_value=np.nan)
     wrong = np.flatnonzero(~np.isfinite(values) & cells.notna().to_numpy())
     if len(wrong):
         raise ValueError(
-            f"y must hold finite numbers, with NaN for a missing record, but ID {ids[wrong[0]]!r} "
-            f"has {str(cells.iloc[wrong[0]])!r}."
+            f"{what} must hold finite numbers, with NaN for a missing record, but ID "
+            f"{ids[wrong[0]]!r} has {str(cells.iloc[wrong[0]])!r}."
         )
     return values
 
 
-def as_records(y: Any) -> Records:
-    """Return the records of one trait that have a phenotype."""
-    series, has_ids = _as_series(y)
-    ids = as_labels(series.index, "y: IDs", "record")
-    values = _as_numbers(series, ids)
-    numbered = has_ids and is_row_numbers(series.index)
-    records = Records(ids, values, np.arange(len(ids)), len(ids), has_ids, numbered)
-    observed = ~np.isnan(values)
+def as_records(y: Any, several: bool | None = None) -> Records:
+    """Return the records that have a phenotype. By default, a table means `several` traits."""
+    if isinstance(y, Records):
+        return y
+    table, has_ids = _as_pandas(y)
+    several = table.ndim == 2 if several is None else several
+    table = pd.DataFrame(table)
+    if table.shape[1] != 1 and not (several and table.shape[1]):
+        raise ValueError(
+            f"y must be one trait, not {table.shape[1]}. Choose among {name_some(table.columns)}, "
+            "or use a multitrait factory."
+        )
+    ids = as_labels(table.index, "y: IDs", "record")
+    traits = as_unique_labels(table.columns if several else [], "y: trait names", "trait")
+    columns = [_as_numbers(table.iloc[:, k], ids, what) for k, what in enumerate(_names(traits))]
+    values, numbered = np.column_stack(columns), has_ids and is_row_numbers(table.index)
+    observed = ~np.isnan(values).all(axis=1)
     if not observed.any():
         raise ValueError("y has no phenotypes: it is empty, or every value is missing.")
     if not observed.all():
         logger.info("%d records have no phenotype, and are not fitted.", (~observed).sum())
-    return records.subset(observed)
+    values, positions = values if several else columns[0], np.arange(len(ids))
+    return Records(ids, traits, values, positions, len(ids), has_ids, numbered).subset(observed)
+
+
+def _names(traits: pd.Index) -> list[str]:
+    return [f"y: trait {trait!r}" for trait in traits] or ["y"]
 
 
 def check_variation(records: Records) -> None:
-    """Refuse a phenotype that gives nothing to explain."""
-    if np.ptp(records.values) <= 1e-14 * np.abs(records.values).max():
-        raise ValueError(
-            f"y is constant: all {len(records)} of its usable records are {records.values[0]:g}."
-        )
+    """Refuse a trait that gives nothing to explain."""
+    for what, column in zip(_names(records.traits), np.atleast_2d(records.values.T), strict=True):
+        values = column[~np.isnan(column)]
+        if not len(values):
+            raise ValueError(f"{what} has no records, or none with genotypes.")
+        if np.ptp(values) <= 1e-14 * np.abs(values).max():
+            raise ValueError(
+                f"{what} is constant: all {len(values)} of its usable records are {values[0]:g}."
+            )
 
 
 def genotype_rows(records: Records, genotypes: Genotypes) -> Indices:

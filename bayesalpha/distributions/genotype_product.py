@@ -12,11 +12,11 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_defa
 
 from bayesalpha._compat import DifferentiableOp
 from bayesalpha.kernels._jit import SOURCE_DIGEST
-from bayesalpha.kernels.design import Design, product, transposed_product
+from bayesalpha.kernels.design import Design, multiply
 
 
 class GenotypeProduct(DifferentiableOp):
-    """Multiplies a vector by X, or by X' if `transposed`. X arrives as the arrays of a Design."""
+    """Multiplies a vector or a matrix by X, or by X' if `transposed`, given a Design's arrays."""
 
     __props__ = ("n_individuals", "n_markers", "transposed")
 
@@ -26,17 +26,17 @@ class GenotypeProduct(DifferentiableOp):
         self.input_length, self.output_length = lengths[::-1] if transposed else lengths
 
     def make_node(self, *inputs: Any) -> Apply:
-        *arrays, vector = inputs
-        vector = pt.specify_shape(pt.cast(vector, "float64"), (self.input_length,))
-        return Apply(self, [*arrays, vector], [pt.dvector(shape=(self.output_length,))])
+        *arrays, x = inputs
+        x = pt.specify_shape(pt.cast(x, "float64"), (self.input_length, *x.type.shape[1:]))
+        result = pt.tensor(dtype="float64", shape=(self.output_length, *x.type.shape[1:]))
+        return Apply(self, [*arrays, x], [result])
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
         design = Design._make([*inputs[:-1], self.n_individuals])
-        kernel = transposed_product if self.transposed else product
-        outputs[0][0] = kernel(design, np.array(inputs[-1]))
+        outputs[0][0] = multiply(design, np.array(inputs[-1]), self.transposed)
 
-    def infer_shape(self, *_: Any) -> list[tuple[int]]:
-        return [(self.output_length,)]
+    def infer_shape(self, *arguments: Any) -> list[tuple[Any, ...]]:
+        return [(self.output_length, *arguments[-1][-1][1:])]
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[False] for _ in node.inputs[:-1]] + [[True]]
@@ -51,15 +51,15 @@ class GenotypeProduct(DifferentiableOp):
 
 @register_funcify_default_op_cache_key(GenotypeProduct)
 def _funcify(op: GenotypeProduct, **_: Any) -> tuple[Any, int]:
-    kernel, n_individuals = transposed_product if op.transposed else product, op.n_individuals
+    transposed, n_individuals = op.transposed, op.n_individuals
 
     @numba_njit
-    def multiply(dosages: Any, means: Any, factors: Any, starts: Any, rows: Any, x: Any) -> Any:
+    def run(dosages: Any, means: Any, factors: Any, starts: Any, rows: Any, x: Any) -> Any:
         # PyTensor does not promise contiguous inputs, and the kernels need them.
         design = Design(np.ascontiguousarray(dosages), means, factors, starts, rows, n_individuals)
-        return kernel(design, x)
+        return multiply(design, np.ascontiguousarray(x), transposed)
 
-    return multiply, int(SOURCE_DIGEST, 16)
+    return run, int(SOURCE_DIGEST, 16)
 
 
 def genotype_product(design: Design, effects: Any) -> Any:

@@ -22,6 +22,7 @@ from pymc.pytensorf import compile as compile_function
 from pytensor.compile.mode import Mode
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import ancestors, graph_inputs
+from pytensor.tensor.random.op import RNGConsumerOp
 from pytensor.tensor.random.type import RandomType
 
 from bayesalpha.distributions.scaled_inv_chi_squared import ScaledInvChiSquared
@@ -51,16 +52,16 @@ PROBABILITY = Support("in [0, 1)", lambda x: 0.0 <= x < 1.0, (*_NEGATIVE, 1.0 + 
 class Known:
     """No prior: the parameter is this value."""
 
-    value: float
+    value: Any
 
-    def typical_value(self) -> float:
+    def typical_value(self) -> Any:
         """Return the value."""
         return self.value
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """Any distribution of one value. Its subclasses are the conjugate ones."""
+    """Any distribution. Its subclasses are the conjugate ones."""
 
     dist: Any
 
@@ -75,9 +76,9 @@ class Prior:
         """Return the log density at x, up to a constant."""
         return float(self._compiled(np.array(x, float)))
 
-    def typical_value(self) -> float:
+    def typical_value(self) -> Any:
         """Return the mean, or what PyMC uses in its place."""
-        return float(support_point(self.dist).eval(mode=INTERPRETED))
+        return np.asarray(support_point(self.dist).eval(mode=INTERPRETED), float)[()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,8 +120,8 @@ class BetaPrior(Prior):
 class NormalPrior(Prior):
     """Normal, or flat if the precision is zero."""
 
-    mean: float
-    precision: float
+    mean: Any
+    precision: Any
 
     def log_density(self, x: float) -> float:
         return -0.5 * self.precision * (x - self.mean) ** 2
@@ -138,15 +139,28 @@ _FAMILIES: dict[str, Callable[..., Prior]] = {
 }
 
 
+def is_distribution(given: Any) -> bool:
+    """Say whether `given` is a PyMC distribution."""
+    return isinstance(given, Variable) and isinstance(getattr(given.owner, "op", 0), MeasurableOp)
+
+
+def constant_parameters(dist: Any) -> list[Any] | None:
+    """Return the values of a distribution's parameters, or None if they are not all constants."""
+    if not isinstance(dist.owner.op, RNGConsumerOp):
+        return None
+    parameters = dist.owner.op.dist_params(dist.owner)
+    if not all(isinstance(leaf, Constant) for leaf in graph_inputs(parameters)):
+        return None
+    return [np.array(value.eval(mode=INTERPRETED), float) for value in parameters]
+
+
 def _recognise(dist: Any) -> Prior:
     op = dist.owner.op
     family = _FAMILIES.get(getattr(op, "name", None) or "")
     if family is None or not type(op).__module__.startswith(("pymc.", "pytensor.")):
         return Prior(dist)
-    parameters = op.dist_params(dist.owner)
-    if not all(isinstance(leaf, Constant) for leaf in graph_inputs(parameters)):
-        return Prior(dist)
-    return family(dist, *(float(value.eval(mode=INTERPRETED)) for value in parameters))
+    parameters = constant_parameters(dist)
+    return Prior(dist) if parameters is None else family(dist, *map(float, parameters))
 
 
 def _check_dist(dist: Any, keyword: str, support: Support) -> None:
@@ -176,9 +190,7 @@ def as_prior(given: PriorLike, keyword: str, support: Support) -> Known | Prior:
         if not support.contains(float(given)):
             raise ValueError(f"{keyword} must be {support.words}, not {given}.")
         return Known(float(given))
-    if not (
-        isinstance(given, Variable) and isinstance(getattr(given.owner, "op", 0), MeasurableOp)
-    ):
+    if not is_distribution(given):
         raise TypeError(
             f"{keyword} must be a number, or a PyMC distribution made with .dist(), not {given!r}."
         )
@@ -199,11 +211,18 @@ def supported(prior: Known | Prior, value: float) -> float:
     return prior.typical_value()
 
 
-def declare(name: str, prior: Known | Prior, dim: str | None = None) -> Any:
-    """Add a parameter to the current model: one value, or one along each element of `dim`."""
+def declare(
+    name: str,
+    prior: Known | Prior,
+    dim: str | None = None,
+    own_dims: tuple[str, ...] = (),
+    **options: Any,
+) -> Any:
+    """Add a parameter with `own_dims` to the current model: one, or one for each of `dim`."""
     if isinstance(prior, Known):
-        return pm.Data(name, np.float64(prior.value))
+        return pm.Data(name, np.array(prior.value, float), dims=own_dims or None)
     model = pm.modelcontext(None)
     # Resizing also makes a new variable, so that one `.dist()` can serve many parameters.
-    variable = change_dist_size(prior.dist, (len(model.coords[dim]),) if dim else ())
-    return model.register_rv(variable, name, dims=(dim,) if dim else None)
+    variable = change_dist_size(prior.dist, (len(model.coords[dim]),) if dim else (), expand=True)
+    dims = (dim, *own_dims) if dim else own_dims
+    return model.register_rv(variable, name, dims=dims or None, **options)

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bayesalpha.kernels._jit import Floats, jit
+from bayesalpha.kernels._jit import Floats, Indices, jit
 
 _Values = TypeVar("_Values", float, Floats)
 
@@ -71,3 +71,19 @@ def draw_mixing_variances(distances: Floats, rng: np.random.Generator) -> Floats
     larger = centre + shift + np.sqrt(shift * (shift + 2.0 * centre))
     keep = rng.random(centre.shape) * (larger + centre) <= larger
     return np.where(keep, larger, centre**2 / larger)
+
+
+def propose_mixing_variances(squares: Floats, old: Floats, rng: np.random.Generator) -> Floats:
+    """Update v^2 by the Metropolis-Hastings step of Gianola and Fernando (2020, Appendix C).
+
+    `squares` is Q = b' Sigma^-1 b. It proposes w = 2 / v^2 from an inverse gamma(1/2, 1/4), and
+    accepts with probability exp(Q (w - w_new) / 4).
+    """
+    proposed = 0.25 / rng.standard_gamma(0.5, old.shape)
+    accepted = -rng.standard_exponential(old.shape) < 0.25 * squares * (2.0 / old - proposed)
+    return np.where(accepted, 2.0 / proposed, old)
+
+
+def draw_category_probs(counts: Indices, alphas: Floats, rng: np.random.Generator) -> Floats:
+    """Draw from Dirichlet(alphas + counts)."""
+    return np.maximum(rng.dirichlet(alphas + counts), _SMALLEST)

@@ -121,3 +121,14 @@ def moments(design: Design, weights: Floats) -> Moments:
             square += weights[i] * column[i] ** 2
         sums[j], squares[j] = total, square
     return Moments(sums, squares, weights.sum())
+
+
+@jit
+def multiply(design: Design, x: Floats, transposed: bool) -> Floats:
+    """Return X @ x or X' @ x, for a vector or a matrix x."""
+    length, table = len(design.means) if transposed else design.n_individuals, x.reshape(len(x), -1)
+    result = np.empty((length, table.shape[1]))
+    for k in range(table.shape[1]):
+        column = table[:, k].copy()
+        result[:, k] = transposed_product(design, column) if transposed else product(design, column)
+    return result.reshape((length, *x.shape[1:]))

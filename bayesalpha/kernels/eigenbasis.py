@@ -13,6 +13,7 @@ import numpy as np
 from bayesalpha.kernels._jit import Floats, jit
 from bayesalpha.kernels.conjugate import inner
 from bayesalpha.kernels.design import Design, columns, product, transposed_product
+from bayesalpha.kernels.matrices import canonical
 
 _BLOCK = 1024  # Markers converted to float64 at a time.
 _RANK_TOLERANCE = 1e-11
@@ -27,15 +28,21 @@ class Eigenbasis(NamedTuple):
     dual: bool
 
 
+def relationships(design: Design) -> Floats:
+    """Return XX'."""
+    gram = np.zeros((design.n_individuals, design.n_individuals))
+    for start in range(0, len(design.means), _BLOCK):
+        block = columns(design, start, start + _BLOCK)
+        gram += block.T @ block
+    return gram
+
+
 def decompose(design: Design, weights: Floats) -> Eigenbasis:
     """Return the eigenbasis of X under the weights of the individuals."""
     n_markers, root_weights = len(design.means), np.sqrt(weights)
     dual = design.n_individuals < n_markers
     if dual:
-        gram = np.zeros((design.n_individuals, design.n_individuals))
-        for start in range(0, n_markers, _BLOCK):
-            block = columns(design, start, start + _BLOCK) * root_weights
-            gram += block.T @ block
+        gram = relationships(design) * root_weights * root_weights[:, None]
     else:
         gram = np.empty((n_markers, n_markers))
         for start in range(0, n_markers, _BLOCK):
@@ -128,3 +135,25 @@ def log_marginal_likelihood(
             log_determinant, running = log_determinant + math.log(running), 1.0
     log_determinant += math.log(running) + n_records * np.log(noise)
     return -0.5 * (log_determinant + unexplained / noise)
+
+
+@jit
+def log_marginal_likelihood_of_traits(
+    values: Floats,
+    rotated: Floats,
+    squares: Floats,
+    n_records: int,
+    marker_factor: Floats,
+    noise_factor: Floats,
+) -> float:
+    """Return `log_marginal_likelihood` for several traits, given the factors of the covariances.
+
+    `rotated` has a row for each trait, and `squares` is the matrix r'Wr.
+    """
+    basis = canonical(marker_factor, noise_factor)
+    total = -n_records * np.log(np.diag(noise_factor)).sum()
+    for k in range(len(squares)):
+        weights, variance = basis.forward[k], basis.variances[k]
+        records, own_squares = combine(rotated, weights), inner(weights, project(squares, weights))
+        total += log_marginal_likelihood(values, records, own_squares, n_records, variance, 1.0)
+    return total

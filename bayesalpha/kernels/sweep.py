@@ -22,7 +22,7 @@ _RUN = 16  # Markers whose evidence ratios are multiplied before a logarithm is 
 
 
 class Effects(NamedTuple):
-    """The state of the markers."""
+    """The state of the markers. With several traits, `included` numbers their categories."""
 
     slab: Floats
     included: Indicators

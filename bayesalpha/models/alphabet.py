@@ -1,22 +1,21 @@
 """The single-trait alphabet (Fernando 2010), and the Bayesian LASSO."""
 
-import inspect
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar, Unpack
+from typing import Any, Unpack
 
 import pymc as pm
 
+from bayesalpha.data.records import as_records
 from bayesalpha.distributions.priors import PriorLike
-from bayesalpha.models.regression import RegressionOptions, as_terms, regression
-from bayesalpha.terms._alphabet import BayesA, BayesB, BayesC, BayesCpi, Lasso, MarkerOptions, Ridge
-from bayesalpha.terms._base import Term
-from bayesalpha.terms._markers import MarkerTerm
+from bayesalpha.models.regression import CommonOptions, documented, marker_model
+from bayesalpha.terms._alphabet import BayesA, BayesB, BayesC, BayesCpi, Lasso, Ridge
 
 
-class Options(MarkerOptions, RegressionOptions, total=False):
-    """The keywords that every factory takes."""
+class Options(CommonOptions, total=False):
+    """The keywords that every single-trait factory takes."""
 
-    terms: Sequence[Term]
+    marker_variance: PriorLike
+    marker_scale: PriorLike
+    residual_variance: PriorLike
 
 
 _COMMON = """genotypes : Genotypes, DataFrame, DataArray or array
@@ -35,31 +34,8 @@ _COMMON = """genotypes : Genotypes, DataFrame, DataArray or array
     residual_variance, intercept, heritability, df, algorithm
         As in `regression`."""
 
-_Factory = TypeVar("_Factory", bound=Callable[..., pm.Model])
 
-
-def _documented(factory: _Factory) -> _Factory:
-    """Put the common parameters into a factory's docstring."""
-    factory.__doc__ = inspect.cleandoc(factory.__doc__ or "").replace(
-        "{common}", inspect.cleandoc(_COMMON)
-    )
-    return factory
-
-
-def _model(
-    term: type[MarkerTerm], genotypes: Any, y: Any, options: Options, **own: Any
-) -> pm.Model:
-    """Share the options between the marker term and the regression."""
-    rest: dict[str, Any] = dict(options)
-    unknown = sorted(rest.keys() - Options.__optional_keys__)
-    if unknown:
-        known = ", ".join([*own, *sorted(Options.__optional_keys__)])
-        raise TypeError(f"{term.__name__} has no keyword {unknown[0]!r}. It takes: {known}.")
-    own |= {name: rest.pop(name) for name in MarkerOptions.__optional_keys__ & rest.keys()}
-    return regression(y, [term(genotypes, **own), *as_terms(rest.pop("terms", None))], **rest)
-
-
-@_documented
+@documented(_COMMON)
 def ridge(
     genotypes: Any, y: Any, *, sampler: str | None = None, **options: Unpack[Options]
 ) -> pm.Model:
@@ -80,10 +56,10 @@ def ridge(
     >>> data = ba.simulate.population(100, 200, random_seed=1)
     >>> model = ba.ridge(data.genotypes, data.phenotypes, heritability=0.3)
     """
-    return _model(Ridge, genotypes, y, options, sampler=sampler)
+    return marker_model(Ridge, genotypes, as_records(y, several=False), options, sampler=sampler)
 
 
-@_documented
+@documented(_COMMON)
 def bayes_a(genotypes: Any, y: Any, **options: Unpack[Options]) -> pm.Model:
     """Return BayesA, in which each locus has its own variance, so that effects are Student's t.
 
@@ -99,10 +75,10 @@ def bayes_a(genotypes: Any, y: Any, **options: Unpack[Options]) -> pm.Model:
     >>> data = ba.simulate.population(100, 200, random_seed=1)
     >>> model = ba.bayes_a(data.genotypes, data.phenotypes, df=5)
     """
-    return _model(BayesA, genotypes, y, options)
+    return marker_model(BayesA, genotypes, as_records(y, several=False), options)
 
 
-@_documented
+@documented(_COMMON)
 def bayes_b(
     genotypes: Any,
     y: Any,
@@ -131,10 +107,12 @@ def bayes_b(
     >>> data = ba.simulate.population(100, 200, random_seed=1)
     >>> model = ba.bayes_b(data.genotypes, data.phenotypes, pi=0.99, sampler="mh_prior")
     """
-    return _model(BayesB, genotypes, y, options, pi=pi, sampler=sampler)
+    return marker_model(
+        BayesB, genotypes, as_records(y, several=False), options, pi=pi, sampler=sampler
+    )
 
 
-@_documented
+@documented(_COMMON)
 def bayes_c(
     genotypes: Any, y: Any, *, pi: PriorLike = 0.95, **options: Unpack[Options]
 ) -> pm.Model:
@@ -154,10 +132,10 @@ def bayes_c(
     >>> data = ba.simulate.population(100, 200, random_seed=1)
     >>> model = ba.bayes_c(data.genotypes, data.phenotypes, pi=0.9)
     """
-    return _model(BayesC, genotypes, y, options, pi=pi)
+    return marker_model(BayesC, genotypes, as_records(y, several=False), options, pi=pi)
 
 
-@_documented
+@documented(_COMMON)
 def bayes_cpi(
     genotypes: Any, y: Any, *, pi: PriorLike = None, **options: Unpack[Options]
 ) -> pm.Model:
@@ -178,10 +156,10 @@ def bayes_cpi(
     >>> data = ba.simulate.population(100, 200, random_seed=1)
     >>> model = ba.bayes_cpi(data.genotypes, data.phenotypes)
     """
-    return _model(BayesCpi, genotypes, y, options, pi=pi)
+    return marker_model(BayesCpi, genotypes, as_records(y, several=False), options, pi=pi)
 
 
-@_documented
+@documented(_COMMON)
 def lasso(genotypes: Any, y: Any, **options: Unpack[Options]) -> pm.Model:
     """Return the Bayesian LASSO, in which effects are Laplace with variance `marker_variance`.
 
@@ -198,4 +176,4 @@ def lasso(genotypes: Any, y: Any, **options: Unpack[Options]) -> pm.Model:
     >>> data = ba.simulate.population(100, 200, random_seed=1)
     >>> model = ba.lasso(data.genotypes, data.phenotypes)
     """
-    return _model(Lasso, genotypes, y, options)
+    return marker_model(Lasso, genotypes, as_records(y, several=False), options)

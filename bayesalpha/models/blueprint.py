@@ -19,6 +19,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
 
 from bayesalpha.terms._base import Block
+from bayesalpha.terms._likelihood import Likelihood
 
 _TAG = "bayesalpha_blueprint"
 
@@ -70,14 +71,20 @@ def _describe(
 class Blueprint:
     """The blocks of a model, and the structure that their steps assume."""
 
-    blocks: Sequence[Block]
+    terms: Sequence[Block]
+    likelihood: Likelihood
     forms: dict[str, Hashable]
     dependants: dict[str, set[str]]
 
+    @property
+    def blocks(self) -> list[Block]:
+        """All the blocks, in the order of their steps."""
+        return [*self.terms, self.likelihood]
+
     @classmethod
-    def attach(cls, model: pm.Model, blocks: Sequence[Block]) -> None:
+    def attach(cls, model: pm.Model, terms: Sequence[Block], likelihood: Likelihood) -> None:
         """Record `model` as it is, on its variables, whose tags survive cloning and `pm.do`."""
-        blueprint = cls(blocks, *_describe(model, _names(blocks)))
+        blueprint = cls(terms, likelihood, *_describe(model, _names([*terms, likelihood])))
         for variable in model.basic_RVs:
             setattr(variable.tag, _TAG, blueprint)
 

@@ -13,14 +13,21 @@ MAX_R_HAT = 1.02
 MIN_ESS = 100
 
 _LONG_DIMS = {"marker", "record"}
-_MOST_ELEMENTS = 200
+_MOST_ELEMENTS = 256
 _FIRST = (
     "heritability",
+    "genetic_correlation",
+    "residual_correlation",
+    "marker_correlation",
+    "genetic_covariance",
+    "residual_covariance",
+    "marker_covariance",
     "genetic_variance",
     "residual_variance",
     "marker_variance",
     "marker_scale",
     "pi",
+    "category_probs",
     "intercept",
 )
 
@@ -64,11 +71,16 @@ def small_variables(posterior: Any) -> list[str]:
 
 
 def scalars(posterior: Any, names: Iterable[str]) -> Iterator[tuple[str, Floats]]:
-    """Yield the label and the chains-by-draws array of each element of each variable."""
+    """Yield the label and the chains-by-draws array of each element of each variable.
+
+    A matrix over traits is symmetric, so only its upper triangle is of use.
+    """
     for name in names:
         variable = posterior[name].transpose("chain", "draw", ...)
         values, coords = variable.values, [variable[dim].values for dim in variable.dims[2:]]
         for index in np.ndindex(*values.shape[2:]):
+            if "other_trait" in variable.dims and index[-1] < index[-2] + ("correlation" in name):
+                continue
             labels = ", ".join(str(coord[k]) for coord, k in zip(coords, index, strict=True))
             yield f"{name}[{labels}]" if index else name, values[:, :, *index].astype(float)
 

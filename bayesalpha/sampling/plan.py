@@ -70,7 +70,7 @@ def _our_steps(
         )
     if unchanged is None:
         return [], None
-    scope = Scope(model, unchanged & allowed)
+    scope = blueprint.likelihood.scope_type(model, unchanged & allowed)
     return [step for block in blueprint.blocks for step in block.connect(scope)], scope
 
 

@@ -15,11 +15,11 @@ from bayesalpha.kernels.sweep import Mixture, log_evidence_ratio
 from bayesalpha.steps.base import Update
 from bayesalpha.steps.markers import Markers
 from bayesalpha.steps.slots import Free, Point, Slot
-from bayesalpha.steps.sweeps import GibbsSweep
+from bayesalpha.steps.sweeps import GibbsSweep, scan_direction
 
 _PLAIN_SWEEPS = 20  # At the start of tuning, to leave the initial point.
 _TARGET_ACCEPTANCE = 0.7
-_LONGEST_STRIDE = 2.0
+_FIRST_STRIDE, _LONGEST_STRIDE = 0.2, 2.0
 
 
 class Parameter(NamedTuple):
@@ -63,12 +63,44 @@ class Scaling(NamedTuple):
         return point
 
 
-class JointSweep(GibbsSweep):
+class StridingUpdate(Update):
+    """A Metropolis-Hastings move along one line, or along each of several in turn.
+
+    On each line the proposals keep their direction until one is rejected (Gustafson 1998). Their
+    length is adapted during tuning only.
+    """
+
+    n_lines, line, _visits = 1, 0, 0
+
+    def start_chain(self, rng: np.random.Generator) -> None:
+        super().start_chain(rng)
+        self._strides = [_FIRST_STRIDE * scan_direction(rng) for _ in range(self.n_lines)]
+        self.line, self._visits = int(rng.integers(self.n_lines)), 0
+
+    def may_stride(self) -> bool:
+        """Go to the next line, and say whether the chain has left its start."""
+        self.line, self._visits = (self.line + 1) % self.n_lines, self._visits + 1
+        return not self.tune or self._visits > _PLAIN_SWEEPS
+
+    def stride(self) -> float:
+        """Return the distance to propose."""
+        return self._strides[self.line] * (0.5 + self.rng.random())
+
+    def accept(self, log_ratio: float) -> bool:
+        """Decide on the proposal."""
+        accepted, stride = -self.rng.standard_exponential() < log_ratio, self._strides[self.line]
+        if self.tune:
+            rate = math.sqrt(self.n_lines / max(self._visits, self.n_lines))
+            stride *= math.exp((accepted - _TARGET_ACCEPTANCE) * rate)
+            stride = max(-_LONGEST_STRIDE, min(stride, _LONGEST_STRIDE))
+        self._strides[self.line] = stride if accepted else -stride
+        return accepted
+
+
+class JointSweep(GibbsSweep, StridingUpdate):
     """Proposes pi or the variances, sweeps under the proposal, and accepts or rejects the two.
 
-    With both unknown it moves along the ridge on which (1 - pi) * variance is constant. The
-    proposals keep their direction until one is rejected (Gustafson 1998), and their length is
-    adapted during tuning only.
+    With both unknown it moves along the ridge on which (1 - pi) * variance is constant.
     """
 
     description = "single-site Gibbs, as a joint move with the prior"
@@ -79,11 +111,6 @@ class JointSweep(GibbsSweep):
         moves = ([pi.slot] if pi else []) + (scaling.slots if scaling else [])
         super().__init__(markers, draws, moves)
         self._pi, self._scaling = pi, scaling
-        self._stride, self._visits = 0.2, 0
-
-    def start_chain(self, rng: np.random.Generator) -> None:
-        super().start_chain(rng)
-        self._stride, self._visits = 0.2 if rng.random() < 0.5 else -0.2, 0
 
     def _propose(self, point: Point, pi: float, stride: float) -> tuple[float, float, float]:
         """Return the new pi, the factor of the variances, and the log ratio of the priors.
@@ -103,21 +130,14 @@ class JointSweep(GibbsSweep):
         return new_pi, factor, log_ratio + self._scaling.log_prior_ratio(point, factor)
 
     def update(self, point: Point) -> Point:
-        self._visits += 1
-        if self.tune and self._visits <= _PLAIN_SWEEPS:
+        if not self.may_stride():
             return super().update(point)
         markers, old = self.markers, self.markers.mixture(point)
-        stride = self._stride * (0.5 + self.rng.random())
-        pi, factor, log_ratio = self._propose(point, old.pi, stride)
+        pi, factor, log_ratio = self._propose(point, old.pi, self.stride())
         effects, change, rhs = self.sweep(point, Mixture(pi, old.variances * factor))
         noise = self.scope.noise.get(point)
         log_ratio += log_evidence_ratio(rhs, markers.squares, noise, old, pi, factor)
-        accepted = -self.rng.standard_exponential() < log_ratio
-        if self.tune:
-            self._stride *= math.exp((accepted - _TARGET_ACCEPTANCE) * self._visits**-0.5)
-            self._stride = max(-_LONGEST_STRIDE, min(self._stride, _LONGEST_STRIDE))
-        if not accepted:
-            self._stride = -self._stride
+        if not self.accept(log_ratio):
             return point
         point = markers.put_swept(point, effects, change)
         if self._pi is not None:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from bayesalpha.kernels._jit import Floats, Indices
-from bayesalpha.kernels.design import Design, moments, padded, product
+from bayesalpha.kernels.design import Design, moments, multiply, padded
 from bayesalpha.kernels.sweep import Effects, Mixture
 from bayesalpha.steps.scope import Scope
 from bayesalpha.steps.slots import Free, Point, Slot
@@ -39,9 +39,9 @@ class Markers:
         self.weights = self.sum_by_individual(
             np.ones(design.n_individuals if rows is None else len(rows))
         )
-        self._moments = moments(design, self.weights)
-        self.squares = self._moments.squares
-        self._padded_weights = None if rows is None else padded(self.weights, 1.0, np.float32)
+        sums = moments(design, self.weights)
+        self.squares = sums.squares
+        self.data = design, sums, None if rows is None else padded(self.weights, 1.0, np.float32)
         self._all_included = np.ones(self.count, np.int8)
         self.forget()
 
@@ -56,6 +56,10 @@ class Markers:
         indicators = self._all_included if included is None else included.get(point)
         return Effects(self.slots.slab.get(point), indicators)
 
+    def realised(self, effects: Effects) -> Floats:
+        """Return the marker effects that a slab and its indicators give."""
+        return effects.slab * effects.included
+
     def mixture(self, point: Point) -> Mixture:
         """Return the prior of the effects, given its parameters."""
         variances = self.slots.variance.get(point)
@@ -69,7 +73,7 @@ class Markers:
         """Return X @ effects, for each individual."""
         effects, cached = self.effects(point), self._cached_for
         if cached is None or cached.slab is not effects.slab or cached[1] is not effects.included:
-            self._genetic = product(self.design, effects.slab * effects.included)
+            self._genetic = multiply(self.design, self.realised(effects), False)
             self._cached_for, self._drift = effects, 0.0
         return self._genetic
 
@@ -85,8 +89,7 @@ class Markers:
     def sweep_arguments(self, point: Point) -> tuple[Any, Any, Any, Floats, float, Effects]:
         """Return the arguments with which every sweep kernel begins."""
         residuals = self.sum_by_individual(self.scope.residuals(point))
-        data = self.design, self._moments, self._padded_weights
-        return (*data, residuals, self.scope.noise.get(point), self.effects(point))
+        return (*self.data, residuals, self.scope.noise.get(point), self.effects(point))
 
     def put_swept(self, point: Point, effects: Effects, change: Floats) -> Point:
         """Return the point after a sweep that changed the genetic values by `change`."""

@@ -49,7 +49,7 @@ class BlockNUTS(pm.NUTS):
         *,
         model: pm.Model,
         genetic_values: Callable[[Point], Floats] | None,
-        spreads: Mapping[str, float],
+        spreads: Mapping[str, Any],
         **options: Any,
     ) -> None:
         values, start = [model.rvs_to_values[rv] for rv in variables], model.initial_point(0)
@@ -69,7 +69,7 @@ class BlockNUTS(pm.NUTS):
         ):
             self._genetic_values, cached = genetic_values, products[0].type(_GENETIC)
             log_density = graph_replace(log_density, {products[0]: cached})
-            extras[cached] = np.zeros(cached.type.shape)
+            extras[cached] = genetic_values(start)
         used = set(ancestors([log_density])) - set(values)
         extras |= {value: start[value.name] for value in model.value_vars if value in used}
         function = ValueGradFunction(
@@ -77,7 +77,10 @@ class BlockNUTS(pm.NUTS):
         )
         function._pytensor_function.trust_input = True
         # A transformed variable has another name, and no units.
-        sds = [np.full(start[value.name].size, spreads.get(value.name, 1.0)) for value in values]
+        sds = [
+            np.full(start[value.name].shape, spreads.get(value.name, 1.0)).ravel()
+            for value in values
+        ]
         means = np.concatenate([start[value.name].ravel() for value in values])
         potential = QuadPotentialDiagAdapt(len(means), means, np.concatenate(sds) ** 2, 10)
         super().__init__(

@@ -26,6 +26,9 @@ class Schedule(CompoundStep):
     def __init__(self, methods: Sequence[Any], thin: int) -> None:
         super().__init__([leaf for method in methods for leaf in flatten_steps(method)])
         self.thin = thin
+        for method in self.methods:
+            if isinstance(method, Update):  # So that `step` also works outside pm.sample.
+                method.start_chain(method.rng)
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         kept: list[dict[str, Any]] = [{} for _ in self.methods]

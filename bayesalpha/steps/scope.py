@@ -3,10 +3,10 @@
 from typing import Any, Protocol, cast
 
 import pymc as pm
-from pymc.logprob.transforms import LogOddsTransform, LogTransform
+import pytensor.tensor as pt
 
 from bayesalpha.kernels._jit import Floats
-from bayesalpha.steps.slots import Computed, Free, Point, Slot
+from bayesalpha.steps.slots import PLAIN_TRANSFORMS, Computed, Factor, Free, Point, Slot
 
 
 class Part(Protocol):
@@ -26,25 +26,29 @@ class Scope:
     its full conditional. It can still be read.
     """
 
+    noise_name = "residual_variance"
+
     def __init__(self, model: pm.Model, owned: set[str]) -> None:
         self.model, self._owned = model, owned
         self._slots: dict[str, Slot] = {}
         self.parts: list[Part] = []
-        self.y, self.noise = self.slot("y"), self.slot("residual_variance")
+        self.y, self.noise = self.slot("y"), self.slot(self.noise_name)
 
     def owns(self, *names: str) -> bool:
         """Say whether our steps may update all of these variables."""
         return self._owned.issuperset(names)
 
     def slot(self, name: str) -> Slot:
-        """Return the one slot of a variable."""
+        """Return the one slot of a variable. That of a covariance holds its Cholesky factor."""
         if name not in self._slots:
-            variable = self.model[name]
+            variable, is_covariance = self.model[name], name.endswith("_covariance")
             # The transform of a prior that the user wrote may depend on other variables.
-            transform = self.model.rvs_to_transforms.get(variable)
-            plain = transform is None or type(transform) in (LogTransform, LogOddsTransform)
-            free = variable in self.model.free_RVs and (plain or self.owns(name))
-            self._slots[name] = (Free if free else Computed)(self.model, variable)
+            plain = type(self.model.rvs_to_transforms.get(variable)) in PLAIN_TRANSFORMS
+            if variable in self.model.free_RVs and (plain or self.owns(name)):
+                self._slots[name] = (Factor if is_covariance else Free)(self.model, variable)
+            else:
+                value = pt.linalg.cholesky(variable) if is_covariance else variable
+                self._slots[name] = Computed(self.model, value)
         return self._slots[name]
 
     def free(self, name: str) -> Free:

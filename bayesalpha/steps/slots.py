@@ -12,13 +12,18 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor
-import pytensor.tensor as pt
-from pymc.logprob.transforms import LogOddsTransform, LogTransform
+from pymc.logprob.transforms import LogOddsTransform, LogTransform, SimplexTransform
 from pytensor.graph.traversal import ancestors
 
+from bayesalpha.distributions.inverse_wishart import LogCholesky
 from bayesalpha.distributions.priors import INTERPRETED
+from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.matrices import from_free, to_free
 
 Point = dict[str, Any]
+
+# Transforms that depend on no other variable.
+PLAIN_TRANSFORMS = (type(None), LogTransform, LogOddsTransform, SimplexTransform, LogCholesky)
 
 
 def _logit(x: float) -> float:
@@ -27,6 +32,17 @@ def _logit(x: float) -> float:
 
 def _expit(x: float) -> float:
     return 1.0 / (1.0 + math.exp(-min(max(x, -700.0), 36.0)))  # Never quite 0 or 1.
+
+
+def _centred_logs(probs: Floats) -> Floats:
+    logs = np.log(probs)
+    return logs[:-1] - logs.mean()
+
+
+def _softmax(free: Floats) -> Floats:
+    logs = np.append(free, -free.sum())
+    weights = np.exp(logs - logs.max())
+    return weights / weights.sum()
 
 
 class Slot:
@@ -61,7 +77,7 @@ class Computed(Slot):
         inputs = [point[key] for key in self._keys]
         if self._seen is None or not all(map(np.array_equal, inputs, self._seen)):
             self._seen = [np.array(value) for value in inputs]
-            value = np.array(self._function(*self._seen))
+            value = np.array(self._function(*self._seen), order="C")
             self._value = value if value.ndim else float(value)
         return self._value
 
@@ -85,10 +101,12 @@ class Free(Slot):
             return (math.log, math.exp) if self.is_scalar else (np.log, np.exp)
         if type(transform) is LogOddsTransform and self.is_scalar:
             return _logit, _expit
-        x = pt.tensor(dtype="float64", shape=(None,) * variable.ndim)
+        if type(transform) is SimplexTransform and variable.ndim == 1:
+            return _centred_logs, _softmax
+        natural, stored = variable.type(), self.value_var.type()
         return tuple(
             pytensor.function([x], convert(x, *variable.owner.inputs), mode=INTERPRETED)
-            for convert in (transform.forward, transform.backward)
+            for x, convert in ((natural, transform.forward), (stored, transform.backward))
         )
 
     def forget(self) -> None:
@@ -99,7 +117,7 @@ class Free(Slot):
         if self.is_scalar:
             return float(self._backward(stored))
         if stored is not self._stored and not np.array_equal(stored, self._stored):
-            self._stored = np.array(stored, self.value_var.dtype)
+            self._stored = np.array(stored, self.value_var.dtype, order="C")
             self._value = self._backward(self._stored)
         return self._value
 
@@ -107,3 +125,13 @@ class Free(Slot):
         """Return a new point in which this variable is `value`."""
         self._value, self._stored = value, np.asarray(self._forward(value))
         return {**point, self._key: self._stored}
+
+
+class Factor(Free):
+    """A free covariance matrix, or a stack of them, read and written as Cholesky factors."""
+
+    def _conversions(self, model: pm.Model, variable: Any) -> tuple[Callable[..., Any], ...]:
+        if type(model.rvs_to_transforms[variable]) is LogCholesky:
+            return to_free, from_free
+        forward, backward = super()._conversions(model, variable)
+        return lambda root: forward(root @ root.mT), lambda x: np.linalg.cholesky(backward(x))

@@ -21,6 +21,11 @@ from bayesalpha.steps.slots import Free, Point, Slot
 SWEEPS_PER_DRAW = 10
 
 
+def scan_direction(rng: np.random.Generator) -> int:
+    """Toss a coin, since the reverse of a forward scan is a backward one."""
+    return 1 if rng.random() < 0.5 else -1
+
+
 class GibbsSweep(Update):
     """Draws each effect, with its indicator if it has one, from its full conditional."""
 
@@ -46,7 +51,7 @@ class GibbsSweep(Update):
         design, moments, weights, residuals, noise, old = self.markers.sweep_arguments(point)
         normals, direction = (
             self.rng.standard_normal(len(old.slab)),
-            1 if self.rng.random() < 0.5 else -1,
+            scan_direction(self.rng),
         )
         draws = normals, self._thresholds(noise, old, mixture), direction
         new, change, right_sides = gibbs_sweep(

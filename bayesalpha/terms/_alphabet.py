@@ -1,103 +1,52 @@
-"""The marker terms of the single-trait alphabet. The factories document their parameters."""
+"""The marker terms. Each takes `genotypes`, and the marker keywords of its factory.
 
-from typing import Any, TypedDict, Unpack
+They are single-trait or multi-trait according to the `y` of the model that they are used in.
+"""
 
-import pymc as pm
+from typing import Any
 
-from bayesalpha.distributions.priors import PROBABILITY, ChiSquaredPrior, PriorLike, as_prior
-from bayesalpha.terms._base import Context, check_choice
-from bayesalpha.terms._marker_block import MarkerPriors
-from bayesalpha.terms._markers import MarkerTerm
-
-# The decomposition takes time cubic, and memory quadratic, in the smaller side of X.
-MAX_EIGENBASIS = 5000
+from bayesalpha.terms import _multitrait, _single_trait
+from bayesalpha.terms._base import Block, Context
+from bayesalpha.terms._markers import Coded, Kind, MarkerTerm
 
 
-class MarkerOptions(TypedDict, total=False):
-    """The keywords that every marker term takes."""
-
-    marker_variance: PriorLike
-    marker_scale: PriorLike
-    standardize: bool
+class _Letter(MarkerTerm):
+    def _declare(self, context: Context, coded: Coded) -> tuple[Any, Block]:
+        module = _multitrait if len(context.records.traits) else _single_trait
+        return module.declare_effects(self._kind, self._options, context, coded)
 
 
-class Ridge(MarkerTerm):
-    """Normal effects with one variance. It takes the marker keywords of `ridge`."""
+class Ridge(_Letter):
+    """Normal effects with one variance. See `ridge` and `multitrait_ridge`."""
 
-    def __init__(
-        self, genotypes: Any, *, sampler: str | None = None, **options: Unpack[MarkerOptions]
-    ) -> None:
-        check_choice("sampler", sampler, (None, "blocked", "single_site"))
-        super().__init__(genotypes, **options)
-        self._sampler = sampler
-
-    def _choose_sampler(
-        self, context: Context, priors: MarkerPriors, shape: tuple[int, int]
-    ) -> str:
-        fits = min(shape) <= MAX_EIGENBASIS
-        if self._sampler == "blocked" and not fits:
-            raise ValueError(
-                f"sampler='blocked' needs at most {MAX_EIGENBASIS:,} individuals or markers, and "
-                f"there are {shape[0]:,} and {shape[1]:,}. Use sampler='single_site'."
-            )
-        return self._sampler or ("blocked" if context.tuned and fits else "single_site")
+    _kind = Kind("Ridge")
 
 
-class BayesA(MarkerTerm):
-    """Normal effects with a variance for each locus. It takes the marker keywords of `bayes_a`."""
+class BayesA(_Letter):
+    """Normal effects with a variance for each locus. See `bayes_a`."""
 
-    _per_locus = True
-
-
-class Lasso(MarkerTerm):
-    """Laplace effects. It takes the marker keywords of `lasso`."""
-
-    _mixed = True
+    _kind = Kind("BayesA", per_locus=True)
 
 
-class BayesC(MarkerTerm):
-    """Effects that are zero with probability `pi`. It takes the marker keywords of `bayes_c`."""
+class BayesB(_Letter):
+    """BayesA, in which an effect can be zero. See `bayes_b` and `multitrait_bayes_b`."""
 
-    def __init__(
-        self, genotypes: Any, *, pi: PriorLike = None, **options: Unpack[MarkerOptions]
-    ) -> None:
-        super().__init__(genotypes, **options)
-        self._pi = as_prior(self._default_pi() if pi is None else pi, "pi", PROBABILITY)
-
-    def _default_pi(self) -> PriorLike:
-        return 0.95
+    _kind = Kind("BayesB", per_locus=True, mixture=True)
 
 
-class BayesCpi(BayesC):
-    """BayesC with `pi` unknown. It takes the marker keywords of `bayes_cpi`."""
+class BayesC(_Letter):
+    """Ridge, in which an effect can be zero. See `bayes_c`."""
 
-    def _default_pi(self) -> PriorLike:
-        return pm.Beta.dist(1.0, 1.0)
+    _kind = Kind("BayesC", mixture=True)
 
 
-class BayesB(BayesC):
-    """BayesA, but zero with probability `pi`. It takes the marker keywords of `bayes_b`."""
+class BayesCpi(_Letter):
+    """BayesC that learns how often. See `bayes_cpi` and `multitrait_bayes_cpi`."""
 
-    _per_locus = True
+    _kind = Kind("BayesCpi", mixture=True, estimated=True)
 
-    def __init__(
-        self,
-        genotypes: Any,
-        *,
-        pi: PriorLike = None,
-        sampler: str = "gibbs",
-        **options: Unpack[MarkerOptions],
-    ) -> None:
-        check_choice("sampler", sampler, ("gibbs", "mh_prior", "mh_local"))
-        super().__init__(genotypes, pi=pi, **options)
-        self._sampler = sampler
 
-    def _choose_sampler(
-        self, context: Context, priors: MarkerPriors, shape: tuple[int, int]
-    ) -> str:
-        if self._sampler != "gibbs" and not isinstance(priors.variance, ChiSquaredPrior):
-            raise ValueError(
-                f"sampler={self._sampler!r} needs marker_variance to have a scaled inverse "
-                "chi-squared or inverse gamma prior. Use sampler='gibbs'."
-            )
-        return self._sampler or "gibbs"
+class Lasso(_Letter):
+    """Laplace effects. See `lasso` and `multitrait_lasso`."""
+
+    _kind = Kind("Lasso", mixed=True)

@@ -16,10 +16,10 @@ from bayesalpha.steps.scope import Scope
 
 @dataclass(frozen=True)
 class Context:
-    """What every term of one model is told. `noise` is the prior of the residual variance."""
+    """What every term of one model is told. `noise` is the prior of the residual (co)variance."""
 
     records: Records
-    heritability: float
+    heritability: Any  # One, or one for each trait.
     df: float
     tuned: bool
     noise: Known | Prior
@@ -41,7 +41,7 @@ class Block(ABC):
         """Return starting values that suit a trait of this heritability."""
         return {}
 
-    def spreads(self) -> dict[str, float]:
+    def spreads(self) -> dict[str, Any]:
         """Return rough posterior sds of the variables that have units."""
         return {}
 

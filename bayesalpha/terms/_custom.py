@@ -36,7 +36,8 @@ class Custom(Term):
     ----------
     fn : callable
         Takes no arguments, makes any PyMC variables, and returns one value for each record of
-        `y`, in the order of `y`. The values of records that are not fitted are dropped.
+        `y`, in the order of `y`. The values of records that are not fitted are dropped. With
+        several traits it has a column for each.
     name : str, optional
         The name of its values in the posterior: by default "custom", "custom_2" and so on.
 
@@ -62,15 +63,15 @@ class Custom(Term):
         point = model.initial_point(0)
         inputs = {value: point[value.name] for value in model.value_vars}
         shape = tuple(lengths.eval(inputs, mode=INTERPRETED, on_unused_input="ignore").tolist())
-        if shape not in ((records.n_given,), (len(records),)):
+        if shape not in ((records.n_given, *records.values.shape[1:]), records.values.shape):
             raise ValueError(
                 f"Custom: fn must return one value for each of the {records.n_given} records of "
-                f"y, but its shape is {shape}."
+                f"y{' and each trait' * (records.values.ndim - 1)}, but its shape is {shape}."
             )
-        if shape != (len(records),):
+        if shape != records.values.shape:
             values = values[records.positions]
         name, number = self._name or "custom", 1
         while self._name is None and name in model.named_vars:
             number += 1
             name = f"custom_{number}"
-        return Built(pm.Deterministic(name, values, dims="record"), CustomBlock(name))
+        return Built(pm.Deterministic(name, values, dims=records.dims), CustomBlock(name))

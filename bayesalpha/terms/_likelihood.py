@@ -1,11 +1,13 @@
 """What every regression has: an intercept, and normal residuals."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 
+from bayesalpha.data.records import Records
 from bayesalpha.distributions.priors import (
     POSITIVE,
     REAL,
@@ -16,45 +18,63 @@ from bayesalpha.distributions.priors import (
     PriorLike,
     as_prior,
     chi_squared_with_mean,
+    declare,
     supported,
 )
 from bayesalpha.steps.base import Update
 from bayesalpha.steps.conjugate import Intercept, ResidualVariance
 from bayesalpha.steps.scope import Scope
-from bayesalpha.terms._base import Block, Context
+from bayesalpha.terms._base import Block, Built, Context
 
 _INTERCEPT_SDS = 100.0  # The default prior's sd, in phenotypic sds.
 
 
-def residual_prior(given: PriorLike, mean: float, df: float) -> Known | Prior:
-    """Return the prior of the residual variance. The default has this mean."""
-    if given is None:
-        return chi_squared_with_mean(mean, df)
-    return as_prior(given, "residual_variance", POSITIVE)
-
-
-def intercept_prior(given: PriorLike, context: Context) -> Known | Prior:
-    """Return the prior of the intercept. The default is a wide normal about the mean of y."""
-    if given is None:
-        mean, sd = context.records.values.mean(), _INTERCEPT_SDS * np.sqrt(context.records.variance)
-        return NormalPrior(pm.Normal.dist(mean, sd), mean, sd**-2.0)
-    return as_prior(given, "intercept", REAL)
-
-
 @dataclass(frozen=True)
-class LikelihoodBlock(Block):
-    """The intercept and the residual variance."""
+class Likelihood(Block):
+    """The intercept and the residual variance of one trait."""
+
+    scope_type: ClassVar[type[Scope]] = Scope
 
     context: Context
     intercept: Known | Prior
 
-    @property
-    def names(self) -> list[str]:
-        return ["y", "intercept", "residual_variance"]
+    @staticmethod
+    def noise_prior(given: PriorLike, records: Records, mean: Any, df: float) -> Known | Prior:
+        """Return the prior of the residual variance. The default has this mean."""
+        if given is None:
+            return chi_squared_with_mean(mean, df)
+        return as_prior(given, "residual_variance", POSITIVE)
+
+    @staticmethod
+    def given_intercept(given: PriorLike, records: Records) -> Known | Prior:
+        """Return what the keyword `intercept` means."""
+        return as_prior(given, "intercept", REAL)
+
+    @classmethod
+    def of(cls, context: Context, intercept: PriorLike) -> Self:
+        """Return the block. The intercept's default is a wide normal about the mean of y."""
+        if intercept is not None:
+            return cls(context, cls.given_intercept(intercept, context.records))
+        mean, sd = context.records.mean, _INTERCEPT_SDS * np.sqrt(context.records.variance)
+        return cls(context, NormalPrior(pm.Normal.dist(mean, sd), mean, sd**-2.0))
+
+    def declare(self, terms: list[Built]) -> None:
+        """Add the records to the current model, with the heritability."""
+        mean = sum((term.values for term in terms), declare("intercept", self.intercept))
+        noise = declare("residual_variance", self.context.noise)
+        for values in (term.genetic_values for term in terms if term.genetic_values is not None):
+            genetic = pm.Deterministic("genetic_variance", pt.var(values))
+            pm.Deterministic("heritability", genetic / (genetic + noise))
+        pm.Normal("y", mean, pt.sqrt(noise), observed=self.context.records.values, dims="record")
 
     @property
-    def _standard_error(self) -> float:
-        return float(np.sqrt(self.context.records.variance / len(self.context.records)))
+    def names(self) -> list[str]:
+        return ["y", "intercept", self.scope_type.noise_name]
+
+    @property
+    def standard_error(self) -> Any:
+        """That of the mean of y."""
+        return np.sqrt(self.context.records.variance / len(self.context.records))
 
     def connect(self, scope: Scope) -> list[Update]:
         scope.parts.append(scope.slot("intercept"))
@@ -67,12 +87,12 @@ class LikelihoodBlock(Block):
         return steps
 
     def start(self, heritability: float, rng: np.random.Generator) -> dict[str, Any]:
-        mean = rng.normal(self.context.records.values.mean(), 3.0 * self._standard_error)
+        mean = rng.normal(self.context.records.mean, 3.0 * self.standard_error)
         noise = (1.0 - heritability) * self.context.records.variance
         return {
             "intercept": supported(self.intercept, mean),
             "residual_variance": supported(self.context.noise, noise),
         }
 
-    def spreads(self) -> dict[str, float]:
-        return {"intercept": self._standard_error}
+    def spreads(self) -> dict[str, Any]:
+        return {"intercept": self.standard_error}

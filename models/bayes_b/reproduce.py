@@ -1,6 +1,6 @@
 """Simulation I of Fernando (2010): how BayesB depends on pi and on the scale of its prior.
 
-The course does not give the size of the QTL effects, so this runs at two sizes.
+The course does not give the size of the QTL effects, so this runs at three sizes.
 """
 
 import argparse
@@ -12,7 +12,7 @@ import pandas as pd
 import bayesalpha as ba
 
 N_TRAINING, N_VALIDATION, N_MARKERS, N_QTL = 250, 1000, 2000, 10
-EFFECT_SIZES = (1.0, 20.0)
+EFFECT_SIZES = (1.0, 6.0, 20.0)
 PUBLISHED = pd.Series(
     [0.91, 0.86, 0.80, 0.90, 0.77, 0.35],
     pd.MultiIndex.from_product([(0.2, 2.0), (0.995, 0.8, 0.0)], names=["scale", "pi"]),

@@ -13,8 +13,8 @@ from tests.support import checks
 def _lengthen_stride(step):
     """Untuned, a joint move is too short for an error in it to show."""
     for method in step.methods:
-        if hasattr(method, "_stride"):
-            method._stride *= 6
+        if hasattr(method, "_strides"):
+            method._strides = [6 * stride for stride in method._strides]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,17 +23,21 @@ class Case:
     options: dict = field(default_factory=dict)
     nuts: Any = False
     draws: int = 16000
+    long: bool = False
 
     def schedule(self, model=None):
         return ba.steps(model or self.problem.build(**self.options), thin=1, nuts=self.nuts)
 
-    def chain_scores(self):
-        """Return one chain's z-scores against the exact posterior and against PyMC's samplers."""
+    def steps(self):
+        return {
+            (type(step).__name__, getattr(step, "description", ""), *step.var_names)
+            for step in self.schedule().methods
+        }
+
+    def estimates(self):
         model = self.problem.build(**self.options)
         values = checks.run_chain(model, self.schedule(model), self.draws)
-        found = checks.estimates(self.problem.statistics(values))
-        generic = checks.generic_estimates(self.problem)
-        return checks.against_exact(self.problem, found), checks.against_each_other(found, generic)
+        return checks.estimates(self.problem.statistics(values))
 
     def joint_scores(self, only=None):
         """Return the z-scores of the joint-distribution test of each step by itself."""
@@ -49,6 +53,24 @@ class Case:
         return scores
 
 
-def by_problem(names):
+def by_problem(names, long=lambda name: False):
     """Keep the cases of a problem on one worker, which caches its reference results."""
-    return [pytest.param(n, marks=pytest.mark.xdist_group(n.split(",")[0])) for n in names]
+    return [
+        pytest.param(
+            name,
+            marks=[pytest.mark.xdist_group(name.split(",")[0]), *[pytest.mark.long] * long(name)],
+        )
+        for name in names
+    ]
+
+
+PAPER = {"algorithm": "paper"}
+
+
+def cases_of(problems):
+    """Return a maker of (name, case), where the name begins with that of a problem."""
+
+    def case(name, options=None, **settings):
+        return name, Case(problems[name.split(",")[0]], options or {}, **settings)
+
+    return case

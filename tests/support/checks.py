@@ -9,12 +9,12 @@ import functools
 import numpy as np
 import pymc as pm
 import pytensor
+import pytensor.tensor as pt
 from pymc.pytensorf import compile as compile_function
 
 from bayesalpha._compat import seed_step
 from bayesalpha.distributions.priors import INTERPRETED
 from bayesalpha.sampling.convergence import diagnose
-from bayesalpha.steps.slots import Free
 
 # A correct sampler passes one comparison with probability 1 - 7e-6, and there are a few thousand.
 LIMIT = 4.5
@@ -32,8 +32,16 @@ def largest(scores):
 
 def natural(model, points):
     """Return the values of the free variables at some points, stacked."""
-    slots = [Free(model, variable) for variable in model.free_RVs]
-    return {slot.name: np.array([slot.get(point) for point in points]) for slot in slots}
+    found = {}
+    for variable in model.free_RVs:
+        value, transform = model.rvs_to_values[variable], model.rvs_to_transforms[variable]
+        stack = np.array([point[value.name] for point in points])
+        if transform is not None:
+            stack = transform.backward(pt.constant(stack), *variable.owner.inputs).eval(
+                mode=INTERPRETED
+            )
+        found[variable.name] = stack
+    return found
 
 
 def run_chain(model, step, draws, tune=500, seed=0):
@@ -71,10 +79,17 @@ def against_each_other(first, second):
 def generic_estimates(problem, draws=8000):
     """Return estimates from PyMC's own samplers, which know only the model's log density."""
     model = problem.model
-    binary = [variable for variable in model.free_RVs if variable.dtype == "int8"]
+    samplers = {
+        "float64": functools.partial(pm.Slice, blocked=True),
+        "int8": pm.BinaryGibbsMetropolis,
+        "int16": pm.CategoricalGibbsMetropolis,
+    }
     with model:
-        methods = [pm.Slice([rv for rv in model.free_RVs if rv not in binary], blocked=True)]
-        methods += [pm.BinaryGibbsMetropolis(binary)] if binary else []
+        methods = [
+            sampler(variables)
+            for dtype, sampler in samplers.items()
+            if (variables := [rv for rv in model.free_RVs if rv.dtype == dtype])
+        ]
     return estimates(
         problem.statistics(run_chain(model, pm.step_methods.CompoundStep(methods), draws, seed=1))
     )
@@ -111,6 +126,7 @@ def joint_distribution(problem, step, data, prepare=lambda step: None, repeats=2
     able to reach every point. That lets each step be tested alone.
     """
     (before, ys), rng, after = prior_draws(problem), np.random.default_rng(3), []
+    ys = np.where(np.isnan(data.get_value()), np.nan, ys)
     for point, y in zip(before, ys, strict=True):
         data.set_value(y)
         seed_step(step, rng, 0, repeats)
@@ -120,8 +136,7 @@ def joint_distribution(problem, step, data, prepare=lambda step: None, repeats=2
             point, _ = step.step(point)
         after.append(point)
     old, new = (
-        problem.joint_statistics(natural(problem.model, points), np.array(ys))
-        for points in (before, after)
+        problem.joint_statistics(natural(problem.model, points), ys) for points in (before, after)
     )
     changes = {name: new[name].astype(float) - old[name] for name in old}
     return {

@@ -1,20 +1,9 @@
-"""Every single-trait step, tested three ways, and each test shown to fail on a wrong formula."""
+"""The single-trait cases, and a wrong formula for each step."""
 
-import pytest
-
-from bayesalpha.steps.base import Update
-from tests.support.cases import Case, by_problem
-from tests.support.checks import LIMIT, assert_small, largest
-from tests.support.mutation import mutate
+from tests.support.cases import PAPER, cases_of
 from tests.support.problems import PROBLEMS
 
-PAPER = {"algorithm": "paper"}
-
-
-def case(name, options=None, **settings):
-    return name, Case(PROBLEMS[name.split(",")[0]], options or {}, **settings)
-
-
+case = cases_of(PROBLEMS)
 CASES = dict(
     [
         case("ridge"),
@@ -38,23 +27,6 @@ CASES = dict(
         case("not conjugate", draws=8000),
     ]
 )
-
-
-@pytest.mark.parametrize("name", by_problem(CASES))
-def test_chain_matches_the_exact_posterior_and_the_generic_samplers(name):
-    exact, generic = CASES[name].chain_scores()
-    assert_small(exact)
-    assert_small(generic)
-
-
-@pytest.mark.parametrize("name", by_problem(CASES))
-def test_each_step_keeps_the_joint_distribution(name):
-    # The steps that a variant shares with the default are tested there.
-    default = CASES[name.split(",")[0]]
-    steps = {type(method).__name__ for method in CASES[name].schedule().methods}
-    if CASES[name] is not default and not CASES[name].nuts:
-        steps -= {type(method).__name__ for method in default.schedule().methods}
-    assert_small(CASES[name].joint_scores(steps))
 
 
 # The case, the step, and in which module what becomes what.
@@ -101,22 +73,3 @@ MUTANTS = {
         "BlockNUTS", "steps.nuts", "self._genetic_values(point)}",
         "0.5 * self._genetic_values(point)}"),
 }  # fmt: skip
-
-
-@pytest.mark.long
-@pytest.mark.parametrize("name", by_problem(MUTANTS))
-def test_all_three_tests_reject_a_wrong_formula(name, monkeypatch):
-    step, *change = MUTANTS[name]
-    mutate(monkeypatch, *change)
-    wrong = CASES[max((key for key in CASES if name.startswith(f"{key},")), key=len)]
-    worst = [largest(scores) for scores in (*wrong.chain_scores(), wrong.joint_scores({step}))]
-    print(f"{name}: exact {worst[0]:.1f}, generic {worst[1]:.1f}, joint {worst[2]:.1f}")
-    assert min(worst) > LIMIT
-
-
-def subclasses(base):
-    return {found for child in base.__subclasses__() for found in (child, *subclasses(child))}
-
-
-def test_every_step_has_a_mutant():
-    assert {step.__name__ for step in subclasses(Update)} <= {m[0] for m in MUTANTS.values()}

@@ -14,8 +14,6 @@ from bayesalpha.distributions.priors import (
     Prior,
     supported,
 )
-from bayesalpha.kernels._jit import Indices
-from bayesalpha.kernels.design import Design
 from bayesalpha.kernels.eigenbasis import decompose
 from bayesalpha.steps.base import Update
 from bayesalpha.steps.conjugate import MarkerScale, MarkerVariance, MixingVariances, Pi
@@ -26,6 +24,7 @@ from bayesalpha.steps.scope import Scope
 from bayesalpha.steps.slots import Slot
 from bayesalpha.steps.sweeps import GibbsSweep, IndicatorSweep, MetropolisSweep
 from bayesalpha.terms._base import Block, Context
+from bayesalpha.terms._markers import Coded
 
 
 class MarkerPriors(NamedTuple):
@@ -36,6 +35,11 @@ class MarkerPriors(NamedTuple):
     pi: Known | Prior | None
     per_locus: bool
     mixed: bool
+
+
+def starting_inclusion(n_markers: int, rng: np.random.Generator) -> float:
+    """Return a probability of having an effect, from a hundredth to nine tenths."""
+    return math.exp(rng.uniform(math.log(max(0.01, 0.5 / n_markers)), math.log(0.9)))
 
 
 def _parameter(
@@ -49,14 +53,12 @@ def _parameter(
 
 @dataclass(frozen=True, eq=False)
 class MarkerBlock(Block):
-    """A marker term in a model. `total_variance` adds the variances of the columns of X."""
+    """A marker term in a model."""
 
     context: Context
-    design: Design
-    rows: Indices | None
+    coded: Coded
     priors: MarkerPriors
     sampler: str
-    total_variance: float
 
     @property
     def _slab(self) -> str:
@@ -96,7 +98,7 @@ class MarkerBlock(Block):
         if not scope.owns(self._slab):
             return [IndicatorSweep(markers, included) for included in owned]
         if self.sampler == "blocked":
-            basis = decompose(self.design, markers.weights)
+            basis = decompose(self.coded.design, markers.weights)
             if not tuned:
                 return [BlockedEffects(markers, owned[0], basis)]
             noise = _parameter(scope, "residual_variance", self.context.noise)
@@ -117,7 +119,7 @@ class MarkerBlock(Block):
 
     def connect(self, scope: Scope) -> list[Update]:
         slots = {field: scope.slot(name) for field, name in self._slot_names.items()}
-        markers = Markers(scope, self.design, self.rows, MarkerSlots(**slots))
+        markers = Markers(scope, *self.coded[:2], MarkerSlots(**slots))
         scope.parts.append(markers)
         steps, (variance, scale, pi, _, mixed) = self._effect_steps(scope, markers), self.priors
         drawn = {name for step in steps for name in step.draws}
@@ -135,14 +137,15 @@ class MarkerBlock(Block):
         return steps
 
     def _variance_for(self, heritability: float, pi: float) -> float:
-        return heritability * self.context.records.variance / ((1.0 - pi) * self.total_variance)
+        return (
+            heritability * self.context.records.variance / ((1.0 - pi) * self.coded.total_variance)
+        )
 
     def start(self, heritability: float, rng: np.random.Generator) -> dict[str, Any]:
-        priors, count, start = self.priors, len(self.design.means), dict[str, Any]()
+        priors, count, start = self.priors, len(self.coded.design.means), dict[str, Any]()
         pi = 0.0
         if priors.pi is not None:
-            inclusion = math.exp(rng.uniform(math.log(max(0.01, 0.5 / count)), math.log(0.9)))
-            start["pi"] = pi = supported(priors.pi, 1.0 - inclusion)
+            start["pi"] = pi = supported(priors.pi, 1.0 - starting_inclusion(count, rng))
             start["included"] = (rng.random(count) >= pi).astype(np.int8)
         variance = supported(priors.variance, self._variance_for(heritability, pi))
         if priors.scale is not None:
@@ -151,6 +154,6 @@ class MarkerBlock(Block):
         start[self._slab] = math.sqrt(variance) * rng.standard_normal(count)
         return start
 
-    def spreads(self) -> dict[str, float]:
+    def spreads(self) -> dict[str, Any]:
         pi = 0.0 if self.priors.pi is None else self.priors.pi.typical_value()
         return {self._slab: math.sqrt(self._variance_for(self.context.heritability, pi))}

@@ -1,0 +1,180 @@
+"""The LASSO without MCMC."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+from pytensor.graph.traversal import ancestors
+
+from bayesalpha.distributions.priors import INTERPRETED
+from bayesalpha.kernels import matrices
+from bayesalpha.kernels._jit import Floats, Indices
+from bayesalpha.kernels.design import Design, columns, moments, multiply
+from bayesalpha.kernels.eigenbasis import relationships
+from bayesalpha.kernels.mode import approximate_sds, ascend
+from bayesalpha.kernels.reml import estimate_covariances
+from bayesalpha.sampling.convergence import ConvergenceWarning
+from bayesalpha.sampling.plan import blueprint_of
+from bayesalpha.terms._markers import Coded
+
+MAX_CELLS = 6000  # REML, and the standard errors, each factorise a matrix of up to this order.
+_MAX_SWEEPS, _TOLERANCE = 20_000, 1e-6
+
+
+@dataclass(frozen=True, repr=False)
+class Mode:
+    """The posterior mode of a LASSO. Each table has a column for each trait.
+
+    Attributes
+    ----------
+    marker_effects, standard_errors : DataFrame
+        Indexed by marker. A marker at exactly zero has an approximate standard error of zero,
+        which says nothing about how well its effect is known.
+    intercept : Series
+    genetic_values : DataFrame
+        Of the individuals with records, indexed by ID.
+    marker_covariance, residual_covariance : DataFrame
+        The values that the mode is conditional on.
+    """
+
+    marker_effects: pd.DataFrame
+    standard_errors: pd.DataFrame
+    intercept: pd.Series
+    genetic_values: pd.DataFrame
+    marker_covariance: pd.DataFrame
+    residual_covariance: pd.DataFrame
+
+    def __repr__(self) -> str:
+        used = self.marker_effects.any(axis=1)
+        return f"<Mode: {used.sum():,} of {len(used):,} markers have effects>"
+
+
+def _lasso_of(model: pm.Model) -> Coded:
+    blueprint = blueprint_of(model)
+    if blueprint is None or len(blueprint.terms) != 1 or "mixing_variances" not in model.named_vars:
+        raise ValueError(
+            "posterior_mode needs a model from lasso or multitrait_lasso, with no terms."
+        )
+    needed = {"marker_effects", "mixing_variances", "intercept"}
+    if not needed <= (blueprint.unchanged(model) or set()):
+        raise ValueError(
+            "posterior_mode needs an unknown intercept, and a model that is unchanged."
+        )
+    block: Any = blueprint.terms[0]
+    return block.coded
+
+
+def _known(model: pm.Model, part: str) -> Floats | None:
+    """Return the marker or the residual covariance if it is known."""
+    variable = model.named_vars.get(f"{part}_covariance", model.named_vars.get(f"{part}_variance"))
+    (value,) = model.replace_rvs_by_values([variable])
+    if not set(model.value_vars).isdisjoint(ancestors([value])):
+        return None
+    return np.atleast_2d(value.eval(mode=INTERPRETED))
+
+
+def _covariances(model: pm.Model, design: Design, rows: Indices, y: Floats) -> list[Floats]:
+    marker, noise = _known(model, "marker"), _known(model, "residual")
+    if marker is not None and noise is not None:
+        return [marker, noise]
+    if (cells := np.count_nonzero(~np.isnan(y))) > MAX_CELLS:
+        raise ValueError(
+            f"posterior_mode estimates covariances from at most {MAX_CELLS:,} values of y, not "
+            f"{cells:,}. Give the factory known marker and residual covariances."
+        )
+    return estimate_covariances(relationships(design)[np.ix_(rows, rows)], y, (marker, noise))
+
+
+def _maximise(
+    design: Design, rows: Indices, y: Floats, scale: Floats, noise: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Return the intercept, the effects and the weights m. Missing cells take their means (EM)."""
+    counts, precision = np.bincount(rows).astype(float), np.linalg.inv(noise)
+    sums, zeros = moments(design, counts), np.zeros(y.size)
+    basis = matrices.canonical(np.linalg.cholesky(scale), np.linalg.cholesky(noise))
+    intercept, weights = np.nanmean(y, axis=0), np.zeros(len(design.means))
+    effects, active_only = np.zeros((y.shape[1], len(weights))), False
+    for sweep in range(_MAX_SWEEPS):
+        residuals = y - intercept - multiply(design, basis.join(effects), False)[rows]
+        residuals = matrices.complete(residuals, precision, zeros)
+        shift = residuals.mean(axis=0)
+        intercept += shift
+        own = np.array([np.bincount(rows, trait) for trait in basis.split(residuals - shift)])
+        change = ascend(design, sums, counts, own, basis.variances, effects, weights, active_only)
+        settled = max(change, np.abs(basis.forward @ shift).max() * len(y) ** 0.5) < _TOLERANCE
+        if settled and not active_only:
+            break
+        active_only = not settled and sweep % 20 > 0
+    else:
+        message = (
+            f"posterior_mode stopped after {_MAX_SWEEPS:,} sweeps, with changes of {change:.1e}."
+        )
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    return intercept, basis.join(effects), weights
+
+
+def _standard_errors(
+    design: Design, rows: Indices, y: Floats, scale: Floats, noise: Floats, weights: Floats
+) -> Floats:
+    active, size = np.flatnonzero(weights), y.shape[1]
+    errors = np.zeros((len(weights), size))
+    if len(active) * size > MAX_CELLS:
+        message = f"No standard errors: they need at most {MAX_CELLS:,} effects that are not zero."
+        warnings.warn(message, stacklevel=3)
+        return errors + np.nan
+    seen = ~np.isnan(y)
+    both = seen[:, :, None] & seen[:, None, :]
+    information = np.zeros((design.n_individuals, size, size))
+    np.add.at(
+        information, rows, both * np.linalg.inv(np.where(both, noise, np.diag(np.diag(noise))))
+    )
+    x = np.vstack(
+        [np.ones(design.n_individuals), *(columns(design, j, j + 1) for j in active.tolist())]
+    )
+    priors = np.append(0.0, 1.0 / weights[active])[:, None, None] * np.linalg.inv(scale)
+    errors[active] = approximate_sds(x, information, priors)[1:]
+    return errors
+
+
+def posterior_mode(model: pm.Model) -> Mode:
+    """Return the LASSO's posterior mode, with approximate standard errors and without MCMC.
+
+    This is Appendix E of Gianola and Fernando (2020). The mode is conditional on the marker and
+    residual covariances, and takes the intercept as flat. A covariance that the model does not
+    fix is estimated by REML under ridge regression, from at most 6,000 values of y. The mode is
+    much sparser than the posterior mean: many effects are exactly zero.
+
+    Parameters
+    ----------
+    model : pm.Model
+        From `multitrait_lasso` or `lasso`.
+
+    Examples
+    --------
+    >>> import bayesalpha as ba
+    >>> data = ba.simulate.population(100, 200, random_seed=1)
+    >>> mode = ba.posterior_mode(ba.multitrait_lasso(data.genotypes, data.phenotypes))
+    >>> mode.marker_effects.shape
+    (200, 1)
+    """
+    design, repeats, _ = _lasso_of(model)
+    y = model.rvs_to_values[model["y"]].eval(mode=INTERPRETED)
+    y = np.array(y.reshape(len(y), -1), float, order="C")
+    rows = np.arange(len(y)) if repeats is None else repeats
+    marker, noise = _covariances(model, design, rows, y)
+    problem = design, rows, y, marker / (4.0 * (y.shape[1] + 1)), noise
+    intercept, effects, weights = _maximise(*problem)
+    traits = pd.Index(model.coords.get("trait", ["y"]), name="trait")
+    markers = pd.Index(model.coords["marker"], name="marker")
+    ids = pd.Index(model.coords["record"], name="id").unique()
+    return Mode(
+        marker_effects=pd.DataFrame(effects, markers, traits),
+        standard_errors=pd.DataFrame(_standard_errors(*problem, weights), markers, traits),
+        intercept=pd.Series(intercept, traits),
+        genetic_values=pd.DataFrame(multiply(design, effects, False), ids, traits),
+        marker_covariance=pd.DataFrame(marker, traits, traits),
+        residual_covariance=pd.DataFrame(noise, traits, traits),
+    )

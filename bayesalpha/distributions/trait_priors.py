@@ -1,0 +1,136 @@
+"""The rule for prior keywords, where the parameter is a vector or a matrix over traits."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.multivariate import _LKJCholeskyCovRV
+from pymc.distributions.shape_utils import change_dist_size
+from pytensor.graph.traversal import ancestors
+
+from bayesalpha.data.covariances import as_covariance, as_labelled_vector
+from bayesalpha.distributions.inverse_wishart import InverseWishart, Jeffreys, LogCholesky
+from bayesalpha.distributions.priors import (
+    Known,
+    NormalPrior,
+    Prior,
+    PriorLike,
+    constant_parameters,
+    declare,
+    is_distribution,
+)
+from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.matrices import log_inverse_wishart
+
+TRAIT_PAIR = ("trait", "other_trait")
+
+
+@dataclass(frozen=True, eq=False)
+class WishartPrior(Prior):
+    """Inverse Wishart, or Jeffreys' prior if `df` and `scale` are zero."""
+
+    df: float
+    scale: Floats
+
+    def log_invariant_density(self, factor: Floats) -> float:
+        """Return what `log_inverse_wishart` does."""
+        return log_inverse_wishart(factor, self.df, self.scale)
+
+
+@dataclass(frozen=True, eq=False)
+class PackedPrior(Prior):
+    """A distribution of the packed Cholesky factor, such as `pm.LKJCholeskyCov`."""
+
+    size: int
+
+    def typical_value(self) -> Floats:
+        factor = np.zeros((self.size, self.size))
+        factor[np.tril_indices(self.size)] = super().typical_value()
+        return factor @ factor.T
+
+
+@dataclass(frozen=True, eq=False)
+class DirichletPrior(Prior):
+    """Dirichlet."""
+
+    alphas: Floats
+
+
+def _check_shape(prior: Prior, shape: tuple[int, ...], keyword: str) -> Prior:
+    found = np.shape(prior.typical_value())
+    if found != shape:
+        raise ValueError(f"{keyword}: the prior must have the shape {shape}, not {found}.")
+    return prior
+
+
+def wishart_with_mean(mean: Floats, df: float) -> WishartPrior:
+    """Return the prior under which each variance is scaled inverse chi-squared with `df`."""
+    nu, scale = df + len(mean) - 1.0, mean * (df - 2.0)
+    return WishartPrior(InverseWishart.dist(nu, scale), nu, scale)
+
+
+def jeffreys(start: Floats) -> WishartPrior:
+    """Return Jeffreys' prior."""
+    return WishartPrior(Jeffreys.dist(start), 0.0, np.zeros_like(start))
+
+
+def as_covariance_prior(given: PriorLike, keyword: str, traits: pd.Index) -> Known | Prior:
+    """Return what a covariance keyword means, or raise an error that names it."""
+    if isinstance(given, tuple) and hasattr(given[0], "owner"):  # As LKJCholeskyCov.dist returns.
+        given = next((node for node in ancestors(given[:1]) if is_distribution(node)), given)
+    if not is_distribution(given):
+        return Known(as_covariance(given, keyword, traits))
+    prior, parameters = Prior(given), constant_parameters(given)
+    if isinstance(given.owner.op, _LKJCholeskyCovRV):
+        count = np.size(prior.typical_value())
+        prior = PackedPrior(given, int(np.sqrt(2 * count)))
+    elif isinstance(given.owner.op, InverseWishart) and parameters and given.ndim == 2:
+        prior = WishartPrior(given, float(parameters[0]), parameters[1])
+    return _check_shape(prior, (len(traits), len(traits)), keyword)
+
+
+def as_means_prior(given: PriorLike, keyword: str, traits: pd.Index) -> Known | Prior:
+    """Return the prior of one value for each trait. A scalar one serves them all."""
+    if not is_distribution(given):
+        return Known(as_labelled_vector(given, keyword, traits))
+    dist = change_dist_size(given, (len(traits),)) if given.ndim == 0 else given
+    name, parameters, ones = dist.owner.op.name, constant_parameters(dist), np.ones(len(traits))
+    prior = _check_shape(Prior(dist), ones.shape, keyword)
+    if name == "flat":
+        return NormalPrior(dist, 0.0 * ones, 0.0 * ones)
+    if name == "normal" and parameters:
+        return NormalPrior(dist, parameters[0] * ones, ones / parameters[1] ** 2)
+    return prior
+
+
+def as_probs_prior(given: PriorLike, labels: pd.Index) -> Known | Prior:
+    """Return the prior of the category probabilities."""
+    keyword = "category_probs"
+    if is_distribution(given):
+        prior, parameters = Prior(given), constant_parameters(given)
+        if given.owner.op.name == "dirichlet" and parameters:
+            prior = DirichletPrior(given, parameters[0])
+        probs = _check_shape(prior, (len(labels),), keyword).typical_value()
+    else:
+        if not isinstance(given, Mapping | pd.Series) and np.ndim(given) == 0:
+            raise ValueError(f"{keyword} needs a value for each of {', '.join(labels[:8])}.")
+        probs = as_labelled_vector(given, keyword, labels)
+    if (probs < 0.0).any() or not abs(probs.sum() - 1.0) < 1e-6:
+        raise ValueError(f"{keyword} must not be negative and must sum to 1, not be {probs}.")
+    return prior if is_distribution(given) else Known(probs / probs.sum())
+
+
+def declare_covariance(name: str, prior: Known | Prior, dim: str | None = None) -> Any:
+    """Add a covariance to the current model: one, or one along each element of `dim`."""
+    size = len(pm.modelcontext(None).coords["trait"])
+    if isinstance(prior, PackedPrior):
+        packed = declare(f"{name}_cholesky", Prior(prior.dist))
+        factor = pm.expand_packed_triangular(size, packed)
+        variable = pm.Deterministic(name, factor @ factor.T, dims=TRAIT_PAIR)
+    else:
+        variable = declare(name, prior, dim, TRAIT_PAIR, default_transform=LogCholesky(size))
+    return pt.specify_shape(variable, (*[None] * (variable.ndim - 2), size, size))

@@ -1,0 +1,147 @@
+"""Which steps sample a multi-trait marker term, and where its chains start."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesalpha.distributions.priors import Known, Prior
+from bayesalpha.distributions.trait_priors import DirichletPrior, WishartPrior
+from bayesalpha.kernels import categories
+from bayesalpha.kernels._jit import Floats
+from bayesalpha.steps.base import Update
+from bayesalpha.steps.markers import MarkerSlots
+from bayesalpha.steps.multitrait.conjugate import CategoryProbs, MarkerCovariance, TraitMixing
+from bayesalpha.steps.multitrait.rescale import TraitRescale
+from bayesalpha.steps.multitrait.ridge import BlockedTraits
+from bayesalpha.steps.multitrait.state import TraitMarkers, TraitScope
+from bayesalpha.steps.multitrait.sweeps import CanonicalSweep, CategorySweep, Covariance
+from bayesalpha.steps.scope import Scope
+from bayesalpha.steps.sweeps import SWEEPS_PER_DRAW
+from bayesalpha.terms._base import Block, Context
+from bayesalpha.terms._markers import Coded
+from bayesalpha.terms._multitrait_likelihood import owned_covariance
+from bayesalpha.terms._single_trait_block import starting_inclusion
+
+_SWEEPS_WITH_MISSING_CELLS = 4
+
+
+class TraitPriors(NamedTuple):
+    """The priors of a multi-trait marker term. Only a mixture has `patterns` and `probs`."""
+
+    covariance: Known | Prior
+    patterns: pd.DataFrame | None
+    probs: Known | Prior | None
+    per_locus: bool
+    mixed: bool
+
+
+@dataclass(frozen=True, eq=False)
+class TraitMarkerBlock(Block):
+    """A multi-trait marker term in a model."""
+
+    context: Context
+    coded: Coded
+    priors: TraitPriors
+    sampler: str
+    exact_mixing: bool
+
+    @property
+    def _slab(self) -> str:
+        return "marker_effects" if self.priors.probs is None else "slab_effects"
+
+    @property
+    def _patterns(self) -> Any:
+        table = self.priors.patterns
+        return None if table is None else np.array(table, float, order="C")
+
+    @property
+    def _slot_names(self) -> dict[str, str]:
+        names = {"slab": self._slab, "variance": "marker_covariance"}
+        if self.priors.probs is not None:
+            names |= {"included": "marker_category", "pi": "category_probs"}
+        return names | ({"mixing": "mixing_variances"} if self.priors.mixed else {})
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._slot_names.values())
+
+    def _blocked(self, scope: Scope, markers: TraitMarkers, common: Covariance | None) -> Update:
+        noise, sweeps = None, SWEEPS_PER_DRAW
+        if self.context.tuned:
+            noise = owned_covariance(scope, "residual_covariance", self.context.noise)
+            sweeps = (
+                _SWEEPS_WITH_MISSING_CELLS if np.isnan(self.context.records.values).any() else 1
+            )
+        sweeps = 1 if self.priors.mixed else sweeps
+        return BlockedTraits(markers, scope.free(self._slab), (common, noise), sweeps)
+
+    def _sweep(self, scope: Scope, markers: TraitMarkers, common: Covariance | None) -> Update:
+        if self.priors.probs is None:
+            return CanonicalSweep(markers, scope.free(self._slab), common)
+        owned = [scope.free(name) for name in (self._slab, "marker_category") if scope.owns(name)]
+        if len(owned) == 1:
+            alone = categories.SLAB_ONLY if scope.owns(self._slab) else categories.CATEGORY_ONLY
+            return CategorySweep(markers, owned, alone)
+        if self.sampler == "I":
+            return CategorySweep(markers, owned, categories.BY_TRAIT)
+        probs, moved = self.priors.probs, None
+        if (
+            self.context.tuned
+            and isinstance(probs, DirichletPrior)
+            and scope.owns("category_probs")
+        ):
+            moved = scope.free("category_probs"), probs
+        return CategorySweep(markers, owned, categories.JOINTLY, moved, common)
+
+    def connect(self, scope: Scope) -> list[Update]:
+        assert isinstance(scope, TraitScope)
+        slots = MarkerSlots(**{field: scope.slot(name) for field, name in self._slot_names.items()})
+        markers = TraitMarkers(scope, *self.coded[:2], slots, self._patterns)
+        scope.parts.append(markers)
+        prior, _, probs, per_locus, mixed = self.priors
+        covariance = owned_covariance(scope, "marker_covariance", prior)
+        common = covariance if self.context.tuned and not per_locus else None
+        slab = scope.free(self._slab) if scope.owns(self._slab) else None
+
+        steps: list[Update] = []
+        if slab and self.sampler in ("blocked", "records"):
+            steps.append(self._blocked(scope, markers, common))
+        elif slab or (probs and scope.owns("marker_category")):
+            steps.append(self._sweep(scope, markers, common))
+            if slab and common:
+                steps.append(TraitRescale(markers, slab, common))
+        if mixed and scope.owns("mixing_variances"):
+            steps.append(TraitMixing(markers, scope.free("mixing_variances"), self.exact_mixing))
+        if covariance:
+            latent = slab if probs and self.context.tuned else None
+            steps.append(MarkerCovariance(markers, covariance, per_locus, latent))
+        if isinstance(probs, DirichletPrior) and scope.owns("category_probs"):
+            steps.append(CategoryProbs(markers, scope.free("category_probs"), probs))
+        return steps
+
+    def _sds_for(self, heritability: Any, probs: Floats | None) -> Floats:
+        inclusion = 1.0 if probs is None else probs @ self._patterns
+        genetic = heritability * self.context.records.variance
+        return np.sqrt(genetic / (inclusion * self.coded.total_variance))
+
+    def start(self, heritability: float, rng: np.random.Generator) -> dict[str, Any]:
+        priors, count, start = self.priors, len(self.coded.design.means), dict[str, Any]()
+        probs = None if priors.probs is None else priors.probs.typical_value()
+        if probs is not None:
+            if isinstance(priors.probs, DirichletPrior):
+                inclusion, active = starting_inclusion(count, rng), self._patterns.any(axis=1)
+                probs = np.where(active, inclusion / active.sum(), 1.0 - inclusion)
+                start["category_probs"] = probs = probs / probs.sum()
+            start["marker_category"] = rng.choice(len(probs), count, p=probs).astype(np.int16)
+        sds = self._sds_for(heritability, probs)
+        if isinstance(priors.covariance, WishartPrior):
+            shape = (count, 1, 1) if priors.per_locus else (1, 1)
+            start["marker_covariance"] = np.tile(np.diag(sds**2), shape)
+        start[self._slab] = sds * rng.standard_normal((count, len(sds)))
+        return start
+
+    def spreads(self) -> dict[str, Any]:
+        probs = None if self.priors.probs is None else self.priors.probs.typical_value()
+        return {self._slab: self._sds_for(self.context.heritability, probs)}

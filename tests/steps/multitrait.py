@@ -1,0 +1,63 @@
+"""The multi-trait cases, and a wrong formula for each step."""
+
+from tests.support.cases import PAPER, cases_of
+from tests.support.trait_problems import TRAIT_PROBLEMS
+
+case = cases_of(TRAIT_PROBLEMS)
+CASES = dict(
+    [
+        case("traits ridge", draws=4000),
+        case("traits ridge, paper", PAPER, draws=10000),
+        case("traits lasso", draws=10000),
+        case("traits lasso, paper", PAPER),
+        case("traits lasso, records", {"sampler": "records"}, draws=2000),
+        case("traits cpi", draws=10000),
+        case("traits cpi, sampler I", PAPER | {"sampler": "I"}),
+        case("traits cpi, sampler II", PAPER | {"sampler": "II"}),
+        case("traits cpi, nuts", nuts=True, draws=3000, long=True),
+        case("traits restricted", draws=10000),
+        case("traits b", draws=10000),
+        case("traits b, sampler I", {"sampler": "I"}),
+    ]
+)
+
+SWEEPS, CONJUGATE = "steps.multitrait.sweeps", "steps.multitrait.conjugate"
+
+# The case, the step, and in which module what becomes what.
+MUTANTS = {
+    "traits cpi, sampler I, prior odds as printed": (
+        "CategorySweep", "kernels.categories", "log_probs[one] - log_probs[zero]",
+        "log_probs[zero] - log_probs[one]"),
+    "traits cpi, sampler II, no determinant": (
+        "CategorySweep", "kernels.categories", " * math.sqrt(inverse_determinant)", ""),
+    "traits cpi, nuts, no half": (
+        "CategorySweep", "kernels.categories", "pull -= 0.5 * s", "pull -= s"),
+    "traits cpi, no Jacobian of the covariance": (
+        "CategorySweep", SWEEPS, "log_ratio += np.log(ratios[", "log_ratio -= np.log(ratios["),
+    "traits lasso, no evidence": (
+        "CanonicalSweep", SWEEPS, "log_ratio += log_evidence", "log_ratio -= log_evidence"),
+    "traits lasso, no Haar measure": (
+        "TraitRescale", "steps.multitrait.rescale", " - len(free) / size * log_determinant", ""),
+    "traits lasso, records, no D in the covariance with g, as printed": (
+        "BlockedTraits", "steps.multitrait.ridge", " * roots[:, None]", ""),
+    "traits ridge, half the prior in the collapsed update": (
+        "BlockedTraits", "steps.multitrait.ridge", "return prior +", "return 0.5 * prior +"),
+    "traits ridge, paper, means without their prior": (
+        "TraitMeans", CONJUGATE, " + prior.precision * (prior.mean - old)", ""),
+    "traits ridge, paper, T more residual df, as printed": (
+        "ResidualCovariance", CONJUGATE, "df + len(residuals)", "df + len(residuals) + 2"),
+    "traits ridge, paper, missing cells ignore the others": (
+        "ResidualCovariance", "kernels.matrices", "rhs[a] -= noise_precision",
+        "rhs[a] += noise_precision"),
+    "traits lasso, paper, T more marker df, as printed": (
+        "MarkerCovariance", CONJUGATE, "np.add(counts, prior.df)", "np.add(counts, prior.df + 2)"),
+    "traits b, one locus df too many": (
+        "MarkerCovariance", CONJUGATE, "np.add(counts, prior.df)", "np.add(counts, prior.df + 1)"),
+    "traits cpi, sampler I, one marker too many": (
+        "CategoryProbs", "kernels.conjugate", "dirichlet(alphas + counts)",
+        "dirichlet(alphas + counts + 1)"),
+    "traits lasso, 1/8 as a scale": (
+        "TraitMixing", CONJUGATE, "new = 8.0 * ", "new = 0.125 * "),
+    "traits lasso, paper, ratio upside down": (
+        "TraitMixing", "kernels.conjugate", "(2.0 / old - proposed)", "(proposed - 2.0 / old)"),
+}  # fmt: skip

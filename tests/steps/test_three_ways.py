@@ -1,0 +1,72 @@
+"""Every step, tested three ways, and each test shown to fail on a wrong formula."""
+
+import functools
+import inspect
+
+import pytest
+
+from bayesalpha.steps.base import Update
+from tests.steps import multitrait, single_trait
+from tests.support.cases import by_problem
+from tests.support.checks import (
+    LIMIT,
+    against_each_other,
+    against_exact,
+    assert_small,
+    generic_estimates,
+    largest,
+)
+from tests.support.mutation import mutate
+
+CASES = single_trait.CASES | multitrait.CASES
+MUTANTS = single_trait.MUTANTS | multitrait.MUTANTS
+
+
+QUICK = by_problem(CASES, long=lambda name: CASES[name].long)
+estimates = functools.cache(lambda name: CASES[name].estimates())
+
+
+@pytest.mark.parametrize("name", QUICK)
+def test_chain_matches_the_exact_posterior(name):
+    assert_small(against_exact(CASES[name].problem, estimates(name)))
+
+
+# PyMC's samplers take up to minutes for a problem, so most of these are long.
+@pytest.mark.parametrize(
+    "name", by_problem(CASES, long=lambda name: not name.startswith("bayes_cpi"))
+)
+def test_chain_matches_the_generic_samplers(name):
+    assert_small(against_each_other(estimates(name), generic_estimates(CASES[name].problem)))
+
+
+@pytest.mark.parametrize("name", QUICK)
+def test_each_step_keeps_the_joint_distribution(name):
+    # The steps that a variant shares with the default are tested there.
+    default = CASES[name.split(",")[0]]
+    steps = CASES[name].steps() - (set() if CASES[name] is default else default.steps())
+    assert_small(CASES[name].joint_scores({step for step, *_ in steps}))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", by_problem(MUTANTS))
+def test_all_three_tests_reject_a_wrong_formula(name, monkeypatch):
+    step, *change = MUTANTS[name]
+    mutate(monkeypatch, *change)
+    wrong = CASES[max((key for key in CASES if name.startswith(f"{key},")), key=len)]
+    found = wrong.estimates()
+    worst = [
+        largest(against_exact(wrong.problem, found)),
+        largest(against_each_other(found, generic_estimates(wrong.problem))),
+        largest(wrong.joint_scores({step})),
+    ]
+    print(f"{name}: exact {worst[0]:.1f}, generic {worst[1]:.1f}, joint {worst[2]:.1f}")
+    assert min(worst) > LIMIT
+
+
+def subclasses(base):
+    return {found for child in base.__subclasses__() for found in (child, *subclasses(child))}
+
+
+def test_every_step_has_a_mutant():
+    concrete = {step.__name__ for step in subclasses(Update) if not inspect.isabstract(step)}
+    assert concrete <= {mutant[0] for mutant in MUTANTS.values()}
