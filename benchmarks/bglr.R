@@ -1,18 +1,21 @@
 # Prints BGLR's seconds per sweep on x.bin and y.csv in the working folder. Called by sweep.py.
-arguments <- commandArgs(trailingOnly = TRUE)
-set.seed(as.integer(arguments[2]))
+set.seed(as.integer(commandArgs(trailingOnly = TRUE)[1]))
 y <- as.matrix(read.csv("y.csv"))
 x <- matrix(readBin("x.bin", "double", file.size("x.bin") / 8), nrow(y))
 x <- scale(x, scale = FALSE)
 
-fit <- switch(arguments[1],
-  # counts = 2 with probIn = 0.5 is the uniform prior on pi.
-  bayes_cpi = function(sweeps) {
+fit <- function(sweeps) {
+  if (ncol(y) == 1) {
+    # counts = 2 with probIn = 0.5 is the uniform prior on pi.
     markers <- list(X = x, model = "BayesC", probIn = 0.5, counts = 2, df0 = 4)
     BGLR::BGLR(y[, 1], ETA = list(markers), df0 = 4, nIter = sweeps, burnIn = 10, verbose = FALSE)
+  } else {
+    markers <- list(X = x, model = "SpikeSlab")
+    BGLR::Multitrait(y, ETA = list(markers), nIter = sweeps, burnIn = 10, verbose = FALSE)
   }
-)
+}
 
 seconds <- function(sweeps) system.time(capture.output(fit(sweeps)))[["elapsed"]]
-times <- sapply(c(20, 50, 650), seconds)
-cat((times[3] - times[2]) / 600)
+long <- 600 %/% ncol(y)
+times <- sapply(c(20, 40, 40 + long), seconds)
+cat((times[3] - times[2]) / long)

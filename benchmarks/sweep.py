@@ -11,7 +11,6 @@ import shutil
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -21,19 +20,32 @@ import bayesalpha as ba
 
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 BGLR_SCRIPT = Path(__file__).with_name("bglr.R")
-METHODS: dict[str, tuple[Callable, list[str]]] = {"bayes_cpi": (ba.bayes_cpi, ["bmi"])}
+METHODS = {"bayes_cpi": 1} | {f"traits_{count}": count for count in (2, 4, 8)}
 
 
-def ours(method: str, genotypes: ba.Genotypes, y: pd.DataFrame, seed: int) -> float:
+def phenotypes(mice: ba.datasets.Dataset, count: int) -> pd.DataFrame:
+    """Return complete traits. The mice have three, so any others are simulated from 100 QTL."""
+    y, rng = mice.phenotypes[["bmi", "body_length", "weight"][:count]], np.random.default_rng(0)
+    qtl = mice.genotypes.to_pandas().sample(100, axis=1, random_state=rng).astype(float)
+    for number in range(3, count):
+        genetic = qtl @ rng.standard_normal(100)
+        y = y.assign(
+            **{f"simulated_{number}": genetic / genetic.std() + rng.standard_normal(len(y))}
+        )
+    return y
+
+
+def ours(genotypes: ba.Genotypes, y: pd.DataFrame, seed: int) -> float:
     """Return our seconds per sweep at the default thinning, with the cost of keeping draws."""
-    model = METHODS[method][0](genotypes, y.squeeze(axis=1))
+    model = (ba.bayes_cpi if y.shape[1] == 1 else ba.multitrait_bayes_cpi)(genotypes, y)
     options = {"random_seed": seed, "progressbar": False, "compute_convergence_checks": False}
     times = []
-    for draws in (5, 10, 210):  # The first run loads the kernels.
+    long = 200 // y.shape[1]
+    for draws in (5, 5, 5 + long):  # The first run loads the kernels.
         start = time.perf_counter()
-        ba.sample(model, draws, tune=30, chains=1, **options)
+        ba.sample(model, draws, tune=60 // y.shape[1], chains=1, **options)
         times.append(time.perf_counter() - start)
-    return (times[2] - times[1]) / (200 * ba.steps(model).thin)
+    return (times[2] - times[1]) / (long * ba.steps(model).thin)
 
 
 def has_bglr() -> bool:
@@ -44,12 +56,12 @@ def has_bglr() -> bool:
     )
 
 
-def bglr(method: str, genotypes: ba.Genotypes, y: pd.DataFrame, seed: int) -> float:
+def bglr(genotypes: ba.Genotypes, y: pd.DataFrame, seed: int) -> float:
     """Return BGLR's seconds per sweep."""
     with tempfile.TemporaryDirectory() as folder:
         genotypes.to_pandas().loc[y.index].to_numpy(float).T.tofile(Path(folder, "x.bin"))
         y.to_csv(Path(folder, "y.csv"), index=False)
-        command = ["Rscript", str(BGLR_SCRIPT.resolve()), method, str(seed)]
+        command = ["Rscript", str(BGLR_SCRIPT.resolve()), str(seed)]
         environment = os.environ | ONE_THREAD
         return float(subprocess.check_output(command, cwd=folder, env=environment, text=True))
 
@@ -62,10 +74,8 @@ def main(methods: list[str], repeats: int) -> None:
     tools = {"bayesalpha": ours} | ({"BGLR": bglr} if has_bglr() else {})
     rows = {}
     for method in methods:
-        y = mice.phenotypes[METHODS[method][1]]
-        runs = [
-            [run(method, mice.genotypes, y, k) for run in tools.values()] for k in range(repeats)
-        ]
+        y = phenotypes(mice, METHODS[method])
+        runs = [[run(mice.genotypes, y, k) for run in tools.values()] for k in range(repeats)]
         rows[method] = 1000 * np.median(runs, axis=0)
     table = pd.DataFrame(rows, list(tools)).T
     if "BGLR" in tools:

@@ -26,13 +26,18 @@ SOURCE_DIGEST = hashlib.sha256(
 _OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "nogil": True}
 
 
-def jit(function: _Function) -> _Function:
+def jit(function: _Function, **options: Any) -> _Function:
     """Compile `function` on its first call, and keep the machine code on disk."""
     function.__qualname__ += f"_{SOURCE_DIGEST}"
     try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(_Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:  # No folder is writable, so each process compiles for itself.
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+        return cast(_Function, numba.njit(**_OPTIONS, **options)(function))
+
+
+def hot(function: _Function) -> _Function:
+    """Compile a loop that allocates nothing, without numba's atomic counting of references."""
+    return jit(function, _nrt=False)
 
 
 def inline(function: _Function) -> _Function:

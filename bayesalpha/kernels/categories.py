@@ -10,21 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesalpha.kernels._jit import Floats, Indices, Singles, inline, jit
-from bayesalpha.kernels.design import Design, Moments, padded_width
-from bayesalpha.kernels.matrices import draw_from_precision
-from bayesalpha.kernels.residuals import Residuals, add, cross_product, explained, load
-from bayesalpha.kernels.sweep import Effects
+from bayesalpha.kernels._jit import Floats, Indices, hot, inline, jit
+from bayesalpha.kernels.elementary import exp_negative, log_product
 
-BY_TRAIT, JOINTLY, SLAB_ONLY, CATEGORY_ONLY = range(4)
+_BLOCK = 128  # Markers whose evidence is computed side by side.
 
 
 class Categories(NamedTuple):
-    """The prior of the effects. `precisions` holds G^-1 once for all markers, or once for each."""
+    """The prior of the effects. G is held once for all markers, or once for each."""
 
     patterns: Floats  # Categories by traits, in zeros and ones.
     neighbours: Indices  # The category that differs in just that trait, or -1.
+    null: int  # The category without effects, or -1.
     probs: Floats
+    factors: Floats
     precisions: Floats
 
 
@@ -47,7 +46,7 @@ def is_connected(neighbours: Indices, probs: Floats) -> bool:
 
 
 @inline
-def _by_trait(
+def update_by_trait(
     prior: Categories,
     log_probs: Floats,
     noise_precision: Floats,
@@ -92,7 +91,7 @@ def _by_trait(
 
 
 @inline
-def _fill_system(
+def fill_system(
     prior: Categories,
     noise_precision: Floats,
     s: float,
@@ -113,7 +112,7 @@ def _fill_system(
 
 
 @inline
-def _category_weights(
+def category_weights(
     prior: Categories,
     noise_precision: Floats,
     s: float,
@@ -123,14 +122,11 @@ def _category_weights(
     rhs: Floats,
     weights: Floats,
     size: int,
-) -> tuple[float, float]:
-    """Sampler II: set weights[0] in proportion to Pi |C|^(-1/2) exp(r'D C^-1 D r / 2).
-
-    Returns their sum, and the logarithm of the factor that was taken out.
-    """
-    top = 0.0
+) -> float:
+    """Sampler II: set weights[0] in proportion to Pi |C|^(-1/2) exp(r'D C^-1 D r / 2)."""
+    top = -np.inf
     for category in range(len(prior.probs)):
-        _fill_system(prior, noise_precision, s, r, j, category, lhs, rhs, size)
+        fill_system(prior, noise_precision, s, r, j, category, lhs, rhs, size)
         exponent, inverse_determinant = 0.0, 1.0
         for a in range(size):  # Gaussian elimination, which needs no square roots.
             pivot = 1.0 / lhs[a, a]
@@ -145,13 +141,13 @@ def _category_weights(
         top = max(top, weights[1, category])
     total = 0.0
     for category in range(len(prior.probs)):
-        weights[0, category] *= math.exp(weights[1, category] - top)
+        weights[0, category] *= exp_negative(top - weights[1, category])
         total += weights[0, category]
-    return total, top
+    return total
 
 
 @inline
-def _weights_given_slab(
+def weights_given_slab(
     prior: Categories,
     log_probs: Floats,
     noise_precision: Floats,
@@ -163,6 +159,7 @@ def _weights_given_slab(
     size: int,
 ) -> float:
     """Set weights[0] in proportion to Pi exp(b'r - s b'R^-1 b / 2), with b = D slab."""
+    top, total = -np.inf, 0.0
     for category in range(len(log_probs)):
         weights[0, category] = log_probs[category]
         for a in range(size):
@@ -170,120 +167,132 @@ def _weights_given_slab(
             for b in range(size):
                 pull -= 0.5 * s * noise_precision[a, b] * prior.patterns[category, b] * slab[j, b]
             weights[0, category] += prior.patterns[category, a] * slab[j, a] * pull
-    weights[0] = np.exp(weights[0] - weights[0].max())
-    return weights[0].sum()
+        top = max(top, weights[0, category])
+    for category in range(len(log_probs)):
+        weights[0, category] = math.exp(weights[0, category] - top)
+        total += weights[0, category]
+    return total
 
 
 @inline
-def _choose(weights: Floats, target: float) -> int:
-    chosen = 0
-    for category in range(weights.shape[1]):
+def choose(weights: Floats, target: float, first: int) -> int:
+    """Return the category in which `target` falls, counting from `first`."""
+    chosen = category = max(first, 0)
+    for _ in range(weights.shape[1]):
         if weights[0, category] > 0.0 and target >= 0.0:
             chosen = category
         target -= weights[0, category]
+        category = category + 1 if category + 1 < weights.shape[1] else 0
     return chosen
 
 
-@jit
-def category_sweep(
-    design: Design,
-    moments: Moments,
-    weights: Singles | None,
-    residuals: Floats,
-    sds: tuple[float, ...],
-    noise_precision: Floats,
-    old: Effects,
+@inline
+def surely_null(
     prior: Categories,
-    normals: Floats,
-    uniforms: Floats,
-    method: int,
-    direction: int,
-) -> tuple[Effects, Floats, Floats, float]:
-    """Update every marker by one of the four methods. `old.included` holds the categories.
+    least_precision: float,
+    s: float,
+    r: Floats,
+    j: int,
+    uniform: float,
+    size: int,
+) -> bool:
+    """Say, without weighing the categories, whether sampler II must choose that of no effects.
 
-    `residuals` is W E, with a row for each trait, and `sds` are the residual sds: as a tuple they
-    make the number of traits a constant of the compiled code. Slabs and precisions are in units
-    of those sds.
-
-    Returns the new effects, the change in each trait's genetic values, each marker's r, and, for
-    sampler II, the `log_normaliser` of this sweep.
+    No Bayes factor exceeds exp(r'r / 2c), where c is at most the least eigenvalue of
+    s R^-1 + G^-1. The bound settles most markers of a sparse model, and never changes a draw.
     """
-    size, n_markers, log_probs = len(sds), len(old.slab), np.log(prior.probs)
-    stored = np.empty((size, padded_width(design.n_individuals)), np.float32)
-    totals, offsets = np.empty(size), np.zeros(size)
-    for k in range(size):
-        stored[k], totals[k], _ = load(residuals[k], sds[k])
-    slab, categories, right_sides = (
-        old.slab.copy(),
-        old.included.copy(),
-        np.empty((n_markers, size)),
+    m, squares, trace = min(j, len(prior.factors) - 1), 0.0, 0.0
+    for a in range(size):
+        squares += r[a] ** 2
+        for b in range(a + 1):
+            trace += prior.factors[m, a, b] ** 2
+    exponent, null = (
+        0.5 * squares * trace / (1.0 + s * least_precision * trace),
+        prior.probs[prior.null],
     )
-    before, r, rhs, lhs = np.empty(size), np.empty(size), np.empty(size), np.empty((size, size))
-    chances, log_total = np.empty((2, len(log_probs))), 0.0
-    for position in range(n_markers):
-        j = position if direction > 0 else n_markers - 1 - position
-        s, category = moments.squares[j], categories[j]
-        for k in range(size):
-            working = Residuals(stored[k], totals[k], offsets[k])
-            before[k] = prior.patterns[category, k] * slab[j, k]
-            rhs[k] = cross_product(design, moments, working, j, direction) + s * before[k]
-        for a in range(size):
-            r[a] = 0.0
-            for b in range(size):
-                r[a] += noise_precision[a, b] * rhs[b]
-            right_sides[j, a] = r[a]
+    return uniform * (1.0 - null) < (1.0 - uniform) * null * exp_negative(exponent)
 
-        if method == BY_TRAIT:
-            category = _by_trait(
-                prior, log_probs, noise_precision, s, r, j, slab, category, normals, uniforms, size
-            )
-        elif method == CATEGORY_ONLY:
-            total = _weights_given_slab(
-                prior, log_probs, noise_precision, s, r, j, slab, chances, size
-            )
-            category = _choose(chances, total * uniforms[j, 0])
-        else:
-            if method == JOINTLY:
-                total, top = _category_weights(
-                    prior, noise_precision, s, r, j, lhs, rhs, chances, size
-                )
-                log_total += top + math.log(total)
-                category = _choose(chances, total * uniforms[j, 0])
-            _fill_system(prior, noise_precision, s, r, j, category, lhs, rhs, size)
-            draw_from_precision(lhs, rhs, normals[j], size)
-            for k in range(size):
-                slab[j, k] = rhs[k]
 
-        categories[j] = category
-        for k in range(size):
-            amount = before[k] - prior.patterns[category, k] * slab[j, k]
-            if amount != 0.0:
-                working = Residuals(stored[k], totals[k], offsets[k])
-                _, totals[k], offsets[k] = add(design, moments, weights, working, j, amount)
-    change = np.empty((design.n_individuals, size))
-    for k in range(size):
-        working = Residuals(stored[k], totals[k], offsets[k])
-        change[:, k] = explained(residuals[k], sds[k], weights, working)
-    return Effects(slab, categories), change, right_sides, log_total
+@hot
+def _eliminate(
+    pattern: Floats,
+    noise_precision: Floats,
+    s: Floats,
+    r: Floats,
+    precisions: Floats,
+    lhs: Floats,
+    rhs: Floats,
+    pivots: Floats,
+    exponents: Floats,
+    volumes: Floats,
+) -> None:
+    """Add r'D C^-1 D r / 2 to `exponents` and divide `volumes` by |C|, for a block of markers."""
+    for a in range(len(pattern)):
+        included = pattern[a]
+        for j in range(len(s)):
+            rhs[a, j] = included * r[a, j]
+        for b in range(a + 1):
+            slope = included * pattern[b] * noise_precision[a, b]
+            for j in range(len(s)):
+                lhs[a, b, j] = precisions[a, b, j] + slope * s[j]
+    for a in range(len(pattern)):
+        for j in range(len(s)):
+            pivots[j] = 1.0 / lhs[a, a, j]
+            exponents[j] += 0.5 * rhs[a, j] ** 2 * pivots[j]
+            volumes[j] *= pivots[j]
+        for b in range(a + 1, len(pattern)):
+            target, source = rhs[b], rhs[a]
+            for c in range(a, b + 1):
+                if c > a:
+                    target, source = lhs[b, c], lhs[c, a]
+                for j in range(len(s)):
+                    target[j] -= lhs[b, a, j] * pivots[j] * source[j]
 
 
 @jit
 def log_normaliser(
-    right_sides: Floats,
-    squares: Floats,
-    sds: tuple[float, ...],
-    noise_precision: Floats,
-    prior: Categories,
+    right_sides: Floats, squares: Floats, noise_precision: Floats, prior: Categories
 ) -> float:
     """Return the sum over markers of the log normalising constant of sampler II's conditional.
 
     It leaves out the factor |G_j|^(-1/2) that all categories share. See `log_evidence_ratio` for
-    how a joint move uses it.
+    how a joint move uses it. The arithmetic is that of `category_weights`, with markers innermost
+    so that it is vectorised.
     """
-    size, log_total = len(sds), 0.0
-    rhs, lhs, chances = np.empty(size), np.empty((size, size)), np.empty((2, len(prior.probs)))
-    for j in range(len(squares)):
-        s, r = squares[j], right_sides[j]
-        total, top = _category_weights(prior, noise_precision, s, r, j, lhs, rhs, chances, size)
-        log_total += top + math.log(total)
+    size, count, log_total = len(noise_precision), len(prior.probs), 0.0
+    lhs, rhs, r = np.empty((size, size, _BLOCK)), np.empty((size, _BLOCK)), np.empty((size, _BLOCK))
+    exponents, volumes = np.empty((count, _BLOCK)), np.empty((count, _BLOCK))
+    own, pivots, top = np.empty((size, size, _BLOCK)), np.empty(_BLOCK), np.empty(_BLOCK)
+    for start in range(0, len(squares), _BLOCK):
+        s = squares[start : start + _BLOCK]
+        for a in range(size):
+            for j in range(len(s)):
+                r[a, j] = right_sides[start + j, a]
+            for b in range(a + 1 if start == 0 or len(prior.precisions) > 1 else 0):
+                for j in range(len(s)):
+                    own[a, b, j] = prior.precisions[min(start + j, len(prior.precisions) - 1), a, b]
+        exponents[:], volumes[:], top[:] = 0.0, 1.0, 0.0
+        for c in np.flatnonzero(prior.probs):
+            _eliminate(
+                prior.patterns[c],
+                noise_precision,
+                s,
+                r,
+                own,
+                lhs,
+                rhs,
+                pivots,
+                exponents[c],
+                volumes[c],
+            )
+            for j in range(len(s)):
+                top[j] = max(top[j], exponents[c, j])
+        pivots[:] = 0.0
+        for c in np.flatnonzero(prior.probs):
+            probability = prior.probs[c]
+            for j in range(len(s)):
+                pivots[j] += (
+                    probability * math.sqrt(volumes[c, j]) * exp_negative(top[j] - exponents[c, j])
+                )
+        log_total += top[: len(s)].sum() + log_product(pivots[: len(s)])
     return log_total

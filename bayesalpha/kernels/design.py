@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesalpha.kernels._jit import Floats, Indices, inline, jit
-from bayesalpha.kernels.rows import CHUNK, row_add, row_dot
+from bayesalpha.kernels._jit import Floats, Indices, hot, inline, jit
+from bayesalpha.kernels.rows import CHUNK, row_add, row_dot, row_dots
 
 _AHEAD = 4  # How many rows before its use a row is fetched.
 
@@ -58,7 +58,26 @@ def column_dot(design: Design, j: int, direction: int, values: NDArray[Any], tot
     return (dot - design.means[j] * total) * design.factors[j]
 
 
-@jit
+@inline
+def column_dots(
+    design: Design,
+    j: int,
+    direction: int,
+    values: NDArray[Any],
+    totals: Floats,
+    dots: Floats,
+    traits: tuple[float, ...],
+) -> None:
+    """Put `column_dot` of each row of `values` in `dots`. `traits` has as many elements."""
+    raw = row_dots(design.dosages, values, j, j + _AHEAD * direction, traits)
+    for trait in range(len(traits)):
+        total = totals[trait]
+        for k in range(design.missing_starts[j], design.missing_starts[j + 1]):
+            total -= values[trait, design.missing_rows[k]]
+        dots[trait] = (raw[trait] - design.means[j] * total) * design.factors[j]
+
+
+@hot
 def add_column(
     design: Design, j: int, amount: float, weights: NDArray[Any] | None, values: NDArray[Any]
 ) -> float:

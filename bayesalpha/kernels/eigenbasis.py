@@ -13,6 +13,7 @@ import numpy as np
 from bayesalpha.kernels._jit import Floats, jit
 from bayesalpha.kernels.conjugate import inner
 from bayesalpha.kernels.design import Design, columns, product, transposed_product
+from bayesalpha.kernels.elementary import log_product
 from bayesalpha.kernels.matrices import canonical
 
 _BLOCK = 1024  # Markers converted to float64 at a time.
@@ -126,14 +127,10 @@ def log_marginal_likelihood(
     `squares` is r'Wr over all records. What the basis does not span is noise alone.
     """
     ratio = variance / noise
-    log_determinant, running, unexplained = 0.0, 1.0, squares
+    inflations, unexplained = 1.0 + values * ratio, squares
     for k in range(len(values)):
-        inflation = 1.0 + values[k] * ratio
-        unexplained -= rotated[k] ** 2 * (1.0 - 1.0 / inflation)
-        running *= inflation
-        if running > 1e100:
-            log_determinant, running = log_determinant + math.log(running), 1.0
-    log_determinant += math.log(running) + n_records * np.log(noise)
+        unexplained -= rotated[k] ** 2 * (1.0 - 1.0 / inflations[k])
+    log_determinant = log_product(inflations) + n_records * np.log(noise)
     return -0.5 * (log_determinant + unexplained / noise)
 
 

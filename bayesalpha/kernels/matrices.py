@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesalpha.kernels._jit import Floats, Indices, inline, jit
+from bayesalpha.kernels._jit import Floats, Indicators, Indices, inline, jit
 
 
 @inline
@@ -111,16 +111,23 @@ def precision(factor: Floats) -> Floats:
 
 
 @jit
-def multiply_rows(matrices: Floats, rows: Floats) -> Floats:
-    """Return matrix @ row for each row. The stack has one matrix for all rows, or one for each."""
-    result = np.empty(rows.shape)
-    for j in range(len(rows)):
-        m = min(j, len(matrices) - 1)
-        for a in range(rows.shape[1]):
-            total = 0.0
-            for b in range(rows.shape[1]):
-                total += matrices[m, a, b] * rows[j, b]
-            result[j, a] = total
+def change_covariance(slab: Floats, kept: Indicators, old: Floats, new: Floats) -> Floats:
+    """Return new old^-1 slab_j for each marker that is not `kept`.
+
+    The stacks of factors have one for all markers, or one for each.
+    """
+    size, inverses, changes = slab.shape[1], inverse_factors(old), np.zeros(old.shape)
+    for m in range(len(old)):
+        for a in range(size):
+            for b in range(a + 1):
+                for k in range(b, a + 1):
+                    changes[m, a, b] += new[m, a, k] * inverses[m, k, b]
+    result = np.zeros(slab.shape)
+    for a in range(size):
+        for b in range(a + 1):
+            for j in range(len(slab)):
+                change = changes[min(j, len(old) - 1), a, b]
+                result[j, a] += (kept[j] * (a == b) + (1 - kept[j]) * change) * slab[j, b]
     return result
 
 
@@ -200,11 +207,11 @@ class Canonical(NamedTuple):
 
     def split(self, rows: Floats) -> Floats:
         """Return one contiguous row for each combination, given a column for each trait."""
-        return np.ascontiguousarray(multiply_rows(self.forward[None], rows).T)
+        return self.forward @ rows.T
 
     def join(self, parts: list[Floats] | Floats) -> Floats:
         """Undo `split`."""
-        return multiply_rows(self.back[None], np.ascontiguousarray(np.transpose(parts)))
+        return np.transpose(parts) @ self.back.T
 
 
 @jit

@@ -43,6 +43,7 @@ class _Emitter:
         self.rows, self.values = self.array(0), self.array(1)
         self.stored, self.real = signature.args[0].dtype, signature.args[1].dtype
         self.vector = ir.VectorType(context.get_value_type(self.real), _LANES)
+        self.length = builder.extract_value(self.values.shape, signature.args[1].ndim - 1)
         self.per_chunk = _LANES if self.stored == types.uint32 else CHUNK
 
     def array(self, position: int) -> Any:
@@ -97,20 +98,26 @@ class _Emitter:
 
     def _vectors(self, row: Any, ahead: Any) -> Iterator[tuple[Any, Callable[[Any], Any]]]:
         """Loop over a row. Yield each vector, and what finds its place in another array."""
-        chunks = self.builder.udiv(self.values.nitems, self.values.nitems.type(CHUNK))
+        chunks = self.builder.udiv(self.length, self.length.type(CHUNK))
         with cgutils.for_range(self.builder, chunks) as loop:
             self.prefetch(ahead, loop.index)
             for k, calls in enumerate(self.decode(row, loop.index)):
                 where = {"chunk": loop.index, "stride": CHUNK, "offset": k * _LANES}
                 yield calls, partial(self.at, kind=self.vector, **where)
 
-    def dot(self, row: Any, ahead: Any) -> Any:
-        build = self.builder
-        sums = [cgutils.alloca_once_value(build, self.vector(None)) for _ in range(_ACCUMULATORS)]
-        for total, (calls, place) in zip(cycle(sums), self._vectors(row, ahead)):
-            value = build.load(place(self.values.data), align=1)
-            build.store(self._fma(calls, value, build.load(total)), total)
-        return self._total([build.load(total) for total in sums])
+    def dots(self, row: Any, ahead: Any, count: int = 1) -> list[Any]:
+        """Return the dot product of a row with each of `count` rows of the values."""
+        build, zero, each = self.builder, self.vector(None), max(1, _ACCUMULATORS // count)
+        starts = [
+            build.gep(self.values.data, [build.mul(self.length, self.length.type(k))])
+            for k in range(count)
+        ]
+        sums = [[cgutils.alloca_once_value(build, zero) for _ in starts] for _ in range(each)]
+        for totals, (calls, place) in zip(cycle(sums), self._vectors(row, ahead)):
+            for total, start in zip(totals, starts, strict=True):
+                value = build.load(place(start), align=1)
+                build.store(self._fma(calls, value, build.load(total)), total)
+        return [self._total([build.load(t) for t in own]) for own in zip(*sums, strict=True)]
 
     def add(self, row: Any, ahead: Any, slope: Any, weights: Any) -> Any:
         build = self.builder
@@ -128,7 +135,7 @@ class _Emitter:
     def _total(self, sums: list[Any]) -> Any:
         build = self.builder
         while len(sums) > 1:
-            sums = [build.fadd(a, b) for a, b in zip(sums[::2], sums[1::2], strict=True)]
+            sums = [*sums[2:], build.fadd(sums[0], sums[1])]
         (total,), half = sums, _LANES // 2
         while half:
             order = ir.VectorType(_I32, _LANES)([(lane + half) % _LANES for lane in range(_LANES)])
@@ -136,17 +143,28 @@ class _Emitter:
         return build.extract_element(total, _I32(0))
 
 
-def _pass(arguments: tuple[Any, ...], emit: Callable[[_Emitter], Any]) -> Any:
+def _pass(arguments: tuple[Any, ...], emit: Callable[[_Emitter], Any], result: Any = None) -> Any:
     """Return an intrinsic's signature and code, if its arrays are contiguous."""
     if any(isinstance(kind, types.Array) and kind.layout != "C" for kind in arguments):
         return None
-    return arguments[1].dtype(*arguments), lambda *setting: emit(_Emitter(*setting))
+    return (result or arguments[1].dtype)(*arguments), lambda *setting: emit(_Emitter(*setting))
 
 
 @intrinsic
 def row_dot(_: Any, rows: Any, values: Any, j: Any, ahead: Any) -> Any:
     """Return rows[j] @ values. Row `ahead`, which need not exist, is fetched into the cache."""
-    return _pass((rows, values, j, ahead), lambda e: e.dot(e.row(2), e.row(3)))
+    return _pass((rows, values, j, ahead), lambda e: e.dots(e.row(2), e.row(3))[0])
+
+
+@intrinsic
+def row_dots(_: Any, rows: Any, values: Any, j: Any, ahead: Any, traits: Any) -> Any:
+    """Return values @ rows[j] as a tuple as long as `traits`, unpacking the row only once."""
+    result = types.UniTuple(values.dtype, len(traits))
+
+    def emit(e: _Emitter) -> Any:
+        return e.context.make_tuple(e.builder, result, e.dots(e.row(2), e.row(3), len(traits)))
+
+    return _pass((rows, values, j, ahead, traits), emit, result)
 
 
 @intrinsic

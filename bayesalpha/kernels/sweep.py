@@ -15,10 +15,8 @@ import numpy as np
 
 from bayesalpha.kernels._jit import Floats, Indicators, Singles, inline, jit
 from bayesalpha.kernels.design import Design, Moments
-from bayesalpha.kernels.elementary import exp_negative
+from bayesalpha.kernels.elementary import exp_negative, log_product
 from bayesalpha.kernels.residuals import add, cross_product, explained, load
-
-_RUN = 16  # Markers whose evidence ratios are multiplied before a logarithm is taken.
 
 
 class Effects(NamedTuple):
@@ -116,18 +114,13 @@ def log_evidence_ratio(
     factors cancel, which leaves this ratio times that of the priors of the parameters.
     """
     log_ratio, old_pi, variances = 0.0, old.pi, old.variances
-    ratios = np.ones(-(-len(squares) // _RUN) * _RUN)
+    ratios = np.empty(len(squares))
     for j in range(len(squares)):
         old_h, old_w = _evidence(right_sides[j], squares[j], variances[j] / noise, old_pi)
         new_h, new_w = _evidence(right_sides[j], squares[j], factor * variances[j] / noise, pi)
         log_ratio += new_h - old_h
         ratios[j] = new_w / old_w
-    for start in range(0, len(ratios), _RUN):
-        running = 1.0
-        for j in range(start, start + _RUN):
-            running *= ratios[j]
-        log_ratio += math.log(running)
-    return log_ratio
+    return log_ratio + log_product(ratios)
 
 
 @jit

@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayesalpha.distributions.priors import Known, Prior
 from bayesalpha.distributions.trait_priors import DirichletPrior, WishartPrior
-from bayesalpha.kernels import categories
 from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.category_sweep import BY_TRAIT, CATEGORY_ONLY, JOINTLY, SLAB_ONLY
 from bayesalpha.steps.base import Update
 from bayesalpha.steps.markers import MarkerSlots
 from bayesalpha.steps.multitrait.conjugate import CategoryProbs, MarkerCovariance, TraitMixing
@@ -82,10 +82,10 @@ class TraitMarkerBlock(Block):
             return CanonicalSweep(markers, scope.free(self._slab), common)
         owned = [scope.free(name) for name in (self._slab, "marker_category") if scope.owns(name)]
         if len(owned) == 1:
-            alone = categories.SLAB_ONLY if scope.owns(self._slab) else categories.CATEGORY_ONLY
+            alone = SLAB_ONLY if scope.owns(self._slab) else CATEGORY_ONLY
             return CategorySweep(markers, owned, alone)
         if self.sampler == "I":
-            return CategorySweep(markers, owned, categories.BY_TRAIT)
+            return CategorySweep(markers, owned, BY_TRAIT)
         probs, moved = self.priors.probs, None
         if (
             self.context.tuned
@@ -93,7 +93,7 @@ class TraitMarkerBlock(Block):
             and scope.owns("category_probs")
         ):
             moved = scope.free("category_probs"), probs
-        return CategorySweep(markers, owned, categories.JOINTLY, moved, common)
+        return CategorySweep(markers, owned, JOINTLY, moved, common)
 
     def connect(self, scope: Scope) -> list[Update]:
         assert isinstance(scope, TraitScope)

@@ -33,7 +33,7 @@ MUTANTS = {
     "traits cpi, nuts, no half": (
         "CategorySweep", "kernels.categories", "pull -= 0.5 * s", "pull -= s"),
     "traits cpi, no Jacobian of the covariance": (
-        "CategorySweep", SWEEPS, "log_ratio += np.log(ratios[", "log_ratio -= np.log(ratios["),
+        "CategorySweep", SWEEPS, "log_ratio += 0.5 * (np.log", "log_ratio -= 0.5 * (np.log"),
     "traits lasso, no evidence": (
         "CanonicalSweep", SWEEPS, "log_ratio += log_evidence", "log_ratio -= log_evidence"),
     "traits lasso, no Haar measure": (

@@ -13,7 +13,10 @@ def mutate(monkeypatch, module_name, old, new):
     module = importlib.import_module(f"bayesalpha.{module_name}")
     source = inspect.getsource(module)
     assert source.count(old) == 1, f"{old!r} must occur exactly once in {module_name}"
-    uncached = _jit.numba.njit(**_jit._OPTIONS)
+
+    def uncached(function, **options):
+        return _jit.numba.njit(**_jit._OPTIONS, **options)(function)
+
     namespace = {"__name__": module.__name__}
     with mock.patch.object(_jit, "jit", uncached):
         exec(compile(source.replace(old, new), "<mutant>", "exec"), namespace)

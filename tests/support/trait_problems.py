@@ -54,7 +54,7 @@ class TraitProblem:
         dosages = rng.integers(0, 3, (max(self.records) + 1, self.n_markers)).astype(float)
         dosages[:2] = [[0], [2]]
         x = (dosages - dosages.mean(axis=0))[list(self.records)]
-        y = np.outer(x[:, 0], [0.9, 0.4]) + 0.6 * rng.standard_normal((len(x), TRAITS))
+        y = np.outer(x[:, 0], [0.6, 0.2]) + 0.6 * rng.standard_normal((len(x), TRAITS))
         if self.missing:
             y[[1, 4], 0] = y[[2, 6], 1] = np.nan
         return pd.DataFrame(dosages), pd.DataFrame(y, list(self.records)), x

@@ -64,23 +64,20 @@ class MarkerCovariance(Update):
     def update(self, point: Point) -> Point:
         markers, (slot, prior) = self.markers, self._covariance
         slab, category = markers.effects(point)
-        used = np.ones(len(slab), bool) if self._active is None else self._active[category]
-        weighted = slab * (used / markers.mixing(point))[:, None]
+        used = np.ones(len(slab), bool) if self._active is None else self._active.take(category)
         if self._per_locus:
-            counts, squares = used, np.einsum("ja,jb->jab", weighted, slab)
+            counts, squares = used, np.einsum("j,ja,jb->jab", used, slab, slab)
         else:
-            counts, squares = (
-                np.array([np.count_nonzero(used)]),
-                matrices.cross(weighted, slab)[None],
-            )
+            rows = slab if self._active is None else slab.compress(used, axis=0)
+            if markers.slots.mixing is not None:
+                rows = rows / np.sqrt(markers.mixing(point))[:, None]
+            counts, squares = np.array([len(rows)]), matrices.cross(rows, rows)[None]
         dfs = np.add(counts, prior.df)
         new = matrices.draw_inverse_wisharts(dfs, prior.scale + squares, self.rng)
         if self._active is not None:
-            standard = matrices.multiply_rows(
-                matrices.inverse_factors(markers.factors(point)), slab
+            latent = matrices.change_covariance(
+                slab, used.view(np.int8), markers.factors(point), new
             )
-            latent = matrices.multiply_rows(new, standard)
-            latent[used] = slab[used]
             point = markers.put_latent(point, latent)
         return slot.put(point, new if self._per_locus else new[0])
 
@@ -113,7 +110,7 @@ class TraitMixing(Update):
 
     def update(self, point: Point) -> Point:
         whiten = matrices.inverse_factors(self.markers.factors(point))
-        standard = matrices.multiply_rows(whiten, self.markers.effects(point).slab)
+        standard = self.markers.effects(point).slab @ whiten[0].T
         unit = 4.0 * (standard.shape[1] + 1)
         squares = unit * np.einsum("jk,jk->j", standard, standard)
         if self._exact:

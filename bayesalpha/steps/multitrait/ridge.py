@@ -86,6 +86,6 @@ class BlockedTraits(Update):
         rotated = np.array([rotate(design, basis, trait) for trait in sums])
         point = self._move_covariances(point, basis, records, rotated)
         traits = markers.canonical(point)
-        parts = zip(traits.split(np.ascontiguousarray(rotated.T)), traits.variances, strict=True)
+        parts = zip(traits.split(rotated.T), traits.variances, strict=True)
         effects = [draw_effects(design, basis, *part, 1.0, self.rng) for part in parts]
         return self._effects.put(point, traits.join(effects) * roots[:, None])

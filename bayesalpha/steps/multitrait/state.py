@@ -58,7 +58,7 @@ class TraitMarkers(Markers):
     def realised(self, effects: Effects) -> Floats:
         if self.slots.included is None:
             return effects.slab
-        return effects.slab * self.patterns[effects.included]
+        return effects.slab * self.patterns.take(effects.included, axis=0)
 
     def sum_by_individual(self, values: Floats) -> Floats:
         if self._rows is None or values.ndim == 1:
@@ -84,7 +84,7 @@ class TraitMarkers(Markers):
         It must be diagonal, unless every marker affects every trait.
         """
         (slab, categories), sds = self.effects(point), self.scope.noise_sds(point)
-        values = matrices.multiply_rows(matrix[None], self.genetic_values(point))
-        effects = Effects(matrices.multiply_rows(matrix[None], slab), categories)
+        values = self.genetic_values(point) @ matrix.T
+        effects = Effects(slab @ matrix.T, categories)
         magnification = (np.abs(matrix) @ sds / sds).max()
         return self._put(point, effects, values, self._drift * magnification)

@@ -9,6 +9,13 @@ import numpy as np
 from bayesalpha.distributions.trait_priors import DirichletPrior, WishartPrior
 from bayesalpha.kernels import categories, matrices
 from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.category_sweep import (
+    BY_TRAIT,
+    CATEGORY_ONLY,
+    JOINTLY,
+    SLAB_ONLY,
+    category_sweep,
+)
 from bayesalpha.kernels.sweep import Effects, Mixture, gibbs_sweep, log_evidence_ratio
 from bayesalpha.steps.joint import StridingUpdate
 from bayesalpha.steps.multitrait.state import TraitMarkers
@@ -16,10 +23,10 @@ from bayesalpha.steps.slots import Free, Point
 from bayesalpha.steps.sweeps import SWEEPS_PER_DRAW, scan_direction
 
 _DESCRIPTIONS = {
-    categories.BY_TRAIT: "Gibbs sampler I (trait by trait)",
-    categories.JOINTLY: "Gibbs sampler II (all traits jointly)",
-    categories.SLAB_ONLY: "single-site Gibbs, given the categories",
-    categories.CATEGORY_ONLY: "single-site Gibbs, given the slab",
+    BY_TRAIT: "Gibbs sampler I (trait by trait)",
+    JOINTLY: "Gibbs sampler II (all traits jointly)",
+    SLAB_ONLY: "single-site Gibbs, given the categories",
+    CATEGORY_ONLY: "single-site Gibbs, given the slab",
 }
 _JOINT = ", as a joint move with the prior"
 
@@ -122,13 +129,14 @@ class CategorySweep(StridingUpdate):
             covariance,
         )
         self._neighbours = categories.find_neighbours(markers.patterns)
+        self._null = next(iter(np.flatnonzero(~markers.patterns.any(axis=1)).tolist()), -1)
         count, size = markers.patterns.shape
         self._odds_lines = 0 if probs is None else count - (count == 2)
         axes = np.eye(size * (size + 1) // 2)
         self._axes = axes[size if probs else 0 :] if covariance else axes[:0]
         self.n_lines = max(1, self._odds_lines + len(self._axes))
         self.description = _DESCRIPTIONS[method] + _JOINT * bool(moves)
-        if method == categories.CATEGORY_ONLY:
+        if method == CATEGORY_ONLY:
             self.sweeps_per_draw = 1
 
     def _propose(self, point: Point, probs: Floats, factor: Floats) -> tuple[Floats, Floats, float]:
@@ -150,7 +158,7 @@ class CategorySweep(StridingUpdate):
             if not np.isfinite(new_factor).all():
                 return probs, factor, -math.inf
             # Each cell's Jacobian, and the change from the invariant measure to the plain one.
-            log_ratio += np.log(ratios[np.tril_indices_from(ratios)]).sum()
+            log_ratio += 0.5 * (np.log(ratios).sum() + np.log(ratios).trace())
             log_ratio -= (len(factor) + 1) * np.log(np.diag(new_factor) / np.diag(factor)).sum()
         assert self._covariance is not None
         return (
@@ -159,51 +167,55 @@ class CategorySweep(StridingUpdate):
             log_ratio + self._covariance.log_prior_ratio(point, new_factor),
         )
 
-    def update(self, point: Point) -> Point:
-        markers, rng, scope = self.markers, self.rng, self.markers.scope
-        sds, effects = scope.noise_sds(point), markers.effects(point)
-        precisions = matrices.precisions(markers.factors(point) / sds[:, None])
-        old = new = categories.Categories(
-            markers.patterns, self._neighbours, markers.slots.pi.get(point), precisions
-        )
-        if self._method == categories.BY_TRAIT and not old.probs.all():
-            check_irreducible(old.patterns, old.probs)  # pm.set_data may have changed them.
-        joint = bool(self.moves) and self.may_stride()
-        if joint:
-            old_factor = markers.slots.variance.get(point)
-            probs, factor, log_ratio = self._propose(point, old.probs, old_factor)
-            new = old._replace(probs=probs)
-            if self._covariance is not None:
-                new = new._replace(precisions=matrices.precisions(factor[None] / sds[:, None]))
-                log_ratio -= markers.count * np.log(np.diag(factor) / np.diag(old_factor)).sum()
+    def _prior(self, probs: Floats, factors: Floats, sds: Floats) -> categories.Categories:
+        """Return the prior of the effects, in units of the residual sds."""
+        patterns, factors = self.markers.patterns, factors / sds[:, None]
+        covariances = factors, matrices.precisions(factors)
+        return categories.Categories(patterns, self._neighbours, self._null, probs, *covariances)
 
-        noise = tuple(sds.tolist()), matrices.precision(scope.noise.get(point) / sds[:, None])
-        residuals = markers.sum_by_individual(scope.completed_residuals(point, rng))
-        normals = rng.standard_normal(effects.slab.shape)
-        uniforms = rng.random(
-            normals.shape if self._method == categories.BY_TRAIT else (len(normals), 1)
-        )
-        swept, change, rhs, log_total = categories.category_sweep(
+    def _sweep(
+        self, point: Point, prior: categories.Categories, sds: Floats, noise_precision: Floats
+    ) -> tuple[Effects, Floats, Floats]:
+        markers, rng, (slab, category) = self.markers, self.rng, self.markers.effects(point)
+        if self._method == BY_TRAIT and not prior.probs.all():
+            check_irreducible(prior.patterns, prior.probs)  # pm.set_data may have changed them.
+        residuals = markers.sum_by_individual(markers.scope.completed_residuals(point, rng))
+        uniforms = rng.random(slab.shape if self._method == BY_TRAIT else (len(slab), 1))
+        new, change, rhs = category_sweep(
             *markers.data,
             np.ascontiguousarray(residuals.T),
-            *noise,
-            effects._replace(slab=effects.slab / sds),
-            new,
-            normals,
+            tuple(sds.tolist()),
+            noise_precision,
+            Effects(slab, category),
+            prior,
+            rng.standard_normal(slab.shape),
             uniforms,
             self._method,
             scan_direction(rng),
         )
-        if joint:
-            log_ratio += log_total
-            if not self.accept(
-                log_ratio - categories.log_normaliser(rhs, markers.squares, *noise, old)
-            ):
-                return point
-            if self._probs is not None:
-                point = self._probs[0].put(point, probs)
-            if self._covariance is not None:
-                point = self._covariance.slot.put(point, factor)
-        slab = effects.slab if self._method == categories.CATEGORY_ONLY else swept.slab * sds
-        included = effects.included if self._method == categories.SLAB_ONLY else swept.included
-        return markers.put_swept(point, Effects(slab, included), change)
+        slab = slab if self._method == CATEGORY_ONLY else new.slab
+        return Effects(slab, category if self._method == SLAB_ONLY else new.included), change, rhs
+
+    def update(self, point: Point) -> Point:
+        markers, sds = self.markers, self.markers.scope.noise_sds(point)
+        precision = matrices.precision(self.scope.noise.get(point) / sds[:, None])
+        factors = markers.factors(point)
+        old = self._prior(markers.slots.pi.get(point), factors, sds)
+        if not (self.moves and self.may_stride()):
+            return markers.put_swept(point, *self._sweep(point, old, sds, precision)[:2])
+
+        probs, factor, log_ratio = self._propose(point, old.probs, factors[0])
+        new = (
+            self._prior(probs, factor[None], sds) if self._covariance else old._replace(probs=probs)
+        )
+        effects, change, rhs = self._sweep(point, new, sds, precision)
+        log_ratio += categories.log_normaliser(rhs, markers.squares, precision, new)
+        log_ratio -= categories.log_normaliser(rhs, markers.squares, precision, old)
+        log_ratio -= markers.count * np.log(factor.diagonal() / factors[0].diagonal()).sum()
+        if not self.accept(log_ratio):
+            return point
+        if self._probs is not None:
+            point = self._probs[0].put(point, probs)
+        if self._covariance is not None:
+            point = self._covariance.slot.put(point, factor)
+        return markers.put_swept(point, effects, change)

@@ -1,0 +1,179 @@
+"""The sweep over markers of a multi-trait mixture. `categories` has the conditionals."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesalpha.kernels._jit import Floats, Singles, hot, jit
+from bayesalpha.kernels.categories import (
+    Categories,
+    category_weights,
+    choose,
+    fill_system,
+    surely_null,
+    update_by_trait,
+    weights_given_slab,
+)
+from bayesalpha.kernels.design import Design, Moments, column_dots, padded_width
+from bayesalpha.kernels.matrices import draw_from_precision
+from bayesalpha.kernels.residuals import Residuals, add, explained, load
+from bayesalpha.kernels.sweep import Effects
+
+BY_TRAIT, JOINTLY, SLAB_ONLY, CATEGORY_ONLY = range(4)
+
+
+class _Work(NamedTuple):
+    """The arrays that a sweep writes, with a row of residuals for each trait."""
+
+    residuals: Singles
+    totals: Floats
+    offsets: Floats
+    right_sides: Floats
+    vectors: Floats
+    lhs: Floats
+    chances: Floats
+
+
+@jit
+def _workspace(design: Design, size: int, n_categories: int) -> _Work:
+    return _Work(
+        np.empty((size, padded_width(design.n_individuals)), np.float32),
+        np.empty(size),
+        np.zeros(size),
+        np.empty((len(design.means), size)),
+        np.empty((2, size)),
+        np.empty((size, size)),
+        np.empty((2, n_categories)),
+    )
+
+
+@hot
+def _visit_markers(
+    design: Design,
+    moments: Moments,
+    weights: Singles | None,
+    work: _Work,
+    sds: tuple[float, ...],
+    noise_precision: Floats,
+    effects: Effects,
+    prior: Categories,
+    log_probs: Floats,
+    normals: Floats,
+    uniforms: Floats,
+    method: int,
+    direction: int,
+    least_precision: float,
+) -> None:
+    size, (slab, categories) = len(sds), effects
+    before, rhs, lhs, chances = work.vectors[0], work.vectors[1], work.lhs, work.chances
+    for position in range(len(slab)):
+        j = position if direction > 0 else len(slab) - 1 - position
+        s, r, category = moments.squares[j], work.right_sides[j], categories[j]
+        column_dots(design, j, direction, work.residuals, work.totals, rhs, sds)
+        for k in range(size):
+            before[k] = prior.patterns[category, k] * slab[j, k]
+            rhs[k] += s * before[k] - work.offsets[k] * moments.sums[j]
+        for a in range(size):
+            r[a] = 0.0
+            for b in range(size):
+                r[a] += noise_precision[a, b] * rhs[b]
+
+        if method == BY_TRAIT:
+            category = update_by_trait(
+                prior, log_probs, noise_precision, s, r, j, slab, category, normals, uniforms, size
+            )
+        elif method == CATEGORY_ONLY:
+            total = weights_given_slab(
+                prior, log_probs, noise_precision, s, r, j, slab, chances, size
+            )
+            category = choose(chances, total * uniforms[j, 0], 0)
+        else:
+            if method == JOINTLY:
+                category, u = prior.null, uniforms[j, 0]
+                if category < 0 or not surely_null(prior, least_precision, s, r, j, u, size):
+                    total = category_weights(
+                        prior, noise_precision, s, r, j, lhs, rhs, chances, size
+                    )
+                    category = choose(chances, total * u, prior.null)
+            if category == prior.null:
+                for a in range(size):
+                    slab[j, a] = 0.0
+                    for b in range(a + 1):
+                        slab[j, a] += (
+                            prior.factors[min(j, len(prior.factors) - 1), a, b] * normals[j, b]
+                        )
+            else:
+                fill_system(prior, noise_precision, s, r, j, category, lhs, rhs, size)
+                draw_from_precision(lhs, rhs, normals[j], size)
+                for k in range(size):
+                    slab[j, k] = rhs[k]
+
+        categories[j] = category
+        for k in range(size):
+            amount = before[k] - prior.patterns[category, k] * slab[j, k]
+            if amount != 0.0:
+                working = Residuals(work.residuals[k], work.totals[k], work.offsets[k])
+                _, work.totals[k], work.offsets[k] = add(
+                    design, moments, weights, working, j, amount
+                )
+
+
+@hot
+def _multiply_column(table: Floats, column: int, factor: float) -> None:
+    for j in range(len(table)):
+        table[j, column] *= factor
+
+
+@jit
+def category_sweep(
+    design: Design,
+    moments: Moments,
+    weights: Singles | None,
+    residuals: Floats,
+    sds: tuple[float, ...],
+    noise_precision: Floats,
+    old: Effects,
+    prior: Categories,
+    normals: Floats,
+    uniforms: Floats,
+    method: int,
+    direction: int,
+) -> tuple[Effects, Floats, Floats]:
+    """Update every marker by one of the four methods. `old.included` holds the categories.
+
+    `residuals` is W E, with a row for each trait, and `sds` are the residual sds: as a tuple they
+    make the number of traits a constant of the compiled code. The prior and the precision
+    of the residuals are in units of those sds.
+
+    Returns the new effects, the change in each trait's genetic values, and each marker's r.
+    """
+    work, new = (
+        _workspace(design, len(sds), len(prior.probs)),
+        Effects(old.slab.copy(), old.included.copy()),
+    )
+    for k in range(len(sds)):
+        work.residuals[k], work.totals[k], _ = load(residuals[k], sds[k])
+        _multiply_column(new.slab, k, 1.0 / sds[k])
+    least_precision = np.linalg.eigvalsh(noise_precision)[0]
+    _visit_markers(
+        design,
+        moments,
+        weights,
+        work,
+        sds,
+        noise_precision,
+        new,
+        prior,
+        np.log(prior.probs),
+        normals,
+        uniforms,
+        method,
+        direction,
+        least_precision,
+    )
+    change = np.empty((design.n_individuals, len(sds)))
+    for k in range(len(sds)):
+        working = Residuals(work.residuals[k], work.totals[k], work.offsets[k])
+        change[:, k] = explained(residuals[k], sds[k], weights, working)
+        _multiply_column(new.slab, k, sds[k])
+    return new, change, work.right_sides
