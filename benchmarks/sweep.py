@@ -76,6 +76,7 @@ def main(methods: list[str], repeats: int) -> None:
     for method in methods:
         y = phenotypes(mice, METHODS[method])
         runs = [[run(mice.genotypes, y, k) for run in tools.values()] for k in range(repeats)]
+        print(method, "runs:", np.round(1000 * np.array(runs), 1).tolist(), flush=True)
         rows[method] = 1000 * np.median(runs, axis=0)
     table = pd.DataFrame(rows, list(tools)).T
     if "BGLR" in tools:

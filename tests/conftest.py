@@ -29,3 +29,12 @@ def data_folder():
     if not folder or not Path(folder, "wheat").is_dir():
         pytest.skip("needs the public data: set BAYESALPHA_DATA to the folder that holds them")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def traits(population):
+    """Two traits of the population, each missing in some records."""
+    other = 0.5 * population.genetic_values + np.random.default_rng(1).normal(2.0, 0.7, 60)
+    table = population.phenotypes.to_frame("a").assign(b=other)
+    table.iloc[0:60:7, 0] = table.iloc[3:60:7, 1] = np.nan
+    return table

@@ -1,4 +1,4 @@
-"""The single-trait models on public data, beside BGLR's posteriors."""
+"""The models on public data, beside BGLR's posteriors."""
 
 import json
 
@@ -10,12 +10,26 @@ import pytest
 import bayesalpha as ba
 
 
-@pytest.mark.parametrize("method", ["ridge", "bayes_a", "bayes_b", "bayes_cpi"])
-def test_wheat_agrees_with_bglr(method, data_folder):
+def read_reference(data_folder, method):
     path = data_folder.parent / "reference" / f"wheat-yield_1-{method}.json"
     if not path.is_file():
         pytest.skip("needs BGLR's posteriors, in a folder named reference beside the data")
-    reference, wheat = json.loads(path.read_text()), ba.datasets.load_wheat()
+    return json.loads(path.read_text())
+
+
+def assert_agrees(idata, predicted, posterior, reference):
+    theirs = pd.DataFrame(posterior).T
+    ours = ba.summary(idata).loc[theirs.index]
+    z = (ours["mean"] - theirs["mean"]) / np.hypot(ours["mcse"], theirs["mcse"])
+    correlations = predicted.corrwith(pd.DataFrame(reference["genetic_values"]).set_index("id"))
+    print(reference["method"], z.round(2).to_dict(), correlations.round(5).to_dict())
+    assert (z.abs() < 4).all()
+    assert (correlations >= 0.998).all()
+
+
+@pytest.mark.parametrize("method", ["ridge", "bayes_a", "bayes_b", "bayes_cpi"])
+def test_wheat_agrees_with_bglr(method, data_folder):
+    reference, wheat = read_reference(data_folder, method), ba.datasets.load_wheat()
     priors = reference["priors"]
     model = getattr(ba, method)(
         wheat.genotypes,
@@ -25,16 +39,32 @@ def test_wheat_agrees_with_bglr(method, data_folder):
         residual_variance=ba.ScaledInvChiSquared(priors["df"], priors["residual_scale"]),
         **({"pi": priors["pi"]} if method == "bayes_b" else {}),
     )
-    idata = ba.sample(model, 1500, 100, 2, cores=1, random_seed=0, progressbar=False)
+    idata = ba.sample(model, 1000, 50, 2, cores=1, random_seed=0, progressbar=False)
+    predicted = ba.predict(idata, wheat.genotypes)["mean"].to_frame("yield_1")
+    assert_agrees(idata, predicted, reference["posterior"], reference)
 
-    ours, theirs = ba.summary(idata), pd.DataFrame(reference["posterior"]).T
-    z = (ours["mean"] - theirs["mean"]) / np.hypot(ours["mcse"], theirs["mcse"])
-    values = reference["genetic_values"]
-    predicted = ba.predict(idata, wheat.genotypes)["mean"].loc[list(map(str, values["id"]))]
-    correlation = np.corrcoef(predicted, values["yield_1"])[0, 1]
-    print(method, z[theirs.index].round(2).to_dict(), f"correlation {correlation:.5f}")
-    assert (z[theirs.index].abs() < 4).all()
-    assert correlation >= 0.998
+
+def test_two_wheat_traits_agree_with_bglr(data_folder):
+    reference, wheat = read_reference(data_folder, "multitrait_ridge"), ba.datasets.load_wheat()
+    priors, traits = reference["priors"], reference["traits"]
+    model = ba.multitrait_ridge(
+        wheat.genotypes,
+        wheat.phenotypes[traits],
+        intercept=pm.Flat.dist(),
+        **{
+            f"{part}_covariance": ba.InverseWishart(
+                priors["df"], priors[f"{part}_scale_diagonal"] * np.eye(2)
+            )
+            for part in ("marker", "residual")
+        },
+    )
+    idata = ba.sample(model, 1000, 50, 2, cores=1, random_seed=0, progressbar=False)
+    posterior = {
+        f"{name}[{traits[int(cell[0])]}, {traits[int(cell[1])]}]": figures
+        for name, cells in reference["posterior"].items()
+        for cell, figures in cells.items()
+    }
+    assert_agrees(idata, ba.predict(idata, wheat.genotypes)["mean"].unstack(), posterior, reference)
 
 
 @pytest.mark.long

@@ -93,7 +93,7 @@ def _maximise(
 ) -> tuple[Floats, Floats, Floats]:
     """Return the intercept, the effects and the weights m. Missing cells take their means (EM)."""
     counts, precision = np.bincount(rows).astype(float), np.linalg.inv(noise)
-    sums, zeros = moments(design, counts), np.zeros(y.size)
+    squares, zeros = moments(design, counts).squares, np.zeros(y.size)
     basis = matrices.canonical(np.linalg.cholesky(scale), np.linalg.cholesky(noise))
     intercept, weights = np.nanmean(y, axis=0), np.zeros(len(design.means))
     effects, active_only = np.zeros((y.shape[1], len(weights))), False
@@ -103,7 +103,9 @@ def _maximise(
         shift = residuals.mean(axis=0)
         intercept += shift
         own = np.array([np.bincount(rows, trait) for trait in basis.split(residuals - shift)])
-        change = ascend(design, sums, counts, own, basis.variances, effects, weights, active_only)
+        change = ascend(
+            design, squares, counts, own, basis.variances, effects, weights, active_only
+        )
         settled = max(change, np.abs(basis.forward @ shift).max() * len(y) ** 0.5) < _TOLERANCE
         if settled and not active_only:
             break

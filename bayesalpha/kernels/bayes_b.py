@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesalpha.kernels._jit import Floats, Singles, jit
 from bayesalpha.kernels.design import Design, Moments
-from bayesalpha.kernels.residuals import add, cross_product, explained, load
+from bayesalpha.kernels.residuals import add, cross_product, explained, load, visit
 from bayesalpha.kernels.sweep import Effects, Mixture
 
 CYCLES = 10  # Proposals at each visit to a locus.
@@ -89,14 +89,16 @@ def metropolis_sweep(
     excluded locus takes its variance and its slab from their priors.
     """
     n_markers, sd, scale = len(old.slab), math.sqrt(noise), scale / noise
-    working = load(residuals, sd)
+    table = residuals.reshape(1, -1)
+    working = load(table, (sd,))
     slab, included = np.empty(n_markers), np.empty(n_markers, np.int8)
     variances = np.empty(n_markers)
-    for j in range(n_markers):
+    for position in range(n_markers):
+        j = visit(design, weights, working, position, 1)
         squares = moments.squares[j]
         before = old.slab[j] / sd * old.included[j]
         ratio = mixture.variances[j] / noise * old.included[j]
-        rhs = cross_product(design, moments, working, j, 1) + squares * before
+        rhs = cross_product(working, 0, j) + squares * before
         for _ in range(CYCLES):
             if local:
                 proposed, log_odds = propose_locally(ratio, mixture.pi, df, scale, rng)
@@ -115,5 +117,9 @@ def metropolis_sweep(
             slab[j] = math.sqrt(ratio) * sd * rng.standard_normal()
         variances[j] = ratio * noise
         if after != before:
-            working = add(design, moments, weights, working, j, before - after)
-    return Effects(slab, included), explained(residuals, sd, weights, working), variances
+            add(moments, working, 0, j, before - after)
+    return (
+        Effects(slab, included),
+        explained(design, weights, working, table, (sd,)).ravel(),
+        variances,
+    )

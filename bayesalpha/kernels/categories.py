@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesalpha.kernels._jit import Floats, Indices, hot, inline, jit
+from bayesalpha.kernels._jit import Floats, Indices, inline, jit
 from bayesalpha.kernels.elementary import exp_negative, log_product
-
-_BLOCK = 128  # Markers whose evidence is computed side by side.
+from bayesalpha.kernels.matrices import cholesky
 
 
 class Categories(NamedTuple):
@@ -213,86 +212,42 @@ def surely_null(
     return uniform * (1.0 - null) < (1.0 - uniform) * null * exp_negative(exponent)
 
 
-@hot
-def _eliminate(
-    pattern: Floats,
-    noise_precision: Floats,
-    s: Floats,
-    r: Floats,
-    precisions: Floats,
-    lhs: Floats,
-    rhs: Floats,
-    pivots: Floats,
-    exponents: Floats,
-    volumes: Floats,
-) -> None:
-    """Add r'D C^-1 D r / 2 to `exponents` and divide `volumes` by |C|, for a block of markers."""
-    for a in range(len(pattern)):
-        included = pattern[a]
-        for j in range(len(s)):
-            rhs[a, j] = included * r[a, j]
-        for b in range(a + 1):
-            slope = included * pattern[b] * noise_precision[a, b]
-            for j in range(len(s)):
-                lhs[a, b, j] = precisions[a, b, j] + slope * s[j]
-    for a in range(len(pattern)):
-        for j in range(len(s)):
-            pivots[j] = 1.0 / lhs[a, a, j]
-            exponents[j] += 0.5 * rhs[a, j] ** 2 * pivots[j]
-            volumes[j] *= pivots[j]
-        for b in range(a + 1, len(pattern)):
-            target, source = rhs[b], rhs[a]
-            for c in range(a, b + 1):
-                if c > a:
-                    target, source = lhs[b, c], lhs[c, a]
-                for j in range(len(s)):
-                    target[j] -= lhs[b, a, j] * pivots[j] * source[j]
-
-
 @jit
-def log_normaliser(
+def log_evidence(
     right_sides: Floats, squares: Floats, noise_precision: Floats, prior: Categories
 ) -> float:
     """Return the sum over markers of the log normalising constant of sampler II's conditional.
 
-    It leaves out the factor |G_j|^(-1/2) that all categories share. See `log_evidence_ratio` for
-    how a joint move uses it. The arithmetic is that of `category_weights`, with markers innermost
-    so that it is vectorised.
+    The markers must share one G. Then a category's traits rotate to independent combinations, and
+    its Bayes factor is a product of single-trait ones. See `log_evidence_ratio` for how a joint
+    move uses this.
     """
-    size, count, log_total = len(noise_precision), len(prior.probs), 0.0
-    lhs, rhs, r = np.empty((size, size, _BLOCK)), np.empty((size, _BLOCK)), np.empty((size, _BLOCK))
-    exponents, volumes = np.empty((count, _BLOCK)), np.empty((count, _BLOCK))
-    own, pivots, top = np.empty((size, size, _BLOCK)), np.empty(_BLOCK), np.empty(_BLOCK)
-    for start in range(0, len(squares), _BLOCK):
-        s = squares[start : start + _BLOCK]
-        for a in range(size):
-            for j in range(len(s)):
-                r[a, j] = right_sides[start + j, a]
-            for b in range(a + 1 if start == 0 or len(prior.precisions) > 1 else 0):
-                for j in range(len(s)):
-                    own[a, b, j] = prior.precisions[min(start + j, len(prior.precisions) - 1), a, b]
-        exponents[:], volumes[:], top[:] = 0.0, 1.0, 0.0
-        for c in np.flatnonzero(prior.probs):
-            _eliminate(
-                prior.patterns[c],
-                noise_precision,
-                s,
-                r,
-                own,
-                lhs,
-                rhs,
-                pivots,
-                exponents[c],
-                volumes[c],
-            )
-            for j in range(len(s)):
-                top[j] = max(top[j], exponents[c, j])
-        pivots[:] = 0.0
-        for c in np.flatnonzero(prior.probs):
-            probability = prior.probs[c]
-            for j in range(len(s)):
-                pivots[j] += (
-                    probability * math.sqrt(volumes[c, j]) * exp_negative(top[j] - exponents[c, j])
-                )
-        log_total += top[: len(s)].sum() + log_product(pivots[: len(s)])
-    return log_total
+    n_markers, r = len(squares), np.ascontiguousarray(right_sides.T)
+    covariance = prior.factors[0] @ prior.factors[0].T
+    top, total = np.zeros(n_markers), np.zeros(n_markers)
+    scores, exponents, volumes = np.empty(n_markers), np.empty(n_markers), np.empty(n_markers)
+    if prior.null >= 0:
+        total += prior.probs[prior.null]
+    for category in np.flatnonzero(prior.probs):
+        traits, probability = np.flatnonzero(prior.patterns[category]), prior.probs[category]
+        if len(traits) == 0:
+            continue
+        root = cholesky(covariance[traits][:, traits])
+        values, vectors = np.linalg.eigh(root.T @ (noise_precision[traits][:, traits] @ root))
+        exponents[:], volumes[:], loadings = 0.0, 1.0, root @ vectors
+        for k, value in enumerate(values):
+            scores[:] = 0.0
+            for a, trait in enumerate(traits):
+                loading, own = loadings[a, k], r[trait]
+                for j in range(n_markers):
+                    scores[j] += loading * own[j]
+            for j in range(n_markers):
+                shrink = 1.0 / (1.0 + squares[j] * value)
+                exponents[j] += 0.5 * scores[j] ** 2 * shrink
+                volumes[j] *= shrink
+        for j in range(n_markers):  # total * exp(top) is the sum so far.
+            gap, weight = exponents[j] - top[j], probability * math.sqrt(volumes[j])
+            ratio = exp_negative(abs(gap))
+            total[j] = total[j] * ratio + weight if gap > 0.0 else total[j] + weight * ratio
+            top[j] += max(gap, 0.0)
+    return top.sum() + log_product(total)

@@ -14,37 +14,20 @@ from bayesalpha.kernels.categories import (
     update_by_trait,
     weights_given_slab,
 )
-from bayesalpha.kernels.design import Design, Moments, column_dots, padded_width
+from bayesalpha.kernels.design import Design, Moments
 from bayesalpha.kernels.matrices import draw_from_precision
-from bayesalpha.kernels.residuals import Residuals, add, explained, load
+from bayesalpha.kernels.residuals import Residuals, add, cross_product, explained, load, visit
 from bayesalpha.kernels.sweep import Effects
 
 BY_TRAIT, JOINTLY, SLAB_ONLY, CATEGORY_ONLY = range(4)
 
 
-class _Work(NamedTuple):
-    """The arrays that a sweep writes, with a row of residuals for each trait."""
-
-    residuals: Singles
-    totals: Floats
-    offsets: Floats
+class _Scratch(NamedTuple):
     right_sides: Floats
-    vectors: Floats
+    before: Floats
+    rhs: Floats
     lhs: Floats
     chances: Floats
-
-
-@jit
-def _workspace(design: Design, size: int, n_categories: int) -> _Work:
-    return _Work(
-        np.empty((size, padded_width(design.n_individuals)), np.float32),
-        np.empty(size),
-        np.zeros(size),
-        np.empty((len(design.means), size)),
-        np.empty((2, size)),
-        np.empty((size, size)),
-        np.empty((2, n_categories)),
-    )
 
 
 @hot
@@ -52,7 +35,8 @@ def _visit_markers(
     design: Design,
     moments: Moments,
     weights: Singles | None,
-    work: _Work,
+    working: Residuals,
+    scratch: _Scratch,
     sds: tuple[float, ...],
     noise_precision: Floats,
     effects: Effects,
@@ -65,14 +49,13 @@ def _visit_markers(
     least_precision: float,
 ) -> None:
     size, (slab, categories) = len(sds), effects
-    before, rhs, lhs, chances = work.vectors[0], work.vectors[1], work.lhs, work.chances
+    right_sides, before, rhs, lhs, chances = scratch
     for position in range(len(slab)):
-        j = position if direction > 0 else len(slab) - 1 - position
-        s, r, category = moments.squares[j], work.right_sides[j], categories[j]
-        column_dots(design, j, direction, work.residuals, work.totals, rhs, sds)
+        j = visit(design, weights, working, position, direction)
+        s, r, category = moments.squares[j], right_sides[j], categories[j]
         for k in range(size):
             before[k] = prior.patterns[category, k] * slab[j, k]
-            rhs[k] += s * before[k] - work.offsets[k] * moments.sums[j]
+            rhs[k] = cross_product(working, k, j) + s * before[k]
         for a in range(size):
             r[a] = 0.0
             for b in range(size):
@@ -112,10 +95,7 @@ def _visit_markers(
         for k in range(size):
             amount = before[k] - prior.patterns[category, k] * slab[j, k]
             if amount != 0.0:
-                working = Residuals(work.residuals[k], work.totals[k], work.offsets[k])
-                _, work.totals[k], work.offsets[k] = add(
-                    design, moments, weights, working, j, amount
-                )
+                add(moments, working, k, j, amount)
 
 
 @hot
@@ -147,19 +127,23 @@ def category_sweep(
 
     Returns the new effects, the change in each trait's genetic values, and each marker's r.
     """
-    work, new = (
-        _workspace(design, len(sds), len(prior.probs)),
-        Effects(old.slab.copy(), old.included.copy()),
+    size, new = len(sds), Effects(old.slab.copy(), old.included.copy())
+    vectors, working = np.empty((2, size)), load(residuals, sds)
+    scratch = _Scratch(
+        np.empty(new.slab.shape),
+        vectors[0],
+        vectors[1],
+        np.empty((size, size)),
+        np.empty((2, len(prior.probs))),
     )
-    for k in range(len(sds)):
-        work.residuals[k], work.totals[k], _ = load(residuals[k], sds[k])
+    for k in range(size):
         _multiply_column(new.slab, k, 1.0 / sds[k])
-    least_precision = np.linalg.eigvalsh(noise_precision)[0]
     _visit_markers(
         design,
         moments,
         weights,
-        work,
+        working,
+        scratch,
         sds,
         noise_precision,
         new,
@@ -169,11 +153,8 @@ def category_sweep(
         uniforms,
         method,
         direction,
-        least_precision,
+        np.linalg.eigvalsh(noise_precision)[0],
     )
-    change = np.empty((design.n_individuals, len(sds)))
-    for k in range(len(sds)):
-        working = Residuals(work.residuals[k], work.totals[k], work.offsets[k])
-        change[:, k] = explained(residuals[k], sds[k], weights, working)
+    for k in range(size):
         _multiply_column(new.slab, k, sds[k])
-    return new, change, work.right_sides
+    return new, explained(design, weights, working, residuals, sds), scratch.right_sides

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesalpha.kernels._jit import Floats, Indices, hot, inline, jit
-from bayesalpha.kernels.rows import CHUNK, row_add, row_dot, row_dots
+from bayesalpha.kernels._jit import Floats, Indices, Singles, hot, inline, jit
+from bayesalpha.kernels.rows import CHUNK, row_dot, rows_add
 
-_AHEAD = 4  # How many rows before its use a row is fetched.
+BLOCK = 64  # Markers that a sweep reads together: a power of two.
 
 
 class Design(NamedTuple):
@@ -27,11 +27,10 @@ class Design(NamedTuple):
 
 
 class Moments(NamedTuple):
-    """Sums under the weights W of the individuals: X'W1, the diagonal of X'WX, and 1'W1."""
+    """The diagonal of X'WX, and each marker's row of X'WX within its own block."""
 
-    sums: Floats
     squares: Floats
-    weight: float
+    gram: Singles
 
 
 @jit
@@ -41,76 +40,70 @@ def padded_width(n_individuals: int) -> int:
 
 
 @jit
-def padded(values: Floats, unit: float, dtype: Any) -> NDArray[Any]:
-    """Return values / unit, as long as a stored row."""
+def padded(values: Floats, dtype: Any) -> NDArray[Any]:
+    """Return `values`, as long as a stored row."""
     result = np.zeros(padded_width(len(values)), dtype)
     for i in range(len(values)):
-        result[i] = values[i] / unit
+        result[i] = values[i]
     return result
 
 
 @inline
-def column_dot(design: Design, j: int, direction: int, values: NDArray[Any], total: float) -> float:
-    """Return x_j' values, given their total. `direction` is that of the scan, 1 or -1."""
-    dot = row_dot(design.dosages, values, j, j + _AHEAD * direction)
+def centred_dot(design: Design, j: int, dot: float, values: NDArray[Any], total: float) -> float:
+    """Return x_j' values, given their total and their `dot` product with the stored row."""
     for k in range(design.missing_starts[j], design.missing_starts[j + 1]):
         total -= values[design.missing_rows[k]]
     return (dot - design.means[j] * total) * design.factors[j]
 
 
-@inline
-def column_dots(
-    design: Design,
-    j: int,
-    direction: int,
-    values: NDArray[Any],
-    totals: Floats,
-    dots: Floats,
-    traits: tuple[float, ...],
-) -> None:
-    """Put `column_dot` of each row of `values` in `dots`. `traits` has as many elements."""
-    raw = row_dots(design.dosages, values, j, j + _AHEAD * direction, traits)
-    for trait in range(len(traits)):
-        total = totals[trait]
-        for k in range(design.missing_starts[j], design.missing_starts[j + 1]):
-            total -= values[trait, design.missing_rows[k]]
-        dots[trait] = (raw[trait] - design.means[j] * total) * design.factors[j]
-
-
 @hot
-def add_column(
-    design: Design, j: int, amount: float, weights: NDArray[Any] | None, values: NDArray[Any]
-) -> float:
-    """Add W (amount x_j + offset) to `values` and return the offset, which saves centring.
-
-    No weights means weights of one.
-    """
-    slope = amount * design.factors[j]
-    offset = slope * design.means[j]
-    row_add(design.dosages, values, weights, j, slope, j + 1)
-    for k in range(design.missing_starts[j], design.missing_starts[j + 1]):
-        i = design.missing_rows[k]
-        values[i] += offset if weights is None else offset * weights[i]
-    return offset
+def add_columns(
+    design: Design, start: int, amounts: Floats, weights: NDArray[Any] | None, values: NDArray[Any]
+) -> None:
+    """Add W X amounts to `values`, for the columns from `start` on. No weights means ones."""
+    numbers, slopes, waiting, offset = (0, 0, 0, 0), (0.0, 0.0, 0.0, 0.0), 0, 0.0
+    for place in range(len(amounts)):
+        if amounts[place] == 0.0:
+            continue
+        j = start + place
+        slope = amounts[place] * design.factors[j]
+        mean = slope * design.means[j]
+        offset += mean
+        for k in range(design.missing_starts[j], design.missing_starts[j + 1]):
+            i = design.missing_rows[k]
+            values[i] += mean if weights is None else mean * weights[i]
+        numbers, slopes = (
+            (j, numbers[0], numbers[1], numbers[2]),
+            (slope, slopes[0], slopes[1], slopes[2]),
+        )
+        waiting += 1
+        if waiting == 4:  # Four rows share one pass over the values.
+            rows_add(design.dosages, values, weights, numbers, slopes)
+            waiting = 0
+    for k in range(waiting):
+        rows_add(design.dosages, values, weights, numbers[k], slopes[k])
+    if offset != 0.0:
+        shift = values.dtype.type(offset)
+        for i in range(design.n_individuals):
+            values[i] -= shift if weights is None else shift * weights[i]
 
 
 @jit
 def product(design: Design, effects: Floats) -> Floats:
     """Return X effects, in float64."""
-    values, offset = np.zeros(padded_width(design.n_individuals)), 0.0
-    for j in range(len(effects)):
-        if effects[j] != 0.0:
-            offset += add_column(design, j, effects[j], None, values)
-    return values[: design.n_individuals] - offset
+    values = np.zeros(padded_width(design.n_individuals))
+    add_columns(design, 0, effects, None, values)
+    return values[: design.n_individuals]
 
 
 @jit
 def transposed_product(design: Design, values: Floats) -> Floats:
     """Return X' values, in float64."""
-    working, total = padded(values, 1.0, np.float64), values.sum()
+    working, total = padded(values, np.float64), values.sum()
     result = np.empty(len(design.means))
     for j in range(len(result)):
-        result[j] = column_dot(design, j, 1, working, total)
+        dot = row_dot(design.dosages, working, j, j + 4)
+        result[j] = centred_dot(design, j, dot, working, total)
     return result
 
 
@@ -118,28 +111,26 @@ def transposed_product(design: Design, values: Floats) -> Floats:
 def columns(design: Design, start: int, stop: int) -> Floats:
     """Return columns `start` to `stop` of X, each as a row."""
     block = np.empty((min(stop, len(design.means)) - start, design.n_individuals))
-    values = np.empty(padded_width(design.n_individuals))
+    values, one = np.empty(padded_width(design.n_individuals)), np.ones(1)
     for k in range(len(block)):
         values[:] = 0.0
-        offset = add_column(design, start + k, 1.0, None, values)
+        add_columns(design, start + k, one, None, values)
         for i in range(design.n_individuals):
-            block[k, i] = values[i] - offset
+            block[k, i] = values[i]
     return block
 
 
-@jit
 def moments(design: Design, weights: Floats) -> Moments:
-    """Return the weighted sums of the columns of X and of their squares."""
-    n_markers = len(design.means)
-    sums, squares = np.zeros(n_markers), np.zeros(n_markers)
-    for j in range(n_markers):
-        column = columns(design, j, j + 1)[0]
-        total, square = 0.0, 0.0
-        for i in range(len(column)):
-            total += weights[i] * column[i]
-            square += weights[i] * column[i] ** 2
-        sums[j], squares[j] = total, square
-    return Moments(sums, squares, weights.sum())
+    """Return the parts of X'WX that a sweep needs."""
+    n_markers, roots = len(design.means), np.sqrt(weights)
+    squares, gram = np.empty(n_markers), np.zeros((n_markers, BLOCK), np.float32)
+    for start in range(0, n_markers, BLOCK):
+        block = columns(design, start, start + BLOCK)
+        block *= roots
+        products = block @ block.T
+        squares[start : start + BLOCK] = products.diagonal()
+        gram[start : start + BLOCK, : len(block)] = products
+    return Moments(squares, gram)
 
 
 @jit

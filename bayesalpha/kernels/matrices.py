@@ -4,7 +4,6 @@ Nothing here depends on the traits' units: eigenvalues are taken only after whit
 """
 
 import math
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -99,15 +98,10 @@ def precisions(factors: Floats) -> Floats:
     return result
 
 
-def triangular_root(root: Floats) -> Floats:
-    """Return the Cholesky factor of root @ root', without the rounding of forming that."""
-    factor = np.linalg.qr(root.T, mode="r").T
-    return np.ascontiguousarray(factor * np.sign(np.diag(factor)))
-
-
+@jit
 def precision(factor: Floats) -> Floats:
     """Return (L L')^-1."""
-    return precisions(factor[None])[0]
+    return precisions(factor.reshape((1, *factor.shape)))[0]
 
 
 @jit
@@ -167,31 +161,41 @@ def log_inverse_wishart(factor: Floats, df: float, scale: Floats) -> float:
     The measure is |X|^(-(t + 1) / 2) dX, which no change of basis alters. It is also the plain
     volume in the coordinates of `to_free`, so neither needs a Jacobian.
     """
-    trace = np.sum(precisions(factor.reshape((1, *factor.shape)))[0] * scale)
+    trace = np.sum(precision(factor) * scale)
     return -df * np.log(np.diag(factor)).sum() - 0.5 * trace
 
 
-@cache
 def triangle(size: int) -> tuple[Indices, Indices]:
     """Return the rows and columns of the cells below the diagonal."""
     rows, columns = np.tril_indices(size, -1)
     return rows, columns
 
 
+@jit
 def to_free(factors: Floats) -> Floats:
     """Return the logarithms of the diagonal, and then each cell below over its row's diagonal."""
-    (rows, columns), diagonal = triangle(factors.shape[-1]), np.einsum("...ii->...i", factors)
-    return np.concatenate([np.log(diagonal), factors[..., rows, columns] / diagonal[..., rows]], -1)
+    size = factors.shape[-1]
+    stack = np.ascontiguousarray(factors).reshape(-1, size, size)
+    free = np.empty((len(stack), size * (size + 1) // 2))
+    for m in range(len(stack)):
+        for i in range(size):
+            free[m, i] = np.log(stack[m, i, i])
+            for j in range(i):
+                free[m, size + i * (i - 1) // 2 + j] = stack[m, i, j] / stack[m, i, i]
+    return free.reshape((*factors.shape[:-2], -1))
 
 
+@jit
 def from_free(free: Floats) -> Floats:
     """Return the factors that `to_free` turned into `free`."""
-    size = math.isqrt(2 * free.shape[-1])
-    (rows, columns), diagonal = triangle(size), np.exp(free[..., :size])
-    factors = np.zeros((*free.shape[:-1], size, size))
-    np.einsum("...ii->...i", factors)[:] = diagonal
-    factors[..., rows, columns] = free[..., size:] * diagonal[..., rows]
-    return factors
+    size, stack = int(math.sqrt(2 * free.shape[-1])), free.reshape(-1, free.shape[-1])
+    factors = np.zeros((len(stack), size, size))
+    for m in range(len(stack)):
+        for i in range(size):
+            factors[m, i, i] = np.exp(stack[m, i])
+            for j in range(i):
+                factors[m, i, j] = stack[m, size + i * (i - 1) // 2 + j] * factors[m, i, i]
+    return factors.reshape((*free.shape[:-1], size, size))
 
 
 class Canonical(NamedTuple):

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import linalg
 
 from bayesalpha.kernels._jit import Floats, jit
-from bayesalpha.kernels.design import Design, Moments, add_column, column_dot, padded
+from bayesalpha.kernels.design import Design, add_columns, centred_dot, padded
+from bayesalpha.kernels.rows import row_dot
 
 
 @jit
@@ -34,7 +35,7 @@ def best_weight(rhs: Floats, squares: float, scales: Floats) -> float:
 @jit
 def ascend(
     design: Design,
-    moments: Moments,
+    all_squares: Floats,
     counts: Floats,
     residuals: Floats,
     scales: Floats,
@@ -47,26 +48,26 @@ def ascend(
     `residuals` (weighted by `counts`) and `effects` have a row for each canonical trait. Returns
     the largest change of an effect, in units of its standard error were it fitted alone.
     """
-    size, largest, padded_counts = len(scales), 0.0, padded(counts, 1.0, np.float64)
-    working = np.empty((size, len(padded_counts)))
-    totals, offsets, rhs = residuals.sum(axis=1), np.zeros(size), np.empty(size)
+    size, largest, padded_counts = len(scales), 0.0, padded(counts, np.float64)
+    working, totals = np.empty((size, len(padded_counts))), residuals.sum(axis=1)
+    rhs, amounts = np.empty(size), np.empty(1)
     for k in range(size):
-        working[k] = padded(residuals[k], 1.0, np.float64)
+        working[k] = padded(residuals[k], np.float64)
     for j in range(len(weights)):
         if active_only and weights[j] == 0.0:
             continue
-        squares = moments.squares[j]
+        squares = all_squares[j]
         for k in range(size):
-            rhs[k] = column_dot(design, j, 1, working[k], totals[k]) - offsets[k] * moments.sums[j]
-            rhs[k] += squares * effects[k, j]
+            dot = row_dot(design.dosages, working[k], j, j + 1)
+            rhs[k] = centred_dot(design, j, dot, working[k], totals[k]) + squares * effects[k, j]
         weights[j] = best_weight(rhs, squares, scales)
         for k in range(size):
             variance = weights[j] * scales[k]
             amount = effects[k, j] - rhs[k] * variance / (1.0 + squares * variance)
             if amount != 0.0:
-                offset = add_column(design, j, amount, padded_counts, working[k])
-                totals[k] += amount * moments.sums[j] + offset * moments.weight
-                offsets[k] += offset
+                amounts[0] = amount
+                add_columns(design, j, amounts, padded_counts, working[k])
+                totals[k] = working[k].sum()
                 effects[k, j] -= amount
                 largest = max(largest, abs(amount) * np.sqrt(squares))
         if weights[j] == 0.0:

@@ -1,63 +1,131 @@
-"""The float32 residuals that a sweep keeps up to date as it changes one effect after another.
+"""The residuals that a sweep keeps up to date as it changes one effect after another.
 
-They are in units of the residual sd, so that float32 serves for any phenotype, and they are
-weighted. Centring costs nothing: what is stored is W (e + offset), and the offset is a scalar.
+They are float32, weighted, and in units of the residual sd, so that they serve any phenotype. The
+genotypes are read a block of markers at a time: once for every x_j' W e of the block, and once to
+apply its changes. In between, the block's own X'WX carries each change to the other markers. That
+is the same chain as one marker at a time.
+
+Packed genotypes meet the residuals rounded to 16 bits. The error is about 1e-4 of the standard
+error of x_j' W e, and does not accumulate, because the float32 values are kept.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bayesalpha.kernels._jit import Floats, Singles, inline, jit
-from bayesalpha.kernels.design import Design, Moments, add_column, column_dot, padded
+from bayesalpha.kernels._jit import Floats, Indices, Singles, hot, inline, jit
+from bayesalpha.kernels.design import (
+    BLOCK,
+    Design,
+    Moments,
+    add_columns,
+    centred_dot,
+    padded_width,
+)
+from bayesalpha.kernels.rows import (
+    ROUNDED_LIMIT,
+    ROUNDED_SPAN,
+    round_values,
+    rounded_dot,
+    row_dot,
+    total_and_largest,
+)
 
 
 class Residuals(NamedTuple):
-    """The stored values, their total, and the offset that they carry."""
+    """The working arrays. Each has a row for each trait."""
 
     values: Singles
-    total: float
-    offset: float
+    dots: Singles  # x_j' W e for the markers of the block.
+    amounts: Floats  # The changes to apply when the block is done.
+    rounded: NDArray[np.int16]
+    block: Indices  # Its first marker.
 
 
 @jit
-def load(residuals: Floats, sd: float) -> Residuals:
-    """Return the working form of the weighted residuals W e."""
-    values, total = padded(residuals, sd, np.float32), 0.0
-    for value in values:
-        total += value
-    return Residuals(values, total, 0.0)
+def load(residuals: Floats, sds: tuple[float, ...]) -> Residuals:
+    """Return the working form of W E, which has a row for each trait."""
+    size, width = len(sds), padded_width(residuals.shape[1])
+    values = np.zeros((size, width), np.float32)
+    for k in range(size):
+        for i in range(residuals.shape[1]):
+            values[k, i] = residuals[k, i] / sds[k]
+    dots, amounts = np.zeros((size, BLOCK), np.float32), np.zeros((size, BLOCK))
+    return Residuals(values, dots, amounts, np.empty(width, np.int16), np.zeros(1, np.int64))
+
+
+@hot
+def _apply_changes(design: Design, weights: Singles | None, working: Residuals) -> None:
+    for k in range(len(working.values)):
+        add_columns(design, working.block[0], working.amounts[k], weights, working.values[k])
+        for place in range(BLOCK):
+            working.amounts[k, place] = 0.0
+
+
+@hot
+def _read_block(design: Design, working: Residuals, start: int, direction: int) -> None:
+    rows, rounded = design.dosages, working.rounded
+    stop, ahead = min(start + BLOCK, len(rows)), BLOCK * direction
+    for k in range(len(working.values)):
+        values = working.values[k]
+        total, largest = total_and_largest(values)
+        if rows.shape[1] == len(values):
+            for j in range(start, stop):
+                dot = row_dot(rows, values, j, j + 4)
+                working.dots[k, j - start] = centred_dot(design, j, dot, values, total)
+            continue
+        unit = max(largest, 1e-30) / (ROUNDED_LIMIT - 1)
+        rounded_total = round_values(values, 1.0 / unit, rounded)
+        for j in range(start, stop):
+            signed = -rounded_total
+            for first in range(0, len(values), ROUNDED_SPAN):
+                span = rounded[first : first + ROUNDED_SPAN]
+                signed += rounded_dot(rows, span, j, j + ahead, first)
+            dot = 2.0 * unit * signed
+            working.dots[k, j - start] = centred_dot(design, j, dot, values, unit * rounded_total)
+    working.block[0] = start
 
 
 @inline
-def cross_product(
-    design: Design, moments: Moments, working: Residuals, j: int, direction: int
-) -> float:
+def visit(
+    design: Design, weights: Singles | None, working: Residuals, position: int, direction: int
+) -> int:
+    """Return the marker at this `position` of a scan, ready for `cross_product` and `add`."""
+    j = position if direction > 0 else len(design.means) - 1 - position
+    if position == 0 or j & -BLOCK != working.block[0]:
+        _apply_changes(design, weights, working)
+        _read_block(design, working, j & -BLOCK, direction)
+    return j
+
+
+@inline
+def cross_product(working: Residuals, trait: int, j: int) -> float:
     """Return x_j' W e."""
-    dot = column_dot(design, j, direction, working.values, working.total)
-    return dot - working.offset * moments.sums[j]
+    return np.float64(working.dots[trait, j & (BLOCK - 1)])
 
 
 @inline
-def add(
+def add(moments: Moments, working: Residuals, trait: int, j: int, amount: float) -> None:
+    """Add amount * x_j to the residuals. Call it at most once for each trait and visit."""
+    working.amounts[trait, j & (BLOCK - 1)] = amount
+    for place in range(BLOCK):
+        working.dots[trait, place] += np.float32(amount) * moments.gram[j, place]
+
+
+@jit
+def explained(
     design: Design,
-    moments: Moments,
     weights: Singles | None,
     working: Residuals,
-    j: int,
-    amount: float,
-) -> Residuals:
-    """Return the residuals e + amount x_j. The values of `working` are changed in place."""
-    offset = add_column(design, j, amount, weights, working.values)
-    total = working.total + amount * moments.sums[j] + offset * moments.weight
-    return Residuals(working.values, total, working.offset + offset)
-
-
-@jit
-def explained(before: Floats, sd: float, weights: Singles | None, working: Residuals) -> Floats:
-    """Return X (new - old effects), from how far the residuals have moved since `load`."""
-    change = np.empty(len(before))
-    for i in range(len(before)):
-        moved = np.float64(np.float32(before[i] / sd)) - working.values[i]
-        change[i] = sd * (working.offset + (moved if weights is None else moved / weights[i]))
+    before: Floats,
+    sds: tuple[float, ...],
+) -> Floats:
+    """End the sweep, and return X (new - old effects) with a column for each trait."""
+    _apply_changes(design, weights, working)
+    change = np.empty((design.n_individuals, len(sds)))
+    for k in range(len(sds)):
+        for i in range(len(change)):
+            moved = np.float64(np.float32(before[k, i] / sds[k])) - working.values[k, i]
+            change[i, k] = sds[k] * (moved if weights is None else moved / weights[i])
     return change

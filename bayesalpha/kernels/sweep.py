@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesalpha.kernels._jit import Floats, Indicators, Singles, inline, jit
+from bayesalpha.kernels._jit import Floats, Indicators, Singles, hot, inline, jit
 from bayesalpha.kernels.design import Design, Moments
 from bayesalpha.kernels.elementary import exp_negative, log_product
-from bayesalpha.kernels.residuals import add, cross_product, explained, load
+from bayesalpha.kernels.residuals import Residuals, add, cross_product, explained, load, visit
 
 
 class Effects(NamedTuple):
@@ -49,6 +49,31 @@ def inclusion_thresholds(
     return np.log(odds)
 
 
+@hot
+def _visit_markers(
+    design: Design,
+    moments: Moments,
+    weights: Singles | None,
+    working: Residuals,
+    new: Effects,
+    spreads: Floats,
+    normals: Floats,
+    thresholds: Floats,
+    direction: int,
+    right_sides: Floats,
+) -> None:
+    effects, included = new
+    for position in range(len(effects)):
+        j = visit(design, weights, working, position, direction)
+        rhs = cross_product(working, 0, j) + moments.squares[j] * effects[j]
+        score = rhs * spreads[j]
+        right_sides[j], included[j] = rhs, 0.5 * score * score > thresholds[j]
+        effect = spreads[j] * (score + normals[j]) if included[j] else 0.0
+        if effect != effects[j]:
+            add(moments, working, 0, j, effects[j] - effect)
+        effects[j] = effect
+
+
 @jit
 def gibbs_sweep(
     design: Design,
@@ -76,22 +101,16 @@ def gibbs_sweep(
         effects[j] = old.slab[j] * old.included[j] / sd
         spreads[j] = math.sqrt(variances[j] / (noise + squares[j] * variances[j]))
 
-    working = load(residuals, sd)
-    included, right_sides = np.empty(n_markers, np.int8), np.empty(n_markers)
-    for position in range(n_markers):
-        j = position if direction > 0 else n_markers - 1 - position
-        rhs = cross_product(design, moments, working, j, direction) + squares[j] * effects[j]
-        score = rhs * spreads[j]
-        right_sides[j], included[j] = rhs, 0.5 * score * score > thresholds[j]
-        effect = spreads[j] * (score + normals[j]) if included[j] else 0.0
-        if effect != effects[j]:
-            working = add(design, moments, weights, working, j, effects[j] - effect)
-        effects[j] = effect
-
+    before = residuals.reshape(1, -1)
+    working, new = load(before, (sd,)), Effects(effects, np.empty(n_markers, np.int8))
+    included, right_sides = new.included, np.empty(n_markers)
+    _visit_markers(
+        design, moments, weights, working, new, spreads, normals, thresholds, direction, right_sides
+    )
     for j in range(n_markers):
         from_prior = math.sqrt(variances[j]) * normals[j]
         effects[j] = effects[j] * sd if included[j] else from_prior
-    return Effects(effects, included), explained(residuals, sd, weights, working), right_sides
+    return new, explained(design, weights, working, before, (sd,)).ravel(), right_sides
 
 
 @inline
@@ -140,11 +159,13 @@ def indicator_sweep(
     indicators, and the change in the genetic values.
     """
     sd = math.sqrt(noise)
-    working, included = load(residuals, sd), old.included.copy()
-    for j in range(len(included)):
+    before = residuals.reshape(1, -1)
+    working, included = load(before, (sd,)), old.included.copy()
+    for position in range(len(included)):
+        j = visit(design, weights, working, position, 1)
         slab, squares = old.slab[j] / sd, moments.squares[j]
-        rhs = cross_product(design, moments, working, j, 1) + squares * slab * included[j]
+        rhs = cross_product(working, 0, j) + squares * slab * included[j]
         included[j] = logistics[j] < prior_log_odds + slab * rhs - 0.5 * squares * slab**2
         if included[j] != old.included[j]:
-            working = add(design, moments, weights, working, j, -slab if included[j] else slab)
-    return included, explained(residuals, sd, weights, working)
+            add(moments, working, 0, j, -slab if included[j] else slab)
+    return included, explained(design, weights, working, before, (sd,)).ravel()

@@ -41,7 +41,7 @@ class Markers:
         )
         sums = moments(design, self.weights)
         self.squares = sums.squares
-        self.data = design, sums, None if rows is None else padded(self.weights, 1.0, np.float32)
+        self.data = design, sums, None if rows is None else padded(self.weights, np.float32)
         self._all_included = np.ones(self.count, np.int8)
         self.forget()
 

@@ -92,7 +92,7 @@ class TraitMarkerBlock(Block):
             and isinstance(probs, DirichletPrior)
             and scope.owns("category_probs")
         ):
-            moved = scope.free("category_probs"), probs
+            moved = None if self.priors.per_locus else (scope.free("category_probs"), probs)
         return CategorySweep(markers, owned, JOINTLY, moved, common)
 
     def connect(self, scope: Scope) -> list[Update]:

@@ -43,26 +43,25 @@ def test_products_equal_dense_algebra(coding, n, p, missing, standardize):
     np.testing.assert_allclose(kernels.product(design, effects), x @ effects, **close)
     np.testing.assert_allclose(kernels.transposed_product(design, values), values @ x, **close)
     np.testing.assert_allclose(kernels.columns(design, 0, p + 3), x.T, **close)
-    sums, squares, _ = kernels.moments(design, weights)
-    np.testing.assert_allclose([sums, squares], [weights @ x, weights @ x**2], 1e-6, **close)
+    np.testing.assert_allclose(kernels.moments(design, weights).squares, weights @ x**2, 1e-6)
 
 
 @pytest.mark.parametrize("coding", CODINGS)
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("direction", [1, -1])
 def test_sweep_equals_the_textbook_loop(coding, weighted, direction, rng):
-    (levels, stored), n, p, noise = CODINGS[coding], 200, 30, 2.5
+    (levels, stored), n, p, noise = CODINGS[coding], 200, 150, 2.5
     design, x = coded(levels, n, p, 0.05, False, rng)
     assert design.dosages.dtype == stored
     weights = rng.integers(1, 4, n) * 1.0 if weighted else np.ones(n)
-    old = Effects(rng.normal(size=p), (rng.random(p) < 0.5).astype(np.int8))
+    old = Effects(rng.normal(0, 0.2, p), (rng.random(p) < 0.5).astype(np.int8))
     residuals, variances, normals = rng.normal(1, 2, n), rng.random(p), rng.normal(size=p)
     thresholds = rng.exponential(2.0, p)
 
     new, change, _ = gibbs_sweep(
         design,
         kernels.moments(design, weights),
-        kernels.padded(weights, 1.0, np.float32) if weighted else None,
+        kernels.padded(weights, np.float32) if weighted else None,
         weights * residuals,
         noise,
         old,
@@ -80,5 +79,21 @@ def test_sweep_equals_the_textbook_loop(coding, weighted, direction, rng):
         effects[j] = included * (rhs / lhs + np.sqrt(noise / lhs) * normals[j])
         residuals = residuals - x[:, j] * effects[j]
     assert 0 < new.included.sum() < p
-    np.testing.assert_allclose(new.slab * new.included, effects, atol=1e-5)
-    np.testing.assert_allclose(change, x @ (effects - old.slab * old.included), atol=1e-4)
+    np.testing.assert_allclose(new.slab * new.included, effects, atol=1e-3 * np.sqrt(noise / n))
+    np.testing.assert_allclose(
+        change, x @ (new.slab * new.included - old.slab * old.included), atol=1e-4
+    )
+
+
+@pytest.mark.parametrize("worst", [False, True])
+def test_sixteen_bit_dots_are_close_and_cannot_overflow(worst, rng):
+    n = 20_000
+    dosages = np.full((n, 2), 2) if worst else rng.integers(0, 3, (n, 2))
+    dosages[0] = 0
+    genotypes, rows = ba.Genotypes(dosages), np.arange(n)
+    design = encode(genotypes, rows, learn_coding(genotypes, rows, False))
+    x, e = dosages - dosages.mean(axis=0), np.ones(n) if worst else rng.normal(size=n)
+    zeros, never = Effects(np.zeros(2), np.zeros(2, np.int8)), np.full(2, np.inf)
+    moments = kernels.moments(design, np.ones(n))
+    *_, rhs = gibbs_sweep(design, moments, None, e, 1.0, zeros, np.ones(2), np.ones(2), never, 1)
+    assert (np.abs(rhs - e @ x) < 2e-4 * np.sqrt(moments.squares)).all()

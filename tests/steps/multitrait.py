@@ -37,7 +37,7 @@ MUTANTS = {
     "traits lasso, no evidence": (
         "CanonicalSweep", SWEEPS, "log_ratio += log_evidence", "log_ratio -= log_evidence"),
     "traits lasso, no Haar measure": (
-        "TraitRescale", "steps.multitrait.rescale", " - len(free) / size * log_determinant", ""),
+        "TraitRescale", "kernels.transform", "- len(cells) / size", "- 0 / size"),
     "traits lasso, records, no D in the covariance with g, as printed": (
         "BlockedTraits", "steps.multitrait.ridge", " * roots[:, None]", ""),
     "traits ridge, half the prior in the collapsed update": (

@@ -105,9 +105,9 @@ class CanonicalSweep(StridingUpdate):
 class CategorySweep(StridingUpdate):
     """Draws each marker's category and slab, by one of the methods of `category_sweep`.
 
-    Sampler II can also be a joint move, as in `JointSweep`. Given `probs`, it has a line for the
-    log odds of each category, along which the `covariance` changes so that the expected genetic
-    covariance does not. It also has a line for each correlation of the `covariance`.
+    With a common covariance, sampler II can also be a joint move, as in `JointSweep`. Given
+    `probs`, it has a line for the log odds of each category, along which the `covariance` changes
+    so that the expected genetic covariance does not. It also has a line for each correlation.
     """
 
     sweeps_per_draw = SWEEPS_PER_DRAW
@@ -209,9 +209,8 @@ class CategorySweep(StridingUpdate):
             self._prior(probs, factor[None], sds) if self._covariance else old._replace(probs=probs)
         )
         effects, change, rhs = self._sweep(point, new, sds, precision)
-        log_ratio += categories.log_normaliser(rhs, markers.squares, precision, new)
-        log_ratio -= categories.log_normaliser(rhs, markers.squares, precision, old)
-        log_ratio -= markers.count * np.log(factor.diagonal() / factors[0].diagonal()).sum()
+        log_ratio += categories.log_evidence(rhs, markers.squares, precision, new)
+        log_ratio -= categories.log_evidence(rhs, markers.squares, precision, old)
         if not self.accept(log_ratio):
             return point
         if self._probs is not None:

@@ -1,0 +1,113 @@
+"""Writing loops in LLVM's portable vector types, as numba intrinsics."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+LANES = 8
+I16, I32 = ir.IntType(16), ir.IntType(32)
+_CACHE_LINE = 64
+
+
+def vector(element: Any, lanes: int = LANES) -> Any:
+    """Return a vector type."""
+    return ir.VectorType(element, lanes)
+
+
+class Emitter:
+    """The arguments of one intrinsic, with helpers that write its code."""
+
+    def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        self.context, self.build = context, builder
+        self.types, self._arguments = signature.args, arguments
+
+    def array(self, position: int) -> Any:
+        """Return an argument that is an array, or None."""
+        kind = self.types[position]
+        if isinstance(kind, types.NoneType):
+            return None
+        return self.context.make_array(kind)(self.context, self.build, self._arguments[position])
+
+    def scalars(self, position: int, kind: Any) -> list[Any]:
+        """Return an argument that is a number or a tuple of them, converted to `kind`."""
+        given, value = self.types[position], self._arguments[position]
+        if isinstance(given, types.BaseTuple):
+            pairs = list(zip(cgutils.unpack_tuple(self.build, value), given, strict=True))
+        else:
+            pairs = [(value, given)]
+        return [self.context.cast(self.build, item, own, kind) for item, own in pairs]
+
+    def rows(self, table: Any, position: int) -> list[Any]:
+        """Return pointers to the rows of `table` that an argument numbers."""
+        width = self.build.extract_value(table.shape, 1)
+        numbers = self.scalars(position, types.intp)
+        return [self.build.gep(table.data, [self.build.mul(j, width)]) for j in numbers]
+
+    def splat(self, value: Any) -> Any:
+        """Return a vector with `value` in every lane."""
+        single = self.build.insert_element(vector(value.type)(None), value, I32(0))
+        return self.shuffle(single, [0] * LANES)
+
+    def shuffle(self, value: Any, lanes: Any) -> Any:
+        """Return the given lanes of a vector."""
+        lanes = list(lanes)
+        return self.build.shuffle_vector(value, value, vector(I32, len(lanes))(lanes))
+
+    @contextmanager
+    def loop(self, length: Any, stride: int) -> Iterator[Any]:
+        """Repeat the code in the block once for each `stride` of `length`, counting from zero."""
+        with cgutils.for_range(self.build, self.build.udiv(length, length.type(stride))) as loop:
+            yield loop.index
+
+    def at(self, data: Any, index: Any, stride: int, offset: int, kind: Any) -> Any:
+        """Return a pointer to the `kind` that starts at data[index * stride + offset]."""
+        place = self.build.add(self.build.mul(index, index.type(stride)), index.type(offset))
+        return self.build.bitcast(self.build.gep(data, [place]), kind.as_pointer())
+
+    def load(self, *where: Any) -> Any:
+        """Return the value `at` a place, which need not be aligned."""
+        return self.build.load(self.at(*where), align=1)
+
+    def prefetch(self, data: Any, index: Any, stride: int, element: Any) -> None:
+        """Ask for `stride` elements to be cached. Their address need not be valid."""
+        byte = ir.IntType(8)
+        signature = ir.FunctionType(ir.VoidType(), [byte.as_pointer(), I32, I32, I32])
+        call = cgutils.get_or_insert_function(self.build.module, signature, "llvm.prefetch.p0")
+        for offset in range(0, stride, 8 * _CACHE_LINE // element.bitwidth):
+            address = self.at(data, index, stride, offset, byte)
+            self.build.call(call, [address, I32(0), I32(2), I32(1)])  # Read, keep nearby, data.
+
+    def variable(self, kind: Any) -> Any:
+        """Return a variable that starts at zero."""
+        return cgutils.alloca_once_value(self.build, kind(None))
+
+    def fma(self, left: Any, right: Any, total: Any) -> Any:
+        """Return left * right + total, fused if the processor can."""
+        flags = ("contract",)
+        return self.build.fadd(self.build.fmul(left, right, flags=flags), total, flags=flags)
+
+    def total(self, vectors: list[Any], add: Callable[[Any, Any], Any]) -> Any:
+        """Return the sum of every lane of some vectors."""
+        while len(vectors) > 1:
+            vectors = [*vectors[2:], add(vectors[0], vectors[1])]
+        (result,), half = vectors, LANES // 2
+        while half:
+            result = add(*(self.shuffle(result, range(k, k + half)) for k in (0, half)))
+            half //= 2
+        return self.build.extract_element(result, I32(0))
+
+
+def typed(result: Any, arguments: tuple[Any, ...], emit: Callable[[Emitter], Any]) -> Any:
+    """Return an intrinsic's signature and code, if its arrays are contiguous."""
+    if any(isinstance(kind, types.Array) and kind.layout != "C" for kind in arguments):
+        return None
+
+    def generate(context: Any, *setting: Any) -> Any:
+        value = emit(Emitter(context, *setting))
+        return context.get_dummy_value() if value is None else value
+
+    return result(*arguments), generate
