@@ -135,7 +135,9 @@ class TraitMarkerBlock(Block):
                 probs = np.where(active, inclusion / active.sum(), 1.0 - inclusion)
                 start["category_probs"] = probs = probs / probs.sum()
             start["marker_category"] = rng.choice(len(probs), count, p=probs).astype(np.int16)
-        sds = self._sds_for(heritability, probs)
+        # Unequal heritabilities also make the canonical basis unique.
+        shares = heritability * rng.uniform(0.7, 1.0, len(self.context.records.traits))
+        sds = self._sds_for(shares, probs)
         if isinstance(priors.covariance, WishartPrior):
             shape = (count, 1, 1) if priors.per_locus else (1, 1)
             start["marker_covariance"] = np.tile(np.diag(sds**2), shape)
