@@ -31,7 +31,10 @@ def wheat(draws: int, rng: np.random.Generator) -> None:
         model(residual_covariance="jeffreys", **priors), draws, draws // 10, random_seed=rng
     )
     table = ba.summary(idata, list(PUBLISHED))[["mean", "mcse", "lower", "upper", "r_hat"]]
-    print(f"Wheat\n{table.assign(published=list(PUBLISHED.values())).round(3)}\n", flush=True)
+    print(
+        f"Wheat\n{table.assign(published=list(PUBLISHED.values())).round(3).to_string()}\n",
+        flush=True,
+    )
 
 
 def pine(draws: int, splits: int, rng: np.random.Generator) -> None:
