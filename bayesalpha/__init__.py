@@ -1,17 +1,27 @@
 """The Bayesian alphabet for genomic prediction and QTL mapping, as PyMC models."""
 
-from bayesalpha import datasets, simulate, terms
+from bayesalpha import datasets, plots, simulate, terms
 from bayesalpha.analysis.markers import marker_table
 from bayesalpha.analysis.mode import posterior_mode
 from bayesalpha.analysis.predict import predict
+from bayesalpha.analysis.qtl_curves import effect_curves, heritability_curve, predict_curves
+from bayesalpha.analysis.qtl_tables import (
+    epistasis_profile,
+    epistasis_table,
+    qtl_profile,
+    qtl_table,
+)
 from bayesalpha.analysis.summary import summary
+from bayesalpha.data.crosses import Cross
 from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.distributions.inverse_wishart import InverseWishart
 from bayesalpha.distributions.multivariate_laplace import MultivariateLaplace
 from bayesalpha.distributions.scaled_inv_chi_squared import ScaledInvChiSquared
+from bayesalpha.io.crosses import read_cross
 from bayesalpha.io.genotypes import read_genotypes
 from bayesalpha.io.phenotypes import read_phenotypes
 from bayesalpha.models.alphabet import bayes_a, bayes_b, bayes_c, bayes_cpi, lasso, ridge
+from bayesalpha.models.dynamic import dynamic_qtl
 from bayesalpha.models.multitrait import (
     multitrait_bayes_b,
     multitrait_bayes_cpi,
@@ -27,6 +37,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ConvergenceWarning",
+    "Cross",
     "Genotypes",
     "InverseWishart",
     "MultivariateLaplace",
@@ -36,14 +47,24 @@ __all__ = [
     "bayes_c",
     "bayes_cpi",
     "datasets",
+    "dynamic_qtl",
+    "effect_curves",
+    "epistasis_profile",
+    "epistasis_table",
+    "heritability_curve",
     "lasso",
     "marker_table",
     "multitrait_bayes_b",
     "multitrait_bayes_cpi",
     "multitrait_lasso",
     "multitrait_ridge",
+    "plots",
     "posterior_mode",
     "predict",
+    "predict_curves",
+    "qtl_profile",
+    "qtl_table",
+    "read_cross",
     "read_genotypes",
     "read_phenotypes",
     "regression",

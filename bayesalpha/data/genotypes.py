@@ -15,7 +15,7 @@ from bayesalpha.data.labels import as_unique_labels, is_row_numbers, logger
 from bayesalpha.data.maps import align_map
 
 
-def _unpack(values: Any) -> tuple[Any, pd.Index | None, pd.Index | None]:
+def unpack(values: Any) -> tuple[Any, pd.Index | None, pd.Index | None]:
     """Return the table, and its row and column labels if it has them."""
     if isinstance(values, pd.DataFrame):
         return values, values.index, values.columns
@@ -32,7 +32,40 @@ def _unpack(values: Any) -> tuple[Any, pd.Index | None, pd.Index | None]:
     return table, None, None
 
 
-class Genotypes:
+class Labelled:
+    """A table of individuals by markers, which remembers whether the user labelled them."""
+
+    def _set_labels(
+        self, shape: tuple[int, ...], ids: pd.Index | None, markers: pd.Index | None
+    ) -> None:
+        if 0 in shape:
+            raise ValueError(f"genotypes is empty: {shape[0]} individuals x {shape[1]} markers.")
+        self._has_ids, self._has_names = ids is not None, markers is not None
+        self._ids_are_row_numbers = ids is not None and is_row_numbers(ids)
+        self._ids = as_unique_labels(
+            range(shape[0]) if ids is None else ids, "genotypes: IDs", "id"
+        )
+        self._markers = as_unique_labels(
+            range(shape[1]) if markers is None else markers, "genotypes: marker names", "marker"
+        )
+
+    @property
+    def ids(self) -> pd.Index:
+        """The individuals' IDs, as text."""
+        return self._ids
+
+    @property
+    def markers(self) -> pd.Index:
+        """The markers' names, as text."""
+        return self._markers
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of individuals and of markers."""
+        return len(self._ids), len(self._markers)
+
+
+class Genotypes(Labelled):
     """Marker dosages with their labels, held in one byte each when they are whole numbers.
 
     Parameters
@@ -69,7 +102,7 @@ class Genotypes:
                 self._map = self._map if map is None else align_map(map, self._markers)
                 return
             values, map = values.to_pandas(), values.map if map is None else map
-        table, ids, markers = _unpack(values)
+        table, ids, markers = unpack(values)
         self._set_labels(table.shape, ids, markers)
         codes = [] if missing is None else np.atleast_1d(np.asarray(missing, float)).tolist()
         self._calls = to_calls(table, self._ids, self._markers, codes)
@@ -84,39 +117,10 @@ class Genotypes:
         self._calls, self._map = calls, None
         return self
 
-    def _set_labels(
-        self, shape: tuple[int, ...], ids: pd.Index | None, markers: pd.Index | None
-    ) -> None:
-        if 0 in shape:
-            raise ValueError(f"genotypes is empty: {shape[0]} individuals x {shape[1]} markers.")
-        self._has_ids, self._has_names = ids is not None, markers is not None
-        self._ids_are_row_numbers = ids is not None and is_row_numbers(ids)
-        self._ids = as_unique_labels(
-            range(shape[0]) if ids is None else ids, "genotypes: IDs", "id"
-        )
-        self._markers = as_unique_labels(
-            range(shape[1]) if markers is None else markers, "genotypes: marker names", "marker"
-        )
-
-    @property
-    def ids(self) -> pd.Index:
-        """The individuals' IDs, as text."""
-        return self._ids
-
-    @property
-    def markers(self) -> pd.Index:
-        """The markers' names, as text."""
-        return self._markers
-
     @property
     def map(self) -> pd.DataFrame | None:
         """The `chromosome` and `position` of each marker, or None if there is no map."""
         return self._map
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        """The numbers of individuals and of markers."""
-        return len(self._ids), len(self._markers)
 
     def filter(self, min_maf: float = 0.0, max_missing: float = 1.0) -> Genotypes:
         """Return the markers that are common enough and called often enough.

@@ -19,7 +19,8 @@ def name_some(items: Iterable[Any]) -> str:
     return shown if len(items) <= _SHOWN else f"{shown} and {len(items) - _SHOWN:,} more"
 
 
-def _as_text(label: Any) -> str:
+def as_text(label: Any) -> str:
+    """Return one label as text."""
     if isinstance(label, bytes):
         return label.decode()
     # One missing value turns a whole column of integer IDs into floats.
@@ -33,7 +34,7 @@ def as_labels(labels: Iterable[Any], what: str, name: str) -> pd.Index:
     if isinstance(labels, pd.MultiIndex):
         raise ValueError(f"{what} have {labels.nlevels} levels, but each must be a single label.")
     index = pd.Index(list(labels), dtype=object, tupleize_cols=False)
-    text = pd.Index([_as_text(label) for label in index], name=name, dtype=str)
+    text = pd.Index([as_text(label) for label in index], name=name, dtype=str)
     blank = np.flatnonzero(index.isna() | (text == ""))
     if len(blank):
         raise ValueError(f"{what} must not be blank, but number {blank[0] + 1} is.")

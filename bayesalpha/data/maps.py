@@ -6,8 +6,11 @@ import pandas as pd
 from bayesalpha.data.labels import as_labels, as_unique_labels, logger, name_some
 
 
-def align_map(table: pd.DataFrame, markers: pd.Index) -> pd.DataFrame:
-    """Return one row for each of `markers`, in their order. Unplaced markers get missing values."""
+def align_map(table: pd.DataFrame, markers: pd.Index, required: bool = False) -> pd.DataFrame:
+    """Return one row for each of `markers`, in their order.
+
+    A marker without a place is an error if places are `required`, and else gets missing values.
+    """
     if not isinstance(table, pd.DataFrame):
         raise TypeError(f"map must be a DataFrame, not {type(table).__name__}.")
     absent = [name for name in ("chromosome", "position") if name not in table.columns]
@@ -30,6 +33,10 @@ def align_map(table: pd.DataFrame, markers: pd.Index) -> pd.DataFrame:
     chromosomes = pd.Series(as_labels(named, "map: chromosomes", "chromosome"), index=named.index)
     aligned = table.assign(chromosome=chromosomes, position=positions).reindex(markers)
     unplaced = markers[aligned[["chromosome", "position"]].isna().any(axis=1)]
+    if len(unplaced) and required:
+        raise ValueError(
+            f"map: these markers are absent or have no position: {name_some(unplaced)}."
+        )
     if len(unplaced):
         logger.warning("%d markers have no map position: %s.", len(unplaced), name_some(unplaced))
     return aligned

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayesalpha.data.genotypes import Genotypes
+from bayesalpha.data.genotypes import Labelled
 from bayesalpha.data.labels import as_labels, as_unique_labels, is_row_numbers, logger, name_some
 from bayesalpha.kernels._jit import Floats, Indices
 
@@ -122,7 +122,15 @@ def check_variation(records: Records) -> None:
             )
 
 
-def genotype_rows(records: Records, genotypes: Genotypes) -> Indices:
+def with_genotypes(records: Records, covered: NDArray[np.bool_]) -> Records:
+    """Return the `covered` records, and report the others."""
+    if not covered.all():
+        counts, ids = ((~covered).sum(), len(records)), name_some(records.ids[~covered].unique())
+        logger.warning("Left out %d of %d records, which have no genotypes: %s.", *counts, ids)
+    return records.subset(covered)
+
+
+def genotype_rows(records: Records, genotypes: Labelled) -> Indices:
     """Return each record's row in the genotypes, or -1 where it has none."""
     if not (records.has_ids and genotypes._has_ids):
         if records.n_given != genotypes.shape[0]:

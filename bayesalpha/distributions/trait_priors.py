@@ -124,13 +124,15 @@ def as_probs_prior(given: PriorLike, labels: pd.Index) -> Known | Prior:
     return prior if is_distribution(given) else Known(probs / probs.sum())
 
 
-def declare_covariance(name: str, prior: Known | Prior, dim: str | None = None) -> Any:
+def declare_covariance(
+    name: str, prior: Known | Prior, dim: str | None = None, pair: tuple[str, str] = TRAIT_PAIR
+) -> Any:
     """Add a covariance to the current model: one, or one along each element of `dim`."""
-    size = len(pm.modelcontext(None).coords["trait"])
+    size = len(pm.modelcontext(None).coords[pair[0]])
     if isinstance(prior, PackedPrior):
         packed = declare(f"{name}_cholesky", Prior(prior.dist))
         factor = pm.expand_packed_triangular(size, packed)
-        variable = pm.Deterministic(name, factor @ factor.T, dims=TRAIT_PAIR)
+        variable = pm.Deterministic(name, factor @ factor.T, dims=pair)
     else:
-        variable = declare(name, prior, dim, TRAIT_PAIR, default_transform=LogCholesky(size))
+        variable = declare(name, prior, dim, pair, default_transform=LogCholesky(size))
     return pt.specify_shape(variable, (*[None] * (variable.ndim - 2), size, size))

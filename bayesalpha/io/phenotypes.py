@@ -34,7 +34,7 @@ def _check_commas(cells: list[str], where: str) -> None:
         )
 
 
-def _column(
+def parse_column(
     rows: list[Row], index: int, numbers: Numbers, find_codes: bool, where: str
 ) -> Floats | list[str | None]:
     """Return a column as numbers if all of it is numbers, and otherwise as text."""
@@ -85,7 +85,7 @@ def read_phenotypes(path: FilePath, *, missing: MissingCodes = None) -> pd.DataF
         raise ValueError(f"{path} has no header: its first row holds {table.header[1]!r}.")
     names = as_unique_labels(table.header[1:], f"{path}: column names", "column")
     columns = {
-        name: _column(rows, index, numbers, missing is None, f"{path}, column {name!r}")
+        name: parse_column(rows, index, numbers, missing is None, f"{path}, column {name!r}")
         for index, name in enumerate(names, start=1)
     }
     return pd.DataFrame(columns, index=pd.Index([row.cells[0] for row in rows], name="id"))

@@ -128,7 +128,7 @@ def _separator(sample: list[str]) -> str:
     return ","
 
 
-def _checked(rows: Iterator[Row], width: int, id_column: int, path: Path) -> Iterator[Row]:
+def _checked(rows: Iterator[Row], width: int, id_column: int, path: FilePath) -> Iterator[Row]:
     for line, cells in rows:
         if len(cells) < width or any(cells[width:]):
             raise ValueError(
@@ -143,8 +143,8 @@ def _checked(rows: Iterator[Row], width: int, id_column: int, path: Path) -> Ite
         yield Row(line, [label, *cells[: width - 1]])
 
 
-def open_table(path: FilePath) -> Table:
-    """Return a table with its IDs first. They are in the column "id", or else in the first."""
+def open_rows(path: FilePath) -> tuple[Iterator[Row], str]:
+    """Return the rows from the header on, and the separator."""
     path = Path(path).expanduser()
     lines = _lines(path)
     sample = list(itertools.islice(lines, _SAMPLE_LINES))
@@ -152,10 +152,15 @@ def open_table(path: FilePath) -> Table:
     rows = _split(itertools.chain(sample, lines), separator, path)
     for line, header in rows:
         if any(header[1:]) and not header[0].startswith("# "):
-            break
+            return itertools.chain([Row(line, header)], rows), separator
         logger.info("%s, line %d: skipped a title above the header.", path, line)
-    else:
-        raise ValueError(f"{path} has no header row with an ID column and at least one more.")
+    raise ValueError(f"{path} has no header row with an ID column and at least one more.")
+
+
+def open_table(path: FilePath) -> Table:
+    """Return a table with its IDs first. They are in the column "id", or else in the first."""
+    rows, separator = open_rows(path)
+    header = next(rows).cells
     first = next(rows, None)
     if first is None:
         raise ValueError(f"{path} has a header but no rows.")

@@ -126,7 +126,8 @@ def change_covariance(slab: Floats, kept: Indicators, old: Floats, new: Floats) 
 
 
 @jit
-def _bartlett(scales: Floats, chi_squares: Floats, normals: Floats) -> Floats:
+def bartlett(scales: Floats, chi_squares: Floats, normals: Floats) -> Floats:
+    """Return what `draw_inverse_wisharts` does, given its random numbers."""
     factors, size = np.zeros(scales.shape), scales.shape[1]
     root = np.empty((size, size))
     for m in range(len(scales)):
@@ -151,7 +152,7 @@ def draw_inverse_wisharts(dfs: Floats, scales: Floats, rng: np.random.Generator)
     """
     count, size = scales.shape[:2]
     chi_squares = rng.chisquare(dfs[:, None] - np.arange(size - 1, -1, -1))
-    return _bartlett(scales, chi_squares, rng.standard_normal((count, size * (size - 1) // 2)))
+    return bartlett(scales, chi_squares, rng.standard_normal((count, size * (size - 1) // 2)))
 
 
 @jit

@@ -19,7 +19,6 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
 
 from bayesalpha.terms._base import Block
-from bayesalpha.terms._likelihood import Likelihood
 
 _TAG = "bayesalpha_blueprint"
 
@@ -72,7 +71,7 @@ class Blueprint:
     """The blocks of a model, and the structure that their steps assume."""
 
     terms: Sequence[Block]
-    likelihood: Likelihood
+    likelihood: Block
     forms: dict[str, Hashable]
     dependants: dict[str, set[str]]
 
@@ -82,7 +81,7 @@ class Blueprint:
         return [*self.terms, self.likelihood]
 
     @classmethod
-    def attach(cls, model: pm.Model, terms: Sequence[Block], likelihood: Likelihood) -> None:
+    def attach(cls, model: pm.Model, terms: Sequence[Block], likelihood: Block) -> None:
         """Record `model` as it is, on its variables, whose tags survive cloning and `pm.do`."""
         blueprint = cls(terms, likelihood, *_describe(model, _names([*terms, likelihood])))
         for variable in model.basic_RVs:

@@ -8,8 +8,7 @@ from typing import Any, TypedDict, TypeVar
 import pymc as pm
 
 from bayesalpha.data.covariances import as_labelled_vector
-from bayesalpha.data.labels import logger, name_some
-from bayesalpha.data.records import Records, as_records, check_variation
+from bayesalpha.data.records import Records, as_records, check_variation, with_genotypes
 from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.distributions.trait_priors import TRAIT_PAIR
 from bayesalpha.models.blueprint import Blueprint
@@ -45,15 +44,7 @@ def as_terms(terms: Term | Sequence[Term] | None) -> list[Term]:
 def _usable_records(y: Any, terms: Sequence[Term]) -> Records:
     records = as_records(y)
     for term in terms:
-        covered = term.covers(records)
-        if not covered.all():
-            logger.warning(
-                "Left out %d of %d records, which have no genotypes: %s.",
-                (~covered).sum(),
-                len(records),
-                name_some(records.ids[~covered]),
-            )
-            records = records.subset(covered)
+        records = with_genotypes(records, term.covers(records))
     check_variation(records)
     return records
 

@@ -12,10 +12,12 @@ from bayesalpha.kernels._jit import Floats
 MAX_R_HAT = 1.02
 MIN_ESS = 100
 
-_LONG_DIMS = {"marker", "record"}
+_LONG_DIMS = {"marker", "record", "individual", "slot", "effect"}
 _MOST_ELEMENTS = 256
 _FIRST = (
     "heritability",
+    "n_qtl",
+    "n_epistasis",
     "genetic_correlation",
     "residual_correlation",
     "marker_correlation",
@@ -61,7 +63,7 @@ def diagnose(draws: Floats) -> Diagnostics:
 
 
 def small_variables(posterior: Any) -> list[str]:
-    """Return the variables that do not have a value for each marker or record, ours first."""
+    """Return the variables that do not have a value for each marker, record or slot, ours first."""
     names = [
         name
         for name, values in posterior.data_vars.items()
@@ -79,7 +81,9 @@ def scalars(posterior: Any, names: Iterable[str]) -> Iterator[tuple[str, Floats]
         variable = posterior[name].transpose("chain", "draw", ...)
         values, coords = variable.values, [variable[dim].values for dim in variable.dims[2:]]
         for index in np.ndindex(*values.shape[2:]):
-            if "other_trait" in variable.dims and index[-1] < index[-2] + ("correlation" in name):
+            if str(variable.dims[-1]).startswith("other_") and index[-1] < index[-2] + (
+                "correlation" in name
+            ):
                 continue
             labels = ", ".join(str(coord[k]) for coord, k in zip(coords, index, strict=True))
             yield f"{name}[{labels}]" if index else name, values[:, :, *index].astype(float)

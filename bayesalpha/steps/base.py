@@ -51,5 +51,11 @@ class Update(ChainStart, BlockedStep):
     def update(self, point: Point) -> Point:
         """Return the next point, and leave `point` and its arrays as they are."""
 
+    def repeat(self, point: Point, count: int) -> Point:
+        """Return the point after `count` updates in a row."""
+        for _ in range(count):
+            point = self.update(point)
+        return point
+
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         return self.update(point), [{}]

@@ -31,6 +31,8 @@ class Schedule(CompoundStep):
                 method.start_chain(method.rng)
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+        if len(self.methods) == 1 and isinstance(self.methods[0], Update):
+            return self.methods[0].repeat(point, self.thin), [{}]
         kept: list[dict[str, Any]] = [{} for _ in self.methods]
         for _ in range(self.thin):
             for index, method in enumerate(self.methods):

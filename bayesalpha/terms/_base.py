@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,8 @@ class Context:
 
 class Block(ABC):
     """The part of a model that one term made, and the knowledge of how to sample it."""
+
+    scope_type: ClassVar[type[Scope]] = Scope  # The block that declares y decides it.
 
     @property
     @abstractmethod

@@ -1,7 +1,7 @@
 """What every regression has: an intercept, and normal residuals."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import pymc as pm
@@ -32,8 +32,6 @@ _INTERCEPT_SDS = 100.0  # The default prior's sd, in phenotypic sds.
 @dataclass(frozen=True)
 class Likelihood(Block):
     """The intercept and the residual variance of one trait."""
-
-    scope_type: ClassVar[type[Scope]] = Scope
 
     context: Context
     intercept: Known | Prior

@@ -36,8 +36,8 @@ MUTANTS = {
         "CategorySweep", SWEEPS, "log_ratio += 0.5 * (np.log", "log_ratio -= 0.5 * (np.log"),
     "traits lasso, no evidence": (
         "CanonicalSweep", SWEEPS, "log_ratio += log_evidence", "log_ratio -= log_evidence"),
-    "traits lasso, no Haar measure": (
-        "TraitRescale", "kernels.transform", "- len(cells) / size", "- 0 / size"),
+    "traits lasso, Haar measure upside down": (
+        "TraitRescale", "kernels.transform", "- len(cells) / size", "+ len(cells) / size"),
     "traits lasso, records, no D in the covariance with g, as printed": (
         "BlockedTraits", "steps.multitrait.ridge", " * roots[:, None]", ""),
     "traits ridge, half the prior in the collapsed update": (

@@ -6,7 +6,7 @@ import inspect
 import pytest
 
 from bayesalpha.steps.base import Update
-from tests.steps import multitrait, single_trait
+from tests.steps import dynamic, multitrait, single_trait
 from tests.support.cases import by_problem
 from tests.support.checks import (
     LIMIT,
@@ -18,15 +18,15 @@ from tests.support.checks import (
 )
 from tests.support.mutation import mutate
 
-CASES = single_trait.CASES | multitrait.CASES
-MUTANTS = single_trait.MUTANTS | multitrait.MUTANTS
+CASES = single_trait.CASES | multitrait.CASES | dynamic.CASES
+MUTANTS = single_trait.MUTANTS | multitrait.MUTANTS | dynamic.MUTANTS
 
 
 QUICK = by_problem(CASES, long=lambda name: CASES[name].long)
 estimates = functools.cache(lambda name: CASES[name].estimates())
 
 
-@pytest.mark.parametrize("name", QUICK)
+@pytest.mark.parametrize("name", [p for p in QUICK if CASES[p.values[0]].enumerable])
 def test_chain_matches_the_exact_posterior(name):
     assert_small(against_exact(CASES[name].problem, estimates(name)))
 

@@ -24,6 +24,7 @@ class Case:
     nuts: Any = False
     draws: int = 16000
     long: bool = False
+    enumerable: bool = True
 
     def schedule(self, model=None):
         return ba.steps(model or self.problem.build(**self.options), thin=1, nuts=self.nuts)

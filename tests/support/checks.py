@@ -82,6 +82,7 @@ def generic_estimates(problem, draws=8000):
     samplers = {
         "float64": functools.partial(pm.Slice, blocked=True),
         "int8": pm.BinaryGibbsMetropolis,
+        "int64": functools.partial(pm.Metropolis, scaling=2.0),
         "int16": pm.CategoricalGibbsMetropolis,
     }
     with model:

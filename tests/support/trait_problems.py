@@ -23,8 +23,8 @@ ALPHAS = np.array([1.5, 1.0, 2.0, 1.0])
 
 def inverse_wisharts(nu, scale, unit):
     """Return quantiles of the inverse Wishart, by Bartlett's decomposition of its inverse."""
-    root = np.zeros((NODES, 2, 2))
-    root[:, 0, 0], root[:, 1, 1] = (stats.chi.ppf(next(unit), nu - k) for k in (0, 1))
+    diagonal = [stats.chi.ppf(next(unit), nu - k) for k in (0, 1)]
+    root = np.transpose(diagonal)[..., None] * np.eye(2)
     root[:, 1, 0] = stats.norm.ppf(next(unit))
     root = np.linalg.cholesky(np.linalg.inv(scale)) @ root
     return np.linalg.inv(root @ root.mT)

@@ -1,0 +1,152 @@
+"""What a dynamic fit says over time: effects, heritability and individuals' curves."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesalpha._compat import Fit
+from bayesalpha.analysis.draws import interval_ends, stacked
+from bayesalpha.analysis.qtl_draws import QTLDraws
+from bayesalpha.analysis.qtl_tables import find_pairs, find_qtl
+from bayesalpha.data.crosses import Cross, contrasts
+from bayesalpha.kernels._jit import Floats
+from bayesalpha.terms._curve_basis import COEFFICIENT_PAIR
+
+_COLUMNS = ["mean", "sd", "lower", "upper"]
+
+
+def _bands(values: Floats, times: Any, prob: float) -> pd.DataFrame:
+    """Summarise draws by times."""
+    cells = [
+        values.mean(axis=0),
+        values.std(axis=0),
+        *np.quantile(values, interval_ends(prob), axis=0),
+    ]
+    return pd.DataFrame(np.transpose(cells), pd.Index(np.atleast_1d(times), name="time"), _COLUMNS)
+
+
+def _curves(
+    draws: QTLDraws, named: Mapping[Any, Floats], levels: list[str], times: Any, prob: float
+) -> pd.DataFrame:
+    times = draws.basis.default_times() if times is None else times
+    basis, _ = draws.basis.at(times)
+    parts = {
+        key: _bands(coefficients @ basis.T, times, prob) for key, coefficients in named.items()
+    }
+    if not parts:
+        return pd.DataFrame(columns=[*levels, "time", *_COLUMNS]).set_index([*levels, "time"])
+    return pd.concat(parts, names=levels)
+
+
+def effect_curves(
+    idata: Fit, times: Any = None, *, min_bayes_factor: float = 3.0, prob: float = 0.95
+) -> pd.DataFrame:
+    """Return the effect over time of each row of `qtl_table` and `epistasis_table`.
+
+    Parameters
+    ----------
+    idata : fit
+    times : sequence, optional
+        Within the span of the data: by default 51 even steps.
+    min_bayes_factor : float, default 3
+    prob : float, default 0.95
+        The probability of the band from `lower` to `upper`, at each time.
+
+    Returns
+    -------
+    DataFrame
+        `mean`, `sd`, `lower` and `upper`, indexed by `qtl` (such as "1@62"), `effect` and `time`.
+
+    Examples
+    --------
+    >>> ba.effect_curves(idata).loc[("1@62", "additive")]  # doctest: +SKIP
+    """
+    draws, named = QTLDraws(idata), dict[tuple[str, str], Floats]()
+    for row, effects in (*find_qtl(draws, min_bayes_factor), *find_pairs(draws, min_bayes_factor)):
+        ends = [end for end in ("", "_1", "_2") if f"position{end}" in row]
+        label = " x ".join(f"{row[f'chromosome{end}']}@{row[f'position{end}']:.0f}" for end in ends)
+        named |= {(label, name): values for name, values in effects.items()}
+    return _curves(draws, named, ["qtl", "effect"], times, prob)
+
+
+def heritability_curve(idata: Fit, times: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
+    """Return the QTL's share of the variance of one record, over time.
+
+    Parameters and columns are those of `effect_curves`, and the index is the time.
+
+    Examples
+    --------
+    >>> ba.heritability_curve(idata, times=[0, 240, 480])  # doctest: +SKIP
+    """
+    draws = QTLDraws(idata)
+    times = draws.basis.default_times() if times is None else times
+    basis, weights = draws.basis.at(times)
+
+    def values(name: str, *dims: str) -> Floats:
+        return stacked(draws.posterior if name in draws.posterior else draws.constants, name, *dims)
+
+    genetic, own = (
+        np.einsum("ta,dab,tb->dt", basis, values(name, *COEFFICIENT_PAIR), basis)
+        for name in ("genetic_covariance", "individual_covariance")
+    )
+    return _bands(
+        genetic / (genetic + own + values("residual_variance")[:, None] / weights), times, prob
+    )
+
+
+def _expected_curves(draws: QTLDraws, cross: Cross) -> Floats:
+    """Return draws by individuals by coefficients, from the markers alone."""
+    codes, grid = contrasts(cross.kind), draws.slots.grid
+    if codes.shape[1] != draws.slots.n_contrasts or cross.grid.to_dict("list") != grid.to_dict(
+        "list"
+    ):
+        raise ValueError(
+            "cross must be of the fit's kind, with chromosomes of the same spans and order."
+        )
+    table = (cross.probabilities.values @ codes).transpose(1, 2, 0)
+    table = np.concatenate([table, np.ones_like(table[:1])])
+    loci = np.pad(draws.loci, ((0, 0), (0, 1)), constant_values=len(grid))
+    source = draws.posterior if "intercept" in draws.posterior else draws.constants
+    curves = (
+        np.zeros((len(loci), len(cross.ids), 1))
+        + stacked(source, "intercept", "coefficient")[:, None]
+    )
+    for e, (s, a, t, b) in enumerate(draws.slots.members):
+        on = np.flatnonzero(draws.included[:, e])
+        covariates = table[loci[on, s], a] * table[loci[on, t], b]
+        curves[on] += covariates[..., None] * draws.effects[on, e, None]
+    return curves
+
+
+def predict_curves(
+    idata: Fit, cross: Cross | None = None, times: Any = None, *, prob: float = 0.95
+) -> pd.DataFrame:
+    """Return individuals' curves, with the population's mean.
+
+    Parameters
+    ----------
+    idata : fit
+    cross : Cross, optional
+        Predict these individuals from their markers alone. By default, return the curves of the
+        fitted individuals, with their own deviations.
+    times, prob
+        As in `effect_curves`.
+
+    Returns
+    -------
+    DataFrame
+        `mean`, `sd`, `lower` and `upper`, indexed by `id` and `time`.
+
+    Examples
+    --------
+    >>> ba.predict_curves(idata, new_lines)["mean"].unstack()  # doctest: +SKIP
+    """
+    draws = QTLDraws(idata)
+    if cross is None:
+        ids = draws.posterior["individual"].values.tolist()
+        curves = stacked(draws.posterior, "individual_curves", "individual", "coefficient")
+    else:
+        ids, curves = cross.ids, _expected_curves(draws, cross)
+    return _curves(draws, dict(zip(ids, curves.swapaxes(0, 1), strict=True)), ["id"], times, prob)

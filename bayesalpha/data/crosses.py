@@ -1,0 +1,193 @@
+"""Experimental crosses between two inbred lines."""
+
+from collections.abc import Collection, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesalpha.data.genotypes import Genotypes, Labelled, unpack
+from bayesalpha.data.labels import as_text, logger, name_some
+from bayesalpha.data.maps import align_map
+from bayesalpha.kernels._jit import Floats, Indicators
+from bayesalpha.kernels.hmm import FIRST, SECOND, THIRD, genotype_probabilities
+
+GENOTYPES = {"bc": ("AA", "AB"), "dh": ("AA", "BB"), "ril": ("AA", "BB"), "f2": ("AA", "AB", "BB")}
+MAX_CHROMOSOME_LENGTH = 2000.0
+
+_MISSING = ("", "-", "*", ".", "?", "NA", "nan")
+_TWO: list[tuple[str, ...]] = [("A", "B"), ("AA", "BB"), ("0", "2"), ("0", "1"), ("-1", "1")]
+_CODES: dict[str, list[tuple[str, ...]]] = {
+    "bc": [("A", "H"), ("H", "B"), ("AA", "AB"), ("1", "2"), *_TWO],
+    "dh": _TWO,
+    "ril": _TWO,
+    "f2": [("A", "H", "B", "D", "C"), ("AA", "AB", "BB"), ("0", "1", "2"), ("-1", "0", "1")],
+}
+# As in R/qtl, an F2's fourth code is "not BB" and its fifth is "not AA".
+_CALLS = (FIRST, SECOND, THIRD, FIRST | SECOND, SECOND | THIRD)
+
+
+def contrasts(kind: str) -> Floats:
+    """Return Cockerham's contrasts of each genotype: additive, and in an F2 dominance."""
+    if kind == "f2":
+        return np.array([[-1.0, -0.5], [0.0, 0.5], [1.0, -0.5]])
+    return np.array([[-1.0], [1.0]])
+
+
+class Cross(Labelled):
+    """The marker genotypes of a cross, and from them the genotype probabilities along its genome.
+
+    Parameters
+    ----------
+    genotypes : DataFrame, Genotypes or array
+        Individuals in rows. Codes are R/qtl's letters (A, H, B, and in an F2 D for "not B" and C
+        for "not A"), or dosages. NaN, "-" and "*" are missing.
+    map : DataFrame
+        Indexed by marker, with `chromosome`, and `position` in centimorgans.
+    kind : {"bc", "dh", "ril", "f2"}
+        Backcross, doubled haploids, recombinant inbred lines by selfing, or intercross. The X
+        chromosome of an F2 is left out, with a warning.
+    codes : sequence, optional
+        Other codes, in the order AA, AB, BB, not BB, not AA, as far as the kind has them.
+    missing : code or list of codes, optional
+        More codes for a missing call.
+    step : float, default 1
+        The spacing of the grid, in centimorgans.
+    error_rate : float, default 0.0001
+        The probability that a call is wrong.
+    phenotypes : DataFrame, optional
+
+    Attributes
+    ----------
+    ids, markers, map, kind, phenotypes
+    grid : DataFrame
+        The `chromosome` and `position` of each locus, from each chromosome's first marker on.
+
+    Examples
+    --------
+    >>> import bayesalpha as ba, pandas as pd
+    >>> table = pd.DataFrame({"chromosome": 1, "position": [0, 10]}, index=["m1", "m2"])
+    >>> cross = ba.Cross(pd.DataFrame({"m1": ["A", "H"], "m2": ["A", "-"]}), table, "bc")
+    >>> cross.probabilities.shape
+    (2, 11, 2)
+    """
+
+    def __init__(
+        self,
+        genotypes: Any,
+        map: pd.DataFrame,
+        kind: str,
+        *,
+        codes: Sequence[Any] | None = None,
+        missing: Any = None,
+        step: float = 1.0,
+        error_rate: float = 1e-4,
+        phenotypes: pd.DataFrame | None = None,
+    ) -> None:
+        if kind not in GENOTYPES:
+            raise ValueError(f"kind must be one of {name_some(GENOTYPES)}, not {kind!r}.")
+        if not (step >= 0.1 and 0.0 < error_rate < 0.5):
+            raise ValueError(
+                f"step must be at least 0.1 and error_rate between 0 and 0.5, not {step} and "
+                f"{error_rate}."
+            )
+        table, ids, markers = unpack(
+            genotypes.to_pandas() if isinstance(genotypes, Genotypes) else genotypes
+        )
+        if markers is None and isinstance(map, pd.DataFrame) and len(map) == table.shape[1]:
+            markers = map.index
+        self._set_labels(table.shape, ids, markers)
+        self.kind, self.phenotypes, self._error_rate = kind, phenotypes, error_rate
+        self.map = self._checked_map(map)
+        absent = [missing] if np.ndim(missing) == 0 else list(missing)
+        self._calls = self._decode(
+            np.asarray(table, object), codes, {*_MISSING, *(as_text(c) for c in absent)}
+        )
+        self.grid = self._make_grid(step)
+
+    def _checked_map(self, table: pd.DataFrame) -> pd.DataFrame:
+        table = align_map(table, self.markers, required=True)
+        if (largest := table["position"].abs().max()) > MAX_CHROMOSOME_LENGTH:
+            raise ValueError(
+                f"map: marker {table['position'].abs().idxmax()!r} is at {largest:g}, which looks "
+                f"like base pairs. Positions must be centimorgans, up to {MAX_CHROMOSOME_LENGTH:g}."
+            )
+        return table
+
+    def _decode(
+        self, cells: Any, codes: Sequence[Any] | None, absent: Collection[str]
+    ) -> Indicators:
+        """Return the calls, with a row for each marker."""
+        numbers, spellings = pd.factorize(cells.ravel())
+        texts = [as_text(spelling) for spelling in spellings]
+        weights = np.bincount(numbers[numbers >= 0], minlength=len(texts))
+        options = _CODES[self.kind] if codes is None else [tuple(as_text(code) for code in codes)]
+        least = len(GENOTYPES[self.kind])
+        if len(set(options[0])) != len(options[0]) or len(options[0]) not in (
+            least,
+            least + 2 * (least - 2),
+        ):
+            raise ValueError(
+                f"codes must be distinct, and one for each of {', '.join(GENOTYPES[self.kind])}."
+            )
+        best = max(options, key=lambda option: int(weights @ np.isin(texts, option)))
+        for number, text in enumerate(texts):
+            if text not in best and text not in absent:
+                row, column = np.unravel_index(np.argmax(numbers == number), cells.shape)
+                raise ValueError(
+                    f"genotypes: marker {self.markers[column]!r} has the unknown code {text!r} for "
+                    f"ID {self.ids[row]!r}. In this {self.kind} the codes are {name_some(best)}. "
+                    "Check the kind, or pass codes= or missing=."
+                )
+        lookup = [_CALLS[best.index(text)] if text in best else 0 for text in texts]
+        calls = np.array([*lookup, 0], np.int8)[numbers].reshape(cells.shape)
+        if not calls.any():
+            raise ValueError("genotypes: every call is missing.")
+        uniform = np.isin(np.bitwise_or.reduce(calls, axis=1), (FIRST, SECOND, THIRD))
+        parents = self.ids[uniform & (np.count_nonzero(calls, axis=1) > 100)]
+        if len(parents):
+            logger.warning(
+                "IDs %s have one genotype at every marker, as a parent would. If they are not "
+                "progeny, leave them out of y.",
+                name_some(parents),
+            )
+        return calls.T
+
+    def _make_grid(self, step: float) -> pd.DataFrame:
+        parts = []
+        for name, positions in self.map.groupby("chromosome", sort=False)["position"]:
+            if self.kind == "f2" and name.upper() in ("X", "CHRX"):
+                logger.warning("Left out chromosome %s, which does not segregate as an F2.", name)
+                continue
+            count = int((positions.max() - positions.min()) / step + 1e-9) + 1
+            parts.append(
+                pd.DataFrame(
+                    {"chromosome": name, "position": positions.min() + step * np.arange(count)}
+                )
+            )
+        if not parts:
+            raise ValueError("map: an F2 needs at least one autosome.")
+        return pd.concat(parts, ignore_index=True).rename_axis("locus")
+
+    @cached_property
+    def probabilities(self) -> xr.DataArray:
+        """The probability of each genotype given the markers, by `id`, `locus` and `genotype`."""
+        parts = []
+        for name, loci in self.grid.groupby("chromosome", sort=False)["position"]:
+            own = (self.map["chromosome"] == name).to_numpy()
+            places = self.map["position"].to_numpy()[own], loci.to_numpy()
+            parts.append(
+                genotype_probabilities(self._calls[own], *places, self.kind, self._error_rate)
+            )
+        coords = {name: ("locus", column.to_numpy()) for name, column in self.grid.items()}
+        labels = {"id": self.ids.to_numpy(), "genotype": list(GENOTYPES[self.kind])}
+        values = np.concatenate(parts).swapaxes(0, 1)
+        return xr.DataArray(values, coords | labels, ("id", "locus", "genotype"))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Cross ({self.kind}): {len(self.ids):,} individuals x {len(self.markers):,} markers "
+            f"on {self.grid['chromosome'].nunique()} chromosomes>"
+        )

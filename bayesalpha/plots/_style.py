@@ -1,0 +1,48 @@
+"""What the plots share."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+# The palette of Okabe and Ito (2008), which readers with any common colour blindness tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+
+
+def axes(ax: Any, width: float, height: float) -> Any:
+    """Return `ax`, or the axes of a new figure of this size in inches."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(figsize=(width, height), layout="constrained")
+    return ax
+
+
+def plain(text: Any) -> str:
+    """Return a name from the user's data in a form that Matplotlib will not typeset."""
+    return str(text).replace("$", r"\$")
+
+
+def genome_offsets(chromosomes: pd.Series, positions: pd.Series) -> pd.DataFrame:
+    """Return each chromosome's `offset`, `middle` and `end` on an axis that lays them in a row."""
+    spans = positions.groupby(chromosomes, sort=False).agg(["min", "max"])
+    lengths = spans["max"] - spans["min"]
+    gap = max(0.015 * lengths.sum(), 1.0)
+    ends = np.cumsum(lengths + gap) - gap
+    return pd.DataFrame(
+        {"offset": ends - spans["max"], "middle": ends - lengths / 2, "end": ends + gap / 2}
+    )
+
+
+def label_genome(axis: Any, layout: pd.DataFrame) -> None:
+    """Name the chromosomes along an axis, or give positions if there is only one."""
+    if len(layout) == 1:
+        offset = layout["offset"].iloc[0]
+        axis.set_major_formatter(lambda x, _: f"{x - offset:g}")
+        axis.set_label_text(f"position on chromosome {plain(layout.index[0])} (cM)")
+        return
+    axis.set_ticks(layout["middle"], [plain(name) for name in layout.index])
+    axis.set_ticks(layout["end"].iloc[:-1], minor=True)
+    axis.set_tick_params(which="both", length=0)
+    axis.grid(which="minor", color="0.85")
+    axis.set_label_text("chromosome")

@@ -1,0 +1,29 @@
+"""The cases of the dynamic QTL model, and wrong formulas for each part of its step."""
+
+from tests.support.cases import PAPER, cases_of
+from tests.support.dynamic_problems import DYNAMIC_PROBLEMS
+
+case = cases_of(DYNAMIC_PROBLEMS)
+CASES = dict(
+    [
+        case("dynamic"),
+        case("dynamic, paper", PAPER),
+        case("dynamic f2"),
+        case("dynamic sampled"),
+        case("dynamic sampled f2", enumerable=False),
+    ]
+)
+
+STEP, EFFECTS, POSITIONS = "DynamicSweep", "kernels.qtl_effects", "kernels.qtl_positions"
+
+# The case, the step, and in which module what becomes what.
+MUTANTS = {
+    "dynamic, the sign of the indicator's ratio, as printed": (
+        STEP, EFFECTS, "math.log(volume) + exponent", "math.log(volume) - exponent"),
+    "dynamic, variances without their correction, as printed": (
+        STEP, "kernels.qtl_chain", "if not corrected or ", "if True or "),
+    "dynamic, positions without the evidence at the old one": (
+        STEP, POSITIONS, "log_ratio -= log_bayes_factor", "log_bayes_factor"),
+    "dynamic sampled, genotypes without the half": (
+        STEP, POSITIONS, "total -= 0.5 * change[k]", "total -= change[k]"),
+}  # fmt: skip
