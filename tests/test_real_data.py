@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from scipy import linalg, special, stats
 
 import bayesalpha as ba
 
@@ -44,27 +45,77 @@ def test_wheat_agrees_with_bglr(method, data_folder):
     assert_agrees(idata, predicted, reference["posterior"], reference)
 
 
-def test_two_wheat_traits_agree_with_bglr(data_folder):
-    reference, wheat = read_reference(data_folder, "multitrait_ridge"), ba.datasets.load_wheat()
-    priors, traits = reference["priors"], reference["traits"]
+def fit_two_traits(reference, extra_marker_df):
+    wheat, priors = ba.datasets.load_wheat(), reference["priors"]
+    marker, noise = (
+        priors[f"{part}_scale_diagonal"] * np.eye(2) for part in ("marker", "residual")
+    )
     model = ba.multitrait_ridge(
         wheat.genotypes,
-        wheat.phenotypes[traits],
+        wheat.phenotypes[reference["traits"]],
         intercept=pm.Flat.dist(),
-        **{
-            f"{part}_covariance": ba.InverseWishart(
-                priors["df"], priors[f"{part}_scale_diagonal"] * np.eye(2)
-            )
-            for part in ("marker", "residual")
-        },
+        marker_covariance=ba.InverseWishart(priors["df"] + extra_marker_df, marker),
+        residual_covariance=ba.InverseWishart(priors["df"], noise),
     )
-    idata = ba.sample(model, 1000, 50, 2, cores=1, random_seed=0, progressbar=False)
-    posterior = {
+    return wheat, ba.sample(model, 1000, 50, 2, cores=1, random_seed=0, progressbar=False)
+
+
+def cells_of(reference):
+    traits = reference["traits"]
+    return {
         f"{name}[{traits[int(cell[0])]}, {traits[int(cell[1])]}]": figures
-        for name, cells in reference["posterior"].items()
-        for cell, figures in cells.items()
+        for name in ("marker_covariance", "residual_covariance")
+        for cell, figures in reference["posterior"][name].items()
     }
-    assert_agrees(idata, ba.predict(idata, wheat.genotypes)["mean"].unstack(), posterior, reference)
+
+
+def test_two_wheat_traits_agree_with_bglr(data_folder):
+    """BGLR adds the number of traits to the degrees of freedom of the marker covariance.
+
+    So its run has another prior than the stated one. The next test covers the stated one.
+    """
+    reference = read_reference(data_folder, "multitrait_ridge")
+    wheat, idata = fit_two_traits(reference, extra_marker_df=2)
+    predicted = ba.predict(idata, wheat.genotypes)["mean"].unstack()
+    assert_agrees(idata, predicted, cells_of(reference), reference)
+
+
+@pytest.mark.long
+def test_two_wheat_traits_agree_with_importance_sampling(data_folder):
+    reference = read_reference(data_folder, "multitrait_ridge")
+    (wheat, idata), priors = fit_two_traits(reference, extra_marker_df=0), reference["priors"]
+    contrasts, guide = linalg.null_space(np.ones((1, 599))), pd.DataFrame(cells_of(reference)).T
+    x = contrasts.T @ wheat.genotypes.to_pandas().to_numpy(float)
+    values, vectors = np.linalg.eigh(x @ x.T)
+    a, b = (vectors.T @ contrasts.T @ wheat.phenotypes[reference["traits"]].to_numpy()).T
+
+    def log_posterior(cells):
+        v00, v01, v11 = cells[:3, None] * values + cells[3:, None]
+        determinants = v00 * v11 - v01**2
+        total = (
+            -0.5
+            * (
+                np.log(determinants) + (v11 * a**2 - 2 * v01 * a * b + v00 * b**2) / determinants
+            ).sum()
+        )
+        for (p, q, r), part in ((cells[:3], "marker"), (cells[3:], "residual")):
+            total -= 0.5 * (priors["df"] + 3) * np.log(p * r - q * q)
+            total -= 0.5 * priors[f"{part}_scale_diagonal"] * (p + r) / (p * r - q * q)
+        return total
+
+    proposal = stats.multivariate_t(np.zeros(6), df=8, seed=0)
+    standard = proposal.rvs(150_000)
+    nodes = guide["mean"].to_numpy() + guide["sd"].to_numpy() * standard
+    valid = ((nodes[:, ::3] > 0) & (nodes[:, ::3] * nodes[:, 2::3] > nodes[:, 1::3] ** 2)).all(
+        axis=1
+    )
+    weights = special.softmax(
+        [*map(log_posterior, nodes[valid])] - proposal.logpdf(standard[valid])
+    )
+    exact, ours = weights @ nodes[valid], ba.summary(idata).loc[guide.index]
+    errors = np.sqrt(weights**2 @ (nodes[valid] - exact) ** 2)
+    print(ours[["mean", "mcse"]].assign(exact=exact, error=errors, bglr=guide["mean"]).to_string())
+    assert (np.abs(ours["mean"] - exact) < 4 * np.hypot(ours["mcse"], errors)).all()
 
 
 @pytest.mark.long

@@ -78,6 +78,7 @@ def test_a_seed_gives_the_same_draws_on_any_cores(factory, population, traits):
     assert_same(quick(model), quick(model, cores=2, mp_ctx=START_METHODS[-1]))
 
 
+@pytest.mark.long
 def test_predictive_sampling_and_the_likelihood_of_observed_cells(population, traits):
     model = ba.multitrait_bayes_cpi(population.genotypes, traits)
     options = {"random_seed": 1, "progressbar": False}

@@ -10,7 +10,7 @@ CASES = dict(
         case("dynamic, paper", PAPER),
         case("dynamic f2"),
         case("dynamic sampled"),
-        case("dynamic sampled f2", enumerable=False),
+        case("dynamic sampled f2", enumerable=False, long=True),
     ]
 )
 

@@ -10,14 +10,14 @@ CASES = dict(
         case("traits ridge, paper", PAPER, draws=10000),
         case("traits lasso", draws=10000),
         case("traits lasso, paper", PAPER),
-        case("traits lasso, records", {"sampler": "records"}, draws=2000),
+        case("traits lasso, records", {"sampler": "records"}, draws=2000, long=True),
         case("traits cpi", draws=10000),
         case("traits cpi, sampler I", PAPER | {"sampler": "I"}),
-        case("traits cpi, sampler II", PAPER | {"sampler": "II"}),
+        case("traits cpi, sampler II", PAPER | {"sampler": "II"}, long=True),
         case("traits cpi, nuts", nuts=True, draws=3000, long=True),
-        case("traits restricted", draws=10000),
+        case("traits restricted", draws=10000, long=True),
         case("traits b", draws=10000),
-        case("traits b, sampler I", {"sampler": "I"}),
+        case("traits b, sampler I", {"sampler": "I"}, long=True),
     ]
 )
 

@@ -12,9 +12,9 @@ CASES = dict(
         case("ridge, single site", {"sampler": "single_site"}),
         case("wide ridge"),
         case("bayes_a"),
-        case("bayes_a, paper", PAPER),
+        case("bayes_a, paper", PAPER, long=True),
         case("bayes_b"),
-        case("bayes_b, paper", PAPER),
+        case("bayes_b, paper", PAPER, long=True),
         case("bayes_b, mh_prior", {"sampler": "mh_prior"}),
         case("bayes_b, mh_local", {"sampler": "mh_local"}),
         case("bayes_c"),
@@ -22,9 +22,9 @@ CASES = dict(
         case("bayes_cpi, paper", PAPER),
         case("bayes_cpi, nuts", nuts=True, draws=6000),
         case("lasso"),
-        case("lasso, paper", PAPER),
+        case("lasso, paper", PAPER, long=True),
         case("half-normal", draws=8000),
-        case("not conjugate", draws=8000),
+        case("not conjugate", draws=8000, long=True),
     ]
 )
 
