@@ -42,6 +42,8 @@ def as_series(y: Any, times: Any, named: bool) -> tuple[Records, Any]:
                 f"With times={times!r}, y must have just that column and one of values."
             )
         y, times = y.drop(columns=times).iloc[:, 0], y[times]
+    elif isinstance(y, pd.DataFrame) and y.shape[1] == 1 and np.shape(times) == (len(y),):
+        y = y.iloc[:, 0]
     _check_order(times, y)
     wide = as_records(y, several=True)
     shape, is_long = (wide.n_given, len(wide.traits)), np.ndim(y) == 1

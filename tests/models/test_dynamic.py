@@ -127,7 +127,7 @@ def test_wide_and_long_tables_give_the_same_draws_in_any_units_on_any_cores(data
         first,
         quick(ba.dynamic_qtl(data.cross, long, times="day"), cores=2, mp_ctx=START_METHODS[0]),
     )
-    scaled = quick(ba.dynamic_qtl(data.cross, long["height"] * 1e6, times=long["day"] * 60))
+    scaled = quick(ba.dynamic_qtl(data.cross, long[["height"]] * 1e6, times=long["day"] * 60))
     np.testing.assert_allclose(
         scaled.posterior["heritability"], first.posterior["heritability"], atol=1e-6
     )
@@ -176,3 +176,17 @@ def test_root_gravitropism(data_folder):
     assert table.query("chromosome == '1' and abs(position - 62) <= 5").shape[0] == 1
     assert table.query("chromosome == '4' and 35 <= position <= 52").shape[0] >= 1
     assert worst <= 1.02
+
+
+@pytest.mark.long
+def test_bare_pymc_predictive_sampling_and_nuts(data):
+    options = {"order": 1, "expected_qtl": 1, "expected_epistasis": 0}
+    y, quiet = data.phenotypes.iloc[:30], {"random_seed": 0, "progressbar": False}
+    with ba.dynamic_qtl(data.cross, y, residual_variance=pm.HalfNormal.dist(2), **options) as model:
+        idata = pm.sample(100, tune=100, chains=1, compute_convergence_checks=False, **quiet)
+        replicates = pm.sample_posterior_predictive(idata, **quiet).posterior_predictive["y"]
+        pm.compute_log_likelihood(idata, progressbar=False)
+    assert "NUTS" in repr(ba.steps(model))
+    assert np.corrcoef(replicates.mean(("chain", "draw")), y.to_numpy().ravel())[0, 1] > 0.9
+    assert idata.log_likelihood["y"].shape == (1, 100, 180)
+    assert ba.epistasis_table(idata).empty
