@@ -84,7 +84,7 @@ def test_what_pandas_writes_is_read_back(tmp_path_factory, ids, separator):
         ("id,m1,m2\na,0,inf\n", "line 2: marker 'm2' is 'inf'"),
         ("id,m1,m2\na,0,1\na,2,1\n", "IDs must be unique.*'a'"),
         ("id,m1,m2\na,0,1\nb,2,-9\n", "missing=-9"),
-        (gzip.compress(GENOTYPES.encode())[:-12], "cut short"),
+        (gzip.compress(GENOTYPES.encode(), mtime=0)[:-12], "cut short"),
         (b"PK\x03\x04\0\0\0\0junk", "binary file"),
     ],
 )
