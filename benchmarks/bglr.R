@@ -15,7 +15,7 @@ fit <- function(sweeps) {
   }
 }
 
-seconds <- function(sweeps) system.time(capture.output(fit(sweeps)))[["elapsed"]]
-long <- 600 %/% ncol(y)
+seconds <- function(sweeps) system.time(capture.output(suppressMessages(fit(sweeps))))[["elapsed"]]
+long <- 600  # Enough that the noise in the start-up time does not show.
 times <- sapply(c(20, 40, 40 + long), seconds)
 cat((times[3] - times[2]) / long)
