@@ -1,7 +1,10 @@
 """The Bayesian alphabet for genomic prediction and QTL mapping, as PyMC models."""
 
 from bayesalpha import datasets, plots, simulate, terms
+from bayesalpha.analysis.blup import blup
+from bayesalpha.analysis.inequality import gini, lorenz
 from bayesalpha.analysis.markers import marker_table
+from bayesalpha.analysis.merit import merit
 from bayesalpha.analysis.mode import posterior_mode
 from bayesalpha.analysis.predict import predict
 from bayesalpha.analysis.qtl_curves import effect_curves, heritability_curve, predict_curves
@@ -19,9 +22,12 @@ from bayesalpha.distributions.multivariate_laplace import MultivariateLaplace
 from bayesalpha.distributions.scaled_inv_chi_squared import ScaledInvChiSquared
 from bayesalpha.io.crosses import read_cross
 from bayesalpha.io.genotypes import read_genotypes
+from bayesalpha.io.pedigrees import read_pedigree
 from bayesalpha.io.phenotypes import read_phenotypes
 from bayesalpha.models.alphabet import bayes_a, bayes_b, bayes_c, bayes_cpi, lasso, ridge
 from bayesalpha.models.dynamic import dynamic_qtl
+from bayesalpha.models.gblup import gblup
+from bayesalpha.models.hierarchy import hierarchical, lande_thompson
 from bayesalpha.models.multitrait import (
     multitrait_bayes_b,
     multitrait_bayes_cpi,
@@ -46,14 +52,21 @@ __all__ = [
     "bayes_b",
     "bayes_c",
     "bayes_cpi",
+    "blup",
     "datasets",
     "dynamic_qtl",
     "effect_curves",
     "epistasis_profile",
     "epistasis_table",
+    "gblup",
+    "gini",
     "heritability_curve",
+    "hierarchical",
+    "lande_thompson",
     "lasso",
+    "lorenz",
     "marker_table",
+    "merit",
     "multitrait_bayes_b",
     "multitrait_bayes_cpi",
     "multitrait_lasso",
@@ -66,6 +79,7 @@ __all__ = [
     "qtl_table",
     "read_cross",
     "read_genotypes",
+    "read_pedigree",
     "read_phenotypes",
     "regression",
     "ridge",

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesalpha._compat import Fit, group
 from bayesalpha.kernels._jit import Floats
 
 
@@ -25,12 +26,37 @@ def stacked(posterior: Any, name: str, *dims: str) -> Floats:
     return values.reshape(-1, *(variable.sizes.get(dim, 1) for dim in dims))
 
 
-def labelled(columns: Mapping[str, Floats], index: pd.Index, posterior: Any) -> pd.DataFrame:
+def all_draws(idata: Fit) -> dict[str, Floats]:
+    """Return every variable with one leading axis of draws. A known one has a single draw."""
+    posterior, constants = group(idata, "posterior"), group(idata, "constant_data") or {}
+    found = {name: value.values[None] for name, value in constants.items()}
+    for name, value in posterior.data_vars.items():
+        for dim in set(value.dims) & set(getattr(constants, "indexes", ())):
+            if not np.array_equal(value[dim].values, constants[dim].values):
+                raise ValueError(
+                    f"idata: the posterior and the constant_data differ along {dim!r}."
+                )
+        found[name] = value.transpose("chain", "draw", ...).values.reshape(-1, *value.shape[2:])
+    return found
+
+
+def traits_of(posterior: Any) -> pd.Index:
+    """Return the traits of a fit: none if it is single-trait."""
+    return pd.Index(
+        posterior["trait"].values if "trait" in posterior.dims else [], name="trait", dtype=str
+    )
+
+
+def summarised(values: Floats, prob: float) -> dict[str, Floats]:
+    """Return the mean, the sd and a central interval, over the draws along axis 1."""
+    lower, upper = np.quantile(values, interval_ends(prob), axis=1)
+    return {"mean": values.mean(axis=1), "sd": values.std(axis=1), "lower": lower, "upper": upper}
+
+
+def labelled(columns: Mapping[str, Any], index: pd.Index, traits: pd.Index) -> pd.DataFrame:
     """Return a table of arrays that are `index` by trait. A single-trait fit has no trait level."""
-    n_traits = 1
-    if "trait" in posterior["marker_effects"].dims:
-        traits = pd.Index(posterior["trait"].values, dtype=str)
-        n_traits, codes = len(traits), np.indices((len(index), len(traits))).reshape(2, -1)
-        index = pd.MultiIndex([index, traits], codes, names=[index.name, "trait"])
-    shape = (len(index) // n_traits, n_traits)
+    shape = len(index), max(1, len(traits))
+    if len(traits):
+        (rows, labels), (places, own) = index.factorize(), np.indices(shape).reshape(2, -1)
+        index = pd.MultiIndex([labels, traits], [rows[places], own], names=[index.name, "trait"])
     return pd.DataFrame({k: np.broadcast_to(v, shape).ravel() for k, v in columns.items()}, index)

@@ -1,27 +1,54 @@
 """The table of marker effects."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from bayesalpha._compat import Fit, group
-from bayesalpha.analysis.draws import labelled, stacked
+from bayesalpha.analysis.draws import labelled, stacked, traits_of
+from bayesalpha.data.labels import name_some
 from bayesalpha.kernels._jit import Floats
+from bayesalpha.terms._base import Names
+from bayesalpha.terms._stored import stored_descriptions
 
 
-def _mahalanobis(idata: Fit, means: Floats) -> Floats:
-    posterior, dims = group(idata, "posterior"), ("marker", "trait", "other_trait")
-    source = posterior if "marker_covariance" in posterior else group(idata, "constant_data")
-    factors = np.linalg.cholesky(stacked(source, "marker_covariance", *dims).mean(axis=0))
+def marker_term(idata: Fit, name: str | None) -> dict[str, Any]:
+    """Return the description of a marker term: by default the first, or that within families."""
+    everything = stored_descriptions(group(idata, "constant_data"))
+    terms = {term["name"]: term for term in everything if "heterozygote" in term}
+    if not terms:
+        raise ValueError("idata has no marker effects: its model has no markers.")
+    if name is not None and name not in terms:
+        raise ValueError(f"term must be one of {name_some(terms)}, not {name!r}.")
+    return terms[
+        name or ("within" if "between" in terms and "within" in terms else next(iter(terms)))
+    ]
+
+
+def _mahalanobis(idata: Fit, term: dict[str, Any], means: Floats) -> Floats:
+    posterior, dims = group(idata, "posterior"), (term["dim"], "trait", "other_trait")
+    source = posterior if term["variance"] in posterior else group(idata, "constant_data")
+    unit = 1.0 / term["total_variance"] if term["variance"] == "kernel_covariance" else 1.0
+    factors = np.linalg.cholesky(unit * stacked(source, term["variance"], *dims).mean(axis=0))
     return np.linalg.norm(np.linalg.solve(factors, means[..., None]), axis=1)
 
 
-def marker_table(idata: Fit) -> pd.DataFrame:
+def marker_table(idata: Fit, term: str | None = None) -> pd.DataFrame:
     """Summarise the effect of each marker.
+
+    Parameters
+    ----------
+    idata : fit
+    term : str, optional
+        Which set of effects, such as "dominance" or "deviation". By default the first, and for
+        `lande_thompson` "within".
 
     Returns
     -------
     DataFrame
-        Indexed by marker, or by marker and trait, with those of these columns that apply.
+        Indexed by marker, with the family or the trait where effects have one, and with those of
+        these columns that apply.
 
         - `effect` and `sd`: the posterior mean and sd, per unit of the coded dosage.
         - `standardized_effect`: effect / sd, or zero if the marker was never included.
@@ -34,19 +61,23 @@ def marker_table(idata: Fit) -> pd.DataFrame:
     --------
     >>> ba.marker_table(idata).nlargest(10, "inclusion_probability")  # doctest: +SKIP
     """
-    posterior = group(idata, "posterior")
-    effects = stacked(posterior, "marker_effects", "marker", "trait")
+    posterior, own = group(idata, "posterior"), marker_term(idata, term)
+    dim, traits, indicators = own["dim"], traits_of(posterior), Names(own["name"])("included")
+    effects = stacked(posterior, own["effects"], "family", dim, "trait")
+    effects = effects.reshape(len(effects), -1, effects.shape[-1])
     means, sds = effects.mean(axis=0), effects.std(axis=0)
     ratios = np.divide(means, sds, out=np.zeros_like(means), where=sds > 0.0)
     columns = {"effect": means, "sd": sds, "standardized_effect": ratios}
-    several = "trait" in posterior["marker_effects"].dims
-    if "included" in posterior:
-        included = stacked(posterior, "included", "marker", "trait")
+    several = len(traits) > 0
+    if indicators in posterior:
+        included = stacked(posterior, indicators, dim, "trait")
         columns["inclusion_probability"] = included.mean(axis=0)
         if several:
             shared = included.sum(axis=2, keepdims=True, dtype=np.int16) > 1
             columns["pleiotropy_probability"] = shared.mean(axis=0)
     if several:
-        columns["mahalanobis_distance"] = _mahalanobis(idata, means)
-    markers = pd.Index(posterior["marker"].values, name="marker", dtype=str)
-    return labelled(columns, markers, posterior)
+        columns["mahalanobis_distance"] = _mahalanobis(idata, own, means)
+    markers = pd.Index(posterior[dim].values, name="marker", dtype=str)
+    if own.get("by_family"):
+        markers = pd.MultiIndex.from_product([posterior["family"].to_index(), markers])
+    return labelled(columns, markers, traits)

@@ -7,20 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
-from pytensor.graph.traversal import ancestors
 
+from bayesalpha.analysis.equations import Equations
+from bayesalpha.analysis.reml import known_value
 from bayesalpha.distributions.priors import INTERPRETED
 from bayesalpha.kernels import matrices
 from bayesalpha.kernels._jit import Floats, Indices
 from bayesalpha.kernels.design import Design, columns, moments, multiply
-from bayesalpha.kernels.eigenbasis import relationships
 from bayesalpha.kernels.mode import approximate_sds, ascend
-from bayesalpha.kernels.reml import estimate_covariances
 from bayesalpha.sampling.convergence import ConvergenceWarning
 from bayesalpha.sampling.plan import blueprint_of
-from bayesalpha.terms._markers import Coded
 
-MAX_CELLS = 6000  # REML, and the standard errors, each factorise a matrix of up to this order.
+MAX_CELLS = 6000  # The standard errors factorise a matrix of up to this order.
 _MAX_SWEEPS, _TOLERANCE = 20_000, 1e-6
 
 
@@ -52,11 +50,11 @@ class Mode:
         return f"<Mode: {used.sum():,} of {len(used):,} markers have effects>"
 
 
-def _lasso_of(model: pm.Model) -> Coded:
+def _lasso_of(model: pm.Model) -> tuple[Design, Indices]:
     blueprint = blueprint_of(model)
     if blueprint is None or len(blueprint.terms) != 1 or "mixing_variances" not in model.named_vars:
         raise ValueError(
-            "posterior_mode needs a model from lasso or multitrait_lasso, with no terms."
+            "posterior_mode needs a model from lasso or multitrait_lasso, with no terms or formula."
         )
     needed = {"marker_effects", "mixing_variances", "intercept"}
     if not needed <= (blueprint.unchanged(model) or set()):
@@ -64,28 +62,18 @@ def _lasso_of(model: pm.Model) -> Coded:
             "posterior_mode needs an unknown intercept, and a model that is unchanged."
         )
     block: Any = blueprint.terms[0]
-    return block.coded
+    if block.context.records.weights is not None:
+        raise ValueError("posterior_mode needs a model without weights.")
+    return block.coded.design, block.coded.incidence.all_rows
 
 
-def _known(model: pm.Model, part: str) -> Floats | None:
-    """Return the marker or the residual covariance if it is known."""
-    variable = model.named_vars.get(f"{part}_covariance", model.named_vars.get(f"{part}_variance"))
-    (value,) = model.replace_rvs_by_values([variable])
-    if not set(model.value_vars).isdisjoint(ancestors([value])):
-        return None
-    return np.atleast_2d(value.eval(mode=INTERPRETED))
-
-
-def _covariances(model: pm.Model, design: Design, rows: Indices, y: Floats) -> list[Floats]:
-    marker, noise = _known(model, "marker"), _known(model, "residual")
-    if marker is not None and noise is not None:
-        return [marker, noise]
-    if (cells := np.count_nonzero(~np.isnan(y))) > MAX_CELLS:
-        raise ValueError(
-            f"posterior_mode estimates covariances from at most {MAX_CELLS:,} values of y, not "
-            f"{cells:,}. Give the factory known marker and residual covariances."
-        )
-    return estimate_covariances(relationships(design)[np.ix_(rows, rows)], y, (marker, noise))
+def _covariances(model: pm.Model) -> list[Floats]:
+    """Return the marker and the residual covariance: as known, or by REML under ridge."""
+    word = "covariance" if "trait" in model.coords else "variance"
+    values = {name: known_value(model, name) for name in (f"marker_{word}", f"residual_{word}")}
+    if any(value is None for value in values.values()):
+        values = Equations(model, {}, as_normal=True).reported
+    return [np.atleast_2d(value) for value in values.values()]
 
 
 def _maximise(
@@ -146,7 +134,7 @@ def posterior_mode(model: pm.Model) -> Mode:
 
     This is Appendix E of Gianola and Fernando (2020). The mode is conditional on the marker and
     residual covariances, and takes the intercept as flat. A covariance that the model does not
-    fix is estimated by REML under ridge regression, from at most 6,000 values of y. The mode is
+    fix is estimated by REML under ridge regression, as in `blup`. The mode is
     much sparser than the posterior mean: many effects are exactly zero.
 
     Parameters
@@ -162,11 +150,10 @@ def posterior_mode(model: pm.Model) -> Mode:
     >>> mode.marker_effects.shape
     (200, 1)
     """
-    design, repeats, _ = _lasso_of(model)
+    design, rows = _lasso_of(model)
     y = model.rvs_to_values[model["y"]].eval(mode=INTERPRETED)
     y = np.array(y.reshape(len(y), -1), float, order="C")
-    rows = np.arange(len(y)) if repeats is None else repeats
-    marker, noise = _covariances(model, design, rows, y)
+    marker, noise = _covariances(model)
     problem = design, rows, y, marker / (4.0 * (y.shape[1] + 1)), noise
     intercept, effects, weights = _maximise(*problem)
     traits = pd.Index(model.coords.get("trait", ["y"]), name="trait")

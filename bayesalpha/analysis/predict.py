@@ -1,49 +1,97 @@
-"""Genetic values of any genotyped individuals."""
+"""Genetic values of any individuals, and expected records."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesalpha._compat import Fit, group
-from bayesalpha.analysis.draws import interval_ends, labelled, stacked
-from bayesalpha.data.calls import as_floats, blocks
-from bayesalpha.data.coding import Coding, find_markers
-from bayesalpha.data.genotypes import Genotypes
-from bayesalpha.kernels._jit import Floats
-from bayesalpha.terms._stored import stored_coding
-
-_CANDIDATES_AT_ONCE = 2000
+from bayesalpha.analysis.draws import all_draws, interval_ends, labelled, summarised, traits_of
+from bayesalpha.analysis.predictors import Predictors
+from bayesalpha.kernels._jit import Floats, Indices
+from bayesalpha.terms._stored import stored_descriptions
 
 
-def _value_draws(
-    genotypes: Genotypes, coding: Coding, effects: Floats
-) -> Iterator[tuple[Floats, Floats]]:
-    """Yield, for a batch of individuals at a time, draws of X @ effects and the diagonal of XX'."""
-    columns = find_markers(genotypes, coding)
-    for start in range(0, genotypes.shape[0], _CANDIDATES_AT_ONCE):
-        calls = genotypes._calls[:, start : start + _CANDIDATES_AT_ONCE]
-        values = np.zeros((calls.shape[1], len(effects), effects.shape[2]))
-        squares = np.zeros((calls.shape[1], 1))
-        for block in blocks(len(columns), max(calls.shape[1], len(effects))):
-            centred = np.nan_to_num(as_floats(calls[columns[block]]) - coding.means[block, None])
-            centred /= coding.divisors[block, None]
-            values += np.tensordot(centred, effects[:, block], (0, 1))
-            squares[:, 0] += (centred**2).sum(axis=0)
-        yield values, squares
+class Values(NamedTuple):
+    """Draws for a `batch` of candidates, as candidates by draws by traits.
+
+    `unseen` is the variance that effects new to the fit would add, and `prior` the variance without
+    the records.
+    """
+
+    batch: Indices
+    draws: Floats
+    unseen: Floats
+    prior: Floats
+
+    def summary(self, prob: float) -> dict[str, Floats]:
+        """Return the mean, the sd and an interval, with the unseen effects."""
+        columns = summarised(self.draws, prob)
+        if self.unseen.any():
+            noise = np.random.default_rng(0).standard_normal((self.draws.shape[1], 1))
+            wider = summarised(self.draws + np.sqrt(self.unseen)[:, None] * noise, prob)
+            columns = wider | {
+                "mean": columns["mean"],
+                "sd": np.sqrt(columns["sd"] ** 2 + self.unseen),
+            }
+        return columns
 
 
-def _genetic_variances(posterior: Any) -> Floats:
-    if "trait" in posterior["marker_effects"].dims:
-        return np.diag(
-            stacked(posterior, "genetic_covariance", "trait", "other_trait").mean(axis=0)
+class Prediction:
+    """A fit, joined to some candidates."""
+
+    def __init__(self, idata: Fit, genotypes: Any, data: Any = None, families: Any = None) -> None:
+        posterior, constants = group(idata, "posterior"), group(idata, "constant_data")
+        self.predictors = Predictors(
+            stored_descriptions(constants), constants, genotypes, data, families
         )
-    return stacked(posterior, "genetic_variance").mean(keepdims=True)
+        self.draws, self.traits = all_draws(idata), traits_of(posterior)
+        self._shape = posterior.sizes["chain"] * posterior.sizes["draw"], max(1, len(self.traits))
+
+    def _times(self, matrix: Any, name: str, columns: slice) -> Floats:
+        if name not in self.draws:
+            raise ValueError(f"idata has no {name} in its posterior.")
+        effects = self.draws[name].reshape(len(self.draws[name]), -1, self._shape[1])[:, columns]
+        return np.stack([matrix @ trait for trait in effects.T], axis=2)
+
+    def values(self, weights: Mapping[str, float] | None = None) -> Iterator[Values]:
+        """Yield the sum of the terms, or of those that have `weights`."""
+        fixed, (_, size) = self.predictors.fixed, self._shape
+        for batch in self.predictors.batches():
+            values, (unseen, prior) = (
+                np.zeros((len(batch), *self._shape)),
+                np.zeros((2, len(batch), size)),
+            )
+            for term in self.predictors.terms:
+                if weight := 1.0 if weights is None else weights.get(term.name, 0.0):
+                    for rows, columns, matrix in (pieces := term.pieces(batch)):
+                        values[rows] += weight * self._times(matrix, term.effects, columns)
+                    unseen += weight**2 * term.unseen_variances(batch, self.draws)
+                    prior += weight**2 * term.prior_variances(batch, pieces, self.draws)
+            if fixed is not None:
+                values += self._times(fixed[batch, :1], "intercept", slice(None))
+                if fixed.shape[1] > 1:
+                    values += self._times(fixed[batch, 1:], "fixed_effects", slice(None))
+            yield Values(batch, values, unseen, prior)
+
+    def table(self, parts: list[dict[str, Floats]]) -> pd.DataFrame:
+        """Return the columns of all batches as one table."""
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return labelled(columns, self.predictors.ids, self.traits)
 
 
-def predict(idata: Fit, genotypes: Any, *, prob: float = 0.95) -> pd.DataFrame:
-    """Predict genetic values, as deviations from the mean of the training individuals.
+def reliability(errors: Floats, prior: Floats) -> Floats:
+    """Return the share of the prior variance that the records remove, and at least zero."""
+    return (1.0 - np.divide(errors, prior, out=np.ones_like(prior), where=prior > 0.0)).clip(0.0)
+
+
+def predict(
+    idata: Fit, genotypes: Any = None, *, data: Any = None, families: Any = None, prob: float = 0.95
+) -> pd.DataFrame:
+    """Predict genetic values: the sum of the markers, kernels, pedigree and family effects.
+
+    The markers' part is a deviation from the mean of the training individuals.
 
     Parameters
     ----------
@@ -51,32 +99,38 @@ def predict(idata: Fit, genotypes: Any, *, prob: float = 0.95) -> pd.DataFrame:
     genotypes : Genotypes, DataFrame, DataArray or array
         New individuals or old. Markers are matched by name, and extra ones are ignored. An array
         must have the columns that the fit was given. A missing call takes the training mean.
+        Several marker sets share one table, or have a dict of tables by the names of their terms.
+        A fit without markers takes IDs, and by default all in its kernel or pedigree.
+    data : DataFrame, optional
+        Covariates, indexed by ID. With them, each row's expected record is predicted instead: the
+        intercept and the fixed and random effects are added.
+    families : Series or array, optional
+        By default, those that the fit was given.
     prob : float, default 0.95
         The probability of the central interval from `lower` to `upper`.
 
     Returns
     -------
     DataFrame
-        Indexed by ID, or by ID and trait: `mean`, `sd`, `lower`, `upper` and `reliability`.
-        Reliability is 1 - sd^2 / (G_ii genetic_variance), and at least zero. G_ii is the
+        Indexed by ID, or by ID and trait: `mean`, `sd`, `lower`, `upper` and, for genetic values,
+        `reliability`. That is 1 - sd^2 / (G_ii genetic_variance), and at least zero. G_ii is the
         individual's genomic relationship with itself, which averages one in the training set.
+
+    Notes
+    -----
+    A family, a level of a random effect, or an ID that the pedigree lacks has its prior: it adds
+    nothing to the mean, and widens the interval. A new level of a fixed effect is an error, and so
+    is an ID that a kernel lacks.
 
     Examples
     --------
     >>> ba.predict(idata, candidates).nlargest(10, "mean")  # doctest: +SKIP
     >>> ba.predict(multitrait_idata, candidates)["mean"].unstack()  # doctest: +SKIP
     """
-    posterior, ends = group(idata, "posterior"), interval_ends(prob)
-    coding, genotypes = stored_coding(group(idata, "constant_data")), Genotypes(genotypes)
-    effects = stacked(posterior, "marker_effects", "marker", "trait")
-    if not np.array_equal(posterior["marker"].values, coding.markers):
-        raise ValueError("idata: the posterior and the constant_data have different markers.")
-    units, parts = _genetic_variances(posterior) / coding.total_variance, []
-    for values, squares in _value_draws(genotypes, coding, effects):
-        variance, prior = values.var(axis=1), units * squares
-        lost = np.divide(variance, prior, out=np.ones_like(prior), where=prior > 0.0)
-        moments = values.mean(axis=1), np.sqrt(variance)
-        parts.append([*moments, *np.quantile(values, ends, axis=1), (1.0 - lost).clip(0.0)])
-    names = ["mean", "sd", "lower", "upper", "reliability"]
-    columns = dict(zip(names, np.concatenate(parts, axis=1), strict=True))
-    return labelled(columns, genotypes.ids, posterior)
+    interval_ends(prob)
+    prediction, parts = Prediction(idata, genotypes, data, families), []
+    for values in prediction.values():
+        parts.append(columns := values.summary(prob))
+        if data is None:
+            columns["reliability"] = reliability(columns["sd"] ** 2, values.prior)
+    return prediction.table(parts)

@@ -120,6 +120,43 @@ def _expected_curves(draws: QTLDraws, cross: Cross) -> Floats:
     return curves
 
 
+def _mean_squares(draws: QTLDraws, coefficients: Floats) -> Floats:
+    """Return the mean square over time of curves, keeping a last axis of length one."""
+    basis, _ = draws.basis.at(draws.basis.default_times())
+    squares = np.einsum(
+        "...a,ab,...b->...", coefficients, basis.T @ basis / len(basis), coefficients
+    )
+    return squares[..., None]
+
+
+def marked_squares(idata: Fit, cross: Cross) -> Floats:
+    """Return the mean square of each distinct genotype's centred curve, in each draw."""
+    if not isinstance(cross, Cross):
+        raise TypeError(f"A fit of dynamic_qtl needs its Cross, not {type(cross).__name__}.")
+    draws, probabilities = QTLDraws(idata), cross.probabilities.values
+    distinct = np.unique(probabilities.reshape(len(probabilities), -1), axis=0, return_index=True)[
+        1
+    ]
+    curves = _expected_curves(draws, cross)
+    return _mean_squares(draws, curves[:, distinct] - curves.mean(axis=1, keepdims=True)).swapaxes(
+        0, 1
+    )
+
+
+def locus_squares(idata: Fit) -> Floats:
+    """Return the mean square of each locus's effects, in each draw. A pair's is shared equally."""
+    draws = QTLDraws(idata)
+    first, _, second, _ = draws.slots.members.T
+    halves = 0.5 * _mean_squares(draws, draws.effects * draws.included[..., None])
+    squares, numbers = (
+        np.zeros((len(draws.positions), len(halves), 1)),
+        np.arange(len(halves))[:, None],
+    )
+    for slots in (first, np.where(draws.slots.is_pair, second, first)):
+        np.add.at(squares, (draws.loci[:, slots], numbers), halves)
+    return squares
+
+
 def predict_curves(
     idata: Fit, cross: Cross | None = None, times: Any = None, *, prob: float = 0.95
 ) -> pd.DataFrame:

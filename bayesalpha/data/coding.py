@@ -1,6 +1,7 @@
 """From dosages to the centred matrix X, for the training set and for new individuals."""
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,37 @@ class Coding:
     def total_variance(self) -> float:
         """The sum of the variances of the columns of X."""
         return float(np.sum((self.sds / self.divisors) ** 2))
+
+    def reordered(self, order: Indices) -> "Coding":
+        """Return the coding with its markers in another order."""
+        fields = ("markers", "means", "sds", "divisors", "columns")
+        return replace(self, **{name: getattr(self, name)[order] for name in fields})
+
+
+def heterozygote_of(genotypes: Genotypes) -> int:
+    """Return the dosage of a heterozygote, and refuse genotypes that do not tell it."""
+    calls, seen = genotypes._calls, set[int]()
+    if calls.dtype == np.int8:
+        for block in blocks(*calls.shape):
+            seen |= set(pd.unique(calls[block].ravel()).tolist()) - {MISSING}
+    if len(seen) != 3 or max(seen) - min(seen) != 2:
+        found = ", ".join(map(str, sorted(seen))) or "fractions"
+        raise ValueError(
+            "Dominance needs whole diploid calls of all three genotypes, such as 0, 1 and 2, but "
+            f"the dosages are {found}."
+        )
+    return min(seen) + 1
+
+
+def heterozygosity(genotypes: Genotypes, heterozygote: int | None) -> Genotypes:
+    """Return one for each heterozygote and zero for each homozygote. None leaves the dosages."""
+    if heterozygote is None:
+        return genotypes
+    if genotypes._calls.dtype != np.int8:
+        raise ValueError("genotypes: dominance needs whole calls, but some dosages are fractions.")
+    recoded, calls = copy.copy(genotypes), genotypes._calls
+    recoded._calls = np.where(calls == MISSING, calls, calls == heterozygote)
+    return recoded
 
 
 def learn_coding(genotypes: Genotypes, rows: Indices, standardize: bool) -> Coding:
@@ -86,6 +118,22 @@ def find_markers(genotypes: Genotypes, coding: Coding) -> Indices:
             f"{name_some(coding.markers[columns < 0])}."
         )
     return columns
+
+
+def mean_dosages(genotypes: Genotypes, rows: Indices, coding: Coding) -> Floats:
+    """Return each marker's mean over some individuals, or that of the coding if none is called."""
+    columns, means = find_markers(genotypes, coding), coding.means.copy()
+    for block in blocks(len(columns), len(rows)):
+        floats = as_floats(genotypes._calls[np.ix_(columns[block], rows)])
+        called = (~np.isnan(floats)).sum(axis=1)
+        np.divide(np.nansum(floats, axis=1, dtype=float), called, means[block], where=called > 0)
+    return means
+
+
+def centred(genotypes: Genotypes, rows: Indices, coding: Coding) -> Floats:
+    """Return X for a few individuals, as a plain matrix."""
+    calls = genotypes._calls[np.ix_(find_markers(genotypes, coding), rows)]
+    return np.nan_to_num(as_floats(calls).T - coding.means) / coding.divisors
 
 
 def encode(genotypes: Genotypes, rows: Indices, coding: Coding) -> Design:

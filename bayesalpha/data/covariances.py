@@ -59,6 +59,21 @@ def as_labelled_vector(given: Any, keyword: str, labels: pd.Index) -> Floats:
     return values * np.ones(len(labels))
 
 
+def as_labelled_table(given: Any, keyword: str, rows: pd.Index, columns: pd.Index) -> Floats:
+    """Return a table from a DataFrame, which is joined by its labels, an array or a scalar."""
+    if isinstance(given, pd.DataFrame):
+        given = given.iloc[
+            _order(given.index, rows, keyword), _order(given.columns, columns, keyword)
+        ]
+    values, shape = _as_numbers(given, keyword), (len(rows), len(columns))
+    if values.shape not in ((), shape) or not np.isfinite(values).all():
+        raise ValueError(
+            f"{keyword} must be {shape[0]} x {shape[1]} finite numbers, for {name_some(rows)} by "
+            f"{name_some(columns)}, but its shape is {values.shape}."
+        )
+    return values * np.ones(shape)
+
+
 def as_covariance(given: Any, keyword: str, traits: pd.Index) -> Floats:
     """Return a covariance in the order of `traits`. A DataFrame is joined by its labels."""
     if isinstance(given, pd.DataFrame):

@@ -17,22 +17,29 @@ from bayesalpha.kernels._jit import Floats, Indices
 
 @dataclass(frozen=True)
 class Records:
-    """The records in use. `positions` says where each stood among the `n_given` in `y`.
+    """The records in use. `positions` says where each stood among the `given_ids` of `y`.
 
     In a single-trait model `traits` is empty and `values` is a vector. Otherwise `values` has a
-    column for each trait, with NaN for a missing cell.
+    column for each trait, with NaN for a missing cell. `data` holds the covariates, by ID.
     """
 
     ids: pd.Index
     traits: pd.Index
     values: Floats
     positions: Indices
-    n_given: int
+    given_ids: pd.Index
     has_ids: bool
     ids_are_row_numbers: bool
+    data: pd.DataFrame | None = None
+    weights: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.values)
+
+    @property
+    def n_given(self) -> int:
+        """The number of rows of `y`."""
+        return len(self.given_ids)
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -50,7 +57,7 @@ class Records:
         return np.nanvar(self.values, axis=0, ddof=1)
 
     def subset(self, kept: NDArray[np.bool_]) -> Records:
-        """Return the records where `kept` is true."""
+        """Return the records where `kept` is true. They must not have weights yet."""
         return replace(
             self, ids=self.ids[kept], values=self.values[kept], positions=self.positions[kept]
         )
@@ -103,7 +110,7 @@ def as_records(y: Any, several: bool | None = None) -> Records:
     if not observed.all():
         logger.info("%d records have no phenotype, and are not fitted.", (~observed).sum())
     values, positions = values if several else columns[0], np.arange(len(ids))
-    return Records(ids, traits, values, positions, len(ids), has_ids, numbered).subset(observed)
+    return Records(ids, traits, values, positions, ids, has_ids, numbered).subset(observed)
 
 
 def _names(traits: pd.Index) -> list[str]:
@@ -122,25 +129,27 @@ def check_variation(records: Records) -> None:
             )
 
 
-def with_genotypes(records: Records, covered: NDArray[np.bool_]) -> Records:
+def with_genotypes(
+    records: Records, covered: NDArray[np.bool_], what: str = "genotypes"
+) -> Records:
     """Return the `covered` records, and report the others."""
     if not covered.all():
         counts, ids = ((~covered).sum(), len(records)), name_some(records.ids[~covered].unique())
-        logger.warning("Left out %d of %d records, which have no genotypes: %s.", *counts, ids)
+        logger.warning("Left out %d of %d records, which have no %s: %s.", *counts, what, ids)
     return records.subset(covered)
 
 
-def genotype_rows(records: Records, genotypes: Labelled) -> Indices:
+def genotype_rows(records: Records, genotypes: Labelled, what: str = "genotypes") -> Indices:
     """Return each record's row in the genotypes, or -1 where it has none."""
     if not (records.has_ids and genotypes._has_ids):
         if records.n_given != genotypes.shape[0]:
             raise ValueError(
-                f"y has {records.n_given} records and genotypes has {genotypes.shape[0]} rows. "
+                f"y has {records.n_given} records and {what} has {genotypes.shape[0]} rows. "
                 "An array has no IDs and is matched by position, so the two must be equal."
             )
         return records.positions
     rows = genotypes.ids.get_indexer(records.ids)
-    both = f"y has {name_some(records.ids.unique())}, and genotypes has {name_some(genotypes.ids)}"
+    both = f"y has {name_some(records.ids.unique())}, and {what} has {name_some(genotypes.ids)}"
     if (rows < 0).all() and records.ids.isin(genotypes.markers).any():
         raise ValueError(
             "y and genotypes have no IDs in common, but y's IDs are among the marker names. "
@@ -148,11 +157,11 @@ def genotype_rows(records: Records, genotypes: Labelled) -> Indices:
         )
     # Row numbers would meet numeric IDs such as 1, 2, 3, and shift every record by one.
     if (rows < 0).any() and (records.ids_are_row_numbers or genotypes._ids_are_row_numbers):
-        unlabelled = "y" if records.ids_are_row_numbers else "genotypes"
+        unlabelled = "y" if records.ids_are_row_numbers else what
         raise ValueError(
             f"{unlabelled} is indexed by row numbers, not IDs: {both}. Use set_index to give it "
             "its IDs, or to_numpy to match by position."
         )
     if (rows < 0).all():
-        raise ValueError(f"y and genotypes have no IDs in common: {both}.")
+        raise ValueError(f"y and {what} have no IDs in common: {both}.")
     return rows

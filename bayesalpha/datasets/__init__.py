@@ -1,5 +1,12 @@
 """Public data sets, downloaded from their authors' repositories on first use."""
 
-from bayesalpha.datasets._loaders import Dataset, load_mice, load_pine, load_wheat
+from bayesalpha.datasets._loaders import (
+    Dataset,
+    load_mice,
+    load_pine,
+    load_tpod,
+    load_usnam,
+    load_wheat,
+)
 
-__all__ = ["Dataset", "load_mice", "load_pine", "load_wheat"]
+__all__ = ["Dataset", "load_mice", "load_pine", "load_tpod", "load_usnam", "load_wheat"]

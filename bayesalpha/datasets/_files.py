@@ -23,6 +23,7 @@ _RESENDE = (
     "rileymcdowell/genomic-neuralnet/67ed4f55dc8d5fefb1d9e3a9fc920a0b643fe9c9/"
     "genomic_neuralnet/data/resende_loblolly/Phenotypic_Data Folder"
 )
+_MPPR = "cran/mppR/e5739ac3e99a4786b64d493cd4b132a95d400f7e/data"
 
 SOURCES = {
     "wheat/wheat.RData": Source(
@@ -40,6 +41,23 @@ SOURCES = {
     ),
     "pine/DATA_rust_age1_gall_vol.csv": Source(
         _RESENDE, "084cc402bc62651cf3d18459bf042363aa5e55995ab67b3481c8e928089f9f3d"
+    ),
+    "pine/ped_pine.rda": Source(
+        "asrtools/asrdata/e752386c7ebbb2b6567b8d808dfb066120c483aa/data",
+        "0cad31543e0fbaa9264df8c7b315306e0d3150c9f403570dd8ac25ac56255935",
+    ),
+    "usnam/USNAM_geno.rda": Source(
+        _MPPR, "3407fd87e615b7dce138d82b0c7a5cc1b8bc7470b68066c52b9f715e9a5a14a2"
+    ),
+    "usnam/USNAM_map.rda": Source(
+        _MPPR, "da7bfa5000c2b646cb5a6f288ffec9c242d0fdad31ab2282fcdc16a54f3223bd"
+    ),
+    "usnam/USNAM_pheno.rda": Source(
+        _MPPR, "6c3ce226c63687e128200651a867805075baf0dc444418a0f31a9072e6e76177"
+    ),
+    "tpod/tpod.RData": Source(
+        "alenxav/bWGR/7ea65a5f3e099b6381111160699229a8e887a480/data",
+        "21bc02c86495608e29df7e8439ff3e85f2171a91c16ab843b150dee472123fe4",
     ),
 }
 

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.labels import as_labels
+from bayesalpha.data.pedigrees import as_pedigree
 from bayesalpha.datasets._files import locate
 from bayesalpha.io.phenotypes import read_phenotypes
 
@@ -33,11 +35,14 @@ class Dataset:
         Traits and covariates, indexed by ID.
     citation : str
         The people who collected the data. Cite them when you use it.
+    pedigree : DataFrame or None
+        Indexed by ID, with `sire` and `dam`.
     """
 
     genotypes: Genotypes
     phenotypes: pd.DataFrame
     citation: str
+    pedigree: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         columns = ", ".join(self.phenotypes.columns)
@@ -83,7 +88,7 @@ def load_pine(*, download: bool = True) -> Dataset:
 
     The phenotypes `rust_bin` and `rust_gall_vol` are deregressed breeding values for fusiform
     rust, on 807 of the trees. `genotypes.filter(max_missing=0.5)` leaves the 4,828 SNPs that
-    the papers use. There is no map.
+    the papers use. There is a `pedigree` of 2,034 trees, and no map.
 
     Parameters
     ----------
@@ -102,6 +107,7 @@ def load_pine(*, download: bool = True) -> Dataset:
         Genotypes(_read_r("pine/snp.pine.rdata", download)["snp.pine"], missing=-9),
         pd.DataFrame({trait: table["Derregressed_BV"] for trait, table in traits.items()}),
         "Resende et al. (2012), Genetics 190:1503",
+        as_pedigree(_read_r("pine/ped_pine.rda", download)["ped.pine"].set_index("Indiv")),
     )
 
 
@@ -131,4 +137,68 @@ def load_mice(*, download: bool = True) -> Dataset:
         Genotypes(objects["mice.X"], table),
         phenotypes,
         "Wellcome Trust heterogeneous stock; Valdar et al. (2006), Nature Genetics 38:879",
+    )
+
+
+def _letter_calls(download: bool) -> pd.DataFrame:
+    """Return the maize calls. rdata drops the shape and the names of a matrix of text."""
+    import rdata
+
+    (matrix, _) = rdata.parser.parse_file(locate("usnam/USNAM_geno.rda", download)).object.value
+    convert = rdata.conversion.SimpleConverter(default_encoding="utf-8").convert
+    ids, markers = convert(matrix.attributes)["dimnames"]
+    return pd.DataFrame(convert(matrix).reshape(len(markers), -1).T, ids, markers)
+
+
+def load_usnam(*, download: bool = True) -> Dataset:
+    """Load five maize families of 100 inbred lines, with 102 SNPs (McMullen et al. 2009).
+
+    The phenotypes are `leaf_angle`, of the upper leaves, and `family`. All families have B73 as one
+    parent, and dosages count the allele that it lacks. The genotypes include the six parents. The
+    map is in centimorgans.
+
+    Parameters
+    ----------
+    download : bool, default True
+        As for `load_wheat`.
+
+    Examples
+    --------
+    >>> maize = ba.datasets.load_usnam()  # doctest: +SKIP
+    """
+    calls, places = _letter_calls(download), _read_r("usnam/USNAM_map.rda", download)["USNAM_map"]
+    dosages = {marker: 2.0 - own.str.count(own["B73"][0]) for marker, own in calls.items()}
+    table = places.set_index("mk.names").set_axis(["chromosome", "position"], axis=1)
+    angles = _read_r("usnam/USNAM_pheno.rda", download)["USNAM_pheno"].to_pandas()
+    ids = as_labels(angles.index, "IDs", "id")
+    return Dataset(
+        Genotypes(pd.DataFrame(dosages), table),
+        pd.DataFrame({"leaf_angle": angles["ULA"].to_numpy(), "family": ids.str[:4]}, ids),
+        "US nested association mapping population; McMullen et al. (2009), Science 325:737",
+    )
+
+
+def load_tpod(*, download: bool = True) -> Dataset:
+    """Load 196 soybean lines of two families, with 376 SNPs, from the Rainey Lab at Purdue.
+
+    The phenotypes are the trait `tpod` and `family`. The original has no IDs, so the lines are
+    numbered from 1. The map is in megabases, from the names of the markers.
+
+    Parameters
+    ----------
+    download : bool, default True
+        As for `load_wheat`.
+
+    Examples
+    --------
+    >>> soybean = ba.datasets.load_tpod()  # doctest: +SKIP
+    """
+    objects = _read_r("tpod/tpod.RData", download)
+    ids = as_labels(np.arange(len(objects["y"])) + 1, "IDs", "id")
+    dosages = objects["gen"].to_pandas().set_axis(ids)
+    places = dosages.columns.to_series().str.extract(r"Gm(\d+)_(\d+)").astype(int)
+    return Dataset(
+        Genotypes(dosages, pd.DataFrame({"chromosome": places[0], "position": places[1] / 1e6})),
+        pd.DataFrame({"tpod": objects["y"], "family": objects["fam"].astype(int).astype(str)}, ids),
+        "Rainey Lab, Purdue University; from the R package bWGR",
     )

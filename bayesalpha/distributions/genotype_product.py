@@ -16,12 +16,18 @@ from bayesalpha.kernels.design import Design, multiply
 
 
 class GenotypeProduct(DifferentiableOp):
-    """Multiplies a vector or a matrix by X, or by X' if `transposed`, given a Design's arrays."""
+    """Multiplies a vector or a matrix by X, or by X' if `transposed`, given a Design's arrays.
 
-    __props__ = ("n_individuals", "n_markers", "transposed")
+    A `label` names the term, if our steps keep this very product in a cache.
+    """
 
-    def __init__(self, n_individuals: int, n_markers: int, transposed: bool = False) -> None:
+    __props__ = ("n_individuals", "n_markers", "transposed", "label")
+
+    def __init__(
+        self, n_individuals: int, n_markers: int, transposed: bool = False, label: str = ""
+    ) -> None:
         self.n_individuals, self.n_markers, self.transposed = n_individuals, n_markers, transposed
+        self.label = label
         lengths = (n_markers, n_individuals)
         self.input_length, self.output_length = lengths[::-1] if transposed else lengths
 
@@ -62,7 +68,7 @@ def _funcify(op: GenotypeProduct, **_: Any) -> tuple[Any, int]:
     return run, int(SOURCE_DIGEST, 16)
 
 
-def genotype_product(design: Design, effects: Any) -> Any:
+def genotype_product(design: Design, effects: Any, label: str = "") -> Any:
     """Return the tensor X @ effects. It borrows the design's arrays, and copies nothing."""
     arrays = [pytensor.shared(array, borrow=True) for array in design[:-1]]
-    return GenotypeProduct(design.n_individuals, len(design.means))(*arrays, effects)
+    return GenotypeProduct(design.n_individuals, len(design.means), label=label)(*arrays, effects)

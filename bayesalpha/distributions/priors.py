@@ -45,6 +45,9 @@ class Support(NamedTuple):
 _NEGATIVE = tuple(-(10.0**power) for power in range(-30, 31, 3))
 REAL = Support("a finite number", math.isfinite, ())
 POSITIVE = Support("positive and finite", lambda x: 0.0 < x < math.inf, _NEGATIVE)
+CORRELATION = Support(
+    "between -1 and 1", lambda x: -1.0 < x < 1.0, (-2.0, -1 - 1e-9, 1 + 1e-9, 2.0)
+)
 PROBABILITY = Support("in [0, 1)", lambda x: 0.0 <= x < 1.0, (*_NEGATIVE, 1.0 + 1e-9, 2.0))
 
 
@@ -117,6 +120,17 @@ class BetaPrior(Prior):
 
 
 @dataclass(frozen=True, eq=False)
+class UniformPrior(Prior):
+    """Uniform. It is not conjugate, but its density needs no compiling."""
+
+    lower: float
+    upper: float
+
+    def log_density(self, x: float) -> float:
+        return 0.0 if self.lower < x < self.upper else -math.inf
+
+
+@dataclass(frozen=True, eq=False)
 class NormalPrior(Prior):
     """Normal, or flat if the precision is zero."""
 
@@ -133,7 +147,9 @@ _FAMILIES: dict[str, Callable[..., Prior]] = {
     "gamma": lambda dist, shape, scale: GammaPrior(dist, shape, 1.0 / scale),
     "exponential": lambda dist, scale: GammaPrior(dist, 1.0, 1.0 / scale),
     "beta": BetaPrior,
-    "uniform": lambda dist, *ends: BetaPrior(dist, 1.0, 1.0) if ends == (0, 1) else Prior(dist),
+    "uniform": lambda dist, *ends: (
+        BetaPrior(dist, 1.0, 1.0) if ends == (0, 1) else UniformPrior(dist, *ends)
+    ),
     "normal": lambda dist, mean, sd: NormalPrior(dist, mean, sd**-2.0),
     "flat": lambda dist: NormalPrior(dist, 0.0, 0.0),
 }

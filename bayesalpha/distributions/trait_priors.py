@@ -12,7 +12,7 @@ from pymc.distributions.multivariate import _LKJCholeskyCovRV
 from pymc.distributions.shape_utils import change_dist_size
 from pytensor.graph.traversal import ancestors
 
-from bayesalpha.data.covariances import as_covariance, as_labelled_vector
+from bayesalpha.data.covariances import as_covariance, as_labelled_table, as_labelled_vector
 from bayesalpha.distributions.inverse_wishart import InverseWishart, Jeffreys, LogCholesky
 from bayesalpha.distributions.priors import (
     Known,
@@ -93,12 +93,15 @@ def as_covariance_prior(given: PriorLike, keyword: str, traits: pd.Index) -> Kno
     return _check_shape(prior, (len(traits), len(traits)), keyword)
 
 
-def as_means_prior(given: PriorLike, keyword: str, traits: pd.Index) -> Known | Prior:
-    """Return the prior of one value for each trait. A scalar one serves them all."""
+def as_means_prior(given: PriorLike, keyword: str, *axes: pd.Index) -> Known | Prior:
+    """Return the prior of a labelled vector or table. A scalar one serves all of its values."""
     if not is_distribution(given):
-        return Known(as_labelled_vector(given, keyword, traits))
-    dist = change_dist_size(given, (len(traits),)) if given.ndim == 0 else given
-    name, parameters, ones = dist.owner.op.name, constant_parameters(dist), np.ones(len(traits))
+        return Known(
+            (as_labelled_vector if len(axes) == 1 else as_labelled_table)(given, keyword, *axes)
+        )
+    ones = np.ones([len(labels) for labels in axes])
+    dist = change_dist_size(given, ones.shape) if given.ndim == 0 else given
+    name, parameters = dist.owner.op.name, constant_parameters(dist)
     prior = _check_shape(Prior(dist), ones.shape, keyword)
     if name == "flat":
         return NormalPrior(dist, 0.0 * ones, 0.0 * ones)

@@ -133,6 +133,15 @@ def moments(design: Design, weights: Floats) -> Moments:
     return Moments(squares, gram)
 
 
+def dense_design(rows: NDArray[Any]) -> Design:
+    """Return the design of any matrix X, given X'. It is rounded to float32."""
+    count, size = rows.shape
+    dosages, nothing = np.zeros((count, padded_width(size)), np.float32), np.empty(0, np.int32)
+    dosages[:, :size] = rows
+    starts = np.zeros(count + 1, np.int64)
+    return Design(dosages, np.zeros(count), np.ones(count), starts, nothing, size)
+
+
 @jit
 def multiply(design: Design, x: Floats, transposed: bool) -> Floats:
     """Return X @ x or X' @ x, for a vector or a matrix x."""

@@ -16,6 +16,7 @@ class Options(CommonOptions, total=False):
     marker_variance: PriorLike
     marker_scale: PriorLike
     residual_variance: PriorLike
+    random_variance: Any
 
 
 _COMMON = """genotypes : Genotypes, DataFrame, DataArray or array
@@ -29,8 +30,12 @@ _COMMON = """genotypes : Genotypes, DataFrame, DataArray or array
         Another scale for that default, or a prior for it such as `pm.Gamma.dist(...)`.
     standardize : bool, default False
         Also divide each marker by its sd.
+    dominance : bool, default False
+        Add `dominance_effects` of heterozygosity, with a prior of the same form.
     terms : list of terms, optional
-        More of the linear predictor, such as `terms.Custom`.
+        More of the linear predictor, from `bayesalpha.terms`.
+    formula, data, weights, fixed_effects, random_variance
+        The fixed and random effects, and the weights of the records, as in `regression`.
     residual_variance, intercept, heritability, df, algorithm
         As in `regression`."""
 

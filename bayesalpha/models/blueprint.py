@@ -7,7 +7,8 @@ only while its own distribution and those of its dependants still have the recor
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Iterable, Sequence
+import hashlib
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,23 +19,26 @@ from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
 
-from bayesalpha.terms._base import Block
+from bayesalpha.terms._base import Block, Built
+from bayesalpha.terms._gaussian import Component
 
 _TAG = "bayesalpha_blueprint"
 
 
-def _form(variable: Any, named: dict[Any, str], top: bool = True) -> Hashable:
-    """Return the graph of `variable`, down to the named variables, as a value to compare."""
-    if not top and variable in named:
-        return named[variable]
+def _form(variable: Any, known: dict[Any, str]) -> str:
+    """Return a digest of the graph of `variable`, down to the `known` ones, and add to those."""
     if isinstance(variable, Constant):
-        return None if variable.data is None else np.asarray(variable.data).tobytes()
+        data = b"" if variable.data is None else np.asarray(variable.data).tobytes()
+        return hashlib.sha256(data).hexdigest()
     if variable.owner is None or isinstance(variable.type, RandomType):
         return str(variable.type)
     op, inputs = variable.owner.op, variable.owner.inputs
+    for parent in inputs:
+        if parent not in known:
+            known[parent] = _form(parent, known)
     if isinstance(op, ViewOp):  # How PyMC gives a Deterministic its name.
-        return _form(inputs[0], named, top=False)
-    return (str(op), *(_form(parent, named, top=False) for parent in inputs))
+        return known[inputs[0]]
+    return hashlib.sha256(repr([str(op), *map(known.get, inputs)]).encode()).hexdigest()
 
 
 def _dependants(model: pm.Model, named: dict[Any, str]) -> dict[Any, set[str]]:
@@ -53,15 +57,13 @@ def _dependants(model: pm.Model, named: dict[Any, str]) -> dict[Any, set[str]]:
     return found
 
 
-def _describe(
-    model: pm.Model, names: Iterable[str]
-) -> tuple[dict[str, Hashable], dict[str, set[str]]]:
+def _describe(model: pm.Model, names: Iterable[str]) -> tuple[dict[str, str], dict[str, set[str]]]:
     """Return the form and the dependants of those of the named variables that are random."""
     named = {model[name]: name for name in names}
     dependants = _dependants(model, named)
     random = {name: variable for variable, name in named.items() if variable in model.basic_RVs}
     return (
-        {name: _form(variable, named) for name, variable in random.items()},
+        {name: _form(variable, dict(named)) for name, variable in random.items()},
         {name: dependants.get(variable, set()) for name, variable in random.items()},
     )
 
@@ -72,7 +74,8 @@ class Blueprint:
 
     terms: Sequence[Block]
     likelihood: Block
-    forms: dict[str, Hashable]
+    components: Sequence[Component]
+    forms: dict[str, str]
     dependants: dict[str, set[str]]
 
     @property
@@ -81,9 +84,12 @@ class Blueprint:
         return [*self.terms, self.likelihood]
 
     @classmethod
-    def attach(cls, model: pm.Model, terms: Sequence[Block], likelihood: Block) -> None:
+    def attach(cls, model: pm.Model, terms: Sequence[Built], likelihood: Block) -> None:
         """Record `model` as it is, on its variables, whose tags survive cloning and `pm.do`."""
-        blueprint = cls(terms, likelihood, *_describe(model, _names([*terms, likelihood])))
+        blocks = [term.block for term in terms if term.block]
+        components = [term.component for term in terms if term.component]
+        structure = _describe(model, _names([*blocks, likelihood]))
+        blueprint = cls(blocks, likelihood, components, *structure)
         for variable in model.basic_RVs:
             setattr(variable.tag, _TAG, blueprint)
 

@@ -16,6 +16,7 @@ class Options(CommonOptions, total=False):
     marker_covariance: PriorLike
     genetic_covariance: Any
     residual_covariance: PriorLike
+    random_covariance: Any
 
 
 _COMMON = """genotypes : Genotypes, DataFrame, DataArray or array
@@ -27,8 +28,10 @@ _COMMON = """genotypes : Genotypes, DataFrame, DataArray or array
         the mean that gives the guessed genetic covariance.
     genetic_covariance : matrix, optional
         That guess. By default it is diagonal, with heritability * var(y).
-    standardize, terms
+    standardize, dominance, terms
         As in `ridge`.
+    formula, data, weights, fixed_effects, random_covariance
+        The fixed and random effects, and the weights of the records, as in `regression`.
     residual_covariance, intercept, heritability, df, algorithm
         As in `regression`."""
 

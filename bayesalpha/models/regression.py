@@ -3,20 +3,31 @@
 import inspect
 import numbers
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypedDict, TypeVar
 
+import numpy as np
 import pymc as pm
 
-from bayesalpha.data.covariances import as_labelled_vector
-from bayesalpha.data.records import Records, as_records, check_variation, with_genotypes
+from bayesalpha.data.genotypes import Genotypes
+from bayesalpha.data.records import Records
 from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.distributions.trait_priors import TRAIT_PAIR
 from bayesalpha.models.blueprint import Blueprint
+from bayesalpha.models.composition import (
+    as_heritability,
+    as_terms,
+    formula_terms,
+    named,
+    usable_records,
+)
+from bayesalpha.terms._alphabet import Ridge
 from bayesalpha.terms._base import Context, Term, check_choice
 from bayesalpha.terms._custom import Custom
 from bayesalpha.terms._likelihood import Likelihood
 from bayesalpha.terms._markers import MarkerTerm
 from bayesalpha.terms._multitrait_likelihood import TraitLikelihood
+from bayesalpha.terms._stored import store_descriptions
 
 _Factory = TypeVar("_Factory", bound=Callable[..., pm.Model])
 
@@ -25,6 +36,11 @@ class CommonOptions(TypedDict, total=False):
     """The keywords that every marker factory takes."""
 
     standardize: bool
+    dominance: bool
+    formula: str
+    data: Any
+    weights: Any
+    fixed_effects: PriorLike
     terms: Sequence[Term]
     intercept: PriorLike
     heritability: Any
@@ -32,39 +48,26 @@ class CommonOptions(TypedDict, total=False):
     algorithm: str
 
 
-def as_terms(terms: Term | Sequence[Term] | None) -> list[Term]:
-    """Return `terms` as a list, and refuse anything that is not a term."""
-    given = [] if terms is None else list(terms) if isinstance(terms, list | tuple) else [terms]
-    for term in given:
-        if not isinstance(term, Term):
-            raise TypeError(f"terms must come from bayesalpha.terms, but one is {term!r}.")
-    return [term for term in given if isinstance(term, Term)]
-
-
-def _usable_records(y: Any, terms: Sequence[Term]) -> Records:
-    records = as_records(y)
-    for term in terms:
-        records = with_genotypes(records, term.covers(records))
-    check_variation(records)
-    return records
-
-
-def _as_heritability(given: Any, records: Records) -> Any:
-    share: Any = (
-        as_labelled_vector(given, "heritability", records.traits) if len(records.traits) else given
-    )
-    if not all(
-        isinstance(x, numbers.Real) and 0 < float(x) < 1
-        for x in (share if len(records.traits) else [share])
-    ):
-        raise ValueError(f"heritability must be a number between 0 and 1, not {given!r}.")
-    return share
+def _for_this_y(stem: str, word: str, variance: PriorLike, covariance: PriorLike) -> PriorLike:
+    """Return the one of two keywords that suits the number of traits, and refuse the other."""
+    given = {"variance": variance, "covariance": covariance}
+    own = given.pop(word)
+    for other, value in given.items():
+        if value is not None:
+            raise TypeError(f"{stem}_{other} does not suit this y. Use {stem}_{word}.")
+    return own
 
 
 def regression(
     y: Any,
     terms: Sequence[Term] = (),
     *,
+    formula: str | None = None,
+    data: Any = None,
+    weights: Any = None,
+    fixed_effects: PriorLike = None,
+    random_variance: Any = None,
+    random_covariance: Any = None,
     residual_variance: PriorLike = None,
     residual_covariance: PriorLike = None,
     intercept: PriorLike = None,
@@ -84,7 +87,18 @@ def regression(
         meets the genotypes by ID, and an ID may have several records. An array is matched by
         position. NaN marks a missing value.
     terms : list of terms
-        From `bayesalpha.terms`: at most one marker term, and any `Custom` terms.
+        From `bayesalpha.terms`: sets of markers, kernels, a pedigree, random effects or your own.
+    formula : str, optional
+        Fixed and random effects, such as "sex + age + (1|cage)". `(1|id)` is a permanent effect of
+        each individual.
+    data : DataFrame, optional
+        The covariates: with the very rows of y, or with one row for each ID.
+    weights : str, Series or array, optional
+        A record's residual variance is divided by its weight. Text names a column of `data`.
+    fixed_effects : numbers or distribution, optional
+        By default as wide as the intercept's prior, whatever the units of the covariates.
+    random_variance, random_covariance : number, matrix, distribution or mapping, optional
+        Of the formula's random effects, for one trait and for several: one for all, or by name.
     residual_variance : number or distribution, optional
         By default scaled inverse chi-squared, with mean (1 - heritability) var(y).
     residual_covariance : matrix, distribution or "jeffreys", optional
@@ -93,6 +107,7 @@ def regression(
         By default normal about the mean of y, with 100 times its sd. `pm.Flat.dist()` is flat.
     heritability : float, default 0.5
         A guess, which sets the scales of the default priors. Several traits can have one each.
+        The genetic terms share it equally, and random effects and residuals share the rest.
     df : float, default 4
         The degrees of freedom of the default priors of variances. It must exceed 2.
     algorithm : {"tuned", "paper"}, default "tuned"
@@ -109,38 +124,73 @@ def regression(
         raise ValueError(f"df must exceed 2, so that the default priors have a mean, not {df!r}.")
     # Custom terms come first, so that they cannot depend on the variables of our steps.
     terms = sorted(as_terms(terms), key=lambda term: not isinstance(term, Custom))
-    if sum(isinstance(term, MarkerTerm) for term in terms) > 1:
-        raise ValueError("terms: a model can have only one marker term.")
-    records = _usable_records(y, terms)
-    traits, share = records.traits, _as_heritability(heritability, records)
-    kind = TraitLikelihood if len(traits) else Likelihood
-    given = {"residual_variance": residual_variance, "residual_covariance": residual_covariance}
-    own = given.pop(kind.scope_type.noise_name)
-    for keyword, value in given.items():
-        if value is not None:
-            raise TypeError(f"{keyword} does not suit this y. Use {kind.scope_type.noise_name}.")
-    noise = kind.noise_prior(own, records, (1.0 - share) * records.variance, df)
-    context = Context(records, share, float(df), algorithm == "tuned", noise)
-    likelihood = kind.of(context, intercept)
+    records = usable_records(y, terms, data, weights)
+    traits, heritability = records.traits, as_heritability(heritability, records)
+    kind, word = (TraitLikelihood, "covariance") if len(traits) else (Likelihood, "variance")
+    random = _for_this_y("random", word, random_variance, random_covariance)
+    fixed, random_terms = formula_terms(formula, records, fixed_effects, word, random)
+    by_name = named([*terms, *random_terms, *([fixed] if fixed else [])])
+
+    roles = ["random", *(term._role for term in by_name.values())]  # The first is the residuals'.
+    variance = fixed.variance if fixed else records.variance
+    share = (
+        1.0
+        / roles.count("random")
+        / (1.0 if records.weights is None else np.mean(1.0 / records.weights))
+    )
+    given = _for_this_y("residual", word, residual_variance, residual_covariance)
+    noise = kind.noise_prior(given, records, share * (1.0 - heritability) * variance, df)
+    context = Context(
+        records, variance, heritability, float(df), algorithm == "tuned", noise, share=share
+    )
+    likelihood = kind.of(context, intercept, fixed.inflations[0] if fixed else 1.0)
 
     coords = {"record": records.ids} | dict.fromkeys(TRAIT_PAIR if len(traits) else (), traits)
     with pm.Model(coords=coords, model=None) as model:
-        built = [term.build(context) for term in terms]
+        built = {}
+        for name, term in by_name.items():
+            own = {"share": 1.0 / roles.count(term._role), "genetic": term._role == "genetic"}
+            built[name] = term._build(replace(context, names=term._names(name), **own))
         likelihood.declare(built)
-    Blueprint.attach(model, [term.block for term in built], likelihood)
+        store_descriptions(
+            [{"name": k, "role": by_name[k]._role, **built[k].description} for k in built]
+        )
+    Blueprint.attach(model, list(built.values()), likelihood)
     return model
+
+
+def over_terms(
+    records: Records,
+    options: Mapping[str, Any],
+    make: Callable[..., list[Term]],
+    genotypes: Any,
+    letter: type[MarkerTerm] = Ridge,
+) -> pm.Model:
+    """Return a factory's regression. `make` takes the keywords that `regression` lacks."""
+    own = dict(options)
+    shared = {name: own.pop(name) for name in _KEYWORDS & own.keys()}
+    others, dominance = as_terms(own.pop("terms", None)), own.pop("dominance", False)
+    terms = make(**own)
+    check_choice("dominance", dominance, (False, True))
+    if dominance:
+        terms.append(
+            letter(genotypes, coding="dominance", **{k: own[k] for k in own.keys() & _FORM})
+        )
+    return regression(records, [*terms, *others], **shared)
 
 
 def marker_model(
     term: type[MarkerTerm], genotypes: Any, records: Records, options: Mapping[str, Any], **own: Any
 ) -> pm.Model:
-    """Return a regression on one marker term, which takes the keywords that `regression` lacks."""
-    own |= options
-    shared = {name: own.pop(name) for name in _KEYWORDS & own.keys()}
-    others = as_terms(own.pop("terms", None))
-    return regression(records, [term(genotypes, **own), *others], **shared)
+    """Return a regression on one letter of the alphabet."""
+    genotypes = Genotypes(genotypes)
+    return over_terms(
+        records, own | dict(options), lambda **given: [term(genotypes, **given)], genotypes, term
+    )
 
 
+# What a term for dominance takes over from the additive one. Its variances are its own.
+_FORM = {"standardize", "pi", "sampler", "mixing_sampler", "categories", "category_probs"}
 _KEYWORDS = set(inspect.signature(regression).parameters) - {"y", "terms"}
 
 

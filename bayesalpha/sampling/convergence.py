@@ -1,5 +1,6 @@
 """Monte Carlo diagnostics of the scalars, and the warning when they are poor."""
 
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -12,7 +13,9 @@ from bayesalpha.kernels._jit import Floats
 MAX_R_HAT = 1.02
 MIN_ESS = 100
 
-_LONG_DIMS = {"marker", "record", "individual", "slot", "effect"}
+_LONG_DIMS = re.compile(
+    r"(.*_)?marker|.*_(level|id|component)|record|individual|family|slot|effect"
+)
 _MOST_ELEMENTS = 256
 _FIRST = (
     "heritability",
@@ -28,9 +31,11 @@ _FIRST = (
     "residual_variance",
     "marker_variance",
     "marker_scale",
+    "rho",
     "pi",
     "category_probs",
     "intercept",
+    "fixed_effects",
 )
 
 
@@ -63,11 +68,12 @@ def diagnose(draws: Floats) -> Diagnostics:
 
 
 def small_variables(posterior: Any) -> list[str]:
-    """Return the variables that do not have a value for each marker, record or slot, ours first."""
+    """Return the variables without a value for each marker, record or level, ours first."""
     names = [
         name
         for name, values in posterior.data_vars.items()
-        if _LONG_DIMS.isdisjoint(values.dims) and np.prod(values.shape[2:]) <= _MOST_ELEMENTS
+        if not any(map(_LONG_DIMS.fullmatch, values.dims))
+        and np.prod(values.shape[2:]) <= _MOST_ELEMENTS
     ]
     return [name for name in _FIRST if name in names] + [n for n in names if n not in _FIRST]
 

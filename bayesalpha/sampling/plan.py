@@ -13,7 +13,6 @@ from pymc.step_methods.compound import BlockedStep, Competence
 from bayesalpha.data.labels import name_some
 from bayesalpha.models.blueprint import Blueprint
 from bayesalpha.steps.base import Update
-from bayesalpha.steps.markers import Markers
 from bayesalpha.steps.nuts import BlockNUTS
 from bayesalpha.steps.schedule import Schedule
 from bayesalpha.steps.scope import Scope
@@ -21,6 +20,9 @@ from bayesalpha.steps.scope import Scope
 Names = bool | str | Collection[str] | None
 
 _MOST_SWEEPS_WITH_NUTS = 5
+_LEAST_SWEEPS_WITH_SEVERAL_TERMS = (
+    3  # Random terms trade with one another, however well each mixes.
+)
 
 
 def check_count(keyword: str, value: Any, least: int) -> None:
@@ -70,7 +72,7 @@ def _our_steps(
         )
     if unchanged is None:
         return [], None
-    scope = blueprint.likelihood.scope_type(model, unchanged & allowed)
+    scope = blueprint.likelihood.make_scope(model, unchanged & allowed)
     return [step for block in blueprint.blocks for step in block.connect(scope)], scope
 
 
@@ -111,14 +113,15 @@ def plan(
             and {rv.name for rv in block} - blueprint.forms.keys()
         ):
             block.append(model["intercept"])
-        parts = scope.parts if scope else []
-        cache = next((part.genetic_values for part in parts if isinstance(part, Markers)), None)
+        cache = scope.products if scope else {}
         others.append(
             BlockNUTS(block, model=model, genetic_values=cache, spreads=spreads, **nuts_options)
         )
     others += [instantiate_steppers(model, [], {method: chosen[method]}) for method in chosen]
     if thin is None:
         thin = max((step.sweeps_per_draw for step in ours), default=1)
+        if blueprint and len(blueprint.components) > 1:
+            thin = max(thin, _LEAST_SWEEPS_WITH_SEVERAL_TERMS)
         thin = min(thin, _MOST_SWEEPS_WITH_NUTS) if others else thin
     return Schedule([*ours, *others], thin)
 

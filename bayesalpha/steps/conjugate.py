@@ -24,7 +24,7 @@ class Intercept(Update):
     def update(self, point: Point) -> Point:
         records = self.scope.residuals(point, without=self._intercept)
         noise, prior = self.scope.noise.get(point), self._prior
-        likelihood = records.sum() / noise, len(records) / noise
+        likelihood = self.scope.weigh(records).sum() / noise, self.scope.total_weight(point) / noise
         value = conjugate.draw_location(*likelihood, prior.mean, prior.precision, self.rng)
         return self._intercept.put(point, value)
 
@@ -39,7 +39,7 @@ class ResidualVariance(Update):
         self._noise, self._prior = noise, prior
 
     def update(self, point: Point) -> Point:
-        residuals, prior = self.scope.residuals(point), self._prior
+        residuals, prior = self.scope.whiten(self.scope.residuals(point)), self._prior
         squares, count = conjugate.inner(residuals, residuals), len(residuals)
         value = conjugate.draw_variance(squares, count, prior.df, prior.scale, self.rng)
         return self._noise.put(point, value)
@@ -62,7 +62,8 @@ class MarkerVariance(Update):
         self.description = f"Gibbs (scaled inverse chi-squared){each}"
 
     def update(self, point: Point) -> Point:
-        (slab, included), mixing = self.markers.effects(point), self.markers.slots.mixing
+        slab, included = self.markers.independent(point), self.markers.effects(point).included
+        mixing = self.markers.slots.mixing
         squares = slab**2 if mixing is None else slab**2 / mixing.get(point)
         count: Any = 1
         if self._included_only:

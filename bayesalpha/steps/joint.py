@@ -3,8 +3,9 @@
 Given thousands of effects, their variance and pi are all but fixed, so Gibbs updates alone crawl.
 """
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,11 @@ class Parameter(NamedTuple):
         return self.prior.log_density(value)
 
 
+def log_scaling_ratio(log_prior: Callable[[float], float], old: float, factor: float) -> float:
+    """Return the change in the log density of a variance's logarithm, on multiplying it."""
+    return log_prior(old * factor) - log_prior(old) + math.log(factor)
+
+
 class Scaling(NamedTuple):
     """Multiplies every slab variance by one factor, through the `top` of their hierarchy.
 
@@ -52,9 +58,8 @@ class Scaling(NamedTuple):
 
     def log_prior_ratio(self, point: Point, factor: float) -> float:
         """Return the change in the log density of the logarithm of the top."""
-        old = self.top.slot.get(point)
-        change = self.top.log_prior(point, old * factor) - self.top.log_prior(point, old)
-        return change + math.log(factor)
+        log_prior = functools.partial(self.top.log_prior, point)
+        return log_scaling_ratio(log_prior, self.top.slot.get(point), factor)
 
     def apply(self, point: Point, factor: float) -> Point:
         """Return the point with the variances multiplied by `factor`."""
@@ -145,12 +150,27 @@ class JointSweep(GibbsSweep, StridingUpdate):
         return point if self._scaling is None else self._scaling.apply(point, factor)
 
 
-class Rescale(Update):
-    """Multiplies the effects by c and their variances by c^2, without reading the genotypes.
+def draw_factor(
+    squares: float,
+    product: float,
+    noise: float,
+    log_prior_ratio: Callable[[float], float],
+    rng: np.random.Generator,
+) -> float:
+    """Return c, by which to multiply genetic values g, or one. It is given g'Wg and g'We.
 
     The proposal is the likelihood of c, the slope of the records on the genetic values. What
     remains is the prior of the variance, and the measure dc / |c| that scaling leaves invariant.
     """
+    if squares <= 1e-8 * noise:  # No marker is included, and the rest is rounding.
+        return 1.0
+    c = 1.0 + product / squares + math.sqrt(noise / squares) * rng.standard_normal()
+    log_ratio = log_prior_ratio(c * c) - math.log(abs(c))
+    return c if -rng.standard_exponential() < log_ratio and c * c * squares > 1e-8 * noise else 1.0
+
+
+class Rescale(Update):
+    """Multiplies the effects by c and their variances by c^2, without reading the genotypes."""
 
     description = "rescale the effects with their variance"
 
@@ -160,12 +180,11 @@ class Rescale(Update):
 
     def update(self, point: Point) -> Point:
         genetic, noise = self.markers.get(point), self.scope.noise.get(point)
-        squares = inner(genetic, genetic)
-        if squares <= 1e-8 * noise:  # No marker is included, and the rest is rounding.
-            return point
-        slope = 1.0 + inner(genetic, self.scope.residuals(point)) / squares
-        c = slope + math.sqrt(noise / squares) * self.rng.standard_normal()
-        log_ratio = self._scaling.log_prior_ratio(point, c * c) - math.log(abs(c))
-        if -self.rng.standard_exponential() < log_ratio and c * c * squares > 1e-8 * noise:
-            return self._scaling.apply(self.markers.put_rescaled(point, c), c * c)
-        return point
+        weighted = self.scope.weigh(genetic)
+        sums = inner(weighted, genetic), inner(weighted, self.scope.residuals(point))
+        c = draw_factor(
+            *sums, noise, functools.partial(self._scaling.log_prior_ratio, point), self.rng
+        )
+        return (
+            point if c == 1.0 else self._scaling.apply(self.markers.put_rescaled(point, c), c * c)
+        )

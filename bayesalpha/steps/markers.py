@@ -1,17 +1,23 @@
-"""The state of a set of markers, which the steps that update it share."""
+"""The state of a set of markers, which the steps that update it share.
 
+Random effects, kernels and pedigrees are ridge regressions too, and have the same state.
+"""
+
+from functools import cached_property
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from bayesalpha.kernels._jit import Floats, Indices
-from bayesalpha.kernels.design import Design, moments, multiply, padded
+from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.design import Design, Moments, moments, multiply, padded
+from bayesalpha.kernels.incidence import Incidence
+from bayesalpha.kernels.recursion import Recursion, apply, whiten
 from bayesalpha.kernels.sweep import Effects, Mixture
 from bayesalpha.steps.scope import Scope
 from bayesalpha.steps.slots import Free, Point, Slot
 
 # The genetic values are recomputed in float64 once they carry this many sweeps' rounding error.
-_MAX_DRIFT = 32.0
+MAX_DRIFT = 32.0
 
 
 class MarkerSlots(NamedTuple):
@@ -24,26 +30,55 @@ class MarkerSlots(NamedTuple):
     mixing: Slot | None = None
 
 
+class Coded(NamedTuple):
+    """What a term's effects give the records: incidence @ X @ effects.
+
+    X is the identity if there is no `design`. The effects are independent, or follow a `recursion`.
+    With unit variance they give the individuals' values the variance `total_variance`.
+    """
+
+    design: Design | None
+    incidence: Incidence
+    total_variance: float
+    recursion: Recursion | None = None
+
+    @property
+    def n_effects(self) -> int:
+        """The number of effects on each trait."""
+        return self.incidence.size if self.design is None else len(self.design.means)
+
+    def multiply(self, values: Floats, transposed: bool = False) -> Floats:
+        """Return X @ values, or X' @ values."""
+        if self.design is None:
+            return values
+        return multiply(self.design, np.ascontiguousarray(values), transposed)
+
+
 class Markers:
     """One marker term, with its genetic values cached.
 
-    The kernels work on individuals: an individual with k records has weight k, and the sum of
-    its residuals. `rows` gives each record's individual, or is None if they are one to one.
+    The kernels work on individuals, each with the total weight of its records and the weighted
+    sum of their residuals.
     """
 
-    def __init__(
-        self, scope: Scope, design: Design, rows: Indices | None, slots: MarkerSlots
-    ) -> None:
-        self.scope, self.design, self.slots, self._rows = scope, design, slots, rows
-        self.count = len(design.means)
-        self.weights = self.sum_by_individual(
-            np.ones(design.n_individuals if rows is None else len(rows))
-        )
-        sums = moments(design, self.weights)
-        self.squares = sums.squares
-        self.data = design, sums, None if rows is None else padded(self.weights, np.float32)
+    def __init__(self, scope: Scope, coded: Coded, slots: MarkerSlots) -> None:
+        self.scope, self.slots, self.count = scope, slots, coded.n_effects
+        self.design, self.incidence, _, self.recursion = coded
+        self.multiply, self.weights = coded.multiply, self.incidence.total_weights(scope.weights)
         self._all_included = np.ones(self.count, np.int8)
         self.forget()
+
+    @cached_property
+    def data(self) -> tuple[Design, Moments, Any]:
+        """The arguments that tell a sweep of X and the weights."""
+        assert self.design is not None
+        weights = None if (self.weights == 1.0).all() else padded(self.weights, np.float32)
+        return self.design, moments(self.design, self.weights), weights
+
+    @property
+    def squares(self) -> Floats:
+        """The diagonal of X'WX."""
+        return self.data[1].squares
 
     def forget(self) -> None:
         """Drop the cached genetic values."""
@@ -55,6 +90,10 @@ class Markers:
         included = self.slots.included
         indicators = self._all_included if included is None else included.get(point)
         return Effects(self.slots.slab.get(point), indicators)
+
+    def independent(self, point: Point) -> Floats:
+        """Return the slab, or on a pedigree its Mendelian sampling terms, scaled to match."""
+        return apply(whiten, self.recursion, self.slots.slab.get(point))
 
     def realised(self, effects: Effects) -> Floats:
         """Return the marker effects that a slab and its indicators give."""
@@ -73,18 +112,17 @@ class Markers:
         """Return X @ effects, for each individual."""
         effects, cached = self.effects(point), self._cached_for
         if cached is None or cached.slab is not effects.slab or cached[1] is not effects.included:
-            self._genetic = multiply(self.design, self.realised(effects), False)
+            self._genetic = self.multiply(self.realised(effects))
             self._cached_for, self._drift = effects, 0.0
         return self._genetic
 
     def get(self, point: Point) -> Floats:
         """Return the genetic value of each record."""
-        values = self.genetic_values(point)
-        return values if self._rows is None else values[self._rows]
+        return self.incidence.spread(self.genetic_values(point))
 
     def sum_by_individual(self, values: Floats) -> Floats:
-        """Return the sum over each individual's records."""
-        return values if self._rows is None else cast(Floats, np.bincount(self._rows, values))
+        """Return the weighted sum over each individual's records."""
+        return self.incidence.gather(self.scope.weigh(values))
 
     def sweep_arguments(self, point: Point) -> tuple[Any, Any, Any, Floats, float, Effects]:
         """Return the arguments with which every sweep kernel begins."""
@@ -111,5 +149,5 @@ class Markers:
             if slot is not None and value is not slot.get(point):
                 point = cast(Free, slot).put(point, value)
         self._genetic, self._drift = values, drift
-        self._cached_for = self.effects(point) if drift < _MAX_DRIFT else None
+        self._cached_for = self.effects(point) if drift < MAX_DRIFT else None
         return point

@@ -5,16 +5,36 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 from pymc.model.core import ValueGradFunction
 from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
+from pytensor.compile.mode import Mode, get_default_mode
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
+from pytensor.link.numba.linker import NumbaLinker
 
 from bayesalpha.distributions.genotype_product import GenotypeProduct
 from bayesalpha.kernels._jit import Floats
 from bayesalpha.steps.slots import Point
 
-_GENETIC = "genetic_values__cached"
+
+def _exact_arithmetic() -> Any:
+    """With fast math, code that PyTensor has just compiled rounds unlike that from its cache."""
+    return pytensor.config.change_flags(numba__fastmath=False)
+
+
+class _ExactLinker(NumbaLinker):
+    """Spawned workers link a function anew, so the setting must travel with it."""
+
+    def make_all(self, *arguments: Any, **options: Any) -> Any:
+        with _exact_arithmetic():
+            return super().make_all(*arguments, **options)
+
+
+def _mode() -> Any:
+    mode = get_default_mode()
+    is_numba = isinstance(mode.linker, NumbaLinker)
+    return Mode(_ExactLinker(), mode.provided_optimizer) if is_numba else None
 
 
 def _factors(model: pm.Model, variables: list[Any]) -> list[Any]:
@@ -37,8 +57,9 @@ class BlockNUTS(pm.NUTS):
     ----------
     variables : list
         Free random variables of `model`.
-    genetic_values : callable or None
-        Returns X @ effects at a point. If the block leaves it constant, it replaces the product.
+    genetic_values : mapping
+        By the label of a product X @ effects, what returns it at a point. That replaces each
+        product that the block leaves constant.
     spreads : mapping
         A guess of the posterior sd of variables that have units, for the first mass matrix.
     """
@@ -48,32 +69,33 @@ class BlockNUTS(pm.NUTS):
         variables: list[Any],
         *,
         model: pm.Model,
-        genetic_values: Callable[[Point], Floats] | None,
+        genetic_values: Mapping[str, Callable[[Point], Floats]],
         spreads: Mapping[str, Any],
         **options: Any,
     ) -> None:
         values, start = [model.rvs_to_values[rv] for rv in variables], model.initial_point(0)
-        factors = _factors(model, variables)
-        log_density, extras = model.logp(factors), {}
+        log_density, extras, self._caches = model.logp(_factors(model, variables)), {}, {}
         products = [
             node
             for node in ancestors([log_density])
             if isinstance(getattr(node.owner, "op", None), GenotypeProduct)
         ]
-        self._genetic_values = None
-        if (
-            genetic_values is not None
-            and model["y"] in factors
-            and len(products) == 1
-            and set(values).isdisjoint(ancestors(products))
-        ):
-            self._genetic_values, cached = genetic_values, products[0].type(_GENETIC)
-            log_density = graph_replace(log_density, {products[0]: cached})
-            extras[cached] = genetic_values(start)
+        for label, cache in genetic_values.items():
+            own = [node for node in products if node.owner.op.label == label]
+            if len(own) == 1 and set(values).isdisjoint(ancestors(own)):
+                cached = own[0].type(f"{label}__cached")
+                log_density = graph_replace(log_density, {own[0]: cached})
+                self._caches[cached.name], extras[cached] = cache, cache(start)
         used = set(ancestors([log_density])) - set(values)
         extras |= {value: start[value.name] for value in model.value_vars if value in used}
         function = ValueGradFunction(
-            [log_density], values, extras, ravel_inputs=True, initial_point=start, model=model
+            [log_density],
+            values,
+            extras,
+            ravel_inputs=True,
+            initial_point=start,
+            model=model,
+            mode=_mode(),
         )
         function._pytensor_function.trust_input = True
         # A transformed variable has another name, and no units.
@@ -97,6 +119,7 @@ class BlockNUTS(pm.NUTS):
         return arguments, {"model": options["model"]}
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
-        cached = {} if self._genetic_values is None else {_GENETIC: self._genetic_values(point)}
-        moved, stats = super().step({**point, **cached})
+        cached = {name: cache(point) for name, cache in self._caches.items()}
+        with _exact_arithmetic():  # The first call compiles.
+            moved, stats = super().step({**point, **cached})
         return {**point, **{name: moved[name] for name in self.var_names}}, stats

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 from bayesalpha.kernels._jit import Floats
 from bayesalpha.kernels.conjugate import inner
-from bayesalpha.kernels.eigenbasis import Eigenbasis, draw_effects, log_marginal_likelihood, rotate
+from bayesalpha.kernels.eigenbasis import log_marginal_likelihood
 from bayesalpha.kernels.slice import slice_step
 from bayesalpha.steps.base import Update
+from bayesalpha.steps.bases import basis_of
 from bayesalpha.steps.joint import Parameter
 from bayesalpha.steps.markers import Markers
 from bayesalpha.steps.slots import Free, Point
@@ -20,11 +21,13 @@ class BlockedEffects(Update):
     description = "blocked Gibbs"
     sweeps_per_draw = SWEEPS_PER_DRAW
 
-    def __init__(
-        self, markers: Markers, effects: Free, basis: Eigenbasis, moves: Sequence[Free] = ()
-    ) -> None:
+    def __init__(self, markers: Markers, effects: Free, moves: Sequence[Free] = ()) -> None:
         super().__init__(markers.scope, [effects], moves)
-        self.markers, self._effects, self._basis = markers, effects, basis
+        self.markers, self._effects, self._basis = (
+            markers,
+            effects,
+            basis_of(markers.design, markers.weights),
+        )
 
     def _move_variances(self, point: Point, records: Floats, rotated: Floats) -> Point:
         return point
@@ -32,30 +35,28 @@ class BlockedEffects(Update):
     def update(self, point: Point) -> Point:
         markers, basis = self.markers, self._basis
         records = self.scope.residuals(point, without=markers)
-        rotated = rotate(markers.design, basis, markers.sum_by_individual(records))
-        point = self._move_variances(point, records, rotated)
+        rotated = basis.rotate(markers.sum_by_individual(records))
+        point = self._move_variances(point, self.scope.whiten(records), rotated)
         variances = markers.slots.variance.get(point), self.scope.noise.get(point)
-        effects = draw_effects(markers.design, basis, rotated, *variances, self.rng)
-        return self._effects.put(point, effects)
+        return self._effects.put(point, basis.draw(rotated, *variances, self.rng))
 
 
 class CollapsedRidge(BlockedEffects):
     """Slice samples the variances with the effects integrated out, and then draws the effects."""
 
-    description = "eigenbasis: variances with the effects integrated out, then the effects"
+    description = "variances with the effects integrated out, then the effects"
     sweeps_per_draw = 1
 
     def __init__(
         self,
         markers: Markers,
         effects: Free,
-        basis: Eigenbasis,
         variance: Parameter | None,
         noise: Parameter | None,
     ) -> None:
         self._parameters = variance, noise
-        super().__init__(markers, effects, basis, [p.slot for p in self._parameters if p])
-        self._mean_eigenvalue = basis.values.sum() / markers.weights.sum()
+        super().__init__(markers, effects, [p.slot for p in self._parameters if p])
+        self._mean_eigenvalue = self._basis.values.sum() / len(markers.incidence.all_rows)
         # Lines along which to move the logarithms of the two variances.
         if variance and noise:
             self._lines = [(0.0, 1.0, True), (1.0, 1.0, False)]

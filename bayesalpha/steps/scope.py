@@ -1,11 +1,14 @@
 """What the steps of one chain share."""
 
+from collections.abc import Callable
 from typing import Any, Protocol, cast
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.incidence import by_row
 from bayesalpha.steps.slots import PLAIN_TRANSFORMS, Computed, Factor, Free, Point, Slot
 
 
@@ -23,13 +26,18 @@ class Scope:
     """The variables of a regression, which of them our steps may change, and its residuals.
 
     A variable is not `owned` if it is known, if another sampler has it, or if the user has changed
-    its full conditional. It can still be read.
+    its full conditional. It can still be read. The terms also leave here what `steps.location`
+    needs: their own shifts, which are its anchors, and the makers of those that imitate them.
     """
 
     noise_name = "residual_variance"
 
-    def __init__(self, model: pm.Model, owned: set[str]) -> None:
-        self.model, self._owned = model, owned
+    def __init__(self, model: pm.Model, owned: set[str], weights: Floats | None = None) -> None:
+        self.model, self._owned, self.weights = model, owned, weights
+        self._root_weights = None if weights is None else np.sqrt(weights)
+        self.products: dict[str, Callable[[Point], Floats]] = {}  # Cached X @ effects, by term.
+        self.anchors: list[Any] = []
+        self.imitators: list[Callable[[Floats], Any]] = []
         self._slots: dict[str, Slot] = {}
         self.parts: list[Part] = []
         self.y, self.noise = self.slot("y"), self.slot(self.noise_name)
@@ -63,6 +71,31 @@ class Scope:
             if part is not without:
                 residuals = residuals - part.get(point)
         return residuals
+
+    def completed_residuals(self, point: Point, rng: np.random.Generator) -> Floats:
+        """Return the residuals. With one trait none is missing."""
+        return self.residuals(point)
+
+    def total_weight(self, point: Point) -> float:
+        """Return the sum of the records' weights."""
+        return len(self.y.get(point)) if self.weights is None else self.weights.sum()
+
+    def weigh(self, values: Floats) -> Floats:
+        """Return each record's values times its weight."""
+        return by_row(self.weights, values)
+
+    def whiten(self, values: Floats) -> Floats:
+        """Return each record's values times the root of its weight, as for a weight of one."""
+        return by_row(self._root_weights, values)
+
+    @staticmethod
+    def precision(variance: Any) -> Floats:
+        """Return the inverse of what the slot of a variance holds, as a matrix over the traits."""
+        return np.array([[1.0 / variance]])
+
+    def precision_among(self, point: Point, seen: Any) -> Floats:
+        """Return the residual precision of a record with these traits, and zeros for the others."""
+        return self.precision(self.noise.get(point))
 
     def forget(self) -> None:
         """Empty every cache, so that a chain does not depend on the one before it."""

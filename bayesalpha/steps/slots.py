@@ -12,7 +12,12 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor
-from pymc.logprob.transforms import LogOddsTransform, LogTransform, SimplexTransform
+from pymc.logprob.transforms import (
+    IntervalTransform,
+    LogOddsTransform,
+    LogTransform,
+    SimplexTransform,
+)
 from pytensor.graph.traversal import ancestors
 
 from bayesalpha.distributions.inverse_wishart import LogCholesky
@@ -32,6 +37,13 @@ def _logit(x: float) -> float:
 
 def _expit(x: float) -> float:
     return 1.0 / (1.0 + math.exp(-min(max(x, -700.0), 36.0)))  # Never quite 0 or 1.
+
+
+def _interval(lower: float, upper: float) -> tuple[Callable[..., Any], ...]:
+    return (
+        lambda x: np.log((x - lower) / (upper - x)),
+        lambda free: 0.5 * (lower + upper + (upper - lower) * np.tanh(0.5 * free)),
+    )
 
 
 def _centred_logs(probs: Floats) -> Floats:
@@ -103,6 +115,12 @@ class Free(Slot):
             return _logit, _expit
         if type(transform) is SimplexTransform and variable.ndim == 1:
             return _centred_logs, _softmax
+        if isinstance(transform, IntervalTransform):
+            ends = transform.args_fn(*variable.owner.inputs)
+            if all(end is not None and all(end.broadcastable) for end in ends):
+                lower, upper = (end.eval(mode=INTERPRETED).item() for end in ends)
+                if math.isfinite(upper - lower):
+                    return _interval(lower, upper)
         natural, stored = variable.type(), self.value_var.type()
         return tuple(
             pytensor.function([x], convert(x, *variable.owner.inputs), mode=INTERPRETED)

@@ -34,7 +34,7 @@ class GibbsSweep(Update):
 
     def __init__(self, markers: Markers, draws: Sequence[Free], moves: Sequence[Free] = ()) -> None:
         super().__init__(markers.scope, draws, moves)
-        self.markers = markers
+        self.markers, self._squares = markers, markers.squares
         self._holds_indicators = markers.slots.included not in (None, *draws)
         self._always = np.full(markers.count, -np.inf)
 
@@ -44,7 +44,7 @@ class GibbsSweep(Update):
         if mixture.pi == 0.0:
             return self._always
         uniforms = self.rng.random(self.markers.count)
-        return inclusion_thresholds(self.markers.squares, noise, mixture, uniforms)
+        return inclusion_thresholds(self._squares, noise, mixture, uniforms)
 
     def sweep(self, point: Point, mixture: Mixture) -> tuple[Effects, Floats, Floats]:
         """Return what `gibbs_sweep` does, scanning in a random direction."""

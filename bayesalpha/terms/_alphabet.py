@@ -1,25 +1,34 @@
 """The marker terms. Each takes `genotypes`, and the marker keywords of its factory.
 
-They are single-trait or multi-trait according to the `y` of the model that they are used in.
+They are single-trait or multi-trait according to the `y` of the model that they are used in. Each
+also takes `name`, which replaces "marker" in the names of its variables, and `coding="dominance"`,
+which regresses on heterozygosity.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
+from bayesalpha.steps.markers import Coded
 from bayesalpha.terms import _multitrait, _single_trait
 from bayesalpha.terms._base import Block, Context
-from bayesalpha.terms._markers import Coded, Kind, MarkerTerm
+from bayesalpha.terms._markers import Kind, MarkerTerm
+
+
+def declare_effects(
+    kind: Kind, options: Mapping[str, Any], context: Context, coded: Coded
+) -> tuple[Any, Block]:
+    """Add effects on any number of traits to the current model, and return their block too."""
+    module = _multitrait if len(context.records.traits) else _single_trait
+    return module.declare_effects(kind, options, context, coded)
 
 
 class _Letter(MarkerTerm):
     def _declare(self, context: Context, coded: Coded) -> tuple[Any, Block]:
-        module = _multitrait if len(context.records.traits) else _single_trait
-        return module.declare_effects(self._kind, self._options, context, coded)
+        return declare_effects(self._kind, self._options, context, coded)
 
 
 class Ridge(_Letter):
     """Normal effects with one variance. See `ridge` and `multitrait_ridge`."""
-
-    _kind = Kind("Ridge")
 
 
 class BayesA(_Letter):

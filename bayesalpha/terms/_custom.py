@@ -49,12 +49,14 @@ class Custom(Term):
     >>> model = ba.bayes_cpi(data.genotypes, data.phenotypes, terms=[trend])
     """
 
+    _role, _default_name = None, "custom"
+
     def __init__(self, fn: Callable[[], Any], name: str | None = None) -> None:
         if not callable(fn) or isinstance(fn, Variable):
             raise TypeError(f"Custom: fn must be a function that makes the variables, not {fn!r}.")
         self._fn, self._name = fn, name
 
-    def build(self, context: Context) -> Built:
+    def _build(self, context: Context) -> Built:
         model, records, result = pm.modelcontext(None), context.records, self._fn()
         if result is None:
             raise ValueError("Custom: fn returned None. It must return one value for each record.")
@@ -70,8 +72,6 @@ class Custom(Term):
             )
         if shape != records.values.shape:
             values = values[records.positions]
-        name, number = self._name or "custom", 1
-        while self._name is None and name in model.named_vars:
-            number += 1
-            name = f"custom_{number}"
-        return Built(pm.Deterministic(name, values, dims=records.dims), CustomBlock(name))
+        name = context.names.term
+        values = pm.Deterministic(name, values, dims=records.dims)
+        return Built(values, CustomBlock(name), {"kind": "custom"})

@@ -1,7 +1,9 @@
 """What every regression has: an intercept, and normal residuals."""
 
+import functools
+import operator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pymc as pm
@@ -21,20 +23,50 @@ from bayesalpha.distributions.priors import (
     declare,
     supported,
 )
+from bayesalpha.kernels._jit import Indices
 from bayesalpha.steps.base import Update
 from bayesalpha.steps.conjugate import Intercept, ResidualVariance
+from bayesalpha.steps.location import FixedShift, locate
 from bayesalpha.steps.scope import Scope
 from bayesalpha.terms._base import Block, Built, Context
 
-_INTERCEPT_SDS = 100.0  # The default prior's sd, in phenotypic sds.
+PRIOR_SDS = 100.0  # The sd of the intercept's default prior, in phenotypic sds.
+
+
+def first_records(individuals: list[Indices]) -> Indices:
+    """Return the first of each set of records that all terms take for one individual."""
+    return np.sort(np.unique(np.array(individuals), axis=1, return_index=True)[1])
+
+
+def genetic_values(terms: dict[str, Built]) -> dict[str, Any]:
+    """Return each individual's total under "", and with several terms each one's under "name_"."""
+    genetic = {name: term for name, term in terms.items() if term.individuals is not None}
+    if not genetic:
+        return {}
+    individuals: list[Any] = [term.individuals for term in genetic.values()]
+    first = first_records(individuals)
+    repeated = len(first) < len(individuals[0])
+    own = {
+        f"{name}_": term.values[first] if repeated else term.values
+        for name, term in genetic.items()
+    }
+    return {"": functools.reduce(operator.add, own.values())} | (own if len(own) > 1 else {})
+
+
+def other_variance(terms: dict[str, Built], noise: Any) -> Any:
+    """Return the variance of a record of weight one that is not genetic."""
+    return sum((term.variance for term in terms.values() if term.variance is not None), noise)
 
 
 @dataclass(frozen=True)
 class Likelihood(Block):
     """The intercept and the residual variance of one trait."""
 
+    scope_type: ClassVar[type[Scope]] = Scope
+
     context: Context
     intercept: Known | Prior
+    intercept_is_given: bool = False
 
     @staticmethod
     def noise_prior(given: PriorLike, records: Records, mean: Any, df: float) -> Known | Prior:
@@ -49,21 +81,40 @@ class Likelihood(Block):
         return as_prior(given, "intercept", REAL)
 
     @classmethod
-    def of(cls, context: Context, intercept: PriorLike) -> Self:
-        """Return the block. The intercept's default is a wide normal about the mean of y."""
+    def of(cls, context: Context, intercept: PriorLike, inflation: float) -> Self:
+        """Return the block. The intercept's default is a wide normal about the mean of y.
+
+        It is wider by the `inflation` of its standard error that the fixed effects cause.
+        """
         if intercept is not None:
-            return cls(context, cls.given_intercept(intercept, context.records))
-        mean, sd = context.records.mean, _INTERCEPT_SDS * np.sqrt(context.records.variance)
+            return cls(context, cls.given_intercept(intercept, context.records), True)
+        mean, sd = context.records.mean, inflation * PRIOR_SDS * np.sqrt(context.records.variance)
         return cls(context, NormalPrior(pm.Normal.dist(mean, sd), mean, sd**-2.0))
 
-    def declare(self, terms: list[Built]) -> None:
+    def declare(self, terms: dict[str, Built]) -> None:
         """Add the records to the current model, with the heritability."""
-        mean = sum((term.values for term in terms), declare("intercept", self.intercept))
+        records = self.context.records
+        mean = sum((term.values for term in terms.values()), declare("intercept", self.intercept))
         noise = declare("residual_variance", self.context.noise)
-        for values in (term.genetic_values for term in terms if term.genetic_values is not None):
-            genetic = pm.Deterministic("genetic_variance", pt.var(values))
-            pm.Deterministic("heritability", genetic / (genetic + noise))
-        pm.Normal("y", mean, pt.sqrt(noise), observed=self.context.records.values, dims="record")
+        for prefix, values in genetic_values(terms).items():
+            genetic = pm.Deterministic(f"{prefix}genetic_variance", pt.var(values))
+            if not prefix:
+                pm.Deterministic("heritability", genetic / (genetic + other_variance(terms, noise)))
+        variance = noise if records.weights is None else noise / records.weights
+        pm.Normal("y", mean, pt.sqrt(variance), observed=records.values, dims="record")
+
+    def make_scope(self, model: pm.Model, owned: set[str]) -> Scope:
+        return self.scope_type(model, owned, self.context.records.weights)
+
+    def _location(self, scope: Scope, plain: type[Any]) -> list[Update]:
+        """Return the step of the intercept: `plain`, unless other effects must move with it."""
+        scope.parts.append(scope.slot("intercept"))
+        if not (scope.owns("intercept") and isinstance(self.intercept, NormalPrior)):
+            return locate(scope)
+        slot, ones = scope.free("intercept"), np.ones((len(self.context.records), 1))
+        return locate(scope, FixedShift(slot, ones, self.intercept)) or [
+            plain(scope, slot, self.intercept)
+        ]
 
     @property
     def names(self) -> list[str]:
@@ -75,18 +126,14 @@ class Likelihood(Block):
         return np.sqrt(self.context.records.variance / len(self.context.records))
 
     def connect(self, scope: Scope) -> list[Update]:
-        scope.parts.append(scope.slot("intercept"))
-        steps: list[Update] = []
-        if scope.owns("intercept") and isinstance(self.intercept, NormalPrior):
-            steps.append(Intercept(scope, scope.free("intercept"), self.intercept))
-        noise = self.context.noise
+        steps, noise = self._location(scope, Intercept), self.context.noise
         if scope.owns("residual_variance") and isinstance(noise, ChiSquaredPrior):
             steps.append(ResidualVariance(scope, scope.free("residual_variance"), noise))
         return steps
 
     def start(self, heritability: float, rng: np.random.Generator) -> dict[str, Any]:
         mean = rng.normal(self.context.records.mean, 3.0 * self.standard_error)
-        noise = (1.0 - heritability) * self.context.records.variance
+        noise = self.context.guess(heritability)
         return {
             "intercept": supported(self.intercept, mean),
             "residual_variance": supported(self.context.noise, noise),

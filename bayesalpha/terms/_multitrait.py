@@ -14,6 +14,7 @@ import pytensor.tensor as pt
 from bayesalpha.data.covariances import as_covariance, check_covariance
 from bayesalpha.data.patterns import as_patterns
 from bayesalpha.distributions.priors import Known, Prior, declare
+from bayesalpha.distributions.recursive_normal import RecursiveTraits
 from bayesalpha.distributions.trait_priors import (
     PackedPrior,
     as_covariance_prior,
@@ -23,9 +24,10 @@ from bayesalpha.distributions.trait_priors import (
 )
 from bayesalpha.kernels._jit import Floats
 from bayesalpha.kernels.categories import find_neighbours, is_connected
+from bayesalpha.steps.markers import Coded
 from bayesalpha.steps.multitrait.sweeps import check_irreducible
 from bayesalpha.terms._base import Block, Context, check_choice
-from bayesalpha.terms._markers import Coded, Kind
+from bayesalpha.terms._markers import Kind, fits_eigenbasis
 from bayesalpha.terms._multitrait_block import TraitMarkerBlock, TraitPriors
 from bayesalpha.terms._multitrait_likelihood import declare_correlation
 from bayesalpha.terms._single_trait import DEFAULT_PI
@@ -81,9 +83,11 @@ def _priors(kind: Kind, options: Mapping[str, Any], context: Context, coded: Cod
                 "genetic_covariance sets the default prior of marker_covariance, so give only one "
                 "of them."
             )
-        covariance = as_covariance_prior(options["marker_covariance"], "marker_covariance", traits)
+        covariance = as_covariance_prior(
+            options["marker_covariance"], context.names("marker_covariance"), traits
+        )
     else:
-        guess = np.diag(context.heritability * context.records.variance)
+        guess = np.diag(context.guess())
         genetic = as_covariance(
             options.get("genetic_covariance", guess), "genetic_covariance", traits
         )
@@ -96,10 +100,12 @@ def _priors(kind: Kind, options: Mapping[str, Any], context: Context, coded: Cod
 
 
 def _sampler(given: str | None, priors: TraitPriors, tuned: bool, coded: Coded) -> str:
+    if coded.design is None:
+        return "blocked" if coded.recursion is None else "pedigree"
     if priors.patterns is None or priors.probs is None:
         blocked = "records" if priors.mixed else "blocked"
         check_choice("sampler", given, (None, blocked, "single_site"))
-        fits = coded.fits_eigenbasis(given if given == blocked else None)
+        fits = fits_eigenbasis(coded, given if given == blocked else None)
         return given or ("blocked" if tuned and fits and not priors.mixed else "single_site")
     check_choice("sampler", given, (None, "I", "II"))
     patterns, probs = priors.patterns.to_numpy(), priors.probs.typical_value()
@@ -109,28 +115,31 @@ def _sampler(given: str | None, priors: TraitPriors, tuned: bool, coded: Coded) 
     return given or ("I" if many and is_connected(find_neighbours(patterns), probs) else "II")
 
 
-def _effects(priors: TraitPriors, n_traits: int) -> Any:
-    dims, zeros = ("marker", "trait"), np.zeros(n_traits)
+def _effects(priors: TraitPriors, context: Context, coded: Coded) -> Any:
+    names, n_traits = context.names, len(context.records.traits)
+    dims, zeros = (names.dim, "trait"), np.zeros(n_traits)
     covariance = declare_covariance(
-        "marker_covariance", priors.covariance, "marker" if priors.per_locus else None
+        names("marker_covariance"), priors.covariance, names.dim if priors.per_locus else None
     )
     if isinstance(priors.covariance, Prior) and not priors.per_locus:
-        declare_correlation("marker_correlation", covariance)
+        declare_correlation(names("marker_correlation"), covariance)
     if priors.mixed:
         shape = 0.5 * (n_traits + 1)
-        mixing = pm.Gamma("mixing_variances", shape, shape, dims="marker")
+        mixing = pm.Gamma(names("mixing_variances"), shape, shape, dims=names.dim)
         covariance = covariance * mixing[:, None, None]
+    if coded.recursion is not None:
+        return RecursiveTraits(names("marker_effects"), *coded.recursion, covariance, dims=dims)
     if priors.patterns is None or priors.probs is None:
-        return pm.MvNormal("marker_effects", zeros, covariance, dims=dims)
-    pm.modelcontext(None).add_coord("category", priors.patterns.index)
-    slab = pm.MvNormal("slab_effects", zeros, covariance, dims=dims)
-    probs = declare("category_probs", priors.probs, own_dims=("category",))
-    category = pm.Categorical("marker_category", probs, dims="marker", dtype="int16")
+        return pm.MvNormal(names("marker_effects"), zeros, covariance, dims=dims)
+    pm.modelcontext(None).add_coord(names("category"), priors.patterns.index)
+    slab = pm.MvNormal(names("slab_effects"), zeros, covariance, dims=dims)
+    probs = declare(names("category_probs"), priors.probs, own_dims=(names("category"),))
+    category = pm.Categorical(names("marker_category"), probs, dims=names.dim, dtype="int16")
     patterns = pt.constant(priors.patterns.to_numpy(np.int8))
-    effects = pm.Deterministic("included", patterns[category], dims=dims) * slab
+    effects = pm.Deterministic(names("included"), patterns[category], dims=dims) * slab
     if priors.per_locus:
-        declare_correlation("marker_correlation", effects.T @ effects)
-    return pm.Deterministic("marker_effects", effects, dims=dims)
+        declare_correlation(names("marker_correlation"), effects.T @ effects)
+    return pm.Deterministic(names("marker_effects"), effects, dims=dims)
 
 
 def declare_effects(
@@ -147,4 +156,4 @@ def declare_effects(
     mixing = options.get("mixing_sampler", "exact" if context.tuned else "mh")
     check_choice("mixing_sampler", mixing, ("exact", "mh"))
     block = TraitMarkerBlock(context, coded, priors, sampler, mixing == "exact")
-    return _effects(priors, len(context.records.traits)), block
+    return _effects(priors, context, coded), block

@@ -10,19 +10,20 @@ from bayesalpha.distributions.priors import Known, Prior
 from bayesalpha.distributions.trait_priors import DirichletPrior, WishartPrior
 from bayesalpha.kernels._jit import Floats
 from bayesalpha.kernels.category_sweep import BY_TRAIT, CATEGORY_ONLY, JOINTLY, SLAB_ONLY
+from bayesalpha.kernels.recursion import apply, colour
 from bayesalpha.steps.base import Update
-from bayesalpha.steps.markers import MarkerSlots
+from bayesalpha.steps.markers import Coded, MarkerSlots
 from bayesalpha.steps.multitrait.conjugate import CategoryProbs, MarkerCovariance, TraitMixing
 from bayesalpha.steps.multitrait.rescale import TraitRescale
 from bayesalpha.steps.multitrait.ridge import BlockedTraits
 from bayesalpha.steps.multitrait.state import TraitMarkers, TraitScope
 from bayesalpha.steps.multitrait.sweeps import CanonicalSweep, CategorySweep, Covariance
+from bayesalpha.steps.pedigree import PedigreeSweep
 from bayesalpha.steps.scope import Scope
 from bayesalpha.steps.sweeps import SWEEPS_PER_DRAW
 from bayesalpha.terms._base import Block, Context
-from bayesalpha.terms._markers import Coded
 from bayesalpha.terms._multitrait_likelihood import owned_covariance
-from bayesalpha.terms._single_trait_block import starting_inclusion
+from bayesalpha.terms._single_trait_block import offer_shift, starting_inclusion
 
 _SWEEPS_WITH_MISSING_CELLS = 4
 
@@ -47,9 +48,12 @@ class TraitMarkerBlock(Block):
     sampler: str
     exact_mixing: bool
 
+    def _name(self, name: str) -> str:
+        return self.context.names(name)
+
     @property
     def _slab(self) -> str:
-        return "marker_effects" if self.priors.probs is None else "slab_effects"
+        return self._name("marker_effects" if self.priors.probs is None else "slab_effects")
 
     @property
     def _patterns(self) -> Any:
@@ -58,10 +62,11 @@ class TraitMarkerBlock(Block):
 
     @property
     def _slot_names(self) -> dict[str, str]:
-        names = {"slab": self._slab, "variance": "marker_covariance"}
+        names = {"variance": "marker_covariance"}
         if self.priors.probs is not None:
             names |= {"included": "marker_category", "pi": "category_probs"}
-        return names | ({"mixing": "mixing_variances"} if self.priors.mixed else {})
+        names |= {"mixing": "mixing_variances"} if self.priors.mixed else {}
+        return {"slab": self._slab} | {field: self._name(name) for field, name in names.items()}
 
     @property
     def names(self) -> list[str]:
@@ -78,9 +83,15 @@ class TraitMarkerBlock(Block):
         return BlockedTraits(markers, scope.free(self._slab), (common, noise), sweeps)
 
     def _sweep(self, scope: Scope, markers: TraitMarkers, common: Covariance | None) -> Update:
+        if self.sampler == "pedigree":
+            return PedigreeSweep(markers, scope.free(self._slab), self.context.tuned)
         if self.priors.probs is None:
             return CanonicalSweep(markers, scope.free(self._slab), common)
-        owned = [scope.free(name) for name in (self._slab, "marker_category") if scope.owns(name)]
+        owned = [
+            scope.free(name)
+            for name in (self._slab, self._name("marker_category"))
+            if scope.owns(name)
+        ]
         if len(owned) == 1:
             alone = SLAB_ONLY if scope.owns(self._slab) else CATEGORY_ONLY
             return CategorySweep(markers, owned, alone)
@@ -90,44 +101,51 @@ class TraitMarkerBlock(Block):
         if (
             self.context.tuned
             and isinstance(probs, DirichletPrior)
-            and scope.owns("category_probs")
+            and scope.owns(self._name("category_probs"))
         ):
-            moved = None if self.priors.per_locus else (scope.free("category_probs"), probs)
+            moved = (
+                None if self.priors.per_locus else (scope.free(self._name("category_probs")), probs)
+            )
         return CategorySweep(markers, owned, JOINTLY, moved, common)
 
     def connect(self, scope: Scope) -> list[Update]:
         assert isinstance(scope, TraitScope)
         slots = MarkerSlots(**{field: scope.slot(name) for field, name in self._slot_names.items()})
-        markers = TraitMarkers(scope, *self.coded[:2], slots, self._patterns)
+        markers = TraitMarkers(scope, self.coded, slots, self._patterns)
         scope.parts.append(markers)
+        scope.products[self.context.names.term] = markers.genetic_values
         prior, _, probs, per_locus, mixed = self.priors
-        covariance = owned_covariance(scope, "marker_covariance", prior)
+        covariance = owned_covariance(scope, self._name("marker_covariance"), prior)
         common = covariance if self.context.tuned and not per_locus else None
         slab = scope.free(self._slab) if scope.owns(self._slab) else None
+
+        if slab and self.context.tuned and not (probs or mixed):
+            offer_shift(self.context, self.coded, markers, slab)
 
         steps: list[Update] = []
         if slab and self.sampler in ("blocked", "records"):
             steps.append(self._blocked(scope, markers, common))
-        elif slab or (probs and scope.owns("marker_category")):
+        elif slab or (probs and scope.owns(self._name("marker_category"))):
             steps.append(self._sweep(scope, markers, common))
             if slab and common:
                 steps.append(TraitRescale(markers, slab, common))
-        if mixed and scope.owns("mixing_variances"):
-            steps.append(TraitMixing(markers, scope.free("mixing_variances"), self.exact_mixing))
+        if mixed and scope.owns(self._name("mixing_variances")):
+            steps.append(
+                TraitMixing(markers, scope.free(self._name("mixing_variances")), self.exact_mixing)
+            )
         if covariance:
             latent = slab if probs and self.context.tuned else None
             steps.append(MarkerCovariance(markers, covariance, per_locus, latent))
-        if isinstance(probs, DirichletPrior) and scope.owns("category_probs"):
-            steps.append(CategoryProbs(markers, scope.free("category_probs"), probs))
+        if isinstance(probs, DirichletPrior) and scope.owns(self._name("category_probs")):
+            steps.append(CategoryProbs(markers, scope.free(self._name("category_probs")), probs))
         return steps
 
     def _sds_for(self, heritability: Any, probs: Floats | None) -> Floats:
         inclusion = 1.0 if probs is None else probs @ self._patterns
-        genetic = heritability * self.context.records.variance
-        return np.sqrt(genetic / (inclusion * self.coded.total_variance))
+        return np.sqrt(self.context.guess(heritability) / (inclusion * self.coded.total_variance))
 
     def start(self, heritability: float, rng: np.random.Generator) -> dict[str, Any]:
-        priors, count, start = self.priors, len(self.coded.design.means), dict[str, Any]()
+        priors, count, start = self.priors, self.coded.n_effects, dict[str, Any]()
         probs = None if priors.probs is None else priors.probs.typical_value()
         if probs is not None:
             if isinstance(priors.probs, DirichletPrior):
@@ -141,8 +159,8 @@ class TraitMarkerBlock(Block):
         if isinstance(priors.covariance, WishartPrior):
             shape = (count, 1, 1) if priors.per_locus else (1, 1)
             start["marker_covariance"] = np.tile(np.diag(sds**2), shape)
-        start[self._slab] = sds * rng.standard_normal((count, len(sds)))
-        return start
+        slab = sds * apply(colour, self.coded.recursion, rng.standard_normal((count, len(sds))))
+        return {self._slab: slab} | {self._name(name): value for name, value in start.items()}
 
     def spreads(self) -> dict[str, Any]:
         probs = None if self.priors.probs is None else self.priors.probs.typical_value()

@@ -27,7 +27,7 @@ from bayesalpha.steps.multitrait.state import TraitScope
 from bayesalpha.steps.multitrait.sweeps import Covariance
 from bayesalpha.steps.scope import Scope
 from bayesalpha.terms._base import Built
-from bayesalpha.terms._likelihood import Likelihood
+from bayesalpha.terms._likelihood import Likelihood, genetic_values, other_variance
 
 
 def owned_covariance(scope: Scope, name: str, prior: Known | Prior) -> Covariance | None:
@@ -82,24 +82,25 @@ class TraitLikelihood(Likelihood):
     def given_intercept(given: PriorLike, records: Records) -> Known | Prior:
         return as_means_prior(given, "intercept", records.traits)
 
-    def declare(self, terms: list[Built]) -> None:
+    def declare(self, terms: dict[str, Built]) -> None:
         records, intercept = (
             self.context.records,
             declare("intercept", self.intercept, None, ("trait",)),
         )
-        mean = sum((term.values for term in terms), intercept)
+        mean = sum((term.values for term in terms.values()), intercept)
         noise = declare_covariance("residual_covariance", self.context.noise)
         if isinstance(self.context.noise, Prior):
             declare_correlation("residual_correlation", noise)
-        for values in (term.genetic_values for term in terms if term.genetic_values is not None):
+        for prefix, values in genetic_values(terms).items():
             centred = values - values.mean(axis=0)
             genetic = centred.T @ centred / centred.shape[0]
-            declare_correlation(
-                "genetic_correlation",
-                pm.Deterministic("genetic_covariance", genetic, dims=TRAIT_PAIR),
-            )
-            share = pt.diagonal(genetic) / pt.diagonal(genetic + noise)
-            pm.Deterministic("heritability", share, dims="trait")
+            genetic = pm.Deterministic(f"{prefix}genetic_covariance", genetic, dims=TRAIT_PAIR)
+            if not prefix:
+                declare_correlation("genetic_correlation", genetic)
+                share = pt.diagonal(genetic) / pt.diagonal(genetic + other_variance(terms, noise))
+                pm.Deterministic("heritability", share, dims="trait")
+        if records.weights is not None:
+            noise = noise / records.weights[:, None, None]
         if np.isnan(records.values).any():
             # As a tensor the NaNs stay in the data, where PyMC would make unknowns of them.
             observed = pt.constant(records.values)
@@ -109,10 +110,7 @@ class TraitLikelihood(Likelihood):
 
     def connect(self, scope: Scope) -> list[Update]:
         assert isinstance(scope, TraitScope)
-        scope.parts.append(scope.slot("intercept"))
-        steps: list[Update] = []
-        if scope.owns("intercept") and isinstance(self.intercept, NormalPrior):
-            steps.append(TraitMeans(scope, scope.free("intercept"), self.intercept))
+        steps = self._location(scope, TraitMeans)
         if noise := owned_covariance(scope, "residual_covariance", self.context.noise):
             steps.append(ResidualCovariance(scope, noise))
         return steps
@@ -122,5 +120,5 @@ class TraitLikelihood(Likelihood):
         if isinstance(self.intercept, NormalPrior):
             start["intercept"] = rng.normal(records.mean, 3.0 * self.standard_error)
         if isinstance(self.context.noise, WishartPrior):
-            start["residual_covariance"] = np.diag((1.0 - heritability) * records.variance)
+            start["residual_covariance"] = np.diag(self.context.guess(heritability))
         return start

@@ -19,9 +19,11 @@ from bayesalpha.distributions.priors import (
     chi_squared_with_mean,
     declare,
 )
+from bayesalpha.distributions.recursive_normal import RecursiveNormal
 from bayesalpha.distributions.scaled_inv_chi_squared import ScaledInvChiSquared
+from bayesalpha.steps.markers import Coded
 from bayesalpha.terms._base import Block, Context, check_choice
-from bayesalpha.terms._markers import Coded, Kind
+from bayesalpha.terms._markers import Kind, fits_eigenbasis
 from bayesalpha.terms._single_trait_block import MarkerBlock, MarkerPriors
 
 DEFAULT_PI = 0.95
@@ -39,14 +41,13 @@ def _priors(kind: Kind, options: Mapping[str, Any], context: Context, coded: Cod
             raise ValueError(
                 "marker_scale sets the default prior of marker_variance, so give only one of them."
             )
-        variance = as_prior(options["marker_variance"], "marker_variance", POSITIVE)
+        variance = as_prior(options["marker_variance"], context.names("marker_variance"), POSITIVE)
     elif "marker_scale" in options:
         scale = as_prior(options["marker_scale"], "marker_scale", POSITIVE)
         variance = chi_squared_with_mean(scale.typical_value() * df / (df - 2.0), df)
     else:
         inclusion = 1.0 if pi is None else 1.0 - pi.typical_value()
-        genetic = context.heritability * context.records.variance
-        variance = chi_squared_with_mean(genetic / (inclusion * coded.total_variance), df)
+        variance = chi_squared_with_mean(context.guess() / (inclusion * coded.total_variance), df)
     per_locus = kind.per_locus and not isinstance(variance, Known)
     return MarkerPriors(
         variance, scale if isinstance(scale, Prior) else None, pi, per_locus, kind.mixed
@@ -60,25 +61,37 @@ def _sampler(kind: Kind, given: str | None, priors: MarkerPriors, tuned: bool, c
             f"sampler={given!r} needs marker_variance to have a scaled inverse chi-squared or "
             "inverse gamma prior. Use sampler='gibbs'."
         )
-    fits = coded.fits_eigenbasis(given if given == "blocked" else None)
+    if coded.design is None:
+        return "blocked" if coded.recursion is None else "pedigree"
+    fits = fits_eigenbasis(coded, given if given == "blocked" else None)
     return given or ("blocked" if kind.name == "Ridge" and tuned and fits else "single_site")
 
 
-def _effects(priors: MarkerPriors, df: float) -> Any:
-    dim = "marker" if priors.per_locus else None
+def _effects(priors: MarkerPriors, context: Context, coded: Coded) -> Any:
+    names = context.names
+    dim = names.dim if priors.per_locus else None
     if priors.scale is None:
-        variance = declare("marker_variance", priors.variance, dim)
+        variance = declare(names("marker_variance"), priors.variance, dim)
     else:
-        scale = declare("marker_scale", priors.scale)
-        variance = ScaledInvChiSquared("marker_variance", df, scale, dims=dim)
+        scale = declare(names("marker_scale"), priors.scale)
+        variance = ScaledInvChiSquared(names("marker_variance"), context.df, scale, dims=dim)
     if priors.mixed:
-        variance = variance * pm.Exponential("mixing_variances", 1.0, dims="marker")
+        variance = variance * pm.Exponential(names("mixing_variances"), 1.0, dims=names.dim)
+    if coded.recursion is not None:
+        (indices, coefficients), zeros = coded.recursion, pt.zeros(coded.n_effects)
+        return RecursiveNormal(
+            names("marker_effects"),
+            indices,
+            coefficients / pt.sqrt(variance),
+            zeros,
+            dims=names.dim,
+        )
     if priors.pi is None:
-        return pm.Normal("marker_effects", 0.0, pt.sqrt(variance), dims="marker")
-    slab = pm.Normal("slab_effects", 0.0, pt.sqrt(variance), dims="marker")
-    pi = declare("pi", priors.pi)
-    included = pm.Bernoulli("included", 1.0 - pi, dims="marker", dtype="int8")
-    return pm.Deterministic("marker_effects", included * slab, dims="marker")
+        return pm.Normal(names("marker_effects"), 0.0, pt.sqrt(variance), dims=names.dim)
+    slab = pm.Normal(names("slab_effects"), 0.0, pt.sqrt(variance), dims=names.dim)
+    pi = declare(names("pi"), priors.pi)
+    included = pm.Bernoulli(names("included"), 1.0 - pi, dims=names.dim, dtype="int8")
+    return pm.Deterministic(names("marker_effects"), included * slab, dims=names.dim)
 
 
 def declare_effects(
@@ -89,4 +102,4 @@ def declare_effects(
     kind.check_keywords(options, [*known, "marker_variance", "marker_scale"], "one trait")
     priors = _priors(kind, options, context, coded)
     sampler = _sampler(kind, options.get("sampler"), priors, context.tuned, coded)
-    return _effects(priors, context.df), MarkerBlock(context, coded, priors, sampler)
+    return _effects(priors, context, coded), MarkerBlock(context, coded, priors, sampler)

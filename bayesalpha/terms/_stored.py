@@ -1,13 +1,17 @@
-"""How a model carries its markers' coding into every fit, as constant data."""
+"""How a model carries what prediction needs into every fit, as constant data."""
 
+import json
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
+import xarray as xr
 
 from bayesalpha.data.coding import Coding
 
+_DESCRIPTION = "model_description"
 _BY_MARKER = {
     "dosage_mean": "means",
     "dosage_sd": "sds",
@@ -16,25 +20,50 @@ _BY_MARKER = {
 }
 
 
-def store_coding(coding: Coding) -> None:
-    """Add the `marker` dimension and the coding to the current model."""
-    pm.modelcontext(None).add_coord("marker", coding.markers)
+def _prefix(dim: str) -> str:
+    return dim.removesuffix("marker")
+
+
+def store_coding(coding: Coding, dim: str) -> None:
+    """Add a dimension of markers, and their coding, to the current model."""
+    pm.modelcontext(None).add_coord(dim, coding.markers)
     for name, field in _BY_MARKER.items():
-        pm.Data(name, getattr(coding, field), dims="marker")
-    pm.Data("genotype_columns", np.array(coding.n_columns))
-    pm.Data("markers_have_names", np.array(int(coding.has_names)))
+        pm.Data(_prefix(dim) + name, getattr(coding, field), dims=dim)
+    pm.Data(f"{_prefix(dim)}genotype_columns", np.array(coding.n_columns))
+    pm.Data(f"{_prefix(dim)}markers_have_names", np.array(int(coding.has_names)))
 
 
-def stored_coding(constant_data: Any) -> Coding:
-    """Return the coding in a fit's constant data."""
-    if constant_data is None or "dosage_mean" not in constant_data:
-        raise ValueError(
-            "idata has no marker coding in its constant_data. It must be a whole fit of a model "
-            "with markers."
-        )
+def stored_coding(constants: Mapping[str, Any], dim: str) -> Coding:
+    """Return the coding of the markers along `dim`."""
+    prefix = _prefix(dim)
     return Coding(
-        markers=pd.Index(constant_data["marker"].values, name="marker", dtype=str),
-        n_columns=int(constant_data["genotype_columns"].item()),
-        has_names=bool(constant_data["markers_have_names"].item()),
-        **{field: constant_data[name].values for name, field in _BY_MARKER.items()},
+        markers=pd.Index(constants[f"{prefix}dosage_mean"][dim].values, name="marker", dtype=str),
+        n_columns=int(constants[f"{prefix}genotype_columns"].item()),
+        has_names=bool(constants[f"{prefix}markers_have_names"].item()),
+        **{field: constants[prefix + name].values for name, field in _BY_MARKER.items()},
     )
+
+
+def store_descriptions(terms: list[dict[str, Any]]) -> None:
+    """Add the terms' descriptions to the current model, as the bytes of their JSON."""
+    pm.Data(_DESCRIPTION, np.frombuffer(json.dumps(terms).encode(), np.int8).copy())
+
+
+def stored_descriptions(constants: Mapping[str, Any] | None) -> list[dict[str, Any]]:
+    """Return the description of each term."""
+    if constants is None or _DESCRIPTION not in constants:
+        raise ValueError(
+            "idata has no marker coding or other description of its terms in its constant_data. It "
+            "must be a whole fit of a regression."
+        )
+    return json.loads(constants[_DESCRIPTION].values.astype(np.int8).tobytes())
+
+
+def constants_of(model: pm.Model) -> dict[str, xr.DataArray]:
+    """Return what a fit of the model would have as its constant data."""
+    found = {}
+    for variable in model.data_vars:
+        dims = model.named_vars_to_dims.get(variable.name)
+        coords = {dim: list(model.coords[dim]) for dim in dims or () if model.coords.get(dim)}
+        found[variable.name] = xr.DataArray(variable.get_value(borrow=True), coords or None, dims)
+    return found

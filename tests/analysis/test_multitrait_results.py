@@ -4,7 +4,6 @@ import pytest
 from scipy import linalg, optimize
 
 import bayesalpha as ba
-from bayesalpha.kernels.reml import estimate_covariances
 from tests.sampling.test_sample import quick
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesalpha.ConvergenceWarning")
@@ -83,7 +82,8 @@ def test_mode_solves_the_papers_equations(population, traits):
 
 def test_reml_maximises_the_likelihood_of_contrasts(population, traits):
     x = population.genotypes.to_pandas().to_numpy(float)
-    kernel, y = np.cov(x) * 39, traits.to_numpy()
+    x = x - x.mean(axis=0)
+    kernel, y = x @ x.T, traits.to_numpy()
     seen = ~np.isnan(y.ravel())
     contrasts = linalg.null_space(np.tile(np.eye(2), 60)[:, seen])
 
@@ -97,10 +97,10 @@ def test_reml_maximises_the_likelihood_of_contrasts(population, traits):
         return deviance(*(roots @ roots.mT))
 
     best = optimize.minimize(of_roots, np.ravel([0.1 * np.eye(2), np.eye(2)]))
-    assert deviance(*estimate_covariances(kernel, y, (None, None))) == pytest.approx(
-        best.fun, abs=1e-3
-    )
-    np.testing.assert_allclose(estimate_covariances(kernel, y, (None, NOISE))[1], NOISE)
+    model = ba.multitrait_ridge(population.genotypes, traits)
+    assert deviance(*ba.blup(model).variances.values()) == pytest.approx(best.fun, abs=1e-3)
+    found = ba.blup(model, residual_covariance=NOISE).variances
+    np.testing.assert_allclose(found["residual_covariance"], NOISE)
 
 
 def test_mode_of_one_trait_and_of_other_models(population):

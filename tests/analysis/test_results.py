@@ -42,7 +42,7 @@ def test_predictions_are_blup_with_its_error(idata, table, population):
 
 def test_markers_are_matched_by_name_and_individuals_are_independent(idata, table, monkeypatch):
     expected = ba.predict(idata, table)
-    monkeypatch.setattr("bayesalpha.analysis.predict._CANDIDATES_AT_ONCE", 7)
+    monkeypatch.setattr("bayesalpha.analysis.predictors._CANDIDATES_AT_ONCE", 7)
     shuffled = table.assign(extra=0).iloc[::-2, ::-1]
     np.testing.assert_allclose(ba.predict(idata, shuffled), expected.iloc[::-2])
     np.testing.assert_allclose(ba.predict(idata, table.assign(c=1).to_numpy()), expected)

@@ -34,7 +34,7 @@ def test_scaled_inverse_chi_squared():
         (pm.Uniform.dist(0, 1), priors.BetaPrior),
         (pm.Normal.dist(1, tau=3), priors.NormalPrior),
         (pm.Flat.dist(), priors.NormalPrior),
-        (pm.Uniform.dist(0.1, 1), priors.Prior),
+        (pm.Uniform.dist(0.1, 1), priors.UniformPrior),
         (pm.Truncated.dist(pm.InverseGamma.dist(3, 0.7), upper=2), priors.Prior),
     ],
 )

@@ -70,6 +70,5 @@ MUTANTS = {
         "Pi", "kernels.conjugate", "alpha + n_markers - n_included, beta + n_included",
         "alpha + n_included, beta + n_markers - n_included"),
     "half-normal, wrong cached values": (
-        "BlockNUTS", "steps.nuts", "self._genetic_values(point)}",
-        "0.5 * self._genetic_values(point)}"),
+        "BlockNUTS", "steps.nuts", "name: cache(point)", "name: 0.5 * cache(point)"),
 }  # fmt: skip

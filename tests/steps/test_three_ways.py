@@ -6,7 +6,7 @@ import inspect
 import pytest
 
 from bayesalpha.steps.base import Update
-from tests.steps import dynamic, multitrait, single_trait
+from tests.steps import dynamic, mixed, multitrait, single_trait
 from tests.support.cases import by_problem
 from tests.support.checks import (
     LIMIT,
@@ -18,8 +18,8 @@ from tests.support.checks import (
 )
 from tests.support.mutation import mutate
 
-CASES = single_trait.CASES | multitrait.CASES | dynamic.CASES
-MUTANTS = single_trait.MUTANTS | multitrait.MUTANTS | dynamic.MUTANTS
+CASES = single_trait.CASES | multitrait.CASES | dynamic.CASES | mixed.CASES
+MUTANTS = single_trait.MUTANTS | multitrait.MUTANTS | dynamic.MUTANTS | mixed.MUTANTS
 
 
 QUICK = by_problem(CASES, long=lambda name: CASES[name].long)
@@ -44,7 +44,7 @@ def test_each_step_keeps_the_joint_distribution(name):
     # The steps that a variant shares with the default are tested there.
     default = CASES[name.split(",")[0]]
     steps = CASES[name].steps() - (set() if CASES[name] is default else default.steps())
-    assert_small(CASES[name].joint_scores({step for step, *_ in steps}))
+    assert_small(CASES[name].joint_scores({step for step, *_ in steps} or None))
 
 
 @pytest.mark.long

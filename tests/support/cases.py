@@ -44,13 +44,13 @@ class Case:
         """Return the z-scores of the joint-distribution test of each step by itself."""
         model = self.problem.build(**self.options)
         data, scores = checks.with_changeable_data(model), {}
-        for method in self.schedule(model).methods:
+        for number, method in enumerate(self.schedule(model).methods):
             name = type(method).__name__
             if only is None or name in only:
                 alone = Schedule([method], 1)
                 found = checks.joint_distribution(self.problem, alone, data, _lengthen_stride)
                 assert found, f"{name} changed nothing"
-                scores |= {f"{name}: {statistic}": z for statistic, z in found.items()}
+                scores |= {f"{number} {name}: {statistic}": z for statistic, z in found.items()}
         return scores
 
 

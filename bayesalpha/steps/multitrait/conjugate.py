@@ -24,8 +24,10 @@ class TraitMeans(Update):
     def update(self, point: Point) -> Point:
         residuals, prior = self.scope.completed_residuals(point, self.rng), self._prior
         old, precision = self._intercept.get(point), matrices.precision(self.scope.noise.get(point))
-        lhs = len(residuals) * precision + np.diag(prior.precision)
-        rhs = precision @ np.einsum("ik->k", residuals) + prior.precision * (prior.mean - old)
+        lhs = self.scope.total_weight(point) * precision + np.diag(prior.precision)
+        rhs = precision @ np.einsum("ik->k", self.scope.weigh(residuals)) + prior.precision * (
+            prior.mean - old
+        )
         change = matrices.draw_normal(lhs, rhs, self.rng.standard_normal(len(old)))
         return self._intercept.put(point, old + change)
 
@@ -41,7 +43,8 @@ class ResidualCovariance(Update):
         self._noise = noise
 
     def update(self, point: Point) -> Point:
-        residuals, (slot, prior) = self.scope.completed_residuals(point, self.rng), self._noise
+        residuals = self.scope.whiten(self.scope.completed_residuals(point, self.rng))
+        slot, prior = self._noise
         dfs = np.array([prior.df + len(residuals)])
         scale = prior.scale + matrices.cross(residuals, residuals)
         return slot.put(point, matrices.draw_inverse_wisharts(dfs, scale[None], self.rng)[0])
@@ -63,7 +66,7 @@ class MarkerCovariance(Update):
 
     def update(self, point: Point) -> Point:
         markers, (slot, prior) = self.markers, self._covariance
-        slab, category = markers.effects(point)
+        slab, category = markers.independent(point), markers.effects(point).included
         used = np.ones(len(slab), bool) if self._active is None else self._active.take(category)
         if self._per_locus:
             counts, squares = used, np.einsum("j,ja,jb->jab", used, slab, slab)

@@ -26,8 +26,8 @@ class TraitRescale(Update):
     def update(self, point: Point) -> Point:
         scope, rng, (slot, prior) = self.markers.scope, self.rng, self._covariance
         matrix, factor, log_ratio = propose_transform(
-            self.markers.get(point),
-            scope.completed_residuals(point, rng),
+            scope.whiten(self.markers.get(point)),
+            scope.whiten(scope.completed_residuals(point, rng)),
             scope.noise.get(point),
             slot.get(point),
             prior.df,

@@ -3,20 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from bayesalpha.kernels import matrices
 from bayesalpha.kernels._jit import Floats
-from bayesalpha.kernels.design import Design
-from bayesalpha.kernels.eigenbasis import (
-    Eigenbasis,
-    decompose,
-    draw_effects,
-    log_marginal_likelihood_of_traits,
-    rotate,
-)
+from bayesalpha.kernels.eigenbasis import log_marginal_likelihood_of_traits
 from bayesalpha.kernels.slice import slice_step
+from bayesalpha.kernels.threads import one_thread
 from bayesalpha.steps.base import Update
+from bayesalpha.steps.bases import Basis, basis_of
 from bayesalpha.steps.multitrait.state import TraitMarkers
 from bayesalpha.steps.multitrait.sweeps import Covariance
 from bayesalpha.steps.slots import Free, Point
@@ -40,23 +34,23 @@ class BlockedTraits(Update):
         super().__init__(markers.scope, [effects], [c.slot for c in collapsed if c])
         self.markers, self._effects, self._collapsed = markers, effects, collapsed
         self.sweeps_per_draw, mixed = sweeps_per_draw, markers.slots.mixing is not None
-        self._basis = None if mixed else decompose(markers.design, markers.weights)
+        self._basis = None if mixed else basis_of(markers.design, markers.weights)
         self.description = "blocked Gibbs" + " in the space of the records" * mixed
         self.description += ", after the covariances with the effects integrated out" * any(
             collapsed
         )
 
-    def _decomposed(self, roots: Floats) -> tuple[Design, Eigenbasis]:
-        """Return the design whose effects share one covariance, with its eigenbasis."""
-        design = self.markers.design
+    def _decomposed(self, roots: Floats) -> Basis:
+        """Return the basis of the design whose effects share one covariance."""
         if self._basis is not None:
-            return design, self._basis
-        design = design._replace(factors=design.factors * roots)
-        with threadpool_limits(1):  # So that the draws do not depend on the number of cores.
-            return design, decompose(design, self.markers.weights)
+            return self._basis
+        design = self.markers.design
+        assert design is not None
+        with one_thread():
+            return basis_of(design._replace(factors=design.factors * roots), self.markers.weights)
 
     def _move_covariances(
-        self, point: Point, basis: Eigenbasis, records: Floats, rotated: Floats
+        self, point: Point, basis: Basis, records: Floats, rotated: Floats
     ) -> Point:
         data = basis.values, rotated, matrices.cross(records, records), len(records)
         factors = [self.markers.slots.variance.get(point), self.scope.noise.get(point)]
@@ -80,12 +74,12 @@ class BlockedTraits(Update):
 
     def update(self, point: Point) -> Point:
         markers, roots = self.markers, np.sqrt(self.markers.mixing(point))
-        design, basis = self._decomposed(roots)
+        basis = self._decomposed(roots)
         records = markers.scope.completed_residuals(point, self.rng) + markers.get(point)
         sums = np.ascontiguousarray(markers.sum_by_individual(records).T)
-        rotated = np.array([rotate(design, basis, trait) for trait in sums])
-        point = self._move_covariances(point, basis, records, rotated)
+        rotated = np.array([basis.rotate(trait) for trait in sums])
+        point = self._move_covariances(point, basis, self.scope.whiten(records), rotated)
         traits = markers.canonical(point)
         parts = zip(traits.split(rotated.T), traits.variances, strict=True)
-        effects = [draw_effects(design, basis, *part, 1.0, self.rng) for part in parts]
+        effects = [basis.draw(trait, variance, 1.0, self.rng) for trait, variance in parts]
         return self._effects.put(point, traits.join(effects) * roots[:, None])

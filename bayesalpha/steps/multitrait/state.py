@@ -5,10 +5,9 @@ from typing import Any, cast
 import numpy as np
 
 from bayesalpha.kernels import matrices
-from bayesalpha.kernels._jit import Floats, Indices
-from bayesalpha.kernels.design import Design
+from bayesalpha.kernels._jit import Floats
 from bayesalpha.kernels.sweep import Effects
-from bayesalpha.steps.markers import Markers, MarkerSlots
+from bayesalpha.steps.markers import Coded, Markers, MarkerSlots
 from bayesalpha.steps.scope import Scope
 from bayesalpha.steps.slots import Point
 
@@ -28,7 +27,16 @@ class TraitScope(Scope):
         if not count:
             return residuals
         precision = matrices.precision(self.noise.get(point))
-        return matrices.complete(residuals, precision, rng.standard_normal(count))
+        filled = matrices.complete(self.whiten(residuals), precision, rng.standard_normal(count))
+        return filled if self.weights is None else filled / np.sqrt(self.weights)[:, None]
+
+    @staticmethod
+    def precision(variance: Any) -> Floats:
+        return matrices.precision(variance)
+
+    def precision_among(self, point: Point, seen: Any) -> Floats:
+        rows = self.noise.get(point) * seen[:, None]
+        return self.precision(matrices.cholesky(rows @ rows.T + np.diag(~seen))) * seen
 
     def noise_sds(self, point: Point) -> Floats:
         """Return the residual sd of each trait."""
@@ -47,23 +55,17 @@ class TraitMarkers(Markers):
     def __init__(
         self,
         scope: TraitScope,
-        design: Design,
-        rows: Indices | None,
+        coded: Coded,
         slots: MarkerSlots,
         patterns: Floats | None,
     ) -> None:
-        super().__init__(scope, design, rows, slots)
+        super().__init__(scope, coded, slots)
         self.patterns = cast(Floats, patterns)
 
     def realised(self, effects: Effects) -> Floats:
         if self.slots.included is None:
             return effects.slab
         return effects.slab * self.patterns.take(effects.included, axis=0)
-
-    def sum_by_individual(self, values: Floats) -> Floats:
-        if self._rows is None or values.ndim == 1:
-            return super().sum_by_individual(values)
-        return np.column_stack([self.sum_by_individual(column) for column in values.T])
 
     def factors(self, point: Point) -> Floats:
         """Return the stack of factors of the slab covariance: one, or one for each marker."""

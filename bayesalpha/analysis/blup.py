@@ -1,0 +1,216 @@
+"""Best linear unbiased prediction, without MCMC."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+from bayesalpha.analysis.draws import labelled
+from bayesalpha.analysis.equations import Equations
+from bayesalpha.analysis.predict import reliability
+from bayesalpha.analysis.predictors import Predictors
+from bayesalpha.data.calls import blocks
+from bayesalpha.kernels._jit import Floats
+from bayesalpha.terms._gaussian import Piece
+from bayesalpha.terms._stored import constants_of, stored_descriptions
+
+
+def _effect_columns(means: Floats, errors: Floats) -> dict[str, Floats]:
+    sds = np.sqrt(errors)
+    return {
+        "effect": means,
+        "sd": sds,
+        "pev": errors,
+        "t": np.divide(means, sds, out=0.0 * sds, where=sds > 0.0),
+    }
+
+
+def _value_columns(means: Floats, errors: Floats, prior: Floats | None) -> dict[str, Floats]:
+    columns = {"mean": means, "sd": np.sqrt(errors), "pev": errors}
+    return columns if prior is None else columns | {"reliability": reliability(errors, prior)}
+
+
+class Blup:
+    """What `blup` found. Tables of several traits have the trait as the last level of their index.
+
+    Attributes
+    ----------
+    variances : dict
+        The variances, covariances and correlation parameters in use, by their names in the model.
+    effects : dict of DataFrame
+        Each term's effects, by name: `effect`, `sd`, the prediction error variance `pev`, and
+        `t` = effect / sd.
+    marker_effects : DataFrame
+        That of the markers.
+    fixed_effects : DataFrame
+        The same for the intercept and the fixed effects.
+    genetic_values : DataFrame
+        Of the individuals with records: `mean`, `sd`, `pev` and `reliability`.
+    log_likelihood : float
+        The restricted log likelihood.
+    """
+
+    def __init__(self, model: pm.Model, given: Mapping[str, Any]) -> None:
+        self._model, self._equations = model, Equations(model, given)
+        self._system, self._values = self._equations.system, self._equations.values
+        self._solution, self._traits = self._system.solve(self._values), self._equations.traits
+        self.log_likelihood = -0.5 * float(self._solution.deviance + self._system.constant)
+        self.variances = {
+            name: self._labelled(name, value) for name, value in self._equations.reported.items()
+        }
+
+    def __repr__(self) -> str:
+        parts = (k if np.ndim(v) else f"{k}={v:.4g}" for k, v in self.variances.items())
+        return f"<Blup at {', '.join(parts)}>"
+
+    def _axes(self, name: str) -> list[pd.Index]:
+        dims = self._model.named_vars_to_dims.get(name, ())
+        return [pd.Index(self._model.coords[dim], name=dim) for dim in dims]
+
+    def _labelled(self, name: str, value: Any) -> Any:
+        axes = self._axes(name)
+        return (pd.Series, pd.DataFrame)[len(axes) - 1](value, *axes) if axes else float(value)
+
+    def _solve(self, cross: Floats, variances: Any, fixed: Floats | None = None) -> Floats:
+        """Return the BLUPs and their errors, each as targets by traits."""
+        offset, loadings = (0.0, 0.0) if fixed is None else self._equations.fixed_part(fixed)
+        found = self._solution.predict(cross, np.ravel(variances), loadings)
+        means, errors = np.reshape(found, (2, -1, self._system.n_traits))
+        return np.array([means + offset, errors])
+
+    @cached_property
+    def fixed_effects(self) -> pd.DataFrame:
+        """The intercept and the fixed effects."""
+        labels = pd.Index(
+            ["intercept", *self._model.coords.get("fixed_effect", ())], name="fixed_effect"
+        )
+        found = self._solve(self._system.no_cells(len(labels)), 0.0, np.eye(len(labels)))
+        return labelled(_effect_columns(*found), labels, self._traits)
+
+    @cached_property
+    def effects(self) -> dict[str, pd.DataFrame]:
+        """Each term's effects."""
+        system, values, parts = self._system, self._values, dict[str, list[Floats]]()
+        for k, component in enumerate(system.components):
+            for name, rows, cross, own in component.targets(values):
+                own = np.outer(own * np.ones(len(cross)), system.covariance(k, values).diagonal())
+                parts.setdefault(name, []).extend(
+                    self._solve(system.cells(k, values, cross[some], rows), own[some])
+                    for some in blocks(len(cross), system.n_cells * system.n_traits)
+                )
+        tables = {}
+        for name, found in parts.items():
+            axes = [axis for axis in self._axes(name) if axis.name != "trait"]
+            index = axes[0] if len(axes) == 1 else pd.MultiIndex.from_product(axes)
+            tables[name] = labelled(
+                _effect_columns(*np.concatenate(found, axis=1)), index, self._traits
+            )
+        return tables
+
+    @property
+    def marker_effects(self) -> pd.DataFrame:
+        """The effects of the markers."""
+        if "marker_effects" not in self.effects:
+            raise AttributeError(
+                f"The model has no marker_effects. `effects` has {', '.join(self.effects)}."
+            )
+        return self.effects["marker_effects"]
+
+    @cached_property
+    def genetic_values(self) -> pd.DataFrame:
+        """The genetic values of the individuals with records."""
+        system, values, (ids, first, genetic) = (
+            self._system,
+            self._values,
+            self._equations.individuals(),
+        )
+        cross, prior = system.no_cells(len(ids)), np.zeros((len(ids), system.n_traits))
+        for k in genetic:
+            component = system.components[k]
+            kernel, rows = component.kernel(values), component.incidence.all_rows[first]
+            cross += system.cells(k, values, kernel[rows])
+            prior += np.outer(kernel.diagonal()[rows], system.covariance(k, values).diagonal())
+        means, errors = self._solve(cross, prior)
+        return labelled(_value_columns(means, errors, prior), ids, self._traits)
+
+    def _covariances(self, k: int, pieces: list[Piece], count: int) -> tuple[Floats, Floats]:
+        """Return that of some candidates with a component's individuals, and their variances."""
+        component, values = self._system.components[k], self._values
+        cross, own = np.zeros((count, component.incidence.size)), np.zeros(count)
+        for trained in component.pieces():
+            for rows, columns, matrix in pieces:
+                start, stop = (
+                    end - columns.start for end in (trained.columns.start, trained.columns.stop)
+                )
+                if 0 <= start < matrix.shape[1]:
+                    spread = component.times(values, matrix[:, start:stop].T)
+                    cross[rows, trained.rows] += (trained.matrix @ spread).T
+                    own[rows] += (matrix[:, start:stop].T * spread).sum(axis=0)
+        return cross, own
+
+    def predict(
+        self, genotypes: Any = None, *, data: Any = None, families: Any = None
+    ) -> pd.DataFrame:
+        """Return the `genetic_values` of any individuals. The parameters are those of `predict`."""
+        system, values, constants = self._system, self._values, constants_of(self._model)
+        predictors = Predictors(
+            stored_descriptions(constants), constants, genotypes, data, families
+        )
+        names, parts = [component.effects for component in system.components], []
+        draws = {name: np.asarray(value)[None] for name, value in values.items()}
+        for batch in predictors.batches():
+            cross, prior = system.no_cells(len(batch)), np.zeros((len(batch), system.n_traits))
+            for term in predictors.terms:
+                k = names.index(term.effects)
+                with_individuals, own = self._covariances(k, term.pieces(batch), len(batch))
+                cross += system.cells(k, values, with_individuals)
+                prior += np.outer(
+                    own, system.covariance(k, values).diagonal()
+                ) + term.unseen_variances(batch, draws)
+            parts.append(
+                [
+                    *self._solve(
+                        cross, prior, None if predictors.fixed is None else predictors.fixed[batch]
+                    ),
+                    prior,
+                ]
+            )
+        means, errors, prior = np.concatenate(parts, axis=1)
+        return labelled(
+            _value_columns(means, errors, prior if data is None else None),
+            predictors.ids,
+            self._traits,
+        )
+
+
+def blup(model: pm.Model, **variances: Any) -> Blup:
+    """Solve a model of normal effects without MCMC, at given variances or at REML estimates.
+
+    A variance that the model fixes, or that is given here, is used as it is. REML estimates the
+    others and ignores their priors. It takes the K of `hierarchical` as a multiple of the identity.
+    The intercept and the fixed effects are flat, unless the factory was given values or a normal
+    prior for them.
+
+    Parameters
+    ----------
+    model : pm.Model
+        From `ridge`, `multitrait_ridge`, `gblup`, `hierarchical` or `lande_thompson`, or a
+        `regression` on normal terms. It can have 10,000 equations: one for each trait and each
+        record, or each individual and level if those are fewer.
+    **variances
+        By their names in the model, such as `marker_variance=0.01` or `rho=0.5`.
+
+    Examples
+    --------
+    >>> import bayesalpha as ba
+    >>> data = ba.simulate.population(100, 200, random_seed=1)
+    >>> fit = ba.blup(ba.ridge(data.genotypes, data.phenotypes))
+    >>> list(fit.marker_effects.columns)
+    ['effect', 'sd', 'pev', 't']
+    >>> fit.predict(data.genotypes).shape
+    (100, 4)
+    """
+    return Blup(model, variances)

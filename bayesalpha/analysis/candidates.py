@@ -1,0 +1,140 @@
+"""The individuals, or the records, that a user wants predicted."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesalpha.data.coding import heterozygosity
+from bayesalpha.data.genotypes import Genotypes
+from bayesalpha.data.joins import family_of_each, with_ids
+from bayesalpha.data.labels import as_labels, is_row_numbers, logger, name_some
+from bayesalpha.kernels._jit import Indices
+
+
+def _are_ids(given: Any) -> bool:
+    return (
+        isinstance(given, list | tuple | np.ndarray | pd.Index | pd.Series) and np.ndim(given) == 1
+    )
+
+
+class Candidates:
+    """`ids` has one ID for each row of the result, and `terms` are the fit's descriptions."""
+
+    def __init__(
+        self, terms: list[dict[str, Any]], constants: Any, genotypes: Any, data: Any, families: Any
+    ) -> None:
+        self._terms, self._given_families = terms, families
+        self._tables = self._find_tables(genotypes)
+        self.has_ids = all(table._has_ids for table in self._tables.values())
+        if self._tables:
+            self.ids = next(iter(self._tables.values())).ids
+        elif genotypes is None:
+            dims = [term["diagonal"] for term in terms if term.get("by") in ("kernel", "pedigree")]
+            self.ids = pd.Index(
+                [i for name in dims[:1] for i in constants[name].to_series().index],
+                name="id",
+                dtype=str,
+            )
+        elif _are_ids(genotypes):
+            self.ids = as_labels(genotypes, "IDs", "id")
+        else:
+            table = Genotypes(genotypes)
+            self.ids, self.has_ids = table.ids, table._has_ids
+        self.data = None if data is None else self._join(data)
+        if not len(self.ids):
+            raise ValueError("There is nobody to predict: pass genotypes, IDs or data.")
+
+    def _find_tables(self, genotypes: Any) -> dict[str, Genotypes]:
+        """Return the genotypes of each dimension of markers, from one table or a table by term."""
+        terms = [term for term in self._terms if "heterozygote" in term]
+        if terms and (genotypes is None or _are_ids(genotypes)):
+            raise ValueError(
+                "The fit has markers, so it needs genotypes, with individuals in rows."
+            )
+        by_name = genotypes if isinstance(genotypes, Mapping) else {"marker": genotypes}
+        tables = {name: Genotypes(table) for name, table in by_name.items()} if terms else {}
+        names = {"marker", *(term["name"] for term in terms)}
+        absent = {term["name"] for term in terms if not tables.keys() & {term["name"], "marker"}}
+        if wrong := sorted(absent | tables.keys() - names):
+            raise ValueError(
+                f"genotypes must have a table for each of the terms {name_some(sorted(names))}, "
+                f"but {name_some(wrong)} does not fit."
+            )
+        return {
+            term["dim"]: heterozygosity(
+                tables.get(term["name"]) or tables["marker"], term["heterozygote"]
+            )
+            for term in terms
+        }
+
+    def _join(self, data: Any) -> pd.DataFrame:
+        """Make the rows of `data` the candidates."""
+        if not isinstance(data, pd.DataFrame):
+            raise TypeError(f"data must be a DataFrame, not {type(data).__name__}.")
+        if self.has_ids:
+            ids = as_labels(data.index, "data: IDs", "id")
+            if is_row_numbers(data.index) and len(self.ids) and not ids.equals(self.ids):
+                raise ValueError(
+                    "data is indexed by row numbers. Use set_index to give it its IDs."
+                )
+            self.ids = ids
+        elif len(data) != len(self.ids):
+            raise ValueError(
+                f"data has {len(data)} rows and genotypes has {len(self.ids)}. An array has no "
+                "IDs and is matched by position, so the two must be equal."
+            )
+        return with_ids(data).set_axis(self.ids)
+
+    def genotypes(self, dim: str) -> tuple[Genotypes, Indices]:
+        """Return the table of one set of markers, and each candidate's row in it."""
+        table = self._tables[dim]
+        rows = table.ids.get_indexer(self.ids)
+        if (rows < 0).any():
+            raise ValueError(
+                f"genotypes lacks these IDs: {name_some(self.ids[rows < 0].unique())}."
+            )
+        return table, rows
+
+    def check_ids(self, what: str, count: int | None) -> None:
+        """Refuse an array where IDs are needed, unless it has the `count` rows of the fit's own."""
+        if not self.has_ids and count != len(self.ids):
+            raise ValueError(
+                f"An array has no IDs, so its rows cannot be found in {what}. Pass a DataFrame."
+            )
+
+    @cached_property
+    def families(self) -> pd.Series:
+        """Each candidate's family: as given now, or else as given to the fit, or else missing."""
+        term = next(term for term in self._terms if term.get("by") == "family")
+        given, known = self._given_families, pd.Series(term["families"], dtype=object)
+        if given is None:
+            self.check_ids(
+                "the families of the fit, and families= is not given",
+                None if term["has_ids"] else term["rows"],
+            )
+            given = known[:0]
+        elif isinstance(given, Mapping | pd.Series) and self.has_ids:
+            given = pd.Series(given)
+            if is_row_numbers(given.index) and not as_labels(given.index, "IDs", "id").equals(
+                self.ids
+            ):
+                raise ValueError(
+                    "families is indexed by row numbers. Give it its IDs, or use to_numpy."
+                )
+            given = given.set_axis(as_labels(given.index, "families: IDs", "id"))
+        elif np.shape(given) == self.ids.shape:
+            given = pd.Series(np.asarray(given), self.ids)
+        else:
+            raise ValueError(f"families must be a Series by ID, or have {len(self.ids)} values.")
+        found = family_of_each(given).astype(object).reindex(self.ids)
+        if self._given_families is None or self.has_ids:
+            found = found.where(found.notna(), known.reindex(self.ids).to_numpy())
+        if found.isna().any():
+            message = (
+                "%d candidates have no family, and each counts as a new one. Pass families=: %s."
+            )
+            logger.warning(message, found.isna().sum(), name_some(self.ids[found.isna()].unique()))
+        return found

@@ -1,0 +1,70 @@
+"""The index of merit of Lande and Thompson (1990)."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesalpha._compat import Fit, group
+from bayesalpha.analysis.predict import Prediction
+from bayesalpha.kernels.incidence import Incidence
+from bayesalpha.terms._stored import stored_descriptions
+
+
+def merit(
+    idata: Fit,
+    genotypes: Any,
+    *,
+    between: float = 1.0,
+    family: float = 1.0,
+    within: float = 1.0,
+    residual: float = 0.0,
+    families: Any = None,
+    prob: float = 0.95,
+) -> pd.DataFrame:
+    """Return the posterior of an index that weighs the four parts of a `lande_thompson` fit.
+
+    Parameters
+    ----------
+    idata : fit
+    genotypes, families, prob
+        As in `predict`.
+    between, family, within, residual : float, default 1, 1, 1 and 0
+        The weights of the family's molecular score, its background effect, the individual's
+        molecular score within the family, and the mean of its own residuals. An individual without
+        records has the prior of one residual.
+
+    Returns
+    -------
+    DataFrame
+        `mean`, `sd`, `lower` and `upper`, indexed by ID.
+
+    Examples
+    --------
+    >>> ba.merit(idata, genotypes, between=0.5, family=0.5, residual=0.2)  # doctest: +SKIP
+    """
+    weights = {"between": between, "family": family, "within": within, "residual": residual}
+    for name, weight in weights.items():
+        if not (isinstance(weight, numbers.Real) and math.isfinite(weight)):
+            raise ValueError(f"The weight {name} must be a finite number, not {weight!r}.")
+    if not {"between_effects", "fitted"} <= group(idata, "posterior").keys():
+        raise ValueError("merit needs a whole fit of lande_thompson.")
+    prediction, y = (
+        Prediction(idata, genotypes, families=families),
+        group(idata, "observed_data")["y"],
+    )
+    terms = stored_descriptions(group(idata, "constant_data"))
+    rows, ids = pd.factorize(
+        pd.Index(next(term["individuals"] for term in terms if "individuals" in term))
+    )
+    records = Incidence(rows, len(ids)).matrix().T
+    means = records @ (y.values - prediction.draws["fitted"]).T / records.sum(axis=1)[:, None]
+    places, parts = ids.get_indexer(prediction.predictors.ids), []
+    for values in prediction.values(weights):
+        own = places[values.batch]
+        values.draws[own >= 0, :, 0] += residual * means[own[own >= 0]]
+        values.unseen[own < 0] += residual**2 * np.mean(prediction.draws["residual_variance"])
+        parts.append(values.summary(prob))
+    return prediction.table(parts)

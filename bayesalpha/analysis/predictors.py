@@ -1,0 +1,256 @@
+"""What each term of a fit gives the candidates: a matrix that multiplies its effects.
+
+An effect that the fit has not seen, of a new level or family, has its prior: it adds nothing to the
+mean, and adds its variance.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayesalpha.analysis.candidates import Candidates
+from bayesalpha.data.coding import centred, find_markers, mean_dosages
+from bayesalpha.data.formula import Formula
+from bayesalpha.data.joins import as_levels, check_present
+from bayesalpha.data.labels import logger, name_some
+from bayesalpha.kernels._jit import Floats, Indices
+from bayesalpha.kernels.spatial import Chromosomes
+from bayesalpha.terms._deviations_gaussian import DeviationCovariance
+from bayesalpha.terms._families import FAMILY_MEANS
+from bayesalpha.terms._gaussian import EVERY, Piece
+from bayesalpha.terms._stored import stored_coding
+
+Draws = Mapping[str, Floats]  # Of the parameters, with a leading axis of draws.
+
+_CANDIDATES_AT_ONCE, _CELLS_AT_ONCE = 2000, 1 << 24
+_DRAWS_FOR_A_NEW_FAMILY = 50
+
+
+def mean_variances(draws: Floats) -> Floats:
+    """Return each trait's mean variance, from draws of a variance or of a covariance."""
+    return np.diagonal(np.atleast_2d(draws.mean(axis=0)))
+
+
+class Predictor(ABC):
+    """One term. A `batch` holds the numbers of some candidates."""
+
+    width = 1  # The columns that it holds for each candidate.
+
+    def __init__(self, term: dict[str, Any], constants: Any, candidates: Candidates) -> None:
+        self.name, self.effects, self._term = term["name"], term["effects"], term
+        self._read(constants, candidates)
+
+    @abstractmethod
+    def _read(self, constants: Any, candidates: Candidates) -> None:
+        """Join the candidates to the term."""
+
+    @abstractmethod
+    def pieces(self, batch: Indices) -> list[Piece]:
+        """Return the matrix, with rows counted within the batch."""
+
+    @abstractmethod
+    def prior_variances(self, batch: Indices, pieces: list[Piece], draws: Draws) -> Floats:
+        """Return how much each candidate's value would vary without the records, by trait."""
+
+    def unseen_variances(self, batch: Indices, draws: Draws) -> Any:
+        """Return the variance that comes from effects which the fit has not seen."""
+        return 0.0
+
+
+class _Levels(Predictor):
+    def _labels(self, candidates: Candidates, constants: Any) -> tuple[pd.Series, Floats | None]:
+        term, data = self._term, candidates.data
+        if term["by"] == "family":
+            return candidates.families, None
+        if term["by"] in ("kernel", "pedigree"):
+            positional = not term.get("has_ids", True)
+            candidates.check_ids(
+                f"the {term['by']}", constants[term["diagonal"]].size if positional else None
+            )
+            return candidates.ids.to_series(), None
+        assert data is not None
+        if term["by"] == "formula":
+            return next(
+                part[1:] for part in term["formula"].random(data) if part.name == term["column"]
+            )
+        if term["column"] not in data.columns:
+            raise ValueError(f"data has no column {term['column']!r}, for that random effect.")
+        check_present(levels := as_levels(data[term["column"]]), f"data: {term['column']!r}")
+        return levels, None
+
+    def _read(self, constants: Any, candidates: Candidates) -> None:
+        term, (labels, slopes) = self._term, self._labels(candidates, constants)
+        self._diagonal = constants[term["diagonal"]].to_series()
+        self._places = self._diagonal.index.get_indexer(labels.astype(object))
+        self._slopes = np.ones(len(labels)) if slopes is None else slopes
+        if len(new := labels[self._places < 0].dropna().unique()):
+            if term["by"] == "kernel":
+                raise ValueError(
+                    f"The kernel {self.name!r} of the fit lacks these IDs: {name_some(new)}."
+                )
+            message = "%s: %d are new to the fit, and have the prior of that effect: %s."
+            logger.warning(message, self.name, len(new), name_some(new))
+
+    def pieces(self, batch: Indices) -> list[Piece]:
+        places, shape = self._places[batch], (len(batch), len(self._diagonal))
+        seen = np.flatnonzero(places >= 0)
+        matrix = sparse.csr_array((self._slopes[batch][seen], (seen, places[seen])), shape=shape)
+        return [Piece(EVERY, slice(0, shape[1]), matrix)]
+
+    def prior_variances(self, batch: Indices, pieces: list[Piece], draws: Draws) -> Floats:
+        own = np.append(self._diagonal, 1.0)[self._places[batch]] * self._slopes[batch] ** 2
+        return np.outer(own, mean_variances(draws[self._term["variance"]]))
+
+    def unseen_variances(self, batch: Indices, draws: Draws) -> Any:
+        return self.prior_variances(batch, [], draws) * (self._places[batch, None] < 0)
+
+
+class MarkerPredictor(Predictor):
+    """A term whose matrix comes from the genotypes."""
+
+    def _read(self, constants: Any, candidates: Candidates) -> None:
+        self.coding = stored_coding(constants, self._term["dim"])
+        self.genotypes, self.rows = candidates.genotypes(self._term["dim"])
+        self._columns, self.width = (
+            find_markers(self.genotypes, self.coding),
+            len(self.coding.markers),
+        )
+
+    def identity(self, candidate: int) -> bytes:
+        """Return what two candidates share if the term cannot tell them apart."""
+        return self.genotypes._calls[self._columns, self.rows[candidate]].tobytes()
+
+    def _matrix(self, batch: Indices) -> Floats:
+        return centred(self.genotypes, self.rows[batch], self.coding)
+
+    def pieces(self, batch: Indices) -> list[Piece]:
+        return [Piece(EVERY, slice(0, self.width), self._matrix(batch))]
+
+    def prior_variances(self, batch: Indices, pieces: list[Piece], draws: Draws) -> Floats:
+        """Return the term's genetic variance, times each one's relationship with itself."""
+        word = "covariance" if "genetic_covariance" in draws else "variance"
+        genetic = draws.get(f"{self.name}_genetic_{word}", draws[f"genetic_{word}"])
+        squares = np.zeros(len(batch))
+        for rows, _, matrix in pieces:
+            squares[rows] = np.einsum("ij,ij->i", matrix, matrix)
+        return np.outer(squares / self._term["total_variance"], mean_variances(genetic))
+
+
+class _ByFamily(MarkerPredictor):
+    """A term of `hierarchical` or `lande_thompson`. A new family is centred at its candidates."""
+
+    def _read(self, constants: Any, candidates: Candidates) -> None:
+        super()._read(constants, candidates)
+        term, labels = self._term, constants["family_diagonal"].to_series().index
+        self._families = labels.get_indexer(candidates.families)
+        if term["kind"] == "deviations":
+            return
+        named = pd.factorize(candidates.families)[0]
+        self._groups, self._means = np.where(named < 0, -1 - self.rows, named), {}
+        for group, members in pd.Series(self._groups).groupby(self._groups).indices.items():
+            if (family := self._families[members[0]]) >= 0:
+                self._means[group] = constants[FAMILY_MEANS].values[family]
+            else:
+                self._means[group] = mean_dosages(
+                    self.genotypes, np.unique(self.rows[members]), self.coding
+                )
+
+    def identity(self, candidate: int) -> bytes:
+        return super().identity(candidate) + self._families[candidate].tobytes()
+
+    def _matrix(self, batch: Indices) -> Floats:
+        if self._term["kind"] == "deviations":
+            return super()._matrix(batch)
+        matrix, coding = np.empty((len(batch), self.width)), self.coding
+        for group in np.unique(groups := self._groups[batch]):
+            own, means = groups == group, self._means[group]
+            if self._term["kind"] == "between":
+                matrix[own] = (means - coding.means) / coding.divisors
+            else:
+                matrix[own] = centred(
+                    self.genotypes, self.rows[batch[own]], replace(coding, means=means)
+                )
+        return matrix
+
+
+class _EachFamily(_ByFamily):
+    """A term in which each family has effects of its own."""
+
+    def pieces(self, batch: Indices) -> list[Piece]:
+        families, width = self._families[batch], self.width
+        members = {
+            f: np.flatnonzero(families == f) for f in np.unique(families[families >= 0]).tolist()
+        }
+        return [
+            Piece(own, slice(f * width, (f + 1) * width), self._matrix(batch[own]))
+            for f, own in members.items()
+        ]
+
+    def prior_variances(self, batch: Indices, pieces: list[Piece], draws: Draws) -> Floats:
+        return super().prior_variances(batch, pieces, draws) + self.unseen_variances(batch, draws)
+
+    def unseen_variances(self, batch: Indices, draws: Draws) -> Any:
+        variances, new = np.zeros((len(batch), 1)), self._families[batch] < 0
+        if new.any():
+            arguments, *names = self._term["covariance"]
+            covariance, matrix = (
+                DeviationCovariance(Chromosomes(*arguments), *names),
+                self._matrix(batch[new]).T,
+            )
+            own = {name: draws[name] for name in names if name}
+            count = min(max(map(len, own.values())), _DRAWS_FOR_A_NEW_FAMILY)
+            for k in range(count):
+                values = {name: value[k * len(value) // count] for name, value in own.items()}
+                variances[new, 0] += (matrix * covariance.times(values, matrix)).sum(axis=0) / count
+        return variances
+
+
+def _kind_of(term: dict[str, Any]) -> type[Predictor]:
+    if term.get("by_family"):
+        return _EachFamily
+    return {"levels": _Levels, "between": _ByFamily, "within": _ByFamily}.get(
+        term["kind"], MarkerPredictor
+    )
+
+
+class Predictors:
+    """All that a fit needs for some candidates. With `data` it includes what is not genetic."""
+
+    def __init__(
+        self, terms: list[dict[str, Any]], constants: Any, genotypes: Any, data: Any, families: Any
+    ) -> None:
+        if families is not None and not any(term.get("by") == "family" for term in terms):
+            raise TypeError("families is given, but the fit has no families.")
+        candidates = Candidates(terms, constants, genotypes, data, families)
+        self.ids, self.fixed, formula = candidates.ids, None, None
+        if candidates.data is not None:
+            self.fixed = np.ones((len(self.ids), 1))
+            for term in terms:
+                if term["kind"] == "custom":
+                    raise ValueError(f"The fit cannot know the term {term['name']!r} for new data.")
+                if term["kind"] == "formula":
+                    formula = Formula(term["text"], term["covariates"])
+                    self.fixed = np.column_stack(
+                        [self.fixed, formula.fixed(candidates.data).iloc[:, term["kept"]]]
+                    )
+        self.terms = [
+            _kind_of(term)(term | {"formula": formula}, constants, candidates)
+            for term in terms
+            if "effects" in term and (data is not None or term["role"] == "genetic")
+        ]
+        if not self.terms and data is None:
+            raise ValueError(
+                "The fit has no genetic term to predict. Pass data= for its other terms."
+            )
+
+    def batches(self) -> Iterator[Indices]:
+        """Yield the candidates, a few at a time."""
+        width = max((term.width for term in self.terms), default=1)
+        size = min(_CANDIDATES_AT_ONCE, max(1, _CELLS_AT_ONCE // width))
+        for start in range(0, len(self.ids), size):
+            yield np.arange(start, min(start + size, len(self.ids)))

@@ -1,0 +1,71 @@
+"""GBLUP."""
+
+from typing import Any, Unpack
+
+import numpy as np
+import pymc as pm
+
+from bayesalpha.data.genotypes import Genotypes
+from bayesalpha.data.records import as_records
+from bayesalpha.data.relationship_matrices import is_relationship_matrix
+from bayesalpha.distributions.priors import PriorLike
+from bayesalpha.models.regression import CommonOptions, over_terms
+from bayesalpha.terms._base import Term
+from bayesalpha.terms._genomic import Genomic
+from bayesalpha.terms._levels import Kernel
+
+
+class Options(CommonOptions, total=False):
+    """The keywords of `regression`, for one trait or several."""
+
+    residual_variance: PriorLike
+    residual_covariance: PriorLike
+    random_variance: Any
+    random_covariance: Any
+
+
+def gblup(
+    genotypes: Any,
+    y: Any,
+    *,
+    kernel_variance: PriorLike = None,
+    kernel_covariance: PriorLike = None,
+    **options: Unpack[Options],
+) -> pm.Model:
+    """Return GBLUP: the genetic values are N(0, kernel_variance * G).
+
+    Parameters
+    ----------
+    genotypes : genotypes, or a relationship matrix
+        From genotypes G is XX' / sum(var(x_j)), and the fit predicts any new genotypes. A square
+        table with the same IDs both ways, or a symmetric array, is G itself: see `terms.Kernel`.
+    y : Series or array
+        Or a DataFrame, for several traits.
+    kernel_variance, kernel_covariance : number, matrix or distribution, optional
+        For one trait, and for several.
+    **options
+        As in `ridge`.
+
+    Examples
+    --------
+    >>> import bayesalpha as ba
+    >>> data = ba.simulate.population(100, 200, random_seed=1)
+    >>> model = ba.gblup(data.genotypes, data.phenotypes)
+    """
+    records = as_records(y, several=np.ndim(y) == 2 and np.shape(y)[1] > 1)
+    priors = {"variance": kernel_variance, "covariance": kernel_covariance}
+    if is_relationship_matrix(genotypes):
+        if options.get("dominance") or options.get("standardize"):
+            raise TypeError("dominance and standardize need genotypes, not a relationship matrix.")
+        return over_terms(
+            records, options, lambda standardize=False: [Kernel(genotypes, **priors)], None
+        )
+    word, other = ("variance", "covariance")[:: -1 if len(records.traits) else 1]
+    if priors[other] is not None:
+        raise TypeError(f"kernel_{other} does not suit this y. Use kernel_{word}.")
+    genotypes = Genotypes(genotypes)
+
+    def terms(standardize: bool = False) -> list[Term]:
+        return [Genomic(genotypes, standardize=standardize, **{f"marker_{word}": priors[word]})]
+
+    return over_terms(records, options, terms, genotypes)

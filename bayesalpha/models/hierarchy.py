@@ -1,0 +1,161 @@
+"""The hierarchical marker models of Gianola, Perez-Enciso and Toro (2003)."""
+
+from typing import Any, Unpack
+
+import pymc as pm
+
+from bayesalpha.data.genotypes import Genotypes
+from bayesalpha.data.records import as_records
+from bayesalpha.distributions.priors import PriorLike
+from bayesalpha.models.regression import CommonOptions, over_terms
+from bayesalpha.terms._alphabet import Ridge
+from bayesalpha.terms._base import Term
+from bayesalpha.terms._deviations import Deviations, WithinEach
+from bayesalpha.terms._families import Between, Families, FamilyEffects, Within
+
+
+class Options(CommonOptions, total=False):
+    """The keywords of `regression`, for one trait."""
+
+    residual_variance: PriorLike
+    random_variance: Any
+
+
+def _refuse(when: str, **keywords: PriorLike) -> None:
+    for keyword, value in keywords.items():
+        if value is not None:
+            raise TypeError(f"{keyword} applies only {when} families=.")
+
+
+def hierarchical(
+    genotypes: Any,
+    y: Any,
+    *,
+    families: Any = None,
+    correlation: str | None = None,
+    rho: PriorLike = None,
+    lags: int | None = None,
+    marker_variance: PriorLike = None,
+    chromosome_variance: PriorLike = None,
+    deviation_variance: PriorLike = None,
+    chromosome_covariance: PriorLike = None,
+    family_variance: PriorLike = None,
+    **options: Unpack[Options],
+) -> pm.Model:
+    """Return a model in which marker effects vary about an effect of their chromosome.
+
+    Without families, marker_effects = chromosome_effects + v, and on chromosome j the deviations v
+    are N(0, marker_variance[j] W(rho)).
+
+    With families, `marker_effects` are common to all, as in `ridge`. Each family adds its
+    `family_deviations`, which have the form above, and its background `family_effects`.
+
+    Parameters
+    ----------
+    genotypes : Genotypes
+        With a map of at most 100 chromosomes. Without one, all markers are on one chromosome.
+    y : Series or 1-D array
+    families : str, Series or array, optional
+        By ID, by the position of the records, or as a column of `data`.
+    correlation : {"ar1", "gaussian", "toeplitz"}, optional
+        W is rho^k for markers k apart, exp(-d^2 / rho^2) for markers a distance d apart, or rho[k].
+        By default the deviations are independent.
+    rho : number, sequence or distribution, optional
+        By default uniform, or for "gaussian" log-normal about the mean gap between markers. For
+        "toeplitz", a distribution is the prior of each partial autocorrelation.
+    lags : int, default 3
+        The free correlations of "toeplitz", at most 20. The later ones follow an autoregression.
+    marker_variance, chromosome_variance : number or distribution, optional
+        Without families, of the deviations on each chromosome, and of the chromosome effects.
+    deviation_variance, chromosome_covariance, family_variance : optional
+        With families, those of their deviations on each chromosome, of their chromosome effects
+        (K), and of their background effects. `marker_variance` is that of the common effects.
+    **options
+        As in `ridge`.
+
+    Examples
+    --------
+    >>> import bayesalpha as ba
+    >>> data = ba.simulate.population(100, 200, random_seed=1)
+    >>> model = ba.hierarchical(data.genotypes, data.phenotypes, correlation="ar1")
+    """
+    genotypes = Genotypes(genotypes)
+
+    def terms(standardize: bool = False) -> list[Term]:
+        own: dict[str, Any] = {
+            "correlation": correlation,
+            "rho": rho,
+            "lags": lags,
+            "standardize": standardize,
+        }
+        if families is None:
+            _refuse(
+                "with",
+                deviation_variance=deviation_variance,
+                chromosome_covariance=chromosome_covariance,
+                family_variance=family_variance,
+            )
+            own |= {"marker_variance": marker_variance, "chromosome_variance": chromosome_variance}
+            return [Deviations(genotypes, None, **own)]
+        _refuse("without", chromosome_variance=chromosome_variance)
+        own |= {
+            "marker_variance": deviation_variance,
+            "chromosome_covariance": chromosome_covariance,
+        }
+        joined = Families(families, genotypes)
+        return [
+            FamilyEffects(joined, family_variance),
+            Ridge(genotypes, standardize=standardize, marker_variance=marker_variance),
+            Deviations(genotypes, joined, **own),
+        ]
+
+    return over_terms(as_records(y, several=False), options, terms, genotypes)
+
+
+def lande_thompson(
+    genotypes: Any,
+    y: Any,
+    *,
+    families: Any,
+    per_family: bool = False,
+    between_variance: PriorLike = None,
+    within_variance: PriorLike = None,
+    family_variance: PriorLike = None,
+    **options: Unpack[Options],
+) -> pm.Model:
+    """Return the model of Lande and Thompson (1990), with regressions between and within families.
+
+    A genetic value is the family's mean dosages @ between_effects, plus the individual's deviations
+    from those @ within_effects, plus family_effects. `merit` weighs these parts into an index.
+
+    Parameters
+    ----------
+    genotypes, y, families
+        As in `hierarchical`. A missing call takes its family's mean.
+    per_family : bool, default False
+        Give each family its own `within_effects`, with a common variance.
+    between_variance, within_variance, family_variance : number or distribution, optional
+        The variances of the three sets of normal effects.
+    **options
+        As in `ridge`.
+
+    Examples
+    --------
+    >>> import bayesalpha as ba, numpy as np
+    >>> data = ba.simulate.population(100, 200, random_seed=1)
+    >>> model = ba.lande_thompson(data.genotypes, data.phenotypes, families=np.arange(100) // 20)
+    """
+    genotypes = Genotypes(genotypes)
+    joined, within = Families(families, genotypes), WithinEach if per_family else Within
+
+    def terms(standardize: bool = False) -> list[Term]:
+        return [
+            FamilyEffects(joined, family_variance),
+            Between(joined, standardize=standardize, marker_variance=between_variance),
+            within(joined, standardize=standardize, marker_variance=within_variance),
+        ]
+
+    with over_terms(as_records(y, several=False), options, terms, genotypes) as model:
+        y = model["y"].owner
+        pm.Deterministic("fitted", y.op.dist_params(y)[0], dims="record")  # For `merit`.
+    return model

@@ -1,0 +1,1 @@
+"""The steps of the hierarchical marker models. Equations are those of Gianola et al. (2003)."""

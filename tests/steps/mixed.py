@@ -1,0 +1,61 @@
+"""The cases with random effects, pedigrees, chromosomes or families, and wrong formulas."""
+
+from tests.support.cases import PAPER, cases_of
+from tests.support.mixed_problems import MIXED_PROBLEMS
+
+case = cases_of(MIXED_PROBLEMS)
+CASES = dict(
+    [
+        case("mixed", draws=6000),
+        case("mixed, paper", PAPER, long=True),
+        case("mixed, single site", {"sampler": "single_site"}, long=True),
+        case("mixed, nuts", nuts=["pedigree_effects", "fixed_effects"], draws=6000, long=True),
+        case("kernels", draws=6000, long=True),
+        case("mixed traits", draws=2500),
+        case("mixed traits, paper", PAPER, long=True),
+        case("chromosomes", draws=8000, long=True),
+        case("ar1", long=True),
+        case("ar1, paper", PAPER, draws=30000, long=True),
+        case("ar1, nuts", nuts=["rho", "marker_variance"], draws=6000, long=True),
+        case("gaussian", draws=8000, long=True),
+        case("toeplitz", draws=8000, long=True),
+        case("families", draws=6000),
+        case("families, paper", PAPER, draws=30000, long=True),
+        case("lande", draws=6000, long=True),
+        case("lande each", draws=6000, long=True),
+    ]
+)
+
+GIBBS, MOVES = "steps.hierarchy.gibbs", "steps.hierarchy.moves"
+
+# The case, the step, and in which module what becomes what.
+MUTANTS = {
+    "families, paper, (55) without the deviations, as printed": (
+        "Location", "steps.location", "scope.residuals(point)",
+        "scope.residuals(point, without=scope.parts[2])"),
+    "mixed, imitations without their prior": (
+        "Location", "steps.location", "self._standard, standard) @",
+        "self._standard, 0 * standard) @"),
+    "mixed traits, paper, no weights": (
+        "Location", "steps.location", "by_row(scope.weights, scores)", "scores"),
+    "families, paper, (57) shrinks the sum, as printed": (
+        "BlockedEffects", "steps.bases", "rotated * np.sqrt(self.values) / lhs",
+        "rotated * self.values**1.5 / lhs"),
+    "mixed, paper, unrelated parents": (
+        "PedigreeSweep", "kernels.pedigree", "pull -= entries[k] *", "pull -= 0.5 * entries[k] *"),
+    "ar1, paper, no pull from later markers": (
+        "DeviationSweep", "kernels.block_sweep", "range(1, min(reach, len(new) - j))", "range(0)"),
+    "ar1, paper, chromosome effects without their prior": (
+        "ChromosomeEffects", GIBBS, "term.centre_precision(", "0.5 * term.centre_precision("),
+    "families, paper, (65) counts one family, as printed": (
+        "DeviationVariances", GIBBS, "standard.shape[1] * term", "term"),
+    "families, paper, one df too many for K": (
+        "ChromosomeSpread", GIBBS, "centres.shape[1]])", "centres.shape[1] + 1])"),
+    "ar1, paper, the shifted proposal, as printed": (
+        "Correlation", GIBBS, "rng.standard_t(5)", "rng.standard_t(5) - 0.5 * current[which]"),
+    "ar1, shift without the prior's pull": (
+        "ChromosomeShift", MOVES, " - precision @ old[:, f]", ""),
+    "ar1, rescale with half the factor": (
+        "ChromosomeRescale", MOVES, "factors[:, 0] ** 2", "abs(factors[:, 0])"),
+    "ar1, no Jacobian of Fisher's z": ("Recolour", GIBBS, "math.log(jacobian)", "0.0"),
+}  # fmt: skip
