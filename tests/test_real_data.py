@@ -127,3 +127,65 @@ def test_defaults_converge(method, name, trait, data_folder):
     table = ba.summary(ba.sample(model, random_seed=0, progressbar=False))
     print(name, method, f"R-hat {table['r_hat'].max():.4f}, ESS {table['ess_bulk'].min():.0f}")
     assert (table["r_hat"] <= 1.02).all()
+
+
+def test_gblup_equals_ridge_on_wheat(data_folder):
+    wheat = ba.datasets.load_wheat()
+    y, x = wheat.phenotypes["yield_1"].iloc[:500], wheat.genotypes.to_pandas().astype(float)
+    x -= x.loc[y.index].mean()
+    unit = (x.loc[y.index] ** 2).mean().sum()
+    models = [
+        ba.ridge(wheat.genotypes, y),
+        ba.gblup(wheat.genotypes, y),
+        ba.gblup(x @ x.T / unit, y),
+    ]
+    (ridge, *others), fits = (
+        map(ba.blup, models),
+        [ba.sample(m, 1000, 20, 1, random_seed=k, progressbar=False) for k, m in enumerate(models)],
+    )
+    expected, sampled = (
+        ba.summary(fits[0]).loc["heritability"],
+        ba.predict(fits[0], wheat.genotypes),
+    )
+    for solved, idata in zip(others, fits[1:], strict=True):
+        assert solved.variances["kernel_variance"] == pytest.approx(
+            unit * ridge.variances["marker_variance"], rel=1e-5
+        )
+        np.testing.assert_allclose(
+            solved.predict(wheat.genotypes), ridge.predict(wheat.genotypes), atol=1e-5
+        )
+        found = ba.summary(idata).loc["heritability"]
+        assert abs(found["mean"] - expected["mean"]) < 4.5 * np.hypot(
+            found["mcse"], expected["mcse"]
+        )
+        gaps = (ba.predict(idata, wheat.genotypes)["mean"] - sampled["mean"]) / sampled["sd"]
+        assert gaps.abs().max() < 4.5 * np.sqrt(2 / 1000)
+
+
+TRIALS = {
+    "usnam": lambda d: ba.hierarchical(
+        d.genotypes, d.phenotypes["leaf_angle"], families=d.phenotypes["family"], correlation="ar1"
+    ),
+    "tpod": lambda d: ba.hierarchical(
+        d.genotypes, d.phenotypes["tpod"], families=d.phenotypes["family"], correlation="ar1"
+    ),
+    "mice": lambda d: ba.hierarchical(
+        d.genotypes,
+        d.phenotypes["bmi"],
+        correlation="ar1",
+        formula="sex + (1|cage)",
+        data=d.phenotypes,
+    ),
+    "pine": lambda d: ba.ridge(
+        d.genotypes, d.phenotypes["rust_gall_vol"], terms=[ba.terms.Pedigree(d.pedigree)]
+    ),
+}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", TRIALS)
+def test_real_trials_converge(name, data_folder):
+    model = TRIALS[name](getattr(ba.datasets, f"load_{name}")())
+    table = ba.summary(ba.sample(model, random_seed=0, progressbar=False))
+    print(name, f"R-hat {table['r_hat'].max():.4f}, ESS {table['ess_bulk'].min():.0f}")
+    assert (table["r_hat"] <= 1.05).all()

@@ -93,15 +93,16 @@ def named(terms: Sequence[Term]) -> dict[str, Term]:
         for term in terms
     ]
     found: dict[str, Term] = {}
+    taken = {*_RESERVED, *(name for term in terms for name in term._also_takes)}
     for term, name in zip(terms, given, strict=True):
-        if name in found or name in _RESERVED:
+        if name in found or name in taken:
             raise ValueError(
                 f"terms: the name {name!r} is taken by another part of the model. Rename the term, "
                 "or its column of data."
             )
         if not name:
             name, number = term._suggested_name(), 1
-            while name in found or name in given:
+            while name in found or name in given or name in taken:
                 name = f"{term._suggested_name()}_{(number := number + 1)}"
         found[name] = term
     return found

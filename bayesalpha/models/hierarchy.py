@@ -1,5 +1,6 @@
 """The hierarchical marker models of Gianola, Perez-Enciso and Toro (2003)."""
 
+import functools
 from typing import Any, Unpack
 
 import pymc as pm
@@ -13,12 +14,19 @@ from bayesalpha.terms._base import Term
 from bayesalpha.terms._deviations import Deviations, WithinEach
 from bayesalpha.terms._families import Between, Families, FamilyEffects, Within
 
+_MOST_FOR_EIGENBASIS = 1000
+
 
 class Options(CommonOptions, total=False):
     """The keywords of `regression`, for one trait."""
 
     residual_variance: PriorLike
     random_variance: Any
+
+
+def _sampler(genotypes: Genotypes) -> str | None:
+    """Return the sampler of the effects that all families share, so that the cost stays linear."""
+    return None if min(genotypes.shape) <= _MOST_FOR_EIGENBASIS else "single_site"
 
 
 def _refuse(when: str, **keywords: PriorLike) -> None:
@@ -105,7 +113,12 @@ def hierarchical(
         joined = Families(families, genotypes)
         return [
             FamilyEffects(joined, family_variance),
-            Ridge(genotypes, standardize=standardize, marker_variance=marker_variance),
+            Ridge(
+                genotypes,
+                standardize=standardize,
+                marker_variance=marker_variance,
+                sampler=_sampler(genotypes),
+            ),
             Deviations(genotypes, joined, **own),
         ]
 
@@ -146,7 +159,8 @@ def lande_thompson(
     >>> model = ba.lande_thompson(data.genotypes, data.phenotypes, families=np.arange(100) // 20)
     """
     genotypes = Genotypes(genotypes)
-    joined, within = Families(families, genotypes), WithinEach if per_family else Within
+    joined = Families(families, genotypes)
+    within = WithinEach if per_family else functools.partial(Within, sampler=_sampler(genotypes))
 
     def terms(standardize: bool = False) -> list[Term]:
         return [

@@ -110,6 +110,7 @@ class Term(ABC):
     _role: str | None = "genetic"  # Or "random", or None if it has no share of the variance.
     _default_name: ClassVar[str] = ""
     _name: str | None = None
+    _also_takes: ClassVar[tuple[str, ...]] = ()  # Other terms' names that its variables use.
 
     def _suggested_name(self) -> str:
         """Return what to call it if the user has not said."""

@@ -96,6 +96,8 @@ def check_varies(total_variance: float, where: str) -> float:
 
 
 class _FamilyRidge(Ridge):
+    _also_takes = ("marker",)
+
     def __init__(self, families: Families, **options: Any) -> None:
         super().__init__(families.genotypes, name=self._prediction, **options)
         self._families = families

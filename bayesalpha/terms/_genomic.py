@@ -15,6 +15,8 @@ from bayesalpha.terms._gaussian import MarkerComponent
 class Genomic(Ridge):
     """Genetic values with the covariance kernel_variance * G, where G = XX' / sum(var(x_j))."""
 
+    _also_takes = ("kernel",)
+
     def _names(self, name: str) -> Names:
         special = {
             f"marker_{word}": f"kernel_{word}" for word in ("variance", "covariance", "correlation")

@@ -131,9 +131,10 @@ def _effects(priors: TraitPriors, context: Context, coded: Coded) -> Any:
         return RecursiveTraits(names("marker_effects"), *coded.recursion, covariance, dims=dims)
     if priors.patterns is None or priors.probs is None:
         return pm.MvNormal(names("marker_effects"), zeros, covariance, dims=dims)
-    pm.modelcontext(None).add_coord(names("category"), priors.patterns.index)
+    categories = "category" if names.term == "marker" else names("pattern")
+    pm.modelcontext(None).add_coord(categories, priors.patterns.index)
     slab = pm.MvNormal(names("slab_effects"), zeros, covariance, dims=dims)
-    probs = declare(names("category_probs"), priors.probs, own_dims=(names("category"),))
+    probs = declare(names("category_probs"), priors.probs, own_dims=(categories,))
     category = pm.Categorical(names("marker_category"), probs, dims=names.dim, dtype="int16")
     patterns = pt.constant(priors.patterns.to_numpy(np.int8))
     effects = pm.Deterministic(names("included"), patterns[category], dims=dims) * slab

@@ -86,3 +86,19 @@ def test_sources_match_the_provenance(data_folder):
         row = table.loc[name]
         assert f"{source.location}/{name.split('/')[1]}" == "/".join(row.iloc[:3])
         assert source.sha256 == row["sha256"]
+
+
+def test_families_and_the_pedigree(data_folder):
+    maize, soybean, pine = (
+        ba.datasets.load_usnam(),
+        ba.datasets.load_tpod(),
+        ba.datasets.load_pine(),
+    )
+    dosages, families = maize.genotypes.to_pandas(), maize.phenotypes["family"]
+    assert (dosages.loc["B73"] == 0).all()
+    # Half of a line's genome is from B73, so its family averages half of the other parent's dosage.
+    for _, means in dosages.groupby(families).mean().iterrows():
+        assert dosages.iloc[1:6].corrwith(means, axis=1).max() > 0.9
+    assert soybean.genotypes.map.loc["Gm01_3321482"].tolist() == ["1", 3.321482]
+    assert soybean.phenotypes["family"].nunique() == 2
+    assert pine.pedigree.loc["1092034"].to_dict() == {"sire": "44112", "dam": "44128"}
