@@ -69,8 +69,9 @@ def sample(
         Each chain discards `tune` draws and then keeps `draws`.
     thin : int, optional
         Sweeps per draw. By default 1 for ridge in its eigenbasis, whose draws are nearly
-        independent (4 if some cells of y are missing), 10 for the single-site samplers, 20 for
-        `dynamic_qtl`, and at most 5 if NUTS also runs.
+        independent (4 if some cells of y are missing), 3 beside other random terms, 5 for
+        `hierarchical`, 10 for the single-site samplers, 20 for `dynamic_qtl`, and at most 5 if NUTS
+        also runs.
     cores : int, optional
         Chains that run at once: by default as many as the machine has cores. It does not affect
         the draws.
