@@ -2,6 +2,9 @@
 
 from bayesalpha import datasets, plots, simulate, terms
 from bayesalpha.analysis.blup import blup
+from bayesalpha.analysis.comparison.cross_validation import cross_validate
+from bayesalpha.analysis.comparison.differences import paired_differences
+from bayesalpha.analysis.comparison.loo import compute_log_likelihood, loo
 from bayesalpha.analysis.inequality import gini, lorenz
 from bayesalpha.analysis.markers import marker_table
 from bayesalpha.analysis.merit import merit
@@ -14,7 +17,9 @@ from bayesalpha.analysis.qtl_tables import (
     qtl_profile,
     qtl_table,
 )
+from bayesalpha.analysis.selection import selection
 from bayesalpha.analysis.summary import summary
+from bayesalpha.analysis.windows import windows
 from bayesalpha.data.crosses import Cross
 from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.distributions.inverse_wishart import InverseWishart
@@ -53,6 +58,8 @@ __all__ = [
     "bayes_c",
     "bayes_cpi",
     "blup",
+    "compute_log_likelihood",
+    "cross_validate",
     "datasets",
     "dynamic_qtl",
     "effect_curves",
@@ -64,6 +71,7 @@ __all__ = [
     "hierarchical",
     "lande_thompson",
     "lasso",
+    "loo",
     "lorenz",
     "marker_table",
     "merit",
@@ -71,6 +79,7 @@ __all__ = [
     "multitrait_bayes_cpi",
     "multitrait_lasso",
     "multitrait_ridge",
+    "paired_differences",
     "plots",
     "posterior_mode",
     "predict",
@@ -84,8 +93,10 @@ __all__ = [
     "regression",
     "ridge",
     "sample",
+    "selection",
     "simulate",
     "steps",
     "summary",
     "terms",
+    "windows",
 ]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import xarray as xr
 from pytensor.graph.op import Op
 
 PYMC_6 = int(pm.__version__.split(".")[0]) >= 6
@@ -50,6 +51,23 @@ def draw_with(sampler: Any, *args: Any, **kwargs: Any) -> tuple[Any, Any]:
     if PYMC_6:
         return sampler(*args, **kwargs, return_next_rng=True)
     return sampler(*args, **kwargs).owner.outputs
+
+
+def new_fit(**groups: xr.Dataset) -> Fit:
+    """Return a fit with these groups."""
+    if PYMC_6:
+        return xr.DataTree.from_dict(groups)
+    import arviz as az
+
+    return az.InferenceData(**groups)
+
+
+def set_group(idata: Fit, name: str, dataset: xr.Dataset) -> None:
+    """Add a group to a fit, or replace it."""
+    if isinstance(idata, xr.DataTree):
+        idata[name] = dataset
+    else:
+        idata.extend(new_fit(**{name: dataset}), join="right")
 
 
 def group(idata: Fit, name: str) -> Any:

@@ -121,12 +121,55 @@ def test_two_wheat_traits_agree_with_importance_sampling(data_folder):
 @pytest.mark.long
 @pytest.mark.parametrize("method", ["ridge", "bayes_a", "bayes_b", "bayes_c", "bayes_cpi", "lasso"])
 @pytest.mark.parametrize(("name", "trait"), [("wheat", "yield_1"), ("pine", "rust_gall_vol")])
-def test_defaults_converge(method, name, trait, data_folder):
+def test_defaults_converge_and_their_loo_is_reliable(method, name, trait, data_folder):
     data = getattr(ba.datasets, f"load_{name}")()
     model = getattr(ba, method)(data.genotypes, data.phenotypes[trait])
-    table = ba.summary(ba.sample(model, random_seed=0, progressbar=False))
+    idata = ba.sample(model, random_seed=0, progressbar=False)
+    table, k = ba.summary(idata), ba.loo(idata, model=model, progressbar=False).pareto_k.values
     print(name, method, f"R-hat {table['r_hat'].max():.4f}, ESS {table['ess_bulk'].min():.0f}")
+    print(f"k above 0.7: {np.mean(k > 0.7):.2%}, largest {k.max():.2f}")
     assert (table["r_hat"] <= 1.02).all()
+    assert np.mean(k > 0.7) <= 0.02
+
+
+@pytest.mark.long
+def test_windows_find_qtl_in_mice_with_calibrated_probabilities(data_folder):
+    """The effects come from the model's own prior, under which probabilities are frequencies."""
+    genotypes, rng, tables = ba.datasets.load_mice().genotypes, np.random.default_rng(0), []
+    x, places = genotypes.to_pandas(), genotypes.map
+    known = {"pi": 0.998, "marker_variance": 0.1, "residual_variance": 1.0}
+    for _ in range(20):
+        qtl = x.loc[:, rng.random(x.shape[1]) > known["pi"]]
+        parts = qtl * rng.normal(0, known["marker_variance"] ** 0.5, qtl.shape[1])
+        y = parts.sum(axis=1) + rng.standard_normal(len(x))
+        idata = ba.sample(
+            ba.bayes_c(genotypes, y, **known), 250, 50, random_seed=rng, progressbar=False
+        )
+        table = ba.windows(idata, genotypes, 5)
+        keys = [places["chromosome"][qtl.columns], places["position"][qtl.columns] // 5]
+        shares = parts.T.groupby(keys).sum().var(axis=1) / parts.sum(axis=1).var()
+        tables.append(
+            table.assign(
+                truth=shares.reindex(
+                    zip(table["chromosome"], table["start"] // 5, strict=True)
+                ).to_numpy()
+            )
+        )
+    table = pd.concat(tables, ignore_index=True)
+    for column, true in (
+        ("prob_any_effect", table["truth"].notna()),
+        ("prob_share_above", table["truth"] > 0.01),
+    ):
+        p = table[column]
+        bins = pd.DataFrame({"expected": p, "found": true, "variance": p * (1 - p), "windows": 1})
+        bins = bins.groupby(pd.cut(p, [-1, 0.05, 0.2, 0.5, 0.8, 0.95, 1]), observed=True).sum()
+        print(column, bins.round(1).to_string())
+        assert (
+            (bins["found"] - bins["expected"]).abs() < 4.5 * np.sqrt(bins["variance"]) + 1
+        ).all()
+    large = table.loc[table["truth"] > 0.05, "prob_share_above"]
+    print(f"{(large > 0.5).sum()} of {len(large)} windows with over 5% of the variance are found")
+    assert (large > 0.5).mean() > 0.8
 
 
 def test_gblup_equals_ridge_on_wheat(data_folder):

@@ -24,10 +24,15 @@ class Candidates:
     """`ids` has one ID for each row of the result, and `terms` are the fit's descriptions."""
 
     def __init__(
-        self, terms: list[dict[str, Any]], constants: Any, genotypes: Any, data: Any, families: Any
+        self,
+        terms: list[dict[str, Any]],
+        constants: Any,
+        genotypes: Any,
+        families: Any,
+        only: str | None,
     ) -> None:
         self._terms, self._given_families = terms, families
-        self._tables = self._find_tables(genotypes)
+        self._tables = self._find_tables(genotypes, only)
         self.has_ids = all(table._has_ids for table in self._tables.values())
         if self._tables:
             self.ids = next(iter(self._tables.values())).ids
@@ -43,22 +48,29 @@ class Candidates:
         else:
             table = Genotypes(genotypes)
             self.ids, self.has_ids = table.ids, table._has_ids
-        self.data = None if data is None else self._join(data)
+
+    def join(self, data: Any) -> None:
+        """Make the rows of `data` the candidates, if there is any."""
+        self.data = None if data is None else self._joined(data)
         if not len(self.ids):
             raise ValueError("There is nobody to predict: pass genotypes, IDs or data.")
 
-    def _find_tables(self, genotypes: Any) -> dict[str, Genotypes]:
+    def _find_tables(self, genotypes: Any, only: str | None) -> dict[str, Genotypes]:
         """Return the genotypes of each dimension of markers, from one table or a table by term."""
-        terms = [term for term in self._terms if "heterozygote" in term]
+        terms = [
+            term for term in self._terms if "heterozygote" in term and only in (None, term["name"])
+        ]
         if terms and (genotypes is None or _are_ids(genotypes)):
             raise ValueError(
                 "The fit has markers, so it needs genotypes, with individuals in rows."
             )
         by_name = genotypes if isinstance(genotypes, Mapping) else {"marker": genotypes}
         tables = {name: Genotypes(table) for name, table in by_name.items()} if terms else {}
-        names = {"marker", *(term["name"] for term in terms)}
+        names = {term["name"] for term in terms}
         absent = {term["name"] for term in terms if not tables.keys() & {term["name"], "marker"}}
-        if wrong := sorted(absent | tables.keys() - names):
+        if wrong := sorted(
+            absent | tables.keys() - {"marker", *(term["name"] for term in self._terms)}
+        ):
             raise ValueError(
                 f"genotypes must have a table for each of the terms {name_some(sorted(names))}, "
                 f"but {name_some(wrong)} does not fit."
@@ -70,8 +82,7 @@ class Candidates:
             for term in terms
         }
 
-    def _join(self, data: Any) -> pd.DataFrame:
-        """Make the rows of `data` the candidates."""
+    def _joined(self, data: Any) -> pd.DataFrame:
         if not isinstance(data, pd.DataFrame):
             raise TypeError(f"data must be a DataFrame, not {type(data).__name__}.")
         if self.has_ids:

@@ -51,6 +51,21 @@ def _as_given(model: pm.Model, name: str, value: Any, is_distance: bool) -> Any:
     return value
 
 
+def check_effects_unchanged(model: pm.Model, blueprint: Blueprint, what: str) -> None:
+    """Refuse a model whose effects have lost the priors or the likelihood that they had."""
+    unchanged, free = blueprint.unchanged(model), {rv.name for rv in model.free_RVs}
+    effects = {
+        name
+        for name in blueprint.forms
+        if name.endswith(("_effects", "_deviations", "_coefficients"))
+    }
+    needed = effects - {"fixed_effects"} | free & {"intercept", "fixed_effects"}
+    if unchanged is None or needed - unchanged:
+        raise ValueError(
+            f"{what} cannot read a model whose effects were changed after the factory made it."
+        )
+
+
 class Equations:
     """The `system` of a model, and the `values` of its parameters: known, given or from REML.
 
@@ -100,20 +115,7 @@ class Equations:
                 f"blup needs normal effects, as in ridge, but {name_some(wrong)} are not. Use "
                 "sample."
             )
-        unchanged, free = blueprint.unchanged(self._model), {rv.name for rv in self._model.free_RVs}
-        effects = [
-            name
-            for name in blueprint.forms
-            if name.endswith(("_effects", "_deviations", "_coefficients"))
-        ]
-        if (
-            unchanged is None
-            or (set(effects) - {"fixed_effects"} | free & {"intercept", "fixed_effects"})
-            - unchanged
-        ):
-            raise ValueError(
-                "blup cannot read a model whose effects were changed after the factory made it."
-            )
+        check_effects_unchanged(self._model, blueprint, "blup")
 
     def _read_fixed(self, blueprint: Blueprint, y: Floats) -> tuple[Floats, Floats]:
         """Return the fixed design and its prior's precisions, and keep the offsets."""

@@ -17,13 +17,14 @@ class Values(NamedTuple):
     """Draws for a `batch` of candidates, as candidates by draws by traits.
 
     `unseen` is the variance that effects new to the fit would add, and `prior` the variance without
-    the records.
+    the records. `genetic` is the mean of the genetic terms alone.
     """
 
     batch: Indices
     draws: Floats
     unseen: Floats
     prior: Floats
+    genetic: Floats
 
     def summary(self, prob: float) -> dict[str, Floats]:
         """Return the mean, the sd and an interval, with the unseen effects."""
@@ -39,41 +40,58 @@ class Values(NamedTuple):
 
 
 class Prediction:
-    """A fit, joined to some candidates."""
+    """A fit, joined to some candidates. The `options` are those of `Predictors`."""
 
-    def __init__(self, idata: Fit, genotypes: Any, data: Any = None, families: Any = None) -> None:
+    def __init__(
+        self, idata: Fit, genotypes: Any, data: Any = None, families: Any = None, **options: Any
+    ) -> None:
         posterior, constants = group(idata, "posterior"), group(idata, "constant_data")
         self.predictors = Predictors(
-            stored_descriptions(constants), constants, genotypes, data, families
+            stored_descriptions(constants), constants, genotypes, data, families, **options
         )
         self.draws, self.traits = all_draws(idata), traits_of(posterior)
         self._shape = posterior.sizes["chain"] * posterior.sizes["draw"], max(1, len(self.traits))
+        both = {**constants, **posterior}
+        self._covariances = [name for name in both if "other_trait" in both[name].dims]
+        self._unit = 1.0  # What multiplies the variances of a single trait.
 
-    def _times(self, matrix: Any, name: str, columns: slice) -> Floats:
+    def combine(self, weights: Floats) -> None:
+        """Replace the traits by one index, with these weights."""
+        for term in self.predictors.terms:
+            self.draws[term.effects] = self.effects(term.effects) @ weights
+        for name in self._covariances:
+            self.draws[name] = self.draws[name] @ weights @ weights
+        self.traits, self._shape = self.traits[:0], (self._shape[0], 1)
+        self._unit = 1.0 if self._covariances else weights[0] ** 2
+
+    def effects(self, name: str) -> Floats:
+        """Return a variable as draws by effects by traits."""
         if name not in self.draws:
             raise ValueError(f"idata has no {name} in its posterior.")
-        effects = self.draws[name].reshape(len(self.draws[name]), -1, self._shape[1])[:, columns]
-        return np.stack([matrix @ trait for trait in effects.T], axis=2)
+        return self.draws[name].reshape(len(self.draws[name]), -1, self._shape[1])
+
+    def times(self, matrix: Any, name: str, columns: slice) -> Floats:
+        """Return a matrix times some of a variable's effects, as rows by draws by traits."""
+        return np.stack([matrix @ trait for trait in self.effects(name)[:, columns].T], axis=2)
 
     def values(self, weights: Mapping[str, float] | None = None) -> Iterator[Values]:
         """Yield the sum of the terms, or of those that have `weights`."""
         fixed, (_, size) = self.predictors.fixed, self._shape
         for batch in self.predictors.batches():
-            values, (unseen, prior) = (
-                np.zeros((len(batch), *self._shape)),
-                np.zeros((2, len(batch), size)),
-            )
+            values = np.zeros((len(batch), *self._shape))
+            unseen, prior, genetic = np.zeros((3, len(batch), size))
             for term in self.predictors.terms:
                 if weight := 1.0 if weights is None else weights.get(term.name, 0.0):
                     for rows, columns, matrix in (pieces := term.pieces(batch)):
-                        values[rows] += weight * self._times(matrix, term.effects, columns)
+                        values[rows] += (own := weight * self.times(matrix, term.effects, columns))
+                        genetic[rows] += term.is_genetic * own.mean(axis=1)
                     unseen += weight**2 * term.unseen_variances(batch, self.draws)
                     prior += weight**2 * term.prior_variances(batch, pieces, self.draws)
             if fixed is not None:
-                values += self._times(fixed[batch, :1], "intercept", slice(None))
+                values += self.times(fixed[batch, :1], "intercept", slice(None))
                 if fixed.shape[1] > 1:
-                    values += self._times(fixed[batch, 1:], "fixed_effects", slice(None))
-            yield Values(batch, values, unseen, prior)
+                    values += self.times(fixed[batch, 1:], "fixed_effects", slice(None))
+            yield Values(batch, values, self._unit * unseen, self._unit * prior, genetic)
 
     def table(self, parts: list[dict[str, Floats]]) -> pd.DataFrame:
         """Return the columns of all batches as one table."""

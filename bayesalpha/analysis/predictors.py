@@ -43,6 +43,7 @@ class Predictor(ABC):
 
     def __init__(self, term: dict[str, Any], constants: Any, candidates: Candidates) -> None:
         self.name, self.effects, self._term = term["name"], term["effects"], term
+        self.is_genetic = term["role"] == "genetic"
         self._read(constants, candidates)
 
     @abstractmethod
@@ -120,6 +121,12 @@ class MarkerPredictor(Predictor):
             find_markers(self.genotypes, self.coding),
             len(self.coding.markers),
         )
+
+    @property
+    def map(self) -> pd.DataFrame | None:
+        """The candidates' map of the term's markers, under the fit's names for them."""
+        table = self.genotypes.map
+        return None if table is None else table.iloc[self._columns].set_axis(self.coding.markers)
 
     def identity(self, candidate: int) -> bytes:
         """Return what two candidates share if the term cannot tell them apart."""
@@ -219,14 +226,27 @@ def _kind_of(term: dict[str, Any]) -> type[Predictor]:
 
 
 class Predictors:
-    """All that a fit needs for some candidates. With `data` it includes what is not genetic."""
+    """All that a fit needs for some candidates. With `data` it includes what is not genetic.
+
+    `only` names the one term that is wanted. `ids_are_true` says that the IDs of `data` are those
+    of the genotypes, even if those are only the numbers of an array's rows.
+    """
 
     def __init__(
-        self, terms: list[dict[str, Any]], constants: Any, genotypes: Any, data: Any, families: Any
+        self,
+        terms: list[dict[str, Any]],
+        constants: Any,
+        genotypes: Any,
+        data: Any,
+        families: Any,
+        only: str | None = None,
+        ids_are_true: bool = False,
     ) -> None:
         if families is not None and not any(term.get("by") == "family" for term in terms):
             raise TypeError("families is given, but the fit has no families.")
-        candidates = Candidates(terms, constants, genotypes, data, families)
+        candidates = Candidates(terms, constants, genotypes, families, only)
+        candidates.has_ids |= ids_are_true
+        candidates.join(data)
         self.ids, self.fixed, formula = candidates.ids, None, None
         if candidates.data is not None:
             self.fixed = np.ones((len(self.ids), 1))
@@ -241,7 +261,9 @@ class Predictors:
         self.terms = [
             _kind_of(term)(term | {"formula": formula}, constants, candidates)
             for term in terms
-            if "effects" in term and (data is not None or term["role"] == "genetic")
+            if "effects" in term
+            and only in (None, term["name"])
+            and (data is not None or term["role"] == "genetic")
         ]
         if not self.terms and data is None:
             raise ValueError(

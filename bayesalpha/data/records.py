@@ -15,6 +15,10 @@ from bayesalpha.data.labels import as_labels, as_unique_labels, is_row_numbers, 
 from bayesalpha.kernels._jit import Floats, Indices
 
 
+class OneTraitOnlyError(ValueError):
+    """A single-trait model was given several traits."""
+
+
 @dataclass(frozen=True)
 class Records:
     """The records in use. `positions` says where each stood among the `given_ids` of `y`.
@@ -57,13 +61,17 @@ class Records:
         return np.nanvar(self.values, axis=0, ddof=1)
 
     def subset(self, kept: NDArray[np.bool_]) -> Records:
-        """Return the records where `kept` is true. They must not have weights yet."""
+        """Return the records where `kept` is true."""
         return replace(
-            self, ids=self.ids[kept], values=self.values[kept], positions=self.positions[kept]
+            self,
+            ids=self.ids[kept],
+            values=self.values[kept],
+            positions=self.positions[kept],
+            weights=None if self.weights is None else self.weights[kept],
         )
 
 
-def _as_pandas(y: Any) -> tuple[pd.Series | pd.DataFrame, bool]:
+def as_pandas(y: Any) -> tuple[pd.Series | pd.DataFrame, bool]:
     """Return `y` as a Series or a DataFrame, and whether its index came from the caller."""
     if isinstance(y, pd.Series | pd.DataFrame):
         return y, True
@@ -92,11 +100,11 @@ def as_records(y: Any, several: bool | None = None) -> Records:
     """Return the records that have a phenotype. By default, a table means `several` traits."""
     if isinstance(y, Records):
         return y
-    table, has_ids = _as_pandas(y)
+    table, has_ids = as_pandas(y)
     several = table.ndim == 2 if several is None else several
     table = pd.DataFrame(table)
     if table.shape[1] != 1 and not (several and table.shape[1]):
-        raise ValueError(
+        raise OneTraitOnlyError(
             f"y must be one trait, not {table.shape[1]}. Choose among {name_some(table.columns)}, "
             "or use a multitrait factory."
         )

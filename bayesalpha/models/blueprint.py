@@ -19,6 +19,7 @@ from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
 
+from bayesalpha.data.genotypes import Labelled
 from bayesalpha.terms._base import Block, Built
 from bayesalpha.terms._gaussian import Component
 
@@ -68,6 +69,13 @@ def _describe(model: pm.Model, names: Iterable[str]) -> tuple[dict[str, str], di
     )
 
 
+class Sources(dict[str, Labelled | None]):
+    """What each genetic term joined to the records. They are large, so a pickle leaves them out."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Sources, ()
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Blueprint:
     """The blocks of a model, and the structure that their steps assume."""
@@ -75,6 +83,7 @@ class Blueprint:
     terms: Sequence[Block]
     likelihood: Block
     components: Sequence[Component]
+    sources: Sources
     forms: dict[str, str]
     dependants: dict[str, set[str]]
 
@@ -84,12 +93,14 @@ class Blueprint:
         return [*self.terms, self.likelihood]
 
     @classmethod
-    def attach(cls, model: pm.Model, terms: Sequence[Built], likelihood: Block) -> None:
+    def attach(
+        cls, model: pm.Model, terms: Sequence[Built], likelihood: Block, sources: Any = ()
+    ) -> None:
         """Record `model` as it is, on its variables, whose tags survive cloning and `pm.do`."""
         blocks = [term.block for term in terms if term.block]
         components = [term.component for term in terms if term.component]
         structure = _describe(model, _names([*blocks, likelihood]))
-        blueprint = cls(blocks, likelihood, components, *structure)
+        blueprint = cls(blocks, likelihood, components, Sources(sources), *structure)
         for variable in model.basic_RVs:
             setattr(variable.tag, _TAG, blueprint)
 

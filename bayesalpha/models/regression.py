@@ -155,7 +155,12 @@ def regression(
         store_descriptions(
             [{"name": k, "role": by_name[k]._role, **built[k].description} for k in built]
         )
-    Blueprint.attach(model, list(built.values()), likelihood)
+    Blueprint.attach(
+        model,
+        list(built.values()),
+        likelihood,
+        {name: term._source for name, term in by_name.items() if term._role == "genetic"},
+    )
     return model
 
 

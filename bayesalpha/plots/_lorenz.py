@@ -4,9 +4,7 @@ from typing import Any
 
 from bayesalpha._compat import Fit
 from bayesalpha.analysis import inequality
-from bayesalpha.plots._style import COLOURS, axes, plain
-
-_STYLES = ("-", "--", "-.", ":")
+from bayesalpha.plots._style import COLOURS, STYLES, axes, legend, plain
 
 
 def lorenz(
@@ -28,7 +26,7 @@ def lorenz(
     traits = table.groupby("trait", sort=False) if table.index.nlevels > 1 else [(None, table)]
     for trait, curve in traits:
         shares, number = curve.index.get_level_values("share"), len(ax.lines) - 1
-        colour, style = COLOURS[number % len(COLOURS)], _STYLES[number % len(_STYLES)]
+        colour, style = COLOURS[number % len(COLOURS)], STYLES[number % len(STYLES)]
         name = ", ".join(plain(part) for part in (label, trait) if part is not None)
         ax.fill_between(
             shares, curve["lower"], curve["upper"], color=colour, alpha=0.25, linewidth=0
@@ -37,5 +35,5 @@ def lorenz(
     over = options.get("over") or ("markers" if genotypes is None else "genotypes")
     ax.set(xlim=(0, 1), ylim=(0, 1), aspect="equal", xlabel=f"cumulative share of {over}")
     ax.set_ylabel("cumulative share of marked genetic variability")
-    ax.legend(ax.lines, [line.get_label() for line in ax.lines], frameon=False, loc="upper left")
+    legend(ax, ax.lines, loc="upper left")
     return ax

@@ -5,8 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesalpha.data.labels import as_text, name_some
+
 # The palette of Okabe and Ito (2008), which readers with any common colour blindness tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+STYLES = ("-", "--", "-.", ":")
 
 
 def axes(ax: Any, width: float, height: float) -> Any:
@@ -23,6 +26,29 @@ def plain(text: Any) -> str:
     return str(text).replace("$", r"\$")
 
 
+def legend(ax: Any, lines: Any, **options: Any) -> None:
+    """Draw a legend of these lines, even those whose label begins with an underscore."""
+    ax.legend(lines, [line.get_label() for line in lines], frameon=False, **options)
+
+
+def diagonal(ax: Any, label: str, through: tuple[float, float] = (0.0, 0.0)) -> Any:
+    """Draw a line of slope one."""
+    return ax.axline(through, slope=1.0, color="0.4", linestyle="--", linewidth=0.8, label=label)
+
+
+def one_trait(table: Any, trait: Any) -> Any:
+    """Return the rows of one trait, from a table that may have the trait in a level or a column."""
+    in_index = "trait" in table.index.names
+    if not (in_index or (table.ndim == 2 and "trait" in table)):
+        return table
+    traits = table.index.get_level_values("trait") if in_index else table["trait"]
+    chosen = traits.unique()[0] if trait is None and traits.nunique() == 1 else as_text(trait)
+    if chosen not in set(traits):
+        raise ValueError(f"trait must be one of {name_some(traits.unique())}, not {trait!r}.")
+    table = table[traits == chosen]
+    return table.droplevel("trait") if in_index and table.index.nlevels > 1 else table
+
+
 def genome_offsets(chromosomes: pd.Series, positions: pd.Series) -> pd.DataFrame:
     """Return each chromosome's `offset`, `middle` and `end` on an axis that lays them in a row."""
     spans = positions.groupby(chromosomes, sort=False).agg(["min", "max"])
@@ -34,12 +60,12 @@ def genome_offsets(chromosomes: pd.Series, positions: pd.Series) -> pd.DataFrame
     )
 
 
-def label_genome(axis: Any, layout: pd.DataFrame) -> None:
+def label_genome(axis: Any, layout: pd.DataFrame, unit: str = " (cM)") -> None:
     """Name the chromosomes along an axis, or give positions if there is only one."""
     if len(layout) == 1:
         offset = layout["offset"].iloc[0]
         axis.set_major_formatter(lambda x, _: f"{x - offset:g}")
-        axis.set_label_text(f"position on chromosome {plain(layout.index[0])} (cM)")
+        axis.set_label_text(f"position on chromosome {plain(layout.index[0])}{unit}")
         return
     axis.set_ticks(layout["middle"], [plain(name) for name in layout.index])
     axis.set_ticks(layout["end"].iloc[:-1], minor=True)

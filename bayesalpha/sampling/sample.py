@@ -43,7 +43,8 @@ def _with_overrides(
     ]
 
 
-def _available_cores() -> int:
+def available_cores() -> int:
+    """Return how many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -102,7 +103,7 @@ def sample(
     >>> idata.posterior["marker_effects"].shape
     (4, 1000, 200)
     """
-    cores = _available_cores() if cores is None else cores
+    cores = available_cores() if cores is None else cores
     for keyword, value, least in (
         ("draws", draws, 1),
         ("tune", tune, 0),

@@ -1,7 +1,8 @@
 """Bases in which effects that share one variance can be integrated out, and drawn all at once."""
 
 import math
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -26,7 +27,8 @@ class Basis(Protocol):
         """Return a draw of the effects."""
 
 
-class DesignBasis(NamedTuple):
+@dataclass(frozen=True)
+class DesignBasis:
     """The eigenbasis of a matrix X."""
 
     design: Design
@@ -45,7 +47,8 @@ class DesignBasis(NamedTuple):
         return draw_effects(self.design, self.eigenbasis, rotated, variance, noise, rng)
 
 
-class LevelBasis(NamedTuple):
+@dataclass(frozen=True)
+class LevelBasis:
     """The levels of a factor, which are independent already. `values` are their total weights."""
 
     values: Floats

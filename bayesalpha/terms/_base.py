@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pymc as pm
 
+from bayesalpha.data.genotypes import Labelled
 from bayesalpha.data.records import Records
 from bayesalpha.distributions.priors import Known, Prior
 from bayesalpha.kernels._jit import Indices
@@ -110,6 +111,7 @@ class Term(ABC):
     _role: str | None = "genetic"  # Or "random", or None if it has no share of the variance.
     _default_name: ClassVar[str] = ""
     _name: str | None = None
+    _source: Labelled | None = None  # The genotypes or the kernel that it joins to the records.
     _also_takes: ClassVar[tuple[str, ...]] = ()  # Other terms' names that its variables use.
 
     def _suggested_name(self) -> str:

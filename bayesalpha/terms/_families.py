@@ -70,7 +70,7 @@ class FamilyEffects(Random):
 
     def __init__(self, families: Families, variance: PriorLike) -> None:
         super().__init__(None, name="family", variance=variance)
-        self._families = families
+        self._families, self._source = families, families.genotypes
 
     def _names(self, name: str) -> Names:
         return Names(name, "family")

@@ -115,7 +115,9 @@ class CommonVariance(Component):
 
 
 class MarkerComponent(CommonVariance):
-    """Independent marker effects."""
+    """Independent marker effects. `names` gives those of the term's other variables."""
+
+    names: Callable[[str], str]
 
     def pieces(self) -> Iterator[Piece]:
         assert self.coded.design is not None

@@ -200,7 +200,7 @@ class Kernel(LevelTerm):
     ) -> None:
         super().__init__(name, variance, covariance)
         self._what = f"the kernel {name!r}" if name else "the kernel"
-        self._matrix = RelationshipMatrix(matrix, self._what)
+        self._source = self._matrix = RelationshipMatrix(matrix, self._what)
 
     def _usable(self, records: Records) -> Records:
         covered = genotype_rows(records, self._matrix, self._what) >= 0

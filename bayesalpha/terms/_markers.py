@@ -76,7 +76,7 @@ class GenotypeTerm(Term):
         check_choice("coding", coding, ("additive", "dominance"))
         genotypes, self._standardize, self._name = Genotypes(genotypes), standardize, name
         self._heterozygote = heterozygote_of(genotypes) if coding == "dominance" else None
-        self._genotypes = heterozygosity(genotypes, self._heterozygote)
+        self._source, self._genotypes = genotypes, heterozygosity(genotypes, self._heterozygote)
         self._options = {name: value for name, value in options.items() if value is not None}
 
     def _suggested_name(self) -> str:
@@ -133,7 +133,7 @@ class MarkerTerm(GenotypeTerm):
         assert coded.design is not None
         effects, block = self._declare(context, coded)
         component = MarkerComponent(name, variance_name(context), coded, context.guess())
-        component.is_normal = self._kind == RIDGE
+        component.is_normal, component.names = self._kind == RIDGE, context.names
         return Built(
             coded.incidence.spread(genotype_product(coded.design, effects, context.names.term)),
             block,

@@ -55,7 +55,8 @@ MUTANTS = {
         "Correlation", GIBBS, "rng.standard_t(5)", "rng.standard_t(5) - 0.5 * current[which]"),
     "ar1, shift without the prior's pull": (
         "ChromosomeShift", MOVES, " - precision @ old[:, f]", ""),
-    "ar1, rescale with half the factor": (
-        "ChromosomeRescale", MOVES, "factors[:, 0] ** 2", "abs(factors[:, 0])"),
-    "ar1, no Jacobian of Fisher's z": ("Recolour", GIBBS, "math.log(jacobian)", "0.0"),
+    "ar1, rescale without the variances": (
+        "ChromosomeRescale", MOVES, "factors[:, 0] ** 2", "1.0"),
+    "ar1, half the Jacobian of Fisher's z": (
+        "Recolour", GIBBS, "math.log(jacobian)", "0.5 * math.log(jacobian)"),
 }  # fmt: skip

@@ -1,0 +1,1 @@
+"""Comparing methods: leave-one-out densities, and cross-validation."""

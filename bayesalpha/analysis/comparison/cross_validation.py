@@ -1,0 +1,254 @@
+"""Cross-validation by refitting."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesalpha.analysis.comparison.executors import run_all
+from bayesalpha.analysis.comparison.folds import Fold, make_folds
+from bayesalpha.analysis.comparison.held_out import Study, Task, regression_of, run_task
+from bayesalpha.analysis.comparison.progress import tracked
+from bayesalpha.data.genotypes import Genotypes
+from bayesalpha.data.joins import with_data
+from bayesalpha.data.labels import as_text, name_some
+from bayesalpha.data.records import OneTraitOnlyError, Records, as_pandas, as_records
+from bayesalpha.data.relationship_matrices import is_relationship_matrix
+from bayesalpha.sampling.convergence import MIN_ESS, ConvergenceWarning
+from bayesalpha.sampling.plan import check_count
+from bayesalpha.sampling.sample import available_cores
+
+METRICS = ("correlation", "mse", "slope", "elpd")
+
+Fits = dict[tuple[str, int | None], Records]
+
+
+def _by_name(factory: Any) -> dict[str, Callable[..., Any]]:
+    if isinstance(factory, Mapping):
+        pairs = [(str(name), own) for name, own in factory.items()]
+    else:
+        each = factory if isinstance(factory, list | tuple) else [factory]
+        pairs = [(getattr(getattr(own, "func", own), "__name__", "model"), own) for own in each]
+    if not pairs or not all(callable(own) for _, own in pairs):
+        raise TypeError(
+            "factory must be a function such as ba.ridge, or a list or dict of them: not a model."
+        )
+    if len(dict(pairs)) < len(pairs):
+        raise ValueError("Two factories have the same name. Pass a dict, with a name for each.")
+    return dict(pairs)
+
+
+def _hidden_sets(hide: Any, traits: pd.Index) -> list[list[int]]:
+    """Return the sets of columns that are hidden together."""
+    everything = list(range(len(traits)))
+    if hide in ("all", "each"):
+        return [everything] if hide == "all" else [[k] for k in everything]
+    if as_text(hide) not in traits:
+        raise ValueError(f"hide must be 'all', 'each' or one of {name_some(traits)}, not {hide!r}.")
+    return [[traits.get_loc(as_text(hide))]]
+
+
+def _whole_models(study: Study, columns: list[int]) -> Fits:
+    """Build each model on all the data, which checks them, and return the records that it uses."""
+    found: Fits = {}
+    for method in study.factories:
+        try:
+            if study.y.shape[1] > 1:
+                found[method, None] = regression_of(study.build(method, study.y, None))[1]
+                continue
+        except OneTraitOnlyError:
+            pass
+        for column in columns:
+            found[method, column] = regression_of(study.build(method, study.y, column))[1]
+    return found
+
+
+def _scorable(study: Study, fits: Fits) -> Any:
+    """Say which cells of y every method would fit."""
+    cells = study.y.notna().to_numpy(copy=True)
+    for (_, column), records in fits.items():
+        cells[:, slice(None) if column is None else [column]] &= np.isin(
+            range(len(cells)), records.positions
+        )[:, None]
+    return cells
+
+
+def _tasks(
+    fits: Fits, folds: list[Fold], sets: list[list[int]], cells: Any, seed: int
+) -> Iterator[tuple[Fold, Task]]:
+    for (method, column), records in fits.items():
+        for number, fold in enumerate(folds):
+            for hidden in sets if column is None else [[column]]:
+                rows = fold.rows[cells[np.ix_(fold.rows, hidden)].any(axis=1)]
+                if len(rows):
+                    own = records.subset(np.isin(records.positions, rows))
+                    seeds = np.random.SeedSequence([seed, number, hidden[0]])
+                    yield (
+                        fold,
+                        Task(
+                            method,
+                            column,
+                            hidden,
+                            fold.rows,
+                            own,
+                            seeds,
+                            f"{method}, fold {fold.label}",
+                        ),
+                    )
+
+
+def _metrics(own: pd.DataFrame) -> pd.Series:
+    observed, predicted = (own[name] - own[name].mean() for name in ("observed", "predicted"))
+    product, squares = observed @ predicted, predicted @ predicted
+    with np.errstate(all="ignore"):
+        correlation, slope = product / np.sqrt(squares * (observed @ observed)), product / squares
+    mse = ((own["observed"] - own["predicted"]) ** 2).mean()
+    return pd.Series([correlation, mse, slope, own["elpd"].sum()], METRICS)
+
+
+def cross_validate(
+    factory: Any,
+    genotypes: Any,
+    y: Any,
+    folds: Any = None,
+    *,
+    repeats: int = 1,
+    test_size: float | None = None,
+    groups: Any = None,
+    hide: Any = "all",
+    draws: int = 500,
+    tune: int = 250,
+    chains: int = 2,
+    thin: int | None = None,
+    executor: Any = None,
+    cores: int | None = None,
+    random_seed: int | np.random.Generator | None = None,
+    progressbar: bool = True,
+    return_predictions: bool = False,
+    **options: Any,
+) -> Any:
+    """Refit a method with some individuals hidden, and score its predictions of their records.
+
+    Centring, imputation and default priors come from each training set alone.
+
+    Parameters
+    ----------
+    factory : callable, or a list or dict of them
+        Such as `ba.ridge`. Several share the same folds. Use `functools.partial` or a lambda to
+        give one its own keywords.
+    genotypes, y
+        As for the factory. A single-trait factory fits each column of a DataFrame by itself.
+    folds : int, Series, array or str, default 10
+        A number of random folds, or each individual's fold. Text names a column of `data`.
+    repeats : int, default 1
+        How many times to draw the folds, or the split.
+    test_size : float, optional
+        Instead of folds, hide this share in each repeat.
+    groups : Series, array or str, optional
+        Keep these together, such as families. An individual's records always stay together.
+    hide : "all", "each" or a trait, default "all"
+        With several traits, hide all of them, or one while the others are seen: each in turn.
+    draws, tune, chains, thin : int, default 500, 250, 2 and that of `sample`
+        Of each fit.
+    executor : Dask Client or concurrent.futures.Executor, optional
+        By default the fits run on `cores` local processes. The results do not depend on it.
+    cores, random_seed, progressbar
+        As in `sample`. The seed also draws the folds.
+    return_predictions : bool, default False
+        Also return a table of the hidden records: `observed`, `predicted` and `elpd`.
+    **options
+        Passed to every factory, such as `formula=` and `data=`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `method`, `repeat`, `fold` and `trait`, with the records in the fold (`n`)
+        and outside it (`n_train`). `correlation`, `mse` and `slope` compare the genetic values with
+        the records, less their predicted intercept and fixed and random effects. The slope is that
+        of the records on the predictions. `elpd` sums the records' log predictive densities. `ess`
+        is the fewest effective draws of any scalar.
+
+    Examples
+    --------
+    >>> table = ba.cross_validate([ba.ridge, ba.bayes_cpi], genotypes, y, folds=5)  # doctest: +SKIP
+    >>> ba.paired_differences(table)  # doctest: +SKIP
+    """
+    cores, rng = available_cores() if cores is None else cores, np.random.default_rng(random_seed)
+    for keyword, value, least in (
+        ("draws", draws, 1),
+        ("tune", tune, 0),
+        ("chains", chains, 1),
+        ("cores", cores, 1),
+    ):
+        check_count(keyword, value, least)
+    table, has_ids = as_pandas(y)
+    table = table.to_frame("y" if table.name is None else table.name) if table.ndim == 1 else table
+    everyone = with_data(as_records(table if has_ids else table.to_numpy()), options.get("data"))
+    traits, values = pd.Index(map(as_text, table.columns)), np.full(table.shape, np.nan)
+    values[everyone.positions] = everyone.values
+    if isinstance(genotypes, pd.DataFrame | np.ndarray) and not is_relationship_matrix(genotypes):
+        genotypes = Genotypes(genotypes)
+    sampling = {"draws": draws, "tune": tune, "chains": chains, "thin": thin}
+    study = Study(
+        _by_name(factory),
+        genotypes,
+        pd.DataFrame(values, table.index, traits),
+        has_ids,
+        options,
+        sampling,
+    )
+
+    sets = _hidden_sets(hide, traits)
+    fits = _whole_models(study, [column for hidden in sets for column in hidden])
+    cells = _scorable(study, fits)
+    chosen = make_folds(
+        everyone.subset(cells[everyone.positions].any(axis=1)),
+        folds,
+        repeats,
+        test_size,
+        groups,
+        rng,
+    )
+    # Hiding goes by ID, so that it takes in any record that only some methods fit.
+    ids = everyone.given_ids
+    chosen = [fold._replace(rows=np.flatnonzero(ids.isin(ids[fold.rows]))) for fold in chosen]
+    work = list(_tasks(fits, chosen, sets, cells, int(rng.integers(2**63))))
+    finished = run_all(run_task, study, [task for _, task in work], executor, cores)
+    results = dict(tracked(finished, len(work), "Cross-validation", progressbar))
+
+    parts = []
+    for k, (fold, task) in enumerate(work):
+        rows, (scores, ess) = task.records.positions, results[k]
+        for column, own in zip(task.hidden, scores.T, strict=True):
+            part = pd.DataFrame(own, columns=["observed", "predicted", "elpd"]).assign(
+                id=ids[rows]
+            )[cells[rows, column]]
+            keys = {
+                "method": task.method,
+                "repeat": fold.repeat,
+                "fold": fold.label,
+                "trait": traits[column],
+            }
+            parts.append(
+                (keys, part, {"n": len(part), "n_train": cells[:, column].sum() - len(part)}, ess)
+            )
+    summary = pd.DataFrame(
+        [
+            {**keys, **counts, **_metrics(part), "ess": ess}
+            for keys, part, counts, ess in parts
+            if len(part)
+        ]
+    )
+    if (poor := summary["ess"] < MIN_ESS).any():
+        warnings.warn(
+            f"{poor.sum()} of {len(poor)} rows come from fits with fewer than {MIN_ESS} effective "
+            "draws of some scalar: see the column `ess`. Raise draws or thin.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    if not return_predictions:
+        return summary
+    predictions = pd.concat([part.assign(**keys) for keys, part, *_ in parts], ignore_index=True)
+    return summary, predictions[[*keys, "id", "observed", "predicted", "elpd"]]

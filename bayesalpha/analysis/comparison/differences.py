@@ -1,0 +1,64 @@
+"""Paired differences between methods that shared their folds."""
+
+import numpy as np
+import pandas as pd
+
+from bayesalpha.analysis.comparison.cross_validation import METRICS
+from bayesalpha.data.labels import name_some
+
+_KEYS = ["trait", "repeat", "fold"]
+
+
+def check_table(table: pd.DataFrame) -> None:
+    """Refuse anything but a table from `cross_validate`."""
+    needed = ["method", *_KEYS, "n", "n_train"]
+    if not isinstance(table, pd.DataFrame) or not set(needed) <= set(table.columns):
+        raise ValueError(
+            f"table must come from cross_validate, with the columns {', '.join(needed)}."
+        )
+    if table.duplicated(["method", *_KEYS]).any():
+        raise ValueError(
+            "table has two rows for one method and fold. Give each method its own name."
+        )
+
+
+def paired_differences(table: pd.DataFrame, reference: str | None = None) -> pd.DataFrame:
+    """Compare the methods of a cross-validation, fold by fold.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `cross_validate`.
+    reference : str, optional
+        The method to subtract. By default, the first.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by trait, metric and method: the `mean` over folds, its `difference` from the
+        reference's, and the `se` of that. Folds share training data, so `se` is too small, above
+        all with repeats. `corrected_se` allows for it (Nadeau and Bengio 2003).
+
+    Examples
+    --------
+    >>> ba.paired_differences(table).xs("correlation", level="metric")  # doctest: +SKIP
+    """
+    check_table(table)
+    methods = {name: own.set_index(_KEYS) for name, own in table.groupby("method", sort=False)}
+    reference = next(iter(methods)) if reference is None else reference
+    if reference not in methods:
+        raise ValueError(f"reference must be one of {name_some(methods)}, not {reference!r}.")
+    base, rows = methods[reference], {}
+    for name, own in methods.items():
+        if not own["n"].sort_index().equals(base["n"].sort_index()):
+            raise ValueError(f"{name!r} and {reference!r} do not have the same folds.")
+    for trait, counts in base.groupby("trait", sort=False):
+        overlap = counts["n"].sum() / counts["n_train"].sum()
+        for metric in METRICS:
+            for name, own in methods.items():
+                values = own.loc[counts.index, metric]
+                gaps = values - counts[metric]
+                errors = gaps.sem(), np.sqrt(gaps.sem() ** 2 + overlap * gaps.var())
+                rows[trait, metric, name] = values.mean(), gaps.mean(), *errors
+    index = pd.MultiIndex.from_tuples(rows, names=["trait", "metric", "method"])
+    return pd.DataFrame(list(rows.values()), index, ["mean", "difference", "se", "corrected_se"])

@@ -1,0 +1,186 @@
+"""Leave-one-out cross-validation by importance sampling, with the effects integrated out."""
+
+from collections import ChainMap
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+
+from bayesalpha._compat import Fit, group, new_fit, set_group
+from bayesalpha.analysis.comparison.dynamic_density import DynamicDensity
+from bayesalpha.analysis.comparison.progress import tracked
+from bayesalpha.analysis.comparison.regression_density import RegressionDensity
+from bayesalpha.analysis.draws import all_draws
+from bayesalpha.analysis.equations import check_effects_unchanged
+from bayesalpha.distributions.priors import INTERPRETED
+from bayesalpha.kernels._jit import Floats
+from bayesalpha.sampling.convergence import diagnose
+from bayesalpha.sampling.plan import blueprint_of, check_count
+from bayesalpha.terms._dynamic import DynamicBlock
+from bayesalpha.terms._stored import constants_of
+
+MAX_MATRIX_CELLS, MAX_WORK = 8000**2, 1e11  # The second is a few seconds for each draw.
+_BUDGET, _FEWEST_DRAWS = 8e11, 400
+_RECORDS_FOR_EFFICIENCY = 20
+
+
+def _observed(idata: Fit, model: pm.Model) -> Floats:
+    """Return y, and refuse a fit of another model."""
+    y = np.array(model.rvs_to_values[model["y"]].eval(mode=INTERPRETED), float)
+    posterior, observed, constants = (
+        group(idata, name) for name in ("posterior", "observed_data", "constant_data")
+    )
+    wrong = [rv.name for rv in model.free_RVs if rv.name not in posterior]
+    wrong += [name for name in posterior.data_vars if name not in model.named_vars]
+    own = constants_of(model) | {"y": xr.DataArray(y)}
+    for name, stored in ChainMap(dict(observed or {}), dict(constants or {})).items():
+        if name in own and not np.array_equal(
+            np.ravel(stored), np.ravel(own[name]), equal_nan=True
+        ):
+            wrong.append(name)
+    if wrong:
+        raise ValueError(f"idata is not a whole fit of this model: they differ in {wrong[0]!r}.")
+    return y
+
+
+def _density(
+    idata: Fit, model: pm.Model, groups: Any, trait: Any
+) -> RegressionDensity | DynamicDensity:
+    blueprint = blueprint_of(model)
+    if blueprint is None:
+        raise ValueError("model must come from one of our factories. For any other, use az.loo.")
+    check_effects_unchanged(model, blueprint, "LOO")
+    y = _observed(idata, model)
+    if not isinstance(blueprint.likelihood, DynamicBlock):
+        return RegressionDensity(blueprint, {rv.name for rv in model.free_RVs}, y, groups, trait)
+    if trait is not None:
+        raise TypeError("trait does not apply to dynamic_qtl, which leaves out whole curves.")
+    ids = pd.Index(model.coords["individual"], name="individual")
+    return DynamicDensity(blueprint.likelihood.layout, ids, y, groups)
+
+
+def _each(draws: Mapping[str, Floats], numbers: Any) -> Iterator[dict[str, Any]]:
+    for number in numbers:
+        yield {name: values[number % len(values)] for name, values in draws.items()}
+
+
+def _log_likelihood(
+    idata: Fit, model: pm.Model, groups: Any, trait: Any, draws: int | None, progressbar: bool
+) -> xr.Dataset:
+    density, posterior, values = (
+        _density(idata, model, groups, trait),
+        group(idata, "posterior"),
+        all_draws(idata),
+    )
+    chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
+    some = np.linspace(0, chains * length - 1, 20).astype(int)
+    cells, work = np.transpose([density.cost(own) for own in _each(values, some)])
+    if cells.max() > MAX_MATRIX_CELLS or work.mean() > MAX_WORK:
+        raise ValueError(
+            f"LOO is too large here: it needs a matrix of {8e-9 * cells.max():.1f} GB, and "
+            f"{work.mean():.0e} operations for each draw. The limits are "
+            f"{8e-9 * MAX_MATRIX_CELLS:.1f} GB and {MAX_WORK:.0e}. Use cross_validate."
+        )
+    draws = max(_FEWEST_DRAWS, int(_BUDGET / max(work.mean(), 1.0))) if draws is None else draws
+    check_count("draws", draws, 1)
+    kept = np.linspace(0, length - 1, min(length, -(-draws // chains))).round().astype(int)
+    numbers = (length * np.arange(chains)[:, None] + kept).ravel()
+    try:
+        found = np.array(
+            [
+                density(own)
+                for own in tracked(_each(values, numbers), len(numbers), "LOO", progressbar)
+            ]
+        )
+    except np.linalg.LinAlgError:
+        raise ValueError(
+            "Some unit cannot be predicted from the others: it has all the records of a fixed "
+            "effect whose prior is flat, or the residual variance is all but zero."
+        ) from None
+    # When every parameter is known the densities are exact, but ArviZ refuses constant weights.
+    found += (np.ptp(found, axis=0) < 1e-9) * np.linspace(-1e-9, 1e-9, len(found))[:, None]
+    dim = str(density.labels.name)
+    coords = {
+        "chain": posterior["chain"].values,
+        "draw": posterior["draw"].values[kept],
+        dim: density.labels.to_numpy(str),
+    }
+    return xr.Dataset({"y": (list(coords), found.reshape(chains, len(kept), -1))}, coords)
+
+
+def compute_log_likelihood(
+    idata: Fit,
+    model: pm.Model | None = None,
+    *,
+    groups: Any = None,
+    trait: Any = None,
+    draws: int | None = None,
+    progressbar: bool = True,
+) -> Fit:
+    """Put the densities that `loo` uses into a fit, so that `az.loo` and `az.compare` work on it.
+
+    It replaces the group `log_likelihood`, and returns the fit. The parameters are those of `loo`.
+
+    Examples
+    --------
+    >>> ba.compute_log_likelihood(idata, model=model)  # doctest: +SKIP
+    >>> az.compare({"Cpi": idata, "ridge": ridge_idata})  # doctest: +SKIP
+    """
+    found = _log_likelihood(idata, pm.modelcontext(model), groups, trait, draws, progressbar)
+    set_group(idata, "log_likelihood", found)
+    return idata
+
+
+def loo(
+    idata: Fit,
+    model: pm.Model | None = None,
+    *,
+    groups: Any = None,
+    trait: Any = None,
+    draws: int | None = None,
+    pointwise: bool = True,
+    progressbar: bool = True,
+) -> Any:
+    """Estimate how well a model predicts records that are left out, as `az.loo` does.
+
+    Each draw gives the density of a record given the others, with the effects integrated out. The
+    ordinary pointwise likelihood gives wrong answers when markers outnumber records.
+
+    Parameters
+    ----------
+    idata : fit
+    model : pm.Model
+        The model that was fitted. By default, that of the enclosing `with`.
+    groups : str, Series or array, optional
+        Leave out groups, such as families: by ID, as a column of the model's `data`, or "id" for
+        all the records of an individual. The default is a record, or for `dynamic_qtl` an
+        individual.
+    trait : str, optional
+        Leave out and score only this trait, so that a multi-trait fit can be compared with a
+        single-trait one, which ignores the keyword. The record's other traits are still seen.
+    draws : int, optional
+        How many to use, evenly spaced. By default all of them if that is quick, and at least 400.
+    pointwise, progressbar : bool, default True
+
+    Returns
+    -------
+    ELPDData
+        ArviZ's result, for `az.compare`.
+
+    Examples
+    --------
+    >>> az.compare({k: ba.loo(fits[k], model=models[k]) for k in fits})  # doctest: +SKIP
+    """
+    import arviz as az
+
+    found = _log_likelihood(idata, pm.modelcontext(model), groups, trait, draws, progressbar)
+    values = found["y"].values
+    some = values[..., :: max(1, values.shape[2] // _RECORDS_FOR_EFFICIENCY)]
+    sizes = np.nan_to_num(
+        [diagnose(own).ess_bulk for own in np.moveaxis(some, 2, 0)], nan=values[..., 0].size
+    )
+    efficiency = min(1.0, float(sizes.mean()) / values[..., 0].size)
+    return az.loo(new_fit(log_likelihood=found), pointwise=pointwise, reff=efficiency)

@@ -1,0 +1,192 @@
+"""Leave-out densities of a regression, given a draw of its variances, indicators and intercept."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesalpha.analysis.comparison.covariances import Constant, integrated
+from bayesalpha.data.joins import as_levels, by_record, check_present
+from bayesalpha.data.labels import as_text, name_some
+from bayesalpha.data.records import Records
+from bayesalpha.distributions.priors import NormalPrior
+from bayesalpha.kernels import matrices
+from bayesalpha.kernels._jit import Floats, Indices
+from bayesalpha.kernels.incidence import by_row
+from bayesalpha.kernels.leave_out import (
+    Cells,
+    Dense,
+    Noise,
+    Precision,
+    Spectral,
+    Spectrum,
+    WithEffects,
+    log_densities,
+)
+from bayesalpha.models.blueprint import Blueprint
+from bayesalpha.terms._custom import CustomBlock
+from bayesalpha.terms._fixed import FixedBlock
+from bayesalpha.terms._gaussian import Values
+from bayesalpha.terms._likelihood import Likelihood
+
+
+def _scored(records: Records, cells: Cells, trait: Any) -> Any:
+    """Say which cells count."""
+    if trait is None or not len(records.traits):
+        return np.ones(len(cells.traits), bool)
+    if as_text(trait) not in records.traits:
+        raise ValueError(f"trait must be one of {name_some(records.traits)}, not {trait!r}.")
+    return cells.traits == records.traits.get_loc(as_text(trait))
+
+
+def _unit_of_each(records: Records, groups: Any) -> tuple[Indices, pd.Index]:
+    if groups is None:
+        return np.arange(len(records)), records.ids
+    by_id = isinstance(groups, str) and groups == "id"
+    labels = records.ids.to_series() if by_id else as_levels(by_record(groups, records, "groups"))
+    check_present(labels, "groups")
+    codes, names = pd.factorize(labels, sort=True)
+    return codes, pd.Index(names, name="group", dtype=str)
+
+
+class RegressionDensity:
+    """`labels` name the units. Custom terms, and fixed effects that are not normal, are held."""
+
+    def __init__(
+        self, blueprint: Blueprint, free: set[str], y: Floats, groups: Any, trait: Any
+    ) -> None:
+        assert isinstance(blueprint.likelihood, Likelihood)
+        records, self._noise = (
+            blueprint.likelihood.context.records,
+            blueprint.likelihood.scope_type.noise_name,
+        )
+        self._y = y.reshape(len(y), -1)
+        seen, size = ~np.isnan(self._y), self._y.shape[1]
+        rows, traits = np.nonzero(seen)
+        self._cells = Cells(
+            rows,
+            traits,
+            (np.ones(len(y)) if records.weights is None else records.weights)[rows],
+            seen,
+        )
+        self._terms = [integrated(component, size) for component in blueprint.components]
+        self._custom = [block.name for block in blueprint.terms if isinstance(block, CustomBlock)]
+        self._fixed = next(
+            (block for block in blueprint.terms if isinstance(block, FixedBlock)), None
+        )
+        prior = self._fixed.prior if self._fixed and "fixed_effects" in free else None
+        self._fixed_prior = prior if isinstance(prior, NormalPrior) else None
+        self._read_units(records, groups, trait)
+
+    def _read_units(self, records: Records, groups: Any, trait: Any) -> None:
+        (codes, labels), scored = (
+            _unit_of_each(records, groups),
+            np.flatnonzero(_scored(records, self._cells, trait)),
+        )
+        used, own, sizes = np.unique(
+            codes[self._cells.records[scored]], return_inverse=True, return_counts=True
+        )
+        self.labels, in_order = labels[used], scored[np.lexsort([own, sizes[own]])]
+        lengths, counts = np.unique(sizes, return_counts=True)
+        parts = np.split(in_order, np.cumsum(lengths * counts)[:-1])
+        self._units = [part.reshape(count, -1) for part, count in zip(parts, counts, strict=True)]
+        self._unsort = np.argsort(np.argsort(sizes, kind="stable"))
+
+    @property
+    def _is_spectral(self) -> Any:
+        return (
+            len(self._terms) == 1
+            and isinstance(self._terms[0], Constant)
+            and self._cells.seen.all()
+        )
+
+    @cached_property
+    def _spectrum(self) -> Spectrum:
+        (term,) = self._terms
+        assert isinstance(term, Constant)
+        weights = self._cells.weights[:: term.n_traits]
+        return Spectrum(term.component.incidence.spread(term.kernel_root), weights)
+
+    def _rank(self, values: Values) -> int | None:
+        """Return the number of effects to solve for, or None if the cells are fewer."""
+        rank = sum(term.rank(values) for term in self._terms)
+        return rank if 2 * rank < len(self._cells.records) else None
+
+    def cost(self, values: Values) -> tuple[float, float]:
+        """Return the cells of the largest matrix, and about how many operations a draw takes."""
+        count, rank = float(len(self._cells.records)), self._rank(values)
+        in_units = sum(float(table.size) * table.shape[1] for table in self._units)
+        if self._is_spectral:
+            size = self._terms[0].n_traits
+            rank = self._terms[0].rank(values) // size
+            return max(count / size * rank, in_units), (40.0 * count + 2.0 * in_units) * rank
+        width = count if rank is None else rank
+        factorising = count**3 if rank is None else 3.0 * count * rank**2
+        work = (
+            factorising
+            + (100.0 * count + 2.0 * in_units) * width
+            + sum(term.work(values) for term in self._terms)
+        )
+        return max(count * width, in_units), work
+
+    def _places(self, k: int) -> tuple[Indices, Floats | None]:
+        """Return each cell's row in a term's covariance, and what multiplies it."""
+        (records, traits, *_), term = self._cells, self._terms[k]
+        incidence = term.component.incidence
+        slopes = None if incidence.slopes is None else incidence.slopes[records]
+        return incidence.all_rows[records] * term.n_traits + traits, slopes
+
+    def _precision(self, values: Values) -> Precision:
+        cells, noise = self._cells, np.atleast_2d(values[self._noise])
+        if self._is_spectral:
+            between = np.atleast_2d(values[str(self._terms[0].component.scale)])
+            basis = matrices.canonical(np.linalg.cholesky(between), np.linalg.cholesky(noise))
+            return Spectral(self._spectrum, basis.forward, basis.variances)
+        places = [self._places(k) for k in range(len(self._terms))]
+        if self._rank(values) is not None:
+            roots = [
+                by_row(slopes, term.root(values)[rows])
+                for term, (rows, slopes) in zip(self._terms, places, strict=True)
+            ]
+            base = Noise(cells, noise)
+            return (
+                WithEffects(base, np.hstack(roots))
+                if sum(root.shape[1] for root in roots)
+                else base
+            )
+        total: Any = 0.0
+        for term, (rows, slopes) in zip(self._terms, places, strict=True):
+            own = term.covariance(values)
+            own = own if np.array_equal(rows, np.arange(len(own))) else own[np.ix_(rows, rows)]
+            total += own if slopes is None else own * np.outer(slopes, slopes)
+        numbers = np.cumsum(cells.seen).reshape(cells.seen.shape) - 1
+        record, a, b = np.nonzero(cells.seen[:, :, None] & cells.seen[:, None])
+        total[numbers[record, a], numbers[record, b]] += (
+            noise[a, b] / cells.weights[numbers[record, a]]
+        )
+        return Dense(total)
+
+    def __call__(self, values: Values) -> Floats:
+        """Return the log density of each unit given the others."""
+        (records, traits, *_), precision, shape = (
+            self._cells,
+            self._precision(values),
+            self._y.shape,
+        )
+        deviations = (
+            self._y
+            - values["intercept"]
+            - sum(values[name].reshape(shape) for name in self._custom)
+        )
+        if self._fixed is not None:
+            prior, matrix = self._fixed_prior, self._fixed.matrix
+            deviations -= (matrix @ (prior.mean if prior else values["fixed_effects"])).reshape(
+                shape
+            )
+            if prior:
+                columns = matrix[records, :, None] * np.eye(shape[1])[traits, None]
+                precision = WithEffects(
+                    precision, columns.reshape(len(records), -1), np.ravel(prior.precision)
+                )
+        return log_densities(precision, deviations[records, traits], self._units)[self._unsort]

@@ -1,0 +1,100 @@
+"""Choosing among candidates."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesalpha._compat import Fit
+from bayesalpha.analysis.draws import interval_ends
+from bayesalpha.analysis.predict import Prediction
+from bayesalpha.data.calls import blocks
+from bayesalpha.data.covariances import as_labelled_vector
+from bayesalpha.data.labels import as_text, name_some
+from bayesalpha.kernels._jit import Floats
+from bayesalpha.sampling.plan import check_count
+
+
+def _weights(given: Any, traits: pd.Index) -> Floats:
+    if given is None and len(traits) > 1:
+        raise ValueError(
+            f"weights is needed, to combine the traits {name_some(traits)} into an index."
+        )
+    if len(traits) and isinstance(given, Mapping | pd.Series):
+        given = dict.fromkeys(traits, 0.0) | {as_text(name): value for name, value in given.items()}
+    weights = as_labelled_vector(
+        1.0 if given is None else given, "weights", traits if len(traits) else pd.Index(["y"])
+    )
+    if not weights.any():
+        raise ValueError("weights are all zero.")
+    return weights
+
+
+def _share_of_top(values: Floats, count: int) -> Floats:
+    """Return each candidate's probability of being in the top. Ties share the last places."""
+    total = np.zeros(len(values))
+    for draws in blocks(values.shape[1], len(values)):
+        own = values[:, draws].astype(
+            np.float32
+        )  # So that identical genotypes tie, despite rounding.
+        last = np.partition(own, -count, axis=0)[-count]
+        above, tied = own > last, own == last
+        total += (above + tied * (count - above.sum(axis=0)) / tied.sum(axis=0)).sum(axis=1)
+    return total / values.shape[1]
+
+
+def selection(
+    idata: Fit,
+    genotypes: Any = None,
+    *,
+    top: int | None = None,
+    weights: Any = None,
+    families: Any = None,
+    prob: float = 0.95,
+) -> pd.DataFrame:
+    """Rank candidates by their genetic value, or by an index over traits.
+
+    Parameters
+    ----------
+    idata : fit
+    genotypes, families, prob
+        As in `predict`.
+    top : int, optional
+        How many are to be selected.
+    weights : mapping, sequence or number, optional
+        Of the traits, in their own units. A trait that a mapping lacks has none. Higher is better,
+        so use -1 for one trait in which lower is.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by ID, best first: the `mean`, `sd`, `lower` and `upper` of the index, the `rank` of
+        its mean, and `prob_top`, the probability of truly being among the `top`. Effects that are
+        new to the fit count as independent between candidates.
+
+    Examples
+    --------
+    >>> ba.selection(idata, candidates, top=20, weights={"yield": 1, "rust": -2})  # doctest: +SKIP
+    """
+    interval_ends(prob)
+    prediction = Prediction(idata, genotypes, families=families)
+    prediction.combine(_weights(weights, prediction.traits))
+    count, rng, parts, draws = len(prediction.predictors.ids), np.random.default_rng(0), [], []
+    if top is not None:
+        check_count("top", top, 1)
+        if top > count:
+            raise ValueError(f"top is {top}, but there are only {count} candidates.")
+    for values in prediction.values():
+        parts.append(values.summary(prob))
+        own = values.draws[:, :, 0]
+        draws.append(
+            own + np.sqrt(values.unseen) * rng.standard_normal(own.shape)
+            if values.unseen.any()
+            else own
+        )
+    table = prediction.table(parts)
+    table["rank"] = table["mean"].rank(method="min", ascending=False).astype(int)
+    if top is not None:
+        table["prob_top"] = _share_of_top(np.concatenate(draws), top)
+    return table.sort_values("rank", kind="stable")

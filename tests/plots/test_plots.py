@@ -1,0 +1,97 @@
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from scipy import stats
+
+import bayesalpha as ba
+from tests.terms.test_mixed_terms import TRAITS, G, Y
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesalpha.ConvergenceWarning")
+matplotlib.use("Agg")
+ODD = r"$\nonsense$"  # Matplotlib would fail to typeset it.
+NAMED = ba.Genotypes(
+    G.to_pandas().add_prefix(ODD), G.map.add_prefix(ODD, axis=0).replace({"chromosome": {"1": ODD}})
+)
+BOTH = TRAITS.rename(columns={"a": ODD})
+
+
+@pytest.fixture(scope="module")
+def idata():
+    return ba.sample(
+        ba.multitrait_bayes_cpi(NAMED, BOTH), 40, 20, 1, random_seed=0, progressbar=False
+    )
+
+
+@pytest.fixture
+def ax():
+    figure, ax = pyplot.subplots()
+    yield ax
+    figure.canvas.draw()
+    pyplot.close(figure)
+
+
+def points(ax):
+    return np.asarray(ax.collections[-1].get_offsets()).T
+
+
+def test_manhattan(idata, ax):
+    table = ba.marker_table(idata).xs(ODD, level="trait")
+    assert ba.plots.manhattan(idata, NAMED, trait=ODD, ax=ax) is ax
+    np.testing.assert_allclose(points(ax)[1], table["effect"].abs())
+    assert (np.diff(points(ax)[0]) > 0).all()
+    windows = ba.windows(idata, NAMED, 25)
+    ba.plots.manhattan(windows, column="prob_any_effect", trait="b", ax=ax)
+    np.testing.assert_allclose(points(ax)[1], windows["prob_any_effect"][1::2])
+    with pytest.raises(ValueError, match="trait must be one of"):
+        ba.plots.manhattan(idata, ax=ax)
+
+
+def test_effects_against_each_other(idata, ax):
+    effects = ba.marker_table(idata)["effect"].unstack()
+    ba.plots.pleiotropy(idata, ["b", ODD], ax=ax)
+    np.testing.assert_allclose(np.sort(points(ax)), np.sort(effects[["b", ODD]].T))
+    ridge = ba.sample(
+        ba.ridge(NAMED.to_pandas().iloc[:, ::-1], Y), 20, 5, 1, random_seed=0, progressbar=False
+    )
+    ba.plots.shrinkage(idata, ridge, trait="b", labels=(ODD, "ridge"), ax=ax)
+    np.testing.assert_allclose(
+        points(ax), [effects["b"], ba.marker_table(ridge)["effect"][effects.index]]
+    )
+
+
+def test_predicted_observed_joins_by_id(idata, ax):
+    predicted = ba.predict(idata, NAMED)
+    ba.plots.predicted_observed(predicted, BOTH[::-1], trait="b", ax=ax)
+    y = BOTH["b"].dropna()[::-1]
+    np.testing.assert_allclose(points(ax), [predicted["mean"].xs("b", level="trait")[y.index], y])
+
+
+def test_priors(ax):
+    ba.plots.priors({ODD: ba.bayes_c(G, Y, pi=0.7, marker_variance=4.0)}, ax=ax)
+    x, density = ax.lines[0].get_data()
+    np.testing.assert_allclose(
+        density, 0.3 * stats.norm.pdf(x, scale=2), atol=0.012
+    )  # 5 Poisson errors.
+    assert ax.lines[0].get_label().endswith("70% at zero")
+    for line in ba.plots.priors(ax=ax).lines[1:4]:
+        x, density = line.get_data()
+        assert np.trapezoid(density, x) == pytest.approx(1, abs=0.002)
+
+
+def test_cross_validation(ax):
+    options = {
+        "draws": 5,
+        "tune": 1,
+        "chains": 1,
+        "cores": 1,
+        "random_seed": 0,
+        "return_predictions": True,
+    }
+    table, found = ba.cross_validate({ODD: ba.ridge, "gblup": ba.gblup}, G, BOTH, 2, **options)
+    ba.plots.cross_validation(table, "mse", ax=ax)
+    np.testing.assert_allclose(
+        ax.lines[-1].get_ydata(), table.groupby(["trait", "method"])["mse"].mean()["b"]
+    )
+    ba.plots.predicted_observed(found[found["method"] == "gblup"], trait=ODD, ax=ax)
+    assert points(ax).shape == (2, 60)
