@@ -1,6 +1,7 @@
 """The Bayesian alphabet for genomic prediction and QTL mapping, as PyMC models."""
 
 from bayesalpha import datasets, plots, simulate, terms
+from bayesalpha._version import __version__ as __version__
 from bayesalpha.analysis.blup import blup
 from bayesalpha.analysis.comparison.cross_validation import cross_validate
 from bayesalpha.analysis.comparison.differences import paired_differences
@@ -27,6 +28,7 @@ from bayesalpha.distributions.multivariate_laplace import MultivariateLaplace
 from bayesalpha.distributions.scaled_inv_chi_squared import ScaledInvChiSquared
 from bayesalpha.io.crosses import read_cross
 from bayesalpha.io.genotypes import read_genotypes
+from bayesalpha.io.maps import read_map
 from bayesalpha.io.pedigrees import read_pedigree
 from bayesalpha.io.phenotypes import read_phenotypes
 from bayesalpha.models.alphabet import bayes_a, bayes_b, bayes_c, bayes_cpi, lasso, ridge
@@ -41,10 +43,9 @@ from bayesalpha.models.multitrait import (
 )
 from bayesalpha.models.regression import regression
 from bayesalpha.sampling.convergence import ConvergenceWarning
+from bayesalpha.sampling.files import load, save
 from bayesalpha.sampling.plan import steps
 from bayesalpha.sampling.sample import sample
-
-__version__ = "0.1.0"
 
 __all__ = [
     "ConvergenceWarning",
@@ -71,6 +72,7 @@ __all__ = [
     "hierarchical",
     "lande_thompson",
     "lasso",
+    "load",
     "loo",
     "lorenz",
     "marker_table",
@@ -88,11 +90,13 @@ __all__ = [
     "qtl_table",
     "read_cross",
     "read_genotypes",
+    "read_map",
     "read_pedigree",
     "read_phenotypes",
     "regression",
     "ridge",
     "sample",
+    "save",
     "selection",
     "simulate",
     "steps",

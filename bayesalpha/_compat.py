@@ -62,6 +62,12 @@ def new_fit(**groups: xr.Dataset) -> Fit:
     return az.InferenceData(**groups)
 
 
+def groups_of(idata: Fit) -> dict[str, xr.Dataset]:
+    """Return all the groups of a fit."""
+    names = idata.children if isinstance(idata, xr.DataTree) else idata.groups()
+    return {name: group(idata, name) for name in names}
+
+
 def set_group(idata: Fit, name: str, dataset: xr.Dataset) -> None:
     """Add a group to a fit, or replace it."""
     if isinstance(idata, xr.DataTree):

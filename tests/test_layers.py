@@ -5,7 +5,7 @@ import bayesalpha
 
 PACKAGE = Path(bayesalpha.__file__).parent
 LAYERS = [
-    {"kernels"},
+    {"kernels", "_version"},
     {"data"},
     {"simulate", "datasets", "io"},
     {"distributions", "_compat"},

@@ -1,6 +1,6 @@
 """Best linear unbiased prediction, without MCMC."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -136,28 +136,37 @@ class Blup:
         means, errors = self._solve(cross, prior)
         return labelled(_value_columns(means, errors, prior), ids, self._traits)
 
-    def _covariances(self, k: int, pieces: list[Piece], count: int) -> tuple[Floats, Floats]:
+    def _covariances(self, k: int, pieces: Iterable[Piece], count: int) -> tuple[Floats, Floats]:
         """Return that of some candidates with a component's individuals, and their variances."""
         component, values = self._system.components[k], self._values
         cross, own = np.zeros((count, component.incidence.size)), np.zeros(count)
-        for trained in component.pieces():
-            for rows, columns, matrix in pieces:
-                start, stop = (
-                    end - columns.start for end in (trained.columns.start, trained.columns.stop)
-                )
-                if 0 <= start < matrix.shape[1]:
-                    spread = component.times(values, matrix[:, start:stop].T)
-                    cross[rows, trained.rows] += (trained.matrix @ spread).T
-                    own[rows] += (matrix[:, start:stop].T * spread).sum(axis=0)
+        for rows, columns, matrix in pieces:
+            for trained in component.pieces(columns):
+                part = matrix[
+                    :, trained.columns.start - columns.start : trained.columns.stop - columns.start
+                ].T
+                spread = component.times(values, part)
+                cross[rows, trained.rows] += (trained.matrix @ spread).T
+                own[rows] += (part * spread).sum(axis=0)
         return cross, own
 
     def predict(
-        self, genotypes: Any = None, *, data: Any = None, families: Any = None
+        self,
+        genotypes: Any = None,
+        *,
+        data: Any = None,
+        families: Any = None,
+        fill_absent: bool = False,
     ) -> pd.DataFrame:
         """Return the `genetic_values` of any individuals. The parameters are those of `predict`."""
         system, values, constants = self._system, self._values, constants_of(self._model)
         predictors = Predictors(
-            stored_descriptions(constants), constants, genotypes, data, families
+            stored_descriptions(constants),
+            constants,
+            genotypes,
+            data,
+            families,
+            fill_absent=fill_absent,
         )
         names, parts = [component.effects for component in system.components], []
         draws = {name: np.asarray(value)[None] for name, value in values.items()}

@@ -1,6 +1,7 @@
 """The individuals, or the records, that a user wants predicted."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,9 @@ from bayesalpha.data.coding import heterozygosity
 from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.joins import family_of_each, with_ids
 from bayesalpha.data.labels import as_labels, is_row_numbers, logger, name_some
+from bayesalpha.data.matching import matched
 from bayesalpha.kernels._jit import Indices
+from bayesalpha.terms._stored import stored_coding
 
 
 def _are_ids(given: Any) -> bool:
@@ -30,9 +33,14 @@ class Candidates:
         genotypes: Any,
         families: Any,
         only: str | None,
+        fill_absent: bool,
     ) -> None:
         self._terms, self._given_families = terms, families
-        self._tables = self._find_tables(genotypes, only)
+        self._tables, self.codings = {}, {}
+        for dim, (table, heterozygote) in self._find_tables(genotypes, only).items():
+            coding = stored_coding(constants, dim)
+            self._tables[dim] = heterozygosity(matched(table, coding, fill_absent), heterozygote)
+            self.codings[dim] = replace(coding, columns=np.arange(len(coding.markers)))
         self.has_ids = all(table._has_ids for table in self._tables.values())
         if self._tables:
             self.ids = next(iter(self._tables.values())).ids
@@ -55,8 +63,8 @@ class Candidates:
         if not len(self.ids):
             raise ValueError("There is nobody to predict: pass genotypes, IDs or data.")
 
-    def _find_tables(self, genotypes: Any, only: str | None) -> dict[str, Genotypes]:
-        """Return the genotypes of each dimension of markers, from one table or a table by term."""
+    def _find_tables(self, genotypes: Any, only: str | None) -> dict[str, tuple[Genotypes, Any]]:
+        """Return each dimension's genotypes and heterozygote, from one table or a table by term."""
         terms = [
             term for term in self._terms if "heterozygote" in term and only in (None, term["name"])
         ]
@@ -67,7 +75,7 @@ class Candidates:
         by_name = genotypes if isinstance(genotypes, Mapping) else {"marker": genotypes}
         tables = {name: Genotypes(table) for name, table in by_name.items()} if terms else {}
         names = {term["name"] for term in terms}
-        absent = {term["name"] for term in terms if not tables.keys() & {term["name"], "marker"}}
+        absent = {name for name in names if not tables.keys() & {name, "marker"}}
         if wrong := sorted(
             absent | tables.keys() - {"marker", *(term["name"] for term in self._terms)}
         ):
@@ -76,9 +84,7 @@ class Candidates:
                 f"but {name_some(wrong)} does not fit."
             )
         return {
-            term["dim"]: heterozygosity(
-                tables.get(term["name"]) or tables["marker"], term["heterozygote"]
-            )
+            term["dim"]: (tables.get(term["name"]) or tables["marker"], term["heterozygote"])
             for term in terms
         }
 
@@ -100,7 +106,7 @@ class Candidates:
         return with_ids(data).set_axis(self.ids)
 
     def genotypes(self, dim: str) -> tuple[Genotypes, Indices]:
-        """Return the table of one set of markers, and each candidate's row in it."""
+        """Return one set of markers in their coding's order, and each candidate's row in it."""
         table = self._tables[dim]
         rows = table.ids.get_indexer(self.ids)
         if (rows < 0).any():

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesalpha._compat import Fit, group
 from bayesalpha.kernels._jit import Floats
+from bayesalpha.sampling.store import MOMENTS
 
 
 def interval_ends(prob: float) -> tuple[float, float]:
@@ -38,6 +39,16 @@ def all_draws(idata: Fit) -> dict[str, Floats]:
                 )
         found[name] = value.transpose("chain", "draw", ...).values.reshape(-1, *value.shape[2:])
     return found
+
+
+def moments(idata: Fit, name: str, *dims: str) -> tuple[Floats, Floats]:
+    """Return a variable's means and sds along `dims`, over every draw even if it was thinned."""
+    exact = group(idata, MOMENTS)
+    if exact is not None and name in exact:
+        means, sds = stacked(exact, name, *dims)
+        return means, sds
+    values = stacked(group(idata, "posterior"), name, *dims)
+    return values.mean(axis=0), values.std(axis=0)
 
 
 def traits_of(posterior: Any) -> pd.Index:

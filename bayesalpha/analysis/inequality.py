@@ -1,6 +1,6 @@
 """Lorenz curves and Gini coefficients of the genetic variability (Gianola et al. 2003, 34-37)."""
 
-import hashlib
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -31,11 +31,15 @@ def _genotype_squares(idata: Fit, genotypes: Any, families: Any) -> Floats:
     )
     if not marked:
         return values**2
-    keys = [
-        hashlib.sha256(b"".join(term.identity(k) for term in marked)).hexdigest()
-        for k in range(len(values))
-    ]
-    return values[~pd.Index(keys).duplicated()] ** 2
+    # Genotypes are the same if two random combinations of their rows of the matrix are.
+    probes = np.zeros((len(values), 2))
+    for term, batch in itertools.product(marked, prediction.predictors.batches()):
+        weights = np.random.default_rng(0).standard_normal(
+            (prediction.effects(term.effects).shape[1], 2)
+        )
+        for rows, columns, matrix in term.pieces(batch):
+            probes[batch[rows]] += matrix @ weights[columns]
+    return values[np.unique(probes.round(6), axis=0, return_index=True)[1]] ** 2
 
 
 def _marker_squares(idata: Fit, name: str | None) -> Iterator[Floats]:

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayesalpha._compat import Fit, group
-from bayesalpha.analysis.draws import labelled, stacked, traits_of
+from bayesalpha.analysis.draws import labelled, moments, stacked, traits_of
 from bayesalpha.data.labels import name_some
 from bayesalpha.kernels._jit import Floats
+from bayesalpha.sampling.store import MOMENTS, PLEIOTROPY
 from bayesalpha.terms._base import Names
 from bayesalpha.terms._stored import stored_descriptions
 
@@ -63,18 +64,24 @@ def marker_table(idata: Fit, term: str | None = None) -> pd.DataFrame:
     """
     posterior, own = group(idata, "posterior"), marker_term(idata, term)
     dim, traits, indicators = own["dim"], traits_of(posterior), Names(own["name"])("included")
-    effects = stacked(posterior, own["effects"], "family", dim, "trait")
-    effects = effects.reshape(len(effects), -1, effects.shape[-1])
-    means, sds = effects.mean(axis=0), effects.std(axis=0)
+    means, sds = (
+        part.reshape(-1, part.shape[-1])
+        for part in moments(idata, own["effects"], "family", dim, "trait")
+    )
     ratios = np.divide(means, sds, out=np.zeros_like(means), where=sds > 0.0)
     columns = {"effect": means, "sd": sds, "standardized_effect": ratios}
     several = len(traits) > 0
     if indicators in posterior:
-        included = stacked(posterior, indicators, dim, "trait")
-        columns["inclusion_probability"] = included.mean(axis=0)
-        if several:
-            shared = included.sum(axis=2, keepdims=True, dtype=np.int16) > 1
-            columns["pleiotropy_probability"] = shared.mean(axis=0)
+        columns["inclusion_probability"] = moments(idata, indicators, dim, "trait")[0]
+        if several and group(idata, MOMENTS) is not None:
+            columns["pleiotropy_probability"] = moments(
+                idata, PLEIOTROPY.format(indicators), dim, "trait"
+            )[0]
+        elif several:
+            counts = stacked(posterior, indicators, dim, "trait").sum(
+                axis=2, keepdims=True, dtype=np.int16
+            )
+            columns["pleiotropy_probability"] = (counts > 1).mean(axis=0)
     if several:
         columns["mahalanobis_distance"] = _mahalanobis(idata, own, means)
     markers = pd.Index(posterior[dim].values, name="marker", dtype=str)

@@ -10,6 +10,7 @@ from bayesalpha._compat import Fit, group
 from bayesalpha.analysis.draws import all_draws, interval_ends, labelled, summarised, traits_of
 from bayesalpha.analysis.predictors import Predictors
 from bayesalpha.kernels._jit import Floats, Indices
+from bayesalpha.sampling.store import MOMENTS
 from bayesalpha.terms._stored import stored_descriptions
 
 
@@ -51,6 +52,11 @@ class Prediction:
         )
         self.draws, self.traits = all_draws(idata), traits_of(posterior)
         self._shape = posterior.sizes["chain"] * posterior.sizes["draw"], max(1, len(self.traits))
+        self._shifts = {  # From the mean of thinned draws to that of all.
+            name: own.values[0].reshape(-1, self._shape[1]) - self.effects(name).mean(axis=0)
+            for name, own in (group(idata, MOMENTS) or {}).items()
+            if name in [term.effects for term in self.predictors.terms]
+        }
         both = {**constants, **posterior}
         self._covariances = [name for name in both if "other_trait" in both[name].dims]
         self._unit = 1.0  # What multiplies the variances of a single trait.
@@ -59,6 +65,7 @@ class Prediction:
         """Replace the traits by one index, with these weights."""
         for term in self.predictors.terms:
             self.draws[term.effects] = self.effects(term.effects) @ weights
+        self._shifts = {name: own @ weights[:, None] for name, own in self._shifts.items()}
         for name in self._covariances:
             self.draws[name] = self.draws[name] @ weights @ weights
         self.traits, self._shape = self.traits[:0], (self._shape[0], 1)
@@ -82,11 +89,16 @@ class Prediction:
             unseen, prior, genetic = np.zeros((3, len(batch), size))
             for term in self.predictors.terms:
                 if weight := 1.0 if weights is None else weights.get(term.name, 0.0):
-                    for rows, columns, matrix in (pieces := term.pieces(batch)):
-                        values[rows] += (own := weight * self.times(matrix, term.effects, columns))
+                    squares = np.zeros(len(batch))
+                    for rows, columns, matrix in term.pieces(batch):
+                        squares[rows] += (matrix**2).sum(axis=1)
+                        own = weight * self.times(matrix, term.effects, columns)
+                        if term.effects in self._shifts:
+                            own += weight * (matrix @ self._shifts[term.effects][columns])[:, None]
+                        values[rows] += own
                         genetic[rows] += term.is_genetic * own.mean(axis=1)
                     unseen += weight**2 * term.unseen_variances(batch, self.draws)
-                    prior += weight**2 * term.prior_variances(batch, pieces, self.draws)
+                    prior += weight**2 * term.prior_variances(batch, squares, self.draws)
             if fixed is not None:
                 values += self.times(fixed[batch, :1], "intercept", slice(None))
                 if fixed.shape[1] > 1:
@@ -105,7 +117,13 @@ def reliability(errors: Floats, prior: Floats) -> Floats:
 
 
 def predict(
-    idata: Fit, genotypes: Any = None, *, data: Any = None, families: Any = None, prob: float = 0.95
+    idata: Fit,
+    genotypes: Any = None,
+    *,
+    data: Any = None,
+    families: Any = None,
+    fill_absent: bool = False,
+    prob: float = 0.95,
 ) -> pd.DataFrame:
     """Predict genetic values: the sum of the markers, kernels, pedigree and family effects.
 
@@ -115,15 +133,17 @@ def predict(
     ----------
     idata : fit
     genotypes : Genotypes, DataFrame, DataArray or array
-        New individuals or old. Markers are matched by name, and extra ones are ignored. An array
-        must have the columns that the fit was given. A missing call takes the training mean.
-        Several marker sets share one table, or have a dict of tables by the names of their terms.
-        A fit without markers takes IDs, and by default all in its kernel or pedigree.
+        New individuals or old. Markers are matched by name and allele, and extra ones are ignored.
+        An array must have the columns that the fit was given. A missing call takes the training
+        mean. Several marker sets share one table, or have a dict of tables by the names of their
+        terms. A fit without markers takes IDs, and by default all in its kernel or pedigree.
     data : DataFrame, optional
         Covariates, indexed by ID. With them, each row's expected record is predicted instead: the
         intercept and the fixed and random effects are added.
     families : Series or array, optional
         By default, those that the fit was given.
+    fill_absent : bool, default False
+        Give a marker that the genotypes lack its training mean, instead of refusing them.
     prob : float, default 0.95
         The probability of the central interval from `lower` to `upper`.
 
@@ -146,7 +166,7 @@ def predict(
     >>> ba.predict(multitrait_idata, candidates)["mean"].unstack()  # doctest: +SKIP
     """
     interval_ends(prob)
-    prediction, parts = Prediction(idata, genotypes, data, families), []
+    prediction, parts = Prediction(idata, genotypes, data, families, fill_absent=fill_absent), []
     for values in prediction.values():
         parts.append(columns := values.summary(prob))
         if data is None:

@@ -5,7 +5,7 @@ mean, and adds its variance.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayesalpha.analysis.candidates import Candidates
-from bayesalpha.data.coding import centred, find_markers, mean_dosages
+from bayesalpha.data.coding import centred, mean_dosages
 from bayesalpha.data.formula import Formula
 from bayesalpha.data.joins import as_levels, check_present
 from bayesalpha.data.labels import logger, name_some
@@ -23,11 +23,11 @@ from bayesalpha.kernels.spatial import Chromosomes
 from bayesalpha.terms._deviations_gaussian import DeviationCovariance
 from bayesalpha.terms._families import FAMILY_MEANS
 from bayesalpha.terms._gaussian import EVERY, Piece
-from bayesalpha.terms._stored import stored_coding
 
 Draws = Mapping[str, Floats]  # Of the parameters, with a leading axis of draws.
 
 _CANDIDATES_AT_ONCE, _CELLS_AT_ONCE = 2000, 1 << 24
+_MARKERS_AT_ONCE = 8192  # A multiple of the size of a component's pieces.
 _DRAWS_FOR_A_NEW_FAMILY = 50
 
 
@@ -51,12 +51,15 @@ class Predictor(ABC):
         """Join the candidates to the term."""
 
     @abstractmethod
-    def pieces(self, batch: Indices) -> list[Piece]:
+    def pieces(self, batch: Indices) -> Iterable[Piece]:
         """Return the matrix, with rows counted within the batch."""
 
     @abstractmethod
-    def prior_variances(self, batch: Indices, pieces: list[Piece], draws: Draws) -> Floats:
-        """Return how much each candidate's value would vary without the records, by trait."""
+    def prior_variances(self, batch: Indices, squares: Floats, draws: Draws) -> Floats:
+        """Return how much each candidate's value would vary without the records, by trait.
+
+        `squares` has the sum of squares of each one's row of the matrix.
+        """
 
     def unseen_variances(self, batch: Indices, draws: Draws) -> Any:
         """Return the variance that comes from effects which the fit has not seen."""
@@ -97,54 +100,45 @@ class _Levels(Predictor):
             message = "%s: %d are new to the fit, and have the prior of that effect: %s."
             logger.warning(message, self.name, len(new), name_some(new))
 
-    def pieces(self, batch: Indices) -> list[Piece]:
+    def pieces(self, batch: Indices) -> Iterable[Piece]:
         places, shape = self._places[batch], (len(batch), len(self._diagonal))
         seen = np.flatnonzero(places >= 0)
         matrix = sparse.csr_array((self._slopes[batch][seen], (seen, places[seen])), shape=shape)
         return [Piece(EVERY, slice(0, shape[1]), matrix)]
 
-    def prior_variances(self, batch: Indices, pieces: list[Piece], draws: Draws) -> Floats:
+    def prior_variances(self, batch: Indices, squares: Floats, draws: Draws) -> Floats:
         own = np.append(self._diagonal, 1.0)[self._places[batch]] * self._slopes[batch] ** 2
         return np.outer(own, mean_variances(draws[self._term["variance"]]))
 
     def unseen_variances(self, batch: Indices, draws: Draws) -> Any:
-        return self.prior_variances(batch, [], draws) * (self._places[batch, None] < 0)
+        return self.prior_variances(batch, np.empty(0), draws) * (self._places[batch, None] < 0)
 
 
 class MarkerPredictor(Predictor):
     """A term whose matrix comes from the genotypes."""
 
     def _read(self, constants: Any, candidates: Candidates) -> None:
-        self.coding = stored_coding(constants, self._term["dim"])
+        self.coding = candidates.codings[self._term["dim"]]
         self.genotypes, self.rows = candidates.genotypes(self._term["dim"])
-        self._columns, self.width = (
-            find_markers(self.genotypes, self.coding),
-            len(self.coding.markers),
-        )
+        self.count = len(self.coding.markers)
+        # Effects that are correlated must be in one piece.
+        self.width = self.count if "covariance" in self._term else min(self.count, _MARKERS_AT_ONCE)
 
-    @property
-    def map(self) -> pd.DataFrame | None:
-        """The candidates' map of the term's markers, under the fit's names for them."""
-        table = self.genotypes.map
-        return None if table is None else table.iloc[self._columns].set_axis(self.coding.markers)
+    def _matrix(self, batch: Indices, markers: Any) -> Floats:
+        return centred(self.genotypes, self.rows[batch], self.coding.reordered(markers))
 
-    def identity(self, candidate: int) -> bytes:
-        """Return what two candidates share if the term cannot tell them apart."""
-        return self.genotypes._calls[self._columns, self.rows[candidate]].tobytes()
+    def among(self, batch: Indices, markers: Any) -> list[Piece]:
+        """Return the matrix of some markers, which are given by a slice or by their numbers."""
+        return [Piece(EVERY, markers, self._matrix(batch, markers))]
 
-    def _matrix(self, batch: Indices) -> Floats:
-        return centred(self.genotypes, self.rows[batch], self.coding)
+    def pieces(self, batch: Indices) -> Iterator[Piece]:
+        for start in range(0, self.count, self.width):
+            yield from self.among(batch, slice(start, min(start + self.width, self.count)))
 
-    def pieces(self, batch: Indices) -> list[Piece]:
-        return [Piece(EVERY, slice(0, self.width), self._matrix(batch))]
-
-    def prior_variances(self, batch: Indices, pieces: list[Piece], draws: Draws) -> Floats:
+    def prior_variances(self, batch: Indices, squares: Floats, draws: Draws) -> Floats:
         """Return the term's genetic variance, times each one's relationship with itself."""
         word = "covariance" if "genetic_covariance" in draws else "variance"
         genetic = draws.get(f"{self.name}_genetic_{word}", draws[f"genetic_{word}"])
-        squares = np.zeros(len(batch))
-        for rows, _, matrix in pieces:
-            squares[rows] = np.einsum("ij,ij->i", matrix, matrix)
         return np.outer(squares / self._term["total_variance"], mean_variances(genetic))
 
 
@@ -167,15 +161,13 @@ class _ByFamily(MarkerPredictor):
                     self.genotypes, np.unique(self.rows[members]), self.coding
                 )
 
-    def identity(self, candidate: int) -> bytes:
-        return super().identity(candidate) + self._families[candidate].tobytes()
-
-    def _matrix(self, batch: Indices) -> Floats:
+    def _matrix(self, batch: Indices, markers: Any) -> Floats:
         if self._term["kind"] == "deviations":
-            return super()._matrix(batch)
-        matrix, coding = np.empty((len(batch), self.width)), self.coding
+            return super()._matrix(batch, markers)
+        coding = self.coding.reordered(markers)
+        matrix = np.empty((len(batch), len(coding.means)))
         for group in np.unique(groups := self._groups[batch]):
-            own, means = groups == group, self._means[group]
+            own, means = groups == group, self._means[group][markers]
             if self._term["kind"] == "between":
                 matrix[own] = (means - coding.means) / coding.divisors
             else:
@@ -188,18 +180,20 @@ class _ByFamily(MarkerPredictor):
 class _EachFamily(_ByFamily):
     """A term in which each family has effects of its own."""
 
-    def pieces(self, batch: Indices) -> list[Piece]:
-        families, width = self._families[batch], self.width
-        members = {
-            f: np.flatnonzero(families == f) for f in np.unique(families[families >= 0]).tolist()
-        }
-        return [
-            Piece(own, slice(f * width, (f + 1) * width), self._matrix(batch[own]))
-            for f, own in members.items()
-        ]
+    def among(self, batch: Indices, markers: Any) -> list[Piece]:
+        families, pieces = self._families[batch], []
+        for f in np.unique(families[families >= 0]).tolist():
+            own, first = np.flatnonzero(families == f), f * self.count
+            columns = (
+                slice(first + markers.start, first + markers.stop)
+                if isinstance(markers, slice)
+                else first + markers
+            )
+            pieces.append(Piece(own, columns, self._matrix(batch[own], markers)))
+        return pieces
 
-    def prior_variances(self, batch: Indices, pieces: list[Piece], draws: Draws) -> Floats:
-        return super().prior_variances(batch, pieces, draws) + self.unseen_variances(batch, draws)
+    def prior_variances(self, batch: Indices, squares: Floats, draws: Draws) -> Floats:
+        return super().prior_variances(batch, squares, draws) + self.unseen_variances(batch, draws)
 
     def unseen_variances(self, batch: Indices, draws: Draws) -> Any:
         variances, new = np.zeros((len(batch), 1)), self._families[batch] < 0
@@ -207,7 +201,7 @@ class _EachFamily(_ByFamily):
             arguments, *names = self._term["covariance"]
             covariance, matrix = (
                 DeviationCovariance(Chromosomes(*arguments), *names),
-                self._matrix(batch[new]).T,
+                self._matrix(batch[new], EVERY).T,
             )
             own = {name: draws[name] for name in names if name}
             count = min(max(map(len, own.values())), _DRAWS_FOR_A_NEW_FAMILY)
@@ -241,10 +235,11 @@ class Predictors:
         families: Any,
         only: str | None = None,
         ids_are_true: bool = False,
+        fill_absent: bool = False,
     ) -> None:
         if families is not None and not any(term.get("by") == "family" for term in terms):
             raise TypeError("families is given, but the fit has no families.")
-        candidates = Candidates(terms, constants, genotypes, families, only)
+        candidates = Candidates(terms, constants, genotypes, families, only, fill_absent)
         candidates.has_ids |= ids_are_true
         candidates.join(data)
         self.ids, self.fixed, formula = candidates.ids, None, None

@@ -51,6 +51,7 @@ def selection(
     top: int | None = None,
     weights: Any = None,
     families: Any = None,
+    fill_absent: bool = False,
     prob: float = 0.95,
 ) -> pd.DataFrame:
     """Rank candidates by their genetic value, or by an index over traits.
@@ -58,7 +59,7 @@ def selection(
     Parameters
     ----------
     idata : fit
-    genotypes, families, prob
+    genotypes, families, fill_absent, prob
         As in `predict`.
     top : int, optional
         How many are to be selected.
@@ -78,7 +79,7 @@ def selection(
     >>> ba.selection(idata, candidates, top=20, weights={"yield": 1, "rust": -2})  # doctest: +SKIP
     """
     interval_ends(prob)
-    prediction = Prediction(idata, genotypes, families=families)
+    prediction = Prediction(idata, genotypes, families=families, fill_absent=fill_absent)
     prediction.combine(_weights(weights, prediction.traits))
     count, rng, parts, draws = len(prediction.predictors.ids), np.random.default_rng(0), [], []
     if top is not None:

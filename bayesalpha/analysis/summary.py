@@ -8,7 +8,14 @@ import pandas as pd
 from bayesalpha._compat import Fit, group
 from bayesalpha.analysis.draws import interval_ends
 from bayesalpha.data.labels import name_some
-from bayesalpha.sampling.convergence import Diagnostics, diagnose, scalars, small_variables
+from bayesalpha.sampling.convergence import (
+    Diagnostics,
+    diagnose,
+    scalar_draws,
+    scalars,
+    small_variables,
+)
+from bayesalpha.sampling.store import MOMENTS
 
 
 def summary(
@@ -44,9 +51,16 @@ def summary(
             f"var_names: the posterior has no {name_some(absent)}. It has "
             f"{', '.join(posterior.data_vars)}."
         )
+    every = scalar_draws(idata)
     rows = {
         label: (draws.mean(), draws.std(), *np.quantile(draws, ends), *diagnose(draws))
-        for label, draws in scalars(posterior, names)
+        for name in names
+        for label, draws in scalars(every if name in every else posterior, [name])
     }
     columns = ["mean", "sd", "lower", "upper", *Diagnostics._fields]
-    return pd.DataFrame(list(rows.values()), list(rows), columns)
+    table = pd.DataFrame(list(rows.values()), list(rows), columns)
+    if (moments := group(idata, MOMENTS)) is not None:
+        exact = moments.rename(statistic="draw").expand_dims("chain")
+        for label, values in scalars(exact, [name for name in names if name in exact]):
+            table.loc[label, ["mean", "sd"]] = values[0]
+    return table

@@ -11,7 +11,7 @@ from bayesalpha._compat import Fit
 from bayesalpha.analysis.draws import interval_ends, summarised
 from bayesalpha.analysis.markers import marker_term
 from bayesalpha.analysis.predict import Prediction
-from bayesalpha.analysis.predictors import MarkerPredictor, Predictor
+from bayesalpha.analysis.predictors import MarkerPredictor
 from bayesalpha.data.labels import logger, name_some
 from bayesalpha.kernels._jit import Floats, Indices
 from bayesalpha.sampling.plan import check_count
@@ -62,19 +62,20 @@ def _divide(
 
 
 def _variances(
-    prediction: Prediction, term: Predictor, members: list[Indices]
+    prediction: Prediction, term: MarkerPredictor, members: list[Indices]
 ) -> tuple[Floats, Floats]:
     """Return the variance of each window's genetic values, and of all, by draw and trait."""
     effects = prediction.effects(term.effects)
     sums, squares = np.zeros((2, len(members) + 1, len(effects), effects.shape[2]))
     for batch in prediction.predictors.batches():
-        for _, columns, matrix in term.pieces(batch):
-            total = prediction.times(matrix, term.effects, columns)
-            sums[-1] += total.sum(axis=0)
-            squares[-1] += (total**2).sum(axis=0)
-            for k, own in enumerate(members):
-                x, b = matrix[:, own], effects[:, columns.start + own].swapaxes(1, 2)
-                root = np.linalg.qr(x, "r")
+        total = np.zeros((len(batch), *sums.shape[1:]))
+        for rows, columns, matrix in term.pieces(batch):
+            total[rows] += prediction.times(matrix, term.effects, columns)
+        sums[-1] += total.sum(axis=0)
+        squares[-1] += (total**2).sum(axis=0)
+        for k, own in enumerate(members):
+            for _, columns, x in term.among(batch, own):
+                b, root = effects[:, columns].swapaxes(1, 2), np.linalg.qr(x, "r")
                 sums[k] += b @ x.sum(axis=0)
                 squares[k] += (np.tensordot(b, root, (2, 1)) ** 2).sum(axis=2)
     count = len(prediction.predictors.ids)
@@ -135,10 +136,10 @@ def windows(
     prediction = Prediction(idata, genotypes, only=name)
     (own,) = prediction.predictors.terms
     assert isinstance(own, MarkerPredictor)
-    table, members = _divide(own.map, own.coding.markers, size, by)
+    table, members = _divide(own.genotypes.map, own.coding.markers, size, by)
     parts, total = _variances(prediction, own, members)
     shares, effects = parts / np.where(total > 0.0, total, 1.0), prediction.effects(own.effects)
-    effects = effects.reshape(len(effects), -1, own.width, effects.shape[2])
+    effects = effects.reshape(len(effects), -1, own.count, effects.shape[2])
     summary = summarised(shares, prob)
     columns = {
         "share": summary["mean"],

@@ -1,15 +1,17 @@
 """How dosages are stored: int8 if they are whole, else float32, with one row per marker."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-Calls = NDArray[Any]
+from bayesalpha.kernels._jit import Indices
+from bayesalpha.kernels.calls import MISSING
 
-MISSING = -128  # A missing call among int8. Among float32 it is NaN.
+Calls = NDArray[Any]  # A missing call is MISSING among int8, and NaN among float32.
+
 _BLOCK_CELLS = 1 << 22
 
 # Codes that other programs write for a missing call.
@@ -22,6 +24,32 @@ def blocks(n_rows: int, row_length: int) -> Iterator[slice]:
     size = max(1, _BLOCK_CELLS // max(1, row_length))
     for start in range(0, n_rows, size):
         yield slice(start, min(start + size, n_rows))
+
+
+def take(calls: Any, markers: Any, rows: Indices) -> Calls:
+    """Return a copy of the calls of some markers and individuals, from an array or `LazyCalls`."""
+    markers = np.arange(*markers.indices(len(calls))) if isinstance(markers, slice) else markers
+    if not isinstance(calls, np.ndarray):
+        return np.ascontiguousarray(calls.read(markers, rows))
+    first, last = rows.min(initial=calls.shape[1]), rows.max(initial=0)
+    block = calls[markers, first : last + 1]
+    return (
+        block
+        if np.array_equal(rows, np.arange(first, last + 1))
+        else block.take(rows - first, axis=1)
+    )
+
+
+def in_blocks(rows: Iterable[Calls]) -> Iterator[Calls]:
+    """Join single rows into blocks."""
+    waiting: list[Calls] = []
+    for row in rows:
+        waiting.append(row[None])
+        if len(waiting) * len(row) >= _BLOCK_CELLS:
+            yield stack(waiting, axis=0)
+            waiting = []
+    if waiting:
+        yield stack(waiting, axis=0)
 
 
 def as_floats(calls: Calls) -> NDArray[np.float32]:
@@ -86,6 +114,21 @@ def to_calls(values: Any, ids: pd.Index, markers: pd.Index, missing: Collection[
     return stack(parts, axis=0)
 
 
+def span_of(calls: Any) -> tuple[float, float]:
+    """Return the least and the greatest dosage."""
+    low, high = np.inf, -np.inf
+    for block in blocks(*calls.shape):
+        own = calls[block]
+        if own.dtype == np.int8:  # Subtracting one wraps MISSING round to the top.
+            low, high = min(low, int((own - np.int8(1)).min()) + 1), max(high, int(own.max()))
+        else:
+            low, high = (
+                np.fmin.reduce(own, axis=None, initial=low),
+                np.fmax.reduce(own, axis=None, initial=high),
+            )
+    return float(low), float(high)
+
+
 def _suspect_code(seen: NDArray[np.float32]) -> float | None:
     """Return a value that stands too far from all the others to be a dosage, if there is one."""
     for code in _SENTINELS:
@@ -97,27 +140,42 @@ def _suspect_code(seen: NDArray[np.float32]) -> float | None:
     return None
 
 
-def check_dosages(calls: Calls, ids: pd.Index, markers: pd.Index, find_codes: bool) -> None:
+def check_dosages(calls: Any, ids: pd.Index, markers: pd.Index, find_codes: bool) -> None:
     """Refuse a code for missing calls that was not declared, and a column of something else."""
-    seen, largest = np.empty(0, np.float32), np.empty(len(calls))
+    seen, (low, high), whole = (
+        np.empty(0, np.float32),
+        np.empty((2, len(calls))),
+        np.empty(len(calls), bool),
+    )
     for block in blocks(*calls.shape):
         floats = as_floats(calls[block])
-        largest[block] = np.fmax.reduce(np.abs(floats), axis=1, initial=0.0)
+        low[block], high[block] = np.fmin.reduce(floats, axis=1), np.fmax.reduce(floats, axis=1)
+        fractional = floats > np.floor(floats)
+        whole[block] = ~fractional.any(axis=1)
         if find_codes:  # Quarters keep the list short, and still tell fractions from codes.
-            near = np.where(floats == np.rint(floats), floats, np.floor(floats) + 0.25)
+            near = (
+                np.where(fractional, np.floor(floats) + 0.25, floats)
+                if fractional.any()
+                else floats
+            )
             seen = np.union1d(seen, pd.unique(near.ravel()))
     code = _suspect_code(seen[~np.isnan(seen)])
     if code is not None:
-        for j, row in enumerate(calls):
-            if code in row:
+        for j in np.flatnonzero((low <= code) & (code <= high)):
+            if code in (row := calls[j : j + 1][0]):
                 raise ValueError(
                     f"genotypes: marker {markers[j]!r} is {code} for ID "
                     f"{ids[np.argmax(row == code)]!r}, which looks like a code for a missing "
                     f"call. If it is, pass missing={code} to Genotypes or read_genotypes. If it "
                     "is a dosage, pass missing=[]."
                 )
-    odd = np.flatnonzero(largest > 2 * _LARGEST_PLOIDY)
-    if len(odd) and np.median(largest) <= _LARGEST_PLOIDY:
+    largest = np.nan_to_num(np.fmax(-low, high))
+    wrong = (largest > 2 * _LARGEST_PLOIDY) & (np.median(largest) <= _LARGEST_PLOIDY)
+    if whole.mean() >= 0.9:  # An imputed fraction lies between whole calls.
+        wrong |= ~whole & (
+            (low < np.fmin.reduce(low[whole])) | (high > np.fmax.reduce(high[whole]))
+        )
+    if len(odd := np.flatnonzero(wrong)):
         raise ValueError(
             f"genotypes: column {markers[odd[0]]!r} reaches {largest[odd[0]]:g} in size, so it "
             "is not a dosage like the others. Remove it, or make it the index if it holds IDs."

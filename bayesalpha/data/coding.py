@@ -1,20 +1,25 @@
 """From dosages to the centred matrix X, for the training set and for new individuals."""
 
 import copy
+import functools
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesalpha.data.calls import MISSING, as_floats, blocks
+from bayesalpha.data.calls import MISSING, Calls, as_floats, blocks, take
 from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.labels import logger, name_some
+from bayesalpha.data.memory import require_memory
+from bayesalpha.data.storage import view
 from bayesalpha.kernels._jit import Floats, Indices
+from bayesalpha.kernels.calls import pack, tally
 from bayesalpha.kernels.design import Design, padded_width
-from bayesalpha.kernels.rows import pack
 
 # Past this share of missing calls, their list is slower and larger than float32.
 _SPARSE_LIMIT = 0.25
+_BYTES_PER_MARKER = 1000  # For its name, its part of X'X and the chains' working arrays.
 
 
 @dataclass(frozen=True)
@@ -22,7 +27,8 @@ class Coding:
     """What a fit remembers of its markers: X = (dosage - means) / divisors.
 
     `sds` are those of the dosages, after missing calls take the mean. `columns` are the markers'
-    places among the `n_columns` of the training genotypes, for tables that have no names.
+    places among the `n_columns` of the training genotypes, for tables that have no names. `span`
+    has the least and the greatest dosage there.
     """
 
     markers: pd.Index
@@ -32,31 +38,39 @@ class Coding:
     columns: Indices
     n_columns: int
     has_names: bool
+    span: tuple[float, float]
+    alleles: pd.DataFrame | None
 
     @property
     def total_variance(self) -> float:
         """The sum of the variances of the columns of X."""
         return float(np.sum((self.sds / self.divisors) ** 2))
 
-    def reordered(self, order: Indices) -> "Coding":
-        """Return the coding with its markers in another order."""
+    def reordered(self, order: Indices | slice) -> "Coding":
+        """Return the coding of some of its markers in any order, without their alleles."""
         fields = ("markers", "means", "sds", "divisors", "columns")
-        return replace(self, **{name: getattr(self, name)[order] for name in fields})
+        return replace(self, alleles=None, **{name: getattr(self, name)[order] for name in fields})
 
 
 def heterozygote_of(genotypes: Genotypes) -> int:
     """Return the dosage of a heterozygote, and refuse genotypes that do not tell it."""
-    calls, seen = genotypes._calls, set[int]()
-    if calls.dtype == np.int8:
-        for block in blocks(*calls.shape):
-            seen |= set(pd.unique(calls[block].ravel()).tolist()) - {MISSING}
-    if len(seen) != 3 or max(seen) - min(seen) != 2:
-        found = ", ".join(map(str, sorted(seen))) or "fractions"
+    calls, (low, high) = genotypes._calls, genotypes._span
+    whole = calls.dtype == np.int8
+    if not (
+        whole
+        and high - low == 2
+        and any((calls[block] == low + 1).any() for block in blocks(*calls.shape))
+    ):
+        found = f"{low:g}, {high:g}" + " and others" * (high - low > 2) if whole else "fractions"
         raise ValueError(
             "Dominance needs whole diploid calls of all three genotypes, such as 0, 1 and 2, but "
             f"the dosages are {found}."
         )
-    return min(seen) + 1
+    return int(low) + 1
+
+
+def _is_heterozygous(heterozygote: int, block: Calls, _: Indices) -> Calls:
+    return np.where(block == MISSING, block, block == heterozygote)
 
 
 def heterozygosity(genotypes: Genotypes, heterozygote: int | None) -> Genotypes:
@@ -65,21 +79,38 @@ def heterozygosity(genotypes: Genotypes, heterozygote: int | None) -> Genotypes:
         return genotypes
     if genotypes._calls.dtype != np.int8:
         raise ValueError("genotypes: dominance needs whole calls, but some dosages are fractions.")
-    recoded, calls = copy.copy(genotypes), genotypes._calls
-    recoded._calls = np.where(calls == MISSING, calls, calls == heterozygote)
+    recoded, change = copy.copy(genotypes), functools.partial(_is_heterozygous, heterozygote)
+    recoded._calls = view(genotypes._calls, np.arange(genotypes.shape[1]), change)
     return recoded
+
+
+def _summaries(calls: Calls) -> tuple[Floats, Floats, Any]:
+    """Return each marker's mean and sum of squares about it, and whether it varies."""
+    if calls.dtype == np.int8:
+        called, totals, squares, least, greatest = tally(calls)
+        means = totals / np.maximum(called, 1)
+        return means, (squares - totals * means).clip(0.0), greatest > least
+    means = np.nansum(calls, axis=1, dtype=float) / np.maximum((~np.isnan(calls)).sum(axis=1), 1)
+    varies = np.fmax.reduce(calls, axis=1) > np.fmin.reduce(calls, axis=1)
+    return means, np.nansum((calls - means[:, None]) ** 2, axis=1), varies
+
+
+def _require_room(n_individuals: int, n_markers: int, bytes_per_call: float) -> None:
+    needed = n_markers * (padded_width(n_individuals) * bytes_per_call + _BYTES_PER_MARKER)
+    require_memory(
+        needed,
+        f"A model of {n_individuals:,} individuals x {n_markers:,} markers",
+        "Use fewer markers.",
+    )
 
 
 def learn_coding(genotypes: Genotypes, rows: Indices, standardize: bool) -> Coding:
     """Return the coding that centres the individuals in `rows`, without their constant markers."""
-    n_markers = genotypes.shape[1]
-    means, sds, varies = np.empty(n_markers), np.empty(n_markers), np.empty(n_markers, bool)
-    for block in blocks(n_markers, len(rows)):
-        floats = as_floats(genotypes._calls[block][:, rows])
-        called = np.maximum((~np.isnan(floats)).sum(axis=1), 1)
-        means[block] = np.nansum(floats, axis=1, dtype=float) / called
-        sds[block] = np.sqrt(np.nansum((floats - means[block, None]) ** 2, axis=1) / len(rows))
-        varies[block] = np.fmax.reduce(floats, axis=1) > np.fmin.reduce(floats, axis=1)
+    calls, n_markers = genotypes._calls, genotypes.shape[1]
+    _require_room(len(rows), n_markers, 0.25 if calls.dtype == np.int8 else 4.0)
+    parts = [_summaries(take(calls, block, rows)) for block in blocks(*calls.shape)]
+    means, squares, varies = map(np.concatenate, zip(*parts, strict=True))
+    sds = np.sqrt(squares / len(rows))
     if not varies.any():
         raise ValueError(
             f"genotypes: no marker varies among the {len(rows)} individuals that have records."
@@ -98,11 +129,13 @@ def learn_coding(genotypes: Genotypes, rows: Indices, standardize: bool) -> Codi
         columns=np.flatnonzero(varies),
         n_columns=n_markers,
         has_names=genotypes._has_names,
+        span=genotypes._span,
+        alleles=None if genotypes.alleles is None else genotypes.alleles[varies],
     )
 
 
-def find_markers(genotypes: Genotypes, coding: Coding) -> Indices:
-    """Return the column of `genotypes` that holds each marker of `coding`."""
+def find_markers(genotypes: Genotypes, coding: Coding, allow_absent: bool = False) -> Indices:
+    """Return the column of `genotypes` that holds each marker of `coding`, or else -1."""
     if not (coding.has_names and genotypes._has_names):
         if genotypes.shape[1] != coding.n_columns:
             raise ValueError(
@@ -112,64 +145,75 @@ def find_markers(genotypes: Genotypes, coding: Coding) -> Indices:
             )
         return coding.columns
     columns = genotypes.markers.get_indexer(coding.markers)
-    if (columns < 0).any():
+    if (columns < 0).all() or ((columns < 0).any() and not allow_absent):
+        advice = " To give them their means, pass fill_absent=True." * bool((columns >= 0).any())
         raise ValueError(
             f"genotypes lacks {(columns < 0).sum():,} of the fit's {len(columns):,} markers: "
-            f"{name_some(coding.markers[columns < 0])}."
+            f"{name_some(coding.markers[columns < 0])}.{advice}"
         )
     return columns
 
 
 def mean_dosages(genotypes: Genotypes, rows: Indices, coding: Coding) -> Floats:
     """Return each marker's mean over some individuals, or that of the coding if none is called."""
-    columns, means = find_markers(genotypes, coding), coding.means.copy()
-    for block in blocks(len(columns), len(rows)):
-        floats = as_floats(genotypes._calls[np.ix_(columns[block], rows)])
+    means = coding.means.copy()
+    for block in blocks(len(means), genotypes.shape[0]):
+        floats = as_floats(take(genotypes._calls, coding.columns[block], rows))
         called = (~np.isnan(floats)).sum(axis=1)
         np.divide(np.nansum(floats, axis=1, dtype=float), called, means[block], where=called > 0)
     return means
 
 
 def centred(genotypes: Genotypes, rows: Indices, coding: Coding) -> Floats:
-    """Return X for a few individuals, as a plain matrix."""
-    calls = genotypes._calls[np.ix_(find_markers(genotypes, coding), rows)]
-    return np.nan_to_num(as_floats(calls).T - coding.means) / coding.divisors
+    """Return X for a few individuals or a few markers, as a plain matrix."""
+    matrix = np.empty((len(coding.means), len(rows)))
+    for block in blocks(len(matrix), genotypes.shape[0]):
+        calls = take(genotypes._calls, coding.columns[block], rows)
+        np.subtract(calls, coding.means[block, None], matrix[block])
+        matrix[block][calls == MISSING if calls.dtype == np.int8 else np.isnan(calls)] = 0.0
+    matrix /= coding.divisors[:, None]
+    return matrix.T
 
 
 def encode(genotypes: Genotypes, rows: Indices, coding: Coding) -> Design:
     """Return X for the individuals in `rows`, in the smallest form that holds it."""
-    columns, calls = find_markers(genotypes, coding), genotypes._calls
-    parts = list(blocks(len(columns), genotypes.shape[0]))
-    counts = np.zeros(len(columns), np.int64)
-    low, high = np.inf, -np.inf
+    columns, calls, (low, high) = coding.columns, genotypes._calls, genotypes._span
+    parts, counts = list(blocks(len(columns), genotypes.shape[0])), np.zeros(len(columns), np.int64)
     if calls.dtype == np.int8:
-        for block in parts:
-            chosen = calls[columns[block]][:, rows]
-            counts[block] = (chosen == MISSING).sum(axis=1)
-            low = min(low, chosen.min(where=chosen != MISSING, initial=127))
-            high = max(high, chosen.max())
+        counts = len(rows) - np.concatenate(
+            [tally(take(calls, columns[block], rows))[0] for block in parts]
+        )
     whole = calls.dtype == np.int8 and counts.mean() <= _SPARSE_LIMIT * len(rows)
-    packed = whole and int(high) - int(low) <= 2
+    packed, starts = whole and high - low <= 2, np.append(0, np.cumsum(counts * whole))
     centre, width = int(low) + 1 if packed else 0, padded_width(len(rows))
+    _require_room(
+        len(rows),
+        len(columns),
+        (0.25 if packed else 1.0 if whole else 4.0) + 4.0 * starts[-1] / counts.size / width,
+    )
     stored = np.uint32 if packed else np.int8 if whole else np.float32
-    dosages = np.empty((len(columns), width // 16 if packed else width), stored)
-    missing_rows = [np.empty(0, np.int32)]
+    dosages = np.zeros((len(columns), width // 16 if packed else width), stored)
+    missing_rows = np.empty(starts[-1], np.int32)
     for block in parts:
-        chosen = calls[columns[block]][:, rows]
-        if whole:
-            absent = chosen == MISSING
-            missing_rows.append(np.nonzero(absent)[1].astype(np.int32))
-            chosen = np.where(absent, 0, chosen - centre)
+        chosen = take(calls, columns[block], rows)
+        if starts[block.stop] > starts[block.start]:
+            missing_rows[starts[block.start] : starts[block.stop]] = np.flatnonzero(
+                chosen == MISSING
+            ) % len(rows)
+        if packed:
+            pack(chosen, centre, dosages[block])
+        elif whole:
+            dosages[block, : len(rows)] = np.where(chosen == MISSING, 0, chosen)
         else:
-            chosen = np.nan_to_num(as_floats(chosen) - coding.means[block, None])
-        chosen = np.pad(chosen, ((0, 0), (0, width - len(rows))))
-        dosages[block] = pack(chosen) if packed else chosen
+            dosages[block, : len(rows)] = np.nan_to_num(
+                as_floats(chosen) - coding.means[block, None]
+            )
     unit = 2.0 if packed else 1.0
     return Design(
         dosages=dosages,
         means=unit * (coding.means - centre) * whole,
         factors=1.0 / (unit * coding.divisors),
-        missing_starts=np.concatenate([[0], np.cumsum(counts * whole)]),
-        missing_rows=np.concatenate(missing_rows),
+        missing_starts=starts,
+        missing_rows=missing_rows,
         n_individuals=len(rows),
     )

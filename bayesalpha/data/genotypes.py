@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 from collections.abc import Collection
 from typing import Any
 
@@ -10,9 +11,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesalpha.data.calls import Calls, as_floats, blocks, check_dosages, to_calls
+from bayesalpha.data.alleles import align_alleles
+from bayesalpha.data.calls import as_floats, blocks, check_dosages, span_of, to_calls
 from bayesalpha.data.labels import as_unique_labels, is_row_numbers, logger
 from bayesalpha.data.maps import align_map
+from bayesalpha.data.memory import require_memory
+from bayesalpha.data.storage import view
 
 
 def unpack(values: Any) -> tuple[Any, pd.Index | None, pd.Index | None]:
@@ -78,6 +82,10 @@ class Genotypes(Labelled):
     missing : number or list of numbers, optional
         Codes for a missing call, such as -9. By default a value that looks like such a code is
         an error; `[]` says that there are none.
+    alleles : DataFrame, optional
+        Indexed by marker, with the allele that is `counted`, and optionally the `other` and the
+        `ploidy`, which is 2 by default. With them, prediction reverses dosages that count the
+        other.
 
     Examples
     --------
@@ -87,7 +95,9 @@ class Genotypes(Labelled):
     (3, 1)
     """
 
+    _calls: Any
     _map: pd.DataFrame | None
+    _alleles: pd.DataFrame | None
 
     def __init__(
         self,
@@ -95,12 +105,17 @@ class Genotypes(Labelled):
         map: pd.DataFrame | None = None,
         *,
         missing: float | Collection[float] | None = None,
+        alleles: pd.DataFrame | None = None,
     ) -> None:
         if isinstance(values, Genotypes):
             if missing is None:
                 vars(self).update(vars(values))
                 self._map = self._map if map is None else align_map(map, self._markers)
+                self._alleles = (
+                    self._alleles if alleles is None else align_alleles(alleles, self._markers)
+                )
                 return
+            alleles = values.alleles if alleles is None else alleles
             values, map = values.to_pandas(), values.map if map is None else map
         table, ids, markers = unpack(values)
         self._set_labels(table.shape, ids, markers)
@@ -108,14 +123,36 @@ class Genotypes(Labelled):
         self._calls = to_calls(table, self._ids, self._markers, codes)
         check_dosages(self._calls, self._ids, self._markers, find_codes=missing is None)
         self._map = None if map is None else align_map(map, self._markers)
+        self._alleles = None if alleles is None else align_alleles(alleles, self._markers)
 
     @classmethod
-    def _from_calls(cls, calls: Calls, ids: Collection[str], markers: Collection[str]) -> Genotypes:
+    def _from_calls(
+        cls,
+        calls: Any,
+        ids: Collection[str],
+        markers: Collection[str],
+        map: pd.DataFrame | None = None,
+        alleles: pd.DataFrame | None = None,
+        span: tuple[float, float] | None = None,
+    ) -> Genotypes:
         """Return genotypes around calls that are already in stored form."""
         self = cls.__new__(cls)
-        self._set_labels(calls.T.shape, pd.Index(ids), pd.Index(markers))
-        self._calls, self._map = calls, None
+        self._set_labels(calls.shape[::-1], pd.Index(ids), pd.Index(markers))
+        self._calls, self._alleles = calls, alleles
+        self._map = None if map is None else align_map(map, self._markers)
+        if span is not None:
+            self._span = span
         return self
+
+    @functools.cached_property
+    def _span(self) -> tuple[float, float]:
+        """The least and the greatest dosage."""
+        return span_of(self._calls)
+
+    @property
+    def alleles(self) -> pd.DataFrame | None:
+        """Each marker's `counted` and `other` allele, or "" if unknown, and its `ploidy`."""
+        return self._alleles
 
     @property
     def map(self) -> pd.DataFrame | None:
@@ -138,13 +175,11 @@ class Genotypes(Labelled):
                 raise ValueError(f"{name} must be between 0 and {limit}, not {value}.")
         n_individuals, n_markers = self.shape
         called, totals = np.empty(n_markers), np.empty(n_markers)
-        low, high = np.inf, -np.inf
+        low, high = self._span
         for block in blocks(n_markers, n_individuals):
             floats = as_floats(self._calls[block])
             called[block] = (~np.isnan(floats)).sum(axis=1)
             totals[block] = np.nansum(floats, axis=1, dtype=float)
-            low = np.fmin.reduce(floats, axis=None, initial=low)
-            high = np.fmax.reduce(floats, axis=None, initial=high)
         with np.errstate(invalid="ignore"):
             minor = np.minimum(totals - low * called, high * called - totals)
             frequencies = np.nan_to_num(minor / (called * (high - low)))
@@ -153,14 +188,20 @@ class Genotypes(Labelled):
             raise ValueError(f"No marker passes min_maf={min_maf} and max_missing={max_missing}.")
         logger.info("Kept %d of %d markers.", kept.sum(), n_markers)
         subset = copy.copy(self)
-        subset._calls, subset._markers = self._calls[kept], self._markers[kept]
+        in_memory = isinstance(self._calls, np.ndarray)
+        subset._calls = self._calls[kept] if in_memory else view(self._calls, np.flatnonzero(kept))
+        subset._markers = self._markers[kept]
+        subset._alleles = None if self._alleles is None else self._alleles[kept]
         subset._map = None if self._map is None else self._map[kept]
         subset._has_names = True  # The numbers of the original columns now serve as names.
         return subset
 
     def to_pandas(self) -> pd.DataFrame:
         """Return the dosages as a float32 DataFrame, with NaN for missing calls."""
-        return pd.DataFrame(as_floats(self._calls).T, self._ids, self._markers, copy=True)
+        require_memory(
+            9.0 * np.prod(self.shape), "A DataFrame of these genotypes", "Use them as they are."
+        )
+        return pd.DataFrame(as_floats(self._calls[:]).T, self._ids, self._markers, copy=True)
 
     def __repr__(self) -> str:
         mapped = "" if self._map is None else f" on {self._map['chromosome'].nunique()} chromosomes"

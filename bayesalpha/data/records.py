@@ -161,7 +161,7 @@ def genotype_rows(records: Records, genotypes: Labelled, what: str = "genotypes"
     if (rows < 0).all() and records.ids.isin(genotypes.markers).any():
         raise ValueError(
             "y and genotypes have no IDs in common, but y's IDs are among the marker names. "
-            "Transpose the genotypes, so that individuals are in rows."
+            "Transpose the genotypes, or read them with markers_in_rows=True."
         )
     # Row numbers would meet numeric IDs such as 1, 2, 3, and shift every record by one.
     if (rows < 0).any() and (records.ids_are_row_numbers or genotypes._ids_are_row_numbers):

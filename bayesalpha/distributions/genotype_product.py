@@ -8,6 +8,7 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
+from pytensor.graph.traversal import ancestors
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from bayesalpha._compat import DifferentiableOp
@@ -66,6 +67,14 @@ def _funcify(op: GenotypeProduct, **_: Any) -> tuple[Any, int]:
         return multiply(design, np.ascontiguousarray(x), transposed)
 
     return run, int(SOURCE_DIGEST, 16)
+
+
+def labelled_products(graphs: Sequence[Any]) -> dict[str, Any]:
+    """Return the products in some graphs by their labels, unless two have the same."""
+    ops = {node: getattr(node.owner, "op", None) for node in ancestors(graphs)}
+    found = [(op.label, node) for node, op in ops.items() if isinstance(op, GenotypeProduct)]
+    labels = [label for label, _ in found]
+    return {label: node for label, node in found if label and labels.count(label) == 1}
 
 
 def genotype_product(design: Design, effects: Any, label: str = "") -> Any:

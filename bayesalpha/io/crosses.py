@@ -8,13 +8,13 @@ import pandas as pd
 from bayesalpha.data.crosses import Cross
 from bayesalpha.data.labels import as_unique_labels, logger, name_some
 from bayesalpha.io.phenotypes import parse_column
-from bayesalpha.io.text import FilePath, MissingCodes, Numbers, Row, open_rows
+from bayesalpha.io.text import FilePath, MissingCodes, Numbers, Row, Source
 
 
 def _cells(path: FilePath) -> tuple[list[Row], str]:
     """Return the rows of a file, which must be equally long."""
-    found, separator = open_rows(path)
-    rows = list(found)
+    source = Source(path)
+    rows, separator = list(source.from_header(wide_titles=False)), source.separator
     width = max(max(k for k, cell in enumerate(row.cells) if cell) for row in rows) + 1
     for line, cells in rows:
         if len(cells) < width:

@@ -1,68 +1,85 @@
-"""Reading genotypes from delimited text."""
+"""Reading genotypes, in whichever format a file has."""
 
-import numpy as np
+from pathlib import Path
+from typing import Any
+
 import pandas as pd
 
-from bayesalpha.data.calls import check_dosages, compact, stack
 from bayesalpha.data.genotypes import Genotypes
-from bayesalpha.io.text import FilePath, MissingCodes, Numbers, open_table
+from bayesalpha.io.decoding import open_bytes, reporting_damage
+from bayesalpha.io.genotype_tables import read_table
+from bayesalpha.io.maps import read_map
+from bayesalpha.io.plink import MAGIC, read_bed
+from bayesalpha.io.text import FilePath, MissingCodes, open_table
+from bayesalpha.io.vcf import read_vcf
 
-_REMEMBERED = 100_000
 
-
-class _Dosages(dict[str, float]):
-    """Parses each spelling once: a file of calls has only a handful."""
-
-    def __init__(self, numbers: Numbers) -> None:
-        self._numbers = numbers
-
-    def __missing__(self, cell: str) -> float:
-        value = self._numbers.parse(cell)
-        if value is None or abs(value) > 1e30:
-            raise KeyError(cell)
-        if len(self) < _REMEMBERED:
-            self[cell] = value
-        return value
+def _locate(path: Path) -> Path:
+    """Return the bed file for the stem of PLINK's three files, or for either of the other two."""
+    if path.suffix in (".bim", ".fam"):
+        return path.with_suffix(".bed")
+    stem = path.with_name(path.name + ".bed")
+    return stem if not path.exists() and stem.exists() else path
 
 
 def read_genotypes(
-    path: FilePath, map: pd.DataFrame | None = None, *, missing: MissingCodes = None
+    path: FilePath,
+    map: pd.DataFrame | FilePath | None = None,
+    *,
+    missing: MissingCodes = None,
+    markers_in_rows: bool | None = None,
+    field: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
 ) -> Genotypes:
-    """Read dosages from a CSV file or other delimited text, which may be gzipped.
+    """Read genotypes, with the map and the alleles if the file has them.
 
     Parameters
     ----------
     path : str or path
-        A header row of marker names, then a row for each individual. The IDs are in the column
-        named "id", or else in the first.
-    map : DataFrame, optional
-        Indexed by marker, with the columns `chromosome` and `position`.
+        PLINK bed or raw, VCF or BCF, HapMap, or a table of dosages or of calls in letters. The
+        format is known by the content, and text may be gzipped. A bed file of more than 250 million
+        calls is read as it is needed, so it must stay in place.
+    map : DataFrame or path, optional
+        Indexed by marker, with `chromosome` and `position`. It replaces the file's own.
     missing : str, number or list of them, optional
-        Codes for a missing call, besides blanks, "NA" and the like. By default a value that
-        looks like such a code, such as -9, is an error; `[]` says that there are none.
+        In a table, codes for a missing call, besides blanks, "NA" and the like. By default a value
+        that looks like such a code, such as -9, is an error; `[]` says that there are none.
+    markers_in_rows : bool, optional
+        In a table. By default they are in columns, unless the first heading is "marker", "snp" or
+        the like, there are columns of chromosomes or alleles, or the rows are those of `map`.
+    field : {"GT", "DS"}, optional
+        In a VCF file, read the calls or the dosages. By default, dosages where a site has them.
+    encoding, sheet : str, optional
+        As in `read_phenotypes`.
 
     Examples
     --------
-    >>> genotypes = ba.read_genotypes("genotypes.csv.gz", missing=-9)  # doctest: +SKIP
+    >>> genotypes = ba.read_genotypes("pine.bed")  # doctest: +SKIP
+    >>> genotypes = ba.read_genotypes("genotypes.csv.gz", "map.csv", missing=-9)  # doctest: +SKIP
     """
-    table = open_table(path)
-    markers, dosages = table.header[1:], _Dosages(Numbers(missing, table.separator))
-    ids, parts = [], []
-    for line, (label, *cells) in table.rows:
-        try:
-            values = np.array([dosages[cell] for cell in cells], np.float32)
-        except KeyError as error:
-            raise ValueError(
-                f"{path}, line {line}: marker {markers[cells.index(error.args[0])]!r} is {error} "
-                f"for ID {label!r}, which is not a dosage. If it means a missing call, pass "
-                f"missing={error}."
-            ) from None
-        ids.append(label)
-        parts.append(compact(values[None]))
-    calls = np.ascontiguousarray(stack(parts, axis=0).T)
-    try:
-        genotypes = Genotypes._from_calls(calls, ids, markers)
-        check_dosages(calls, genotypes.ids, genotypes.markers, find_codes=missing is None)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
-    return Genotypes(genotypes, map)
+    path = _locate(Path(path).expanduser())
+    places: Any = map if map is None or isinstance(map, pd.DataFrame) else read_map(map)
+    if path.suffix in (".ped", ".tped", ".pgen", ".bgen"):
+        raise ValueError(f"{path}: this format is not read. Convert it with plink --make-bed.")
+    if field not in (None, "GT", "DS"):
+        raise ValueError(f"field must be 'GT' or 'DS', not {field!r}.")
+    with reporting_damage(path), open_bytes(path) as file:
+        start = file.read(16)
+    is_bed, is_vcf = (
+        start.startswith(MAGIC) or path.suffix == ".bed",
+        start.startswith((b"##fileformat=VCF", b"BCF\x02")),
+    )
+    given: dict[str, Any] = {"field": None if is_vcf else field}
+    if is_bed or is_vcf:
+        given |= {"missing": missing, "markers_in_rows": markers_in_rows}
+    for keyword in (name for name, value in given.items() if value is not None):
+        raise TypeError(f"{keyword} does not apply to the format of {path}.")
+    if is_bed:
+        return Genotypes(read_bed(path), places)
+    if is_vcf:
+        return Genotypes(read_vcf(path, field), places)
+    return Genotypes(
+        read_table(open_table(path, encoding, sheet), path, missing, markers_in_rows, places),
+        places,
+    )

@@ -1,15 +1,22 @@
-"""Reading a pedigree from delimited text."""
+"""Reading a pedigree from a table."""
 
 import pandas as pd
 
 from bayesalpha.data.pedigrees import as_pedigree, find_parents
-from bayesalpha.io.text import FilePath, MissingCodes, Numbers, open_table
+from bayesalpha.io.layouts import open_individuals
+from bayesalpha.io.text import FilePath, MissingCodes, Numbers
 
 _SUSPECTS = ("-1", "-9", "-99", "-999", "-9999", "unknown", "unk", "none", "missing", "*")
 
 
-def read_pedigree(path: FilePath, *, missing: MissingCodes = None) -> pd.DataFrame:
-    """Read a pedigree from a CSV file or other delimited text.
+def read_pedigree(
+    path: FilePath,
+    *,
+    missing: MissingCodes = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read a pedigree from delimited text, xlsx or PLINK's fam file.
 
     Parameters
     ----------
@@ -19,6 +26,8 @@ def read_pedigree(path: FilePath, *, missing: MissingCodes = None) -> pd.DataFra
     missing : str, number or list of them, optional
         Codes for an unknown parent, besides 0, blanks, "NA" and the like. By default a parent such
         as -9 or "unknown" is an error; `[]` says that it is real.
+    encoding, sheet : str, optional
+        As in `read_phenotypes`.
 
     Returns
     -------
@@ -29,7 +38,7 @@ def read_pedigree(path: FilePath, *, missing: MissingCodes = None) -> pd.DataFra
     --------
     >>> background = ba.terms.Pedigree(ba.read_pedigree("pedigree.csv"))  # doctest: +SKIP
     """
-    table = open_table(path)
+    table, _ = open_individuals(path, encoding, sheet)
     places = [1 + k for k in find_parents(table.header[1:], str(path))]
     numbers, rows, parents = Numbers(missing, table.separator), list(table.rows), []
     ids = [row.cells[0] for row in rows]

@@ -1,37 +1,41 @@
-"""Reading phenotypes and covariates from delimited text."""
+"""Reading phenotypes and covariates from a table."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from bayesalpha.data.labels import as_unique_labels, logger
-from bayesalpha.io.text import FilePath, MissingCodes, Numbers, Row, open_table
+from bayesalpha.io.columns import INDIVIDUAL, key
+from bayesalpha.io.layouts import open_individuals
+from bayesalpha.io.text import FilePath, MissingCodes, Numbers, Row, check_commas
 from bayesalpha.kernels._jit import Floats
 
 _SENTINELS = (-9999, -999, -99, -9, 9, 99, 999, 9999)
-_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_LABEL = re.compile(r"0\d+")  # Such as a parent's ID, which must stay text to meet the IDs.
 
 
 def _suspect_code(values: Floats) -> int | None:
-    """Return a usual code for missing that lies well outside the rest of the column."""
+    """Return a usual code for missing that stands apart from the rest of the column."""
     rest = values[np.isfinite(values) & ~np.isin(values, _SENTINELS)]
     for code in _SENTINELS:
-        if code in values and len(rest) > 1:
-            gap = max(rest.min() - code, code - rest.max())
-            if gap > 4 * rest.std() or (code < 0 <= rest.min()):
+        count = np.count_nonzero(values == code)
+        if not count:
+            continue
+        if not len(rest):
+            if code < 0:
                 return code
-    return None
-
-
-def _check_commas(cells: list[str], where: str) -> None:
-    """Refuse a column whose commas could as well mark thousands as decimals."""
-    with_comma = [cell for cell in cells if "," in cell]
-    if with_comma and all(_MAYBE_THOUSANDS.fullmatch(cell) for cell in with_comma):
-        raise ValueError(
-            f"{where}: the comma in {with_comma[0]!r} could mark thousands or decimals. Save "
-            "the numbers with a decimal point and no other marks."
+            continue
+        far = max(rest.min() - code, code - rest.max()) > 4 * rest.std()
+        # Among measurements with decimals, one whole number does not come up again and again.
+        heaped = (
+            np.mean(rest != np.rint(rest)) > 0.8
+            and count > 1 + 3 * np.unique(rest, return_counts=True)[1].max()
         )
+        if far or heaped or code < min(0.0, rest.min()):
+            return code
+    return None
 
 
 def parse_column(
@@ -40,14 +44,14 @@ def parse_column(
     """Return a column as numbers if all of it is numbers, and otherwise as text."""
     cells = [row.cells[index] for row in rows]
     parsed = [numbers.parse(cell) for cell in cells]
-    if None in parsed:
-        if 2 * parsed.count(None) < sum(value == value for value in parsed):
+    if None in parsed or any(map(_LABEL.fullmatch, cells)):
+        if 0 < 2 * parsed.count(None) < sum(value == value for value in parsed):
             odd = rows[parsed.index(None)]
             logger.warning(
                 "%s is read as text, because line %d has %r.", where, odd.line, odd.cells[index]
             )
         return [cell if value == value else None for cell, value in zip(cells, parsed, strict=True)]
-    _check_commas(cells, where)
+    check_commas(cells, where)
     values = np.array(parsed, float)
     code = _suspect_code(values) if find_codes else None
     if code is not None:
@@ -58,17 +62,28 @@ def parse_column(
     return values
 
 
-def read_phenotypes(path: FilePath, *, missing: MissingCodes = None) -> pd.DataFrame:
-    """Read traits and covariates from a CSV file or other delimited text.
+def read_phenotypes(
+    path: FilePath,
+    *,
+    missing: MissingCodes = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read traits and covariates from delimited text or xlsx.
 
     Parameters
     ----------
     path : str or path
-        A header row, then a row for each record. The IDs are in the column named "id", or else
-        in the first. An ID may have several rows.
+        A header row, then a row for each record. The IDs are in a column such as "id", "IID" or
+        "Taxa", or else in the first. An ID may have several rows. PLINK's phenotype and fam files,
+        and TASSEL's, are read by their own rules.
     missing : str, number or list of them, optional
         Codes for a missing value, besides blanks, "NA" and the like. By default a value that
         looks like such a code, such as -999, is an error; `[]` says that there are none.
+    encoding : str, optional
+        Such as "cp1251". UTF-8 and UTF-16 are recognised, and any other is taken for Windows-1252.
+    sheet : str, optional
+        Needed if a workbook has several.
 
     Returns
     -------
@@ -79,13 +94,25 @@ def read_phenotypes(path: FilePath, *, missing: MissingCodes = None) -> pd.DataF
     --------
     >>> y = ba.read_phenotypes("phenotypes.csv", missing=-999)["yield"]  # doctest: +SKIP
     """
-    table = open_table(path)
-    numbers, rows = Numbers(missing, table.separator), list(table.rows)
-    if all(numbers.parse(name) is not None and "." in name for name in table.header[1:]):
-        raise ValueError(f"{path} has no header: its first row holds {table.header[1]!r}.")
+    table, codes = open_individuals(path, encoding, sheet)
+    numbers, rows = (
+        Numbers(codes if missing is None else missing, table.separator),
+        list(table.rows),
+    )
+    if all(numbers.parse(name) is not None for name in table.header[1:]) and (
+        any("." in name or "," in name for name in table.header[1:])
+        or (key(table.header[0]) not in INDIVIDUAL and any(map(str.isdigit, table.header[0])))
+    ):
+        raise ValueError(f"{path} has no header: its first row holds {table.header[-1]!r}.")
     names = as_unique_labels(table.header[1:], f"{path}: column names", "column")
     columns = {
         name: parse_column(rows, index, numbers, missing is None, f"{path}, column {name!r}")
         for index, name in enumerate(names, start=1)
     }
-    return pd.DataFrame(columns, index=pd.Index([row.cells[0] for row in rows], name="id"))
+    found = pd.DataFrame(columns, index=pd.Index([row.cells[0] for row in rows], name="id"))
+    if Path(path).suffix == ".fam":  # There 0 is an unknown sex, and an unknown case or control.
+        for name in found.columns.intersection(["SEX", "PHENOTYPE"]):
+            found[name] = found[name].mask(
+                (found[name] == 0) & found[name].dropna().isin([0, 1, 2]).all()
+            )
+    return found

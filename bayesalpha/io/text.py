@@ -1,34 +1,29 @@
-"""Delimited text as people save it: any common encoding, separator and line end."""
+"""Tables as people save them: delimited text with any common separator, or a spreadsheet."""
 
-import codecs
+import collections
 import csv
-import gzip
-import io
 import itertools
 import os
 import re
-import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
-from typing import IO, NamedTuple, cast
+from typing import NamedTuple
 
 from bayesalpha.data.labels import logger
+from bayesalpha.io.columns import INDIVIDUAL, MARKER, key
+from bayesalpha.io.decoding import lines_of
+from bayesalpha.io.spreadsheets import is_workbook, sheet_rows
 
 FilePath = str | os.PathLike[str]
 MissingCodes = str | float | Collection[str | float] | None
 
-MISSING_WORDS = frozenset({"", ".", "?", "-", "na", "n/a", "#n/a", "nan", "null", "<na>"})
+MISSING_WORDS = frozenset({"", ".", "?", "-", "na", "n/a", "#n/a", "nan", "null", "<na>", "#na"})
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
-_SAMPLE_LINES = 20
+_SAMPLE_LINES, _SAMPLE_ROWS = 20, 8
 _SUMMARY_ROWS = ("total", "totals", "grand total", "sum", "mean", "average")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf(inity)?", re.I | re.ASCII)
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
 class Row(NamedTuple):
@@ -66,43 +61,20 @@ class Numbers:
             return None
         return float("nan") if float(cell) in self._codes else float(cell)
 
-
-def _open_bytes(path: Path) -> IO[bytes]:
-    with path.open("rb") as file:
-        zipped = file.read(2) == b"\x1f\x8b"
-    return cast(IO[bytes], gzip.open(path)) if zipped else path.open("rb")
-
-
-def _encoding(path: Path) -> str:
-    """Return the encoding: by its mark, else UTF-8 if all of the file is, else Windows-1252."""
-    with _open_bytes(path) as file:
-        chunk = file.read(1 << 20)
-        for mark, name in _MARKS:
-            if chunk.startswith(mark):
-                return name
-        if b"\0" in chunk:
-            for name, high_bytes in (("utf-16-le", chunk[1::2]), ("utf-16-be", chunk[::2])):
-                if high_bytes.count(0) > 0.9 * len(high_bytes) and b"\0\0\0" not in chunk:
-                    return name
-            raise ValueError(f"{path} is a binary file, not delimited text. Save it as CSV.")
-        decoder = codecs.getincrementaldecoder("utf-8")()
-        try:
-            while chunk:
-                decoder.decode(chunk)
-                chunk = file.read(1 << 20)
-            decoder.decode(b"", final=True)
-        except UnicodeDecodeError:
-            return "cp1252"
-    return "utf-8-sig"
+    def is_missing(self, cell: str) -> bool:
+        """Say whether `cell` stands for a missing value."""
+        value = self.parse(cell)
+        return value is not None and value != value
 
 
-def _lines(path: Path) -> Iterator[str]:
-    try:
-        encoding = _encoding(path)
-        with io.TextIOWrapper(_open_bytes(path), encoding) as file:
-            yield from file
-    except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError) as error:
-        raise ValueError(f"{path} is damaged or cut short: {error}.") from None
+def check_commas(cells: Iterable[str], where: str) -> None:
+    """Refuse a column whose commas could as well mark thousands as decimals."""
+    with_comma = [cell for cell in cells if "," in cell]
+    if with_comma and all(_MAYBE_THOUSANDS.fullmatch(cell) for cell in with_comma):
+        raise ValueError(
+            f"{where}: the comma in {with_comma[0]!r} could mark thousands or decimals. Save "
+            "the numbers with a decimal point and no other marks."
+        )
 
 
 def _split(lines: Iterator[str], separator: str, path: Path) -> Iterator[Row]:
@@ -128,47 +100,121 @@ def _separator(sample: list[str]) -> str:
     return ","
 
 
-def _checked(rows: Iterator[Row], width: int, id_column: int, path: FilePath) -> Iterator[Row]:
+def whitespace_rows(path: Path, width: int) -> list[Row]:
+    """Return the rows of a file without a header, whose values are apart by any spaces or tabs."""
+    rows = [
+        Row(k, cells)
+        for k, line in enumerate(lines_of(path, None), start=1)
+        if (cells := line.split())
+    ]
+    for line, cells in rows or [Row(1, [])]:
+        if len(cells) != width:
+            raise ValueError(f"{path}, line {line}: {len(cells)} values, but it must have {width}.")
+    return rows
+
+
+def _width(cells: list[str]) -> int:
+    return max(k for k, cell in enumerate(cells) if cell) + 1
+
+
+class Source:
+    """The `rows` of a file that are not blank, its `separator`, and any skipped `titles`."""
+
+    def __init__(
+        self, path: FilePath, encoding: str | None = None, sheet: str | None = None
+    ) -> None:
+        self.path, self.titles = Path(path).expanduser(), list[str]()
+        self.rows: Iterator[Row]
+        if is_workbook(self.path):
+            rows = [Row(*row) for row in sheet_rows(self.path, sheet) if any(row[1])]
+            margin = min(
+                (next(k for k, cell in enumerate(row.cells) if cell) for row in rows), default=0
+            )
+            self.rows, self.separator = (Row(line, cells[margin:]) for line, cells in rows), "\t"
+            return
+        if sheet is not None:
+            raise ValueError(f"sheet does not apply to {path}, which is not an xlsx workbook.")
+        lines = lines_of(self.path, encoding)
+        sample = list(itertools.islice(lines, _SAMPLE_LINES))
+        self.separator = _separator(sample)
+        self.rows = _split(itertools.chain(sample, lines), self.separator, self.path)
+
+    def _is_title(self, sample: list[Row], wide_titles: bool) -> bool:
+        """Say whether the first row is above the header."""
+        cells, later = sample[0].cells, sample[1:]
+        if not any(cells[1:]) or cells[0].startswith(("# ", "##")) or cells[0] == "#":
+            return True
+        known = (*INDIVIDUAL, *MARKER, "fid")
+        if cells[0].startswith("<") or key(cells[0]) in known or not later or not wide_titles:
+            return False
+        usual = collections.Counter(len(row.cells) for row in later).most_common(1)[0][0]
+        header = next(row.cells for row in later if len(row.cells) == usual)
+        is_text = all(cell and not _NUMBER.fullmatch(cell) for cell in header[: _width(header)])
+        narrow = _width(cells) != _width(header) and (
+            len(cells) != usual - 1 or self.separator not in " \t"
+        )
+        return key(header[0]) in known or (
+            is_text and narrow and len(set(header)) == len(header) > len(cells)
+        )
+
+    def from_header(self, wide_titles: bool = True) -> Iterator[Row]:
+        """Return the rows from the header on. A wide title is one of several cells."""
+        sample = list(itertools.islice(self.rows, _SAMPLE_ROWS))
+        while sample and self._is_title(sample, wide_titles):
+            line, cells = sample.pop(0)
+            self.titles.append(" ".join(cells).strip())
+            logger.info("%s, line %d: skipped a title above the header.", self.path, line)
+            sample += itertools.islice(self.rows, 1)
+        if not sample:
+            raise ValueError(
+                f"{self.path} has no header row with an ID column and at least one more."
+            )
+        return itertools.chain(sample, self.rows)
+
+
+def equally_long(rows: Iterable[Row], path: FilePath, width: int | None = None) -> Iterator[Row]:
+    """Yield the rows, which must all have `width` values, or as many as the first."""
     for line, cells in rows:
+        width = width or _width(cells)
         if len(cells) < width or any(cells[width:]):
             raise ValueError(
                 f"{path}, line {line}: {len(cells)} values, but the header has {width}. The row "
                 "is cut short, or holds a stray separator."
             )
-        label = cells.pop(id_column)
+        yield Row(line, cells if len(cells) == width else cells[:width])
+
+
+def _with_ids_first(rows: Iterable[Row], id_column: int, path: FilePath) -> Iterator[Row]:
+    for line, cells in rows:
+        cells.insert(0, label := cells.pop(id_column))
         if not label:
             raise ValueError(f"{path}, line {line}: the row has no ID.")
         if label.lower() in _SUMMARY_ROWS:
             raise ValueError(f"{path}, line {line}: {label!r} looks like a summary row. Remove it.")
-        yield Row(line, [label, *cells[: width - 1]])
+        yield Row(line, cells)
 
 
-def open_rows(path: FilePath) -> tuple[Iterator[Row], str]:
-    """Return the rows from the header on, and the separator."""
-    path = Path(path).expanduser()
-    lines = _lines(path)
-    sample = list(itertools.islice(lines, _SAMPLE_LINES))
-    separator = _separator(sample)
-    rows = _split(itertools.chain(sample, lines), separator, path)
-    for line, header in rows:
-        if any(header[1:]) and not header[0].startswith("# "):
-            return itertools.chain([Row(line, header)], rows), separator
-        logger.info("%s, line %d: skipped a title above the header.", path, line)
-    raise ValueError(f"{path} has no header row with an ID column and at least one more.")
-
-
-def open_table(path: FilePath) -> Table:
-    """Return a table with its IDs first. They are in the column "id", or else in the first."""
-    rows, separator = open_rows(path)
-    header = next(rows).cells
-    first = next(rows, None)
+def as_table(header: list[str], rows: Iterator[Row], source: Source) -> Table:
+    """Return a table with its IDs first. They are in a column such as "id", or the first."""
+    first, header = next(rows, None), header[: _width(header)]
     if first is None:
-        raise ValueError(f"{path} has a header but no rows.")
-    while not header[-1]:
-        header.pop()
-    if len(first.cells) == len(header) + 1 and first.cells[-1] and separator in " \t" and header[0]:
+        raise ValueError(f"{source.path} has a header but no rows.")
+    if (
+        len(first.cells) == len(header) + 1
+        and first.cells[-1]
+        and source.separator in " \t"
+        and header[0]
+        and key(header[0]) not in INDIVIDUAL
+    ):
         header.insert(0, "")  # R's write.table gives its row names no heading.
-    id_column = next((k for k, name in enumerate(header) if name.lower() == "id"), 0)
+    keys = list(map(key, header))
+    id_column = next((keys.index(name) for name in INDIVIDUAL if name in keys), 0)
     header.insert(0, header.pop(id_column))
-    checked = _checked(itertools.chain([first], rows), len(header), id_column, path)
-    return Table(header, checked, separator)
+    checked = equally_long(itertools.chain([first], rows), source.path, len(header))
+    return Table(header, _with_ids_first(checked, id_column, source.path), source.separator)
+
+
+def open_table(path: FilePath, encoding: str | None = None, sheet: str | None = None) -> Table:
+    """Return `as_table` of a file."""
+    rows = (source := Source(path, encoding, sheet)).from_header()
+    return as_table(next(rows).cells, rows, source)

@@ -22,6 +22,15 @@ def inner(left: Floats, right: Floats) -> float:
     return total
 
 
+@jit
+def accumulate(values: Floats, count: int, moments: Floats) -> None:
+    """Add draw number `count` to a row of running means and a row of sums of squares about them."""
+    for k in range(len(values)):
+        gap = values[k] - moments[0, k]
+        moments[0, k] += gap / count
+        moments[1, k] += gap * (values[k] - moments[0, k])
+
+
 def draw_location(
     total: float,
     precision: float,

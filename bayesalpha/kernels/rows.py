@@ -4,17 +4,15 @@ They are explicit SIMD, because LLVM's own vectoriser can neither unpack two-bit
 
 A row is float32, int8, or packed in uint32. Packed, each of 8 words holds 16 calls, and call k of
 word w belongs to individual 8 k + w of their 128. Shifted to the top of its word and masked, a
-call is already a float: bits 00 are 0, 01 are 2, and 11 are -2.
+call is already a float: bits 00 are 0, 01 are 2, and 11 are -2. `calls.pack` writes them.
 """
 
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
-from numpy.typing import NDArray
 
 from bayesalpha.kernels._simd import I16, I32, LANES, Emitter, typed, vector
 
@@ -22,13 +20,6 @@ CHUNK = 128  # Rows are padded to a multiple of this many individuals.
 ROUNDED_LIMIT = 32767
 ROUNDED_SPAN = 64 * CHUNK  # `rounded_dot` cannot overflow over this many individuals.
 _ACCUMULATORS = 8
-
-
-def pack(signs: NDArray[np.int8]) -> NDArray[np.uint32]:
-    """Pack padded rows of -1, 0 and 1. The loops read them as -2, 0 and 2."""
-    codes = (signs & 3).astype(np.uint32).reshape(len(signs), -1, CHUNK // LANES, LANES)
-    shifts = np.arange(30, -1, -2, dtype=np.uint32)[:, None]
-    return np.bitwise_or.reduce(codes << shifts, axis=2).reshape(len(signs), -1)
 
 
 def _stride(stored: Any) -> int:

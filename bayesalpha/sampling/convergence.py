@@ -12,6 +12,9 @@ from bayesalpha.kernels._jit import Floats
 
 MAX_R_HAT = 1.02
 MIN_ESS = 100
+ALL_DRAWS = (
+    "all_draws"  # The group that has every draw of the scalars, if the posterior is thinned.
+)
 
 _LONG_DIMS = re.compile(
     r"(.*_)?marker|.*_(level|id|component)|record|individual|family|slot|effect"
@@ -67,13 +70,23 @@ def diagnose(draws: Floats) -> Diagnostics:
     return Diagnostics(*(np.asarray(value).item() for value in (sd * mcse, bulk, tail, r_hat)))
 
 
+def is_small(dims: Iterable[str], size: Any) -> bool:
+    """Say whether a variable is without a value for each marker, record or level."""
+    return not any(map(_LONG_DIMS.fullmatch, dims)) and size <= _MOST_ELEMENTS
+
+
+def scalar_draws(idata: Fit) -> Any:
+    """Return the group that has the most draws of the small variables."""
+    every = group(idata, ALL_DRAWS)
+    return group(idata, "posterior") if every is None else every
+
+
 def small_variables(posterior: Any) -> list[str]:
-    """Return the variables without a value for each marker, record or level, ours first."""
+    """Return the variables that are small, ours first."""
     names = [
         name
         for name, values in posterior.data_vars.items()
-        if not any(map(_LONG_DIMS.fullmatch, values.dims))
-        and np.prod(values.shape[2:]) <= _MOST_ELEMENTS
+        if is_small(values.dims, np.prod(values.shape[2:]))
     ]
     return [name for name in _FIRST if name in names] + [n for n in names if n not in _FIRST]
 
@@ -97,7 +110,7 @@ def scalars(posterior: Any, names: Iterable[str]) -> Iterator[tuple[str, Floats]
 
 def warn_if_unconverged(idata: Fit, thin: int) -> None:
     """Warn of each scalar with a high R-hat or few effective draws, and of divergences."""
-    posterior, stats, poor = group(idata, "posterior"), group(idata, "sample_stats"), []
+    posterior, stats, poor = scalar_draws(idata), group(idata, "sample_stats"), []
     for label, draws in scalars(posterior, small_variables(posterior)):
         found = diagnose(draws)
         if found.r_hat > MAX_R_HAT or found.ess_bulk < MIN_ESS:

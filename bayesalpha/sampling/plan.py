@@ -123,7 +123,7 @@ def plan(
         if blueprint and len(blueprint.components) > 1:
             thin = max(thin, _LEAST_SWEEPS_WITH_SEVERAL_TERMS)
         thin = min(thin, _MOST_SWEEPS_WITH_NUTS) if others else thin
-    return Schedule([*ours, *others], thin)
+    return Schedule([*ours, *others], thin, scope)
 
 
 def steps(model: pm.Model, *, thin: int | None = None, nuts: Names = False) -> Schedule:

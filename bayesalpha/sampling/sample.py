@@ -1,5 +1,6 @@
 """Sampling a model, on top of `pm.sample`."""
 
+import numbers
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,13 +9,23 @@ import numpy as np
 import pymc as pm
 
 from bayesalpha._compat import Fit
+from bayesalpha.io.text import FilePath
+from bayesalpha.sampling.checkpoint import Checkpoint
 from bayesalpha.sampling.convergence import warn_if_unconverged
 from bayesalpha.sampling.plan import Names, blueprint_of, check_count, plan
-from bayesalpha.sampling.trace import KeptDraws
+from bayesalpha.sampling.run import Run
 
 Start = Mapping[Any, Any]
 
 _NUTS_OPTIONS = ("target_accept", "max_treedepth")
+_OWN_TRACE = (
+    "trace",
+    "var_names",
+    "discard_tuned_samples",
+    "idata_kwargs",
+    "return_inferencedata",
+    "keep_warning_stat",
+)
 
 
 def dispersed_starts(
@@ -59,6 +70,9 @@ def sample(
     random_seed: int | np.random.Generator | None = None,
     nuts: Names = False,
     progressbar: bool = True,
+    checkpoint: FilePath | None = None,
+    checkpoint_every: float = 30.0,
+    max_memory: float = 1.5,
     **options: Any,
 ) -> Fit:
     """Sample a model from dispersed starts, and warn of any scalar that has not converged.
@@ -81,13 +95,22 @@ def sample(
         Continuous variables to hand to NUTS, or True for all of them. A variable whose prior is
         not conjugate goes to NUTS in any case.
     progressbar : bool, default True
+    checkpoint : path, optional
+        A folder to save the run in as it goes. The same call then resumes it, with the very draws
+        of an unbroken run, and a call with more `draws` extends it.
+    checkpoint_every : float, default 30
+        Seconds between saves.
+    max_memory : float, default 1.5
+        Gigabytes for the draws of variables with a value for each marker, record or level. Past
+        that the posterior is thinned. The group `all_draws` then has every draw of the scalars, and
+        `posterior_moments` the other variables' means and sds over every draw.
     **options
         `target_accept` and `max_treedepth` go to NUTS, and the rest to `pm.sample`.
 
     Returns
     -------
     DataTree or InferenceData
-        What `pm.sample` returns.
+        What `pm.sample` returns. After Ctrl-C it has the draws so far.
 
     Warns
     -----
@@ -113,29 +136,40 @@ def sample(
         check_count(keyword, value, least)
     if "step" in options:
         raise TypeError("sample chooses the steps. For your own, use pm.sample(step=...).")
-    rng = np.random.default_rng(random_seed)
-    starts = _with_overrides(dispersed_starts(model, chains, rng), options.pop("initvals", None))
+    for keyword, amount in (("checkpoint_every", checkpoint_every), ("max_memory", max_memory)):
+        if not (isinstance(amount, numbers.Real) and amount >= 0.0):
+            raise ValueError(f"{keyword} must be a number, and not negative, but is {amount!r}.")
+    own_trace = sorted(options.keys() & set(_OWN_TRACE))
+    if own_trace and checkpoint is not None:
+        raise TypeError(f"{own_trace[0]} cannot be used with a checkpoint.")
+    saved = None if checkpoint is None else Checkpoint(checkpoint, checkpoint_every)
+    before = saved.settings if saved else {}
+    seed = int(np.random.default_rng(random_seed).integers(2**63))
+    seed = before.get("seed", seed) if random_seed is None else seed
+    starts = dispersed_starts(model, chains, np.random.default_rng([seed, 0]))
     nuts_options = {name: options.pop(name) for name in _NUTS_OPTIONS if name in options}
-    schedule = plan(model, model.free_RVs, thin, nuts, **nuts_options)
-    check = options.pop("compute_convergence_checks", True)
-    start = model.initial_point(0)
+    schedule = plan(
+        model, model.free_RVs, before.get("thin") if thin is None else thin, nuts, **nuts_options
+    )
+    check, start = options.pop("compute_convergence_checks", True), model.initial_point(0)
+    options |= {
+        "model": model,
+        "tune": tune,
+        "chains": chains,
+        "cores": min(cores, chains),
+        "initvals": _with_overrides(starts, options.get("initvals")),
+        "random_seed": np.random.default_rng([seed, 1]),
+        "progressbar": progressbar,
+        "compute_convergence_checks": False,  # PyMC would check every marker.
+    }
+    settings = {"tune": int(tune), "chains": int(chains), "thin": int(schedule.thin), "seed": seed}
+    settings |= {name: nuts_options.get(name) for name in _NUTS_OPTIONS}
+    run = (
+        None if own_trace else Run(model, schedule, start, settings, draws, 1e9 * max_memory, saved)
+    )
     if min(cores, chains) > 1:
         schedule.warm_up(start)
-    if options.keys().isdisjoint(("trace", "var_names", "discard_tuned_samples", "idata_kwargs")):
-        options["trace"] = KeptDraws.of(model, start)
-    idata = pm.sample(
-        draws,
-        tune=tune,
-        chains=chains,
-        cores=min(cores, chains),
-        model=model,
-        step=schedule,
-        initvals=starts,
-        random_seed=rng,
-        progressbar=progressbar,
-        compute_convergence_checks=False,  # PyMC would check every marker.
-        **options,
-    )
+    idata = pm.sample(draws, step=schedule, **options) if run is None else run.finish(**options)
     if check and hasattr(idata, "posterior"):
         warn_if_unconverged(idata, schedule.thin)
     return idata

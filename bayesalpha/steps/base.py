@@ -26,6 +26,7 @@ class Update(ChainStart, BlockedStep):
 
     _state_class = StepMethodState
     description = ""
+    adapts: tuple[str, ...] = ()  # The attributes that a chain changes, for its checkpoint.
     sweeps_per_draw = 1  # How much thinning a chain with this step needs by default.
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:

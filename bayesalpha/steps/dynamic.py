@@ -50,6 +50,7 @@ class DynamicSweep(Update):
     """Runs the iterations of `kernels.qtl_chain`, on the variables that `priors.updates` says."""
 
     sweeps_per_draw = 20
+    adapts = ("_iterations",)
 
     def __init__(self, scope: Scope, layout: Layout, priors: Priors, tuned: bool) -> None:
         parts = qtl_names(layout), ["intercept"], ["individual_covariance"], ["residual_variance"]

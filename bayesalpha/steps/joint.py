@@ -76,6 +76,7 @@ class StridingUpdate(Update):
     """
 
     n_lines, line, _visits = 1, 0, 0
+    adapts = ("line", "_visits", "_strides")
 
     def start_chain(self, rng: np.random.Generator) -> None:
         super().start_chain(rng)

@@ -85,6 +85,11 @@ class Markers:
         self._cached_for: Effects | None = None
         self._genetic, self._drift = np.empty(0), 0.0
 
+    def refresh(self) -> None:
+        """Drop them if they carry any rounding error."""
+        if self._drift:
+            self.forget()
+
     def effects(self, point: Point) -> Effects:
         """Return the slab and the indicators."""
         included = self.slots.included

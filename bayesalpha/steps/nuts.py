@@ -13,7 +13,7 @@ from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.link.numba.linker import NumbaLinker
 
-from bayesalpha.distributions.genotype_product import GenotypeProduct
+from bayesalpha.distributions.genotype_product import labelled_products
 from bayesalpha.kernels._jit import Floats
 from bayesalpha.steps.slots import Point
 
@@ -75,16 +75,10 @@ class BlockNUTS(pm.NUTS):
     ) -> None:
         values, start = [model.rvs_to_values[rv] for rv in variables], model.initial_point(0)
         log_density, extras, self._caches = model.logp(_factors(model, variables)), {}, {}
-        products = [
-            node
-            for node in ancestors([log_density])
-            if isinstance(getattr(node.owner, "op", None), GenotypeProduct)
-        ]
-        for label, cache in genetic_values.items():
-            own = [node for node in products if node.owner.op.label == label]
-            if len(own) == 1 and set(values).isdisjoint(ancestors(own)):
-                cached = own[0].type(f"{label}__cached")
-                log_density = graph_replace(log_density, {own[0]: cached})
+        for label, product in labelled_products([log_density]).items():
+            if label in genetic_values and set(values).isdisjoint(ancestors([product])):
+                cached, cache = product.type(f"{label}__cached"), genetic_values[label]
+                log_density = graph_replace(log_density, {product: cached})
                 self._caches[cached.name], extras[cached] = cache, cache(start)
         used = set(ancestors([log_density])) - set(values)
         extras |= {value: start[value.name] for value in model.value_vars if value in used}

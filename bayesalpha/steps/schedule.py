@@ -9,6 +9,7 @@ from pymc.step_methods.compound import CompoundStep, flatten_steps
 from pymc.util import get_untransformed_name, is_transformed_name
 
 from bayesalpha.steps.base import Update
+from bayesalpha.steps.scope import Scope
 from bayesalpha.steps.slots import Point
 
 
@@ -23,9 +24,9 @@ def _row(method: Any) -> tuple[str, str]:
 class Schedule(CompoundStep):
     """Runs its steps in order, `thin` times for each draw. It prints as a table."""
 
-    def __init__(self, methods: Sequence[Any], thin: int) -> None:
+    def __init__(self, methods: Sequence[Any], thin: int, scope: Scope | None = None) -> None:
         super().__init__([leaf for method in methods for leaf in flatten_steps(method)])
-        self.thin = thin
+        self.thin, self.scope, self.products_by_label = thin, scope, scope.products if scope else {}
         for method in self.methods:
             if isinstance(method, Update):  # So that `step` also works outside pm.sample.
                 method.start_chain(method.rng)

@@ -21,6 +21,9 @@ class Part(Protocol):
     def forget(self) -> None:
         """Drop what was remembered from another chain."""
 
+    def refresh(self) -> None:
+        """Drop what was remembered, unless it is exactly what the point would give again."""
+
 
 class Scope:
     """The variables of a regression, which of them our steps may change, and its residuals.
@@ -96,6 +99,11 @@ class Scope:
     def precision_among(self, point: Point, seen: Any) -> Floats:
         """Return the residual precision of a record with these traits, and zeros for the others."""
         return self.precision(self.noise.get(point))
+
+    def refresh(self) -> None:
+        """Make the next step depend on the point alone, and not on how it was reached."""
+        for cache in (*self._slots.values(), *self.parts):
+            cache.refresh()
 
     def forget(self) -> None:
         """Empty every cache, so that a chain does not depend on the one before it."""

@@ -70,6 +70,9 @@ class Slot:
     def forget(self) -> None:
         """Drop what was remembered from another chain."""
 
+    def refresh(self) -> None:
+        """Drop what was remembered, unless it is exactly what the point would give again."""
+
 
 class Computed(Slot):
     """Any function of the free variables and the data."""
@@ -130,6 +133,10 @@ class Free(Slot):
     def forget(self) -> None:
         self._stored: Any = None
 
+    def refresh(self) -> None:
+        if self._stored is not None and self._stored is not self._value:
+            self.forget()
+
     def get(self, point: Point) -> Any:
         stored = point[self._key]
         if self.is_scalar:
@@ -141,7 +148,8 @@ class Free(Slot):
 
     def put(self, point: Point, value: Any) -> Point:
         """Return a new point in which this variable is `value`."""
-        self._value, self._stored = value, np.asarray(self._forward(value))
+        self._value = value = value if self.is_scalar else np.ascontiguousarray(value)
+        self._stored = np.asarray(self._forward(value))
         return {**point, self._key: self._stored}
 
 

@@ -9,7 +9,15 @@ from bayesalpha.kernels._jit import Floats
 from bayesalpha.kernels.design import columns
 from bayesalpha.kernels.spatial import Chromosomes
 from bayesalpha.steps.hierarchy.state import Layout
-from bayesalpha.terms._gaussian import Component, Piece, Target, Unknown, Values, unknown_covariance
+from bayesalpha.terms._gaussian import (
+    EVERY,
+    Component,
+    Piece,
+    Target,
+    Unknown,
+    Values,
+    unknown_covariance,
+)
 
 _DIFFERENCE = 1e-5
 
@@ -85,10 +93,14 @@ class DeviationComponent(Component):
         for design, members in zip(self._layout.designs, self._layout.members, strict=True):
             yield members, columns(design, 0, len(design.means))
 
-    def pieces(self) -> Iterator[Piece]:
-        unsort = np.argsort(self._layout.chromosomes.order)
-        for f, (members, block) in enumerate(self._families()):
-            yield Piece(members, slice(f * len(unsort), (f + 1) * len(unsort)), block[unsort].T)
+    def pieces(self, within: slice = EVERY) -> Iterator[Piece]:
+        layout, unsort = self._layout, np.argsort(self._layout.chromosomes.order)
+        count = len(unsort)
+        for start in range(*within.indices(count * len(layout.designs))[:2], count):
+            block = columns(layout.designs[start // count], 0, count)
+            yield Piece(
+                layout.members[start // count], slice(start, start + count), block[unsort].T
+            )
 
     def times(self, values: Values, matrix: Floats) -> Floats:
         return self._covariance.times(values, matrix)

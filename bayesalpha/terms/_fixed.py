@@ -47,6 +47,9 @@ class _FixedPart:
     def forget(self) -> None:
         self._cached_for = None
 
+    def refresh(self) -> None:
+        pass
+
     def get(self, point: Point) -> Floats:
         if (effects := self._effects.get(point)) is not self._cached_for:
             self._cached_for, self._values = effects, self._matrix @ effects

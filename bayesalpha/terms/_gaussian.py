@@ -74,8 +74,8 @@ class Component(ABC):
         """Return its parameters."""
 
     @abstractmethod
-    def pieces(self) -> Iterator[Piece]:
-        """Yield Z."""
+    def pieces(self, within: slice = EVERY) -> Iterator[Piece]:
+        """Yield Z, or the pieces that make up some of its columns."""
 
     @abstractmethod
     def times(self, values: Values, matrix: Floats) -> Floats:
@@ -119,9 +119,9 @@ class MarkerComponent(CommonVariance):
 
     names: Callable[[str], str]
 
-    def pieces(self) -> Iterator[Piece]:
+    def pieces(self, within: slice = EVERY) -> Iterator[Piece]:
         assert self.coded.design is not None
-        for start in range(0, self.coded.n_effects, _MARKERS_AT_ONCE):
+        for start in range(*within.indices(self.coded.n_effects)[:2], _MARKERS_AT_ONCE):
             block = columns(self.coded.design, start, start + _MARKERS_AT_ONCE)
             yield Piece(EVERY, slice(start, start + len(block)), block.T)
 
@@ -152,7 +152,7 @@ class LevelComponent(CommonVariance):
     def _selection(self) -> Any:
         return Incidence(self._recorded, self.coded.n_effects).matrix()
 
-    def pieces(self) -> Iterator[Piece]:
+    def pieces(self, within: slice = EVERY) -> Iterator[Piece]:
         yield Piece(EVERY, slice(0, self.coded.n_effects), self._selection)
 
     def times(self, values: Values, matrix: Any) -> Floats:

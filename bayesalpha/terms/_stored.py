@@ -24,6 +24,14 @@ def _prefix(dim: str) -> str:
     return dim.removesuffix("marker")
 
 
+def _store_json(name: str, value: Any) -> None:
+    pm.Data(name, np.frombuffer(json.dumps(value, separators=(",", ":")).encode(), np.int8).copy())
+
+
+def _read_json(stored: Any) -> Any:
+    return json.loads(stored.values.astype(np.int8).tobytes())
+
+
 def store_coding(coding: Coding, dim: str) -> None:
     """Add a dimension of markers, and their coding, to the current model."""
     pm.modelcontext(None).add_coord(dim, coding.markers)
@@ -31,13 +39,20 @@ def store_coding(coding: Coding, dim: str) -> None:
         pm.Data(_prefix(dim) + name, getattr(coding, field), dims=dim)
     pm.Data(f"{_prefix(dim)}genotype_columns", np.array(coding.n_columns))
     pm.Data(f"{_prefix(dim)}markers_have_names", np.array(int(coding.has_names)))
+    pm.Data(f"{_prefix(dim)}dosage_span", np.array(coding.span))
+    if coding.alleles is not None:
+        _store_json(f"{_prefix(dim)}alleles", coding.alleles[["counted", "other"]].to_dict("list"))
 
 
 def stored_coding(constants: Mapping[str, Any], dim: str) -> Coding:
     """Return the coding of the markers along `dim`."""
     prefix = _prefix(dim)
+    markers = pd.Index(constants[f"{prefix}dosage_mean"][dim].values, name="marker", dtype=str)
+    alleles = constants.get(f"{prefix}alleles")
     return Coding(
-        markers=pd.Index(constants[f"{prefix}dosage_mean"][dim].values, name="marker", dtype=str),
+        markers=markers,
+        span=tuple(constants[f"{prefix}dosage_span"].values),
+        alleles=None if alleles is None else pd.DataFrame(_read_json(alleles), markers),
         n_columns=int(constants[f"{prefix}genotype_columns"].item()),
         has_names=bool(constants[f"{prefix}markers_have_names"].item()),
         **{field: constants[prefix + name].values for name, field in _BY_MARKER.items()},
@@ -46,7 +61,7 @@ def stored_coding(constants: Mapping[str, Any], dim: str) -> Coding:
 
 def store_descriptions(terms: list[dict[str, Any]]) -> None:
     """Add the terms' descriptions to the current model, as the bytes of their JSON."""
-    pm.Data(_DESCRIPTION, np.frombuffer(json.dumps(terms).encode(), np.int8).copy())
+    _store_json(_DESCRIPTION, terms)
 
 
 def stored_descriptions(constants: Mapping[str, Any] | None) -> list[dict[str, Any]]:
@@ -56,7 +71,7 @@ def stored_descriptions(constants: Mapping[str, Any] | None) -> list[dict[str, A
             "idata has no marker coding or other description of its terms in its constant_data. It "
             "must be a whole fit of a regression."
         )
-    return json.loads(constants[_DESCRIPTION].values.astype(np.int8).tobytes())
+    return _read_json(constants[_DESCRIPTION])
 
 
 def constants_of(model: pm.Model) -> dict[str, xr.DataArray]:

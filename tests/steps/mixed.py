@@ -55,8 +55,9 @@ MUTANTS = {
         "Correlation", GIBBS, "rng.standard_t(5)", "rng.standard_t(5) - 0.5 * current[which]"),
     "ar1, shift without the prior's pull": (
         "ChromosomeShift", MOVES, " - precision @ old[:, f]", ""),
-    "ar1, rescale without the variances": (
-        "ChromosomeRescale", MOVES, "factors[:, 0] ** 2", "1.0"),
+    "ar1, rescale without the prior": (
+        "ChromosomeRescale", MOVES, "self._prior.log_density, variances[c]",
+        "lambda _: 0.0, variances[c]"),
     "ar1, half the Jacobian of Fisher's z": (
         "Recolour", GIBBS, "math.log(jacobian)", "0.5 * math.log(jacobian)"),
 }  # fmt: skip

@@ -27,7 +27,8 @@ def assert_small(scores):
 
 
 def largest(scores):
-    return max(abs(z) for z in scores.values())
+    """Return the largest size. A chain that has overflowed is infinitely far out."""
+    return np.nan_to_num(np.abs(list(scores.values())), nan=np.inf).max()
 
 
 def natural(model, points):
@@ -60,7 +61,7 @@ def estimates(statistics):
     return {
         name: (values.mean(), diagnose(np.reshape(values, (2, -1)).astype(float)).mcse)
         for name, values in statistics.items()
-        if np.ptp(values) > 0
+        if np.ptp(values) != 0
     }
 
 

@@ -11,13 +11,13 @@ import pandas as pd
 import pymc as pm
 from scipy import special, stats
 
-from bayesalpha._compat import Fit, group
+from bayesalpha._compat import Fit
 from bayesalpha.analysis.predict import Prediction
 from bayesalpha.data.joins import by_record
 from bayesalpha.data.records import Records, genotype_rows
 from bayesalpha.kernels._jit import Floats, Indices
 from bayesalpha.models.blueprint import Blueprint
-from bayesalpha.sampling.convergence import diagnose, scalars, small_variables
+from bayesalpha.sampling.convergence import diagnose, scalar_draws, scalars, small_variables
 from bayesalpha.sampling.plan import blueprint_of
 from bayesalpha.sampling.sample import sample
 from bayesalpha.terms._likelihood import Likelihood
@@ -143,7 +143,7 @@ def run_task(study: Study, task: Task) -> tuple[Floats, float]:
     try:
         with quietly():
             model, rng = study.build(task.method, y, task.column), np.random.default_rng(task.seed)
-            options = {"progressbar": False, "compute_convergence_checks": False}
+            options: dict[str, Any] = {"progressbar": False, "compute_convergence_checks": False}
             idata = sample(model, cores=1, random_seed=rng, **options, **study.sampling)
             scores = _score(
                 idata,
@@ -153,7 +153,7 @@ def run_task(study: Study, task: Task) -> tuple[Floats, float]:
             )
     except ValueError as error:
         raise ValueError(f"{task.name}: {error}") from error
-    posterior = group(idata, "posterior")
+    posterior = scalar_draws(idata)
     sizes = [
         diagnose(draws).ess_bulk for _, draws in scalars(posterior, small_variables(posterior))
     ]

@@ -2,6 +2,7 @@
 
 from collections import ChainMap
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -17,13 +18,15 @@ from bayesalpha.analysis.draws import all_draws
 from bayesalpha.analysis.equations import check_effects_unchanged
 from bayesalpha.distributions.priors import INTERPRETED
 from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.threads import one_thread
 from bayesalpha.sampling.convergence import diagnose
 from bayesalpha.sampling.plan import blueprint_of, check_count
+from bayesalpha.sampling.sample import available_cores
 from bayesalpha.terms._dynamic import DynamicBlock
 from bayesalpha.terms._stored import constants_of
 
 MAX_MATRIX_CELLS, MAX_WORK = 8000**2, 1e11  # The second is a few seconds for each draw.
-_BUDGET, _FEWEST_DRAWS = 8e11, 400
+_BUDGET, _FEWEST_DRAWS = 5e11, 400
 _RECORDS_FOR_EFFICIENCY = 20
 
 
@@ -67,6 +70,17 @@ def _each(draws: Mapping[str, Floats], numbers: Any) -> Iterator[dict[str, Any]]
         yield {name: values[number % len(values)] for name, values in draws.items()}
 
 
+def _in_threads(density: Any, draws: Iterator[Any], cells: float) -> Iterator[Floats]:
+    """Yield the densities, a draw to a thread. NumPy's and SciPy's own threads would compete."""
+    pool = ThreadPoolExecutor(max(1, min(available_cores(), int(MAX_MATRIX_CELLS / cells))))
+    try:
+        yield density(next(draws))  # It fills the caches.
+        with one_thread():
+            yield from pool.map(density, draws)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 def _log_likelihood(
     idata: Fit, model: pm.Model, groups: Any, trait: Any, draws: int | None, progressbar: bool
 ) -> xr.Dataset:
@@ -89,12 +103,8 @@ def _log_likelihood(
     kept = np.linspace(0, length - 1, min(length, -(-draws // chains))).round().astype(int)
     numbers = (length * np.arange(chains)[:, None] + kept).ravel()
     try:
-        found = np.array(
-            [
-                density(own)
-                for own in tracked(_each(values, numbers), len(numbers), "LOO", progressbar)
-            ]
-        )
+        each = _in_threads(density, _each(values, numbers), cells.max())
+        found = np.array(list(tracked(each, len(numbers), "LOO", progressbar)))
     except np.linalg.LinAlgError:
         raise ValueError(
             "Some unit cannot be predicted from the others: it has all the records of a fixed "

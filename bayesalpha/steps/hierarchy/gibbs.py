@@ -132,6 +132,7 @@ class Correlation(Update):
     """
 
     description = "Metropolis"
+    adapts = ("_scale", "_visits")
 
     def __init__(self, term: Deviations, correlation: Free, prior: Prior) -> None:
         super().__init__(term.scope, [correlation])

@@ -70,6 +70,8 @@ class Deviations:
         self._cached_for: Any = None
         self._effects, self._values, self._drift = np.empty(0), np.empty(0), np.inf
 
+    refresh = forget
+
     def effects(self, point: Point) -> Floats:
         """Return the effects."""
         if (stored := self.slots.effects.get(point)) is not self._cached_for:

@@ -1,0 +1,188 @@
+"""The step and the trace that `sample` gives to `pm.sample`.
+
+The step runs in a worker. It sends the trace its cached genetic values, and for a checkpoint its
+own state, among its statistics. A chain that resumes idles through the draws that it already has.
+"""
+
+import pickle
+import tempfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import cloudpickle
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.backends.ndarray import NDArray
+from pytensor.graph.replace import graph_replace
+
+from bayesalpha.distributions.genotype_product import labelled_products
+from bayesalpha.distributions.priors import INTERPRETED
+from bayesalpha.sampling.step_states import restore_state, state_of
+from bayesalpha.steps.schedule import Schedule
+from bayesalpha.steps.slots import Point
+
+_MESSAGE = "bayesalpha"
+_LEAST_BYTES_TO_SHARE = 1 << 24
+
+
+class Position(NamedTuple):
+    """Where a chain stands after `done` draws, those of tuning included."""
+
+    done: int
+    point: Point
+    state: Any
+
+
+class Message(NamedTuple):
+    """What a step tells the trace of one draw."""
+
+    chain: int
+    products: list[Any]
+    state: Any
+
+
+class Values:
+    """Computes a model's variables at a point. So few operations are not worth compiling."""
+
+    def __init__(self, model: pm.Model, cached: Mapping[str, Any]) -> None:
+        variables = model.replace_rvs_by_values(model.unobserved_RVs)
+        products = {
+            label: node for label, node in labelled_products(variables).items() if label in cached
+        }
+        inputs = [node.type() for node in products.values()]
+        outputs = (
+            graph_replace(variables, dict(zip(products.values(), inputs, strict=True)))
+            if products
+            else variables
+        )
+        self.labels, self._names = list(products), [rv.name for rv in model.unobserved_RVs]
+        self._keys = [value.name for value in model.value_vars]
+        outputs = [pytensor.Out(output, borrow=True) for output in outputs]
+        self._function = pytensor.function(
+            [*model.value_vars, *inputs], outputs, mode=INTERPRETED, on_unused_input="ignore"
+        )
+        self._function.trust_input = True
+
+    def __call__(self, point: Point, products: list[Any]) -> dict[str, Any]:
+        """Return the values by name."""
+        values = self._function(*(np.asarray(point[key]) for key in self._keys), *products)
+        return dict(zip(self._names, map(np.asarray, values), strict=True))
+
+
+def _from_files(payload: bytes, paths: list[Path]) -> "Chains":
+    chains = Chains.__new__(Chains)
+    chains.__dict__.update(
+        pickle.loads(payload, buffers=[np.memmap(path, np.uint8, "c") for path in paths])
+    )
+    return chains
+
+
+class Chains(Schedule):
+    """A schedule whose every draw follows from its `Position` alone, and from no cache.
+
+    `positions` has those of the chains that resume, and is None if no state is wanted.
+    """
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        tune: int,
+        labels: list[str],
+        positions: Mapping[int, Position] | None,
+    ) -> None:
+        self.__dict__.update(vars(schedule))
+        self._n_tuning, self._labels, self._positions = tune, labels, positions
+        self._folder: tempfile.TemporaryDirectory[str] | None = None
+
+    def _begin(self, rng: np.random.Generator) -> None:
+        """Learn the chain's number from its generator: PyMC spawns one for each, in order."""
+        seeds: Any = rng.bit_generator.seed_seq
+        self._chain, self._done = seeds.spawn_key[-1], 0
+
+    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+        self._begin(rng)
+        super().setup_chain(rng, tune, draws)
+
+    def set_rng(self, rng: Any) -> None:
+        self._begin(rng)
+        super().set_rng(rng)
+
+    def products(self, point: Point) -> list[Any]:
+        """Return the genetic values that `Values` wants."""
+        return [self.products_by_label[label](point) for label in self._labels]
+
+    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+        position, self._done = (self._positions or {}).get(self._chain), self._done + 1
+        if position and self._done <= position.done:
+            return point, [
+                {
+                    key: np.zeros((), kind)[()] if key != "warning" else None
+                    for key, kind in own.items()
+                }
+                for own in self.stats_dtypes
+            ]
+        if position and self._done == position.done + 1:
+            point = {name: position.point[name] for name in point}
+            restore_state(self, position.state)
+            if position.done >= self._n_tuning:
+                self.stop_tuning()
+        point, stats = super().step(point)
+        if self.scope is not None:
+            self.scope.refresh()
+        state = None if self._positions is None else state_of(self)
+        stats[0] = {**stats[0], _MESSAGE: Message(self._chain, self.products(point), state)}
+        return point, stats
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Spawned workers map the large arrays from temporary files, and so share one copy."""
+        paths: list[Path] = []
+
+        def is_small(buffer: pickle.PickleBuffer) -> bool:
+            if buffer.raw().nbytes < _LEAST_BYTES_TO_SHARE:
+                return True
+            self._folder = self._folder or tempfile.TemporaryDirectory(
+                prefix="bayesalpha-", ignore_cleanup_errors=True
+            )
+            with tempfile.NamedTemporaryFile(dir=self._folder.name, delete=False) as file:
+                file.write(buffer.raw())
+            paths.append(Path(file.name))
+            return False
+
+        return _from_files, (cloudpickle.dumps(vars(self) | {"_folder": None}, 5, is_small), paths)
+
+    def close(self) -> None:
+        """Remove the temporary files."""
+        if self._folder is not None:
+            self._folder.cleanup()
+
+
+class Relay(NDArray):
+    """A trace that keeps nothing, and hands each new draw to `receive`."""
+
+    receive: Callable[[int, Point, list[dict[str, Any]], Message], None]
+
+    @classmethod
+    def of(cls, model: pm.Model) -> "Relay":
+        """Return the trace. PyMC needs it to have a variable."""
+        shapes, kinds = {"placeholder": ()}, {"placeholder": np.dtype(float)}
+        return cls(
+            model=model,
+            vars=[pt.dscalar("placeholder")],
+            fn=float,
+            var_shapes=shapes,
+            var_dtypes=kinds,
+        )
+
+    def setup(self, draws: int, chain: int, sampler_vars: Any = None) -> None:
+        self.samples: dict[str, Any] = {}  # PyMC gives each chain a shallow copy.
+        super().setup(draws, chain, sampler_vars)
+        self.samples["placeholder"][:] = 0.0
+
+    def record(self, point: Point, sampler_stats: Any = None, *, in_warmup: bool) -> None:
+        self.draw_idx += 1
+        if (message := sampler_stats[0].pop(_MESSAGE, None)) is not None:
+            assert message.chain == self.chain
+            self.receive(self.draw_idx, point, sampler_stats, message)

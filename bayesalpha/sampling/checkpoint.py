@@ -1,0 +1,216 @@
+"""A folder from which a run can go on.
+
+`run.npz` says what is being sampled. `chain-K.npz` has a chain's position and lists its files of
+draws, which are written before it and never changed. Each file appears whole or not at all.
+"""
+
+import json
+import time
+import warnings
+import zipfile
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from bayesalpha._version import __version__
+from bayesalpha.data.labels import logger
+from bayesalpha.io.text import FilePath
+from bayesalpha.sampling import fingerprint
+from bayesalpha.sampling.chains import Position
+from bayesalpha.sampling.files import check_version, replacing
+from bayesalpha.sampling.store import Store
+
+FORMAT_VERSION = 1
+_ARRAY = "__array__"
+
+
+def _write(path: Path, content: Any) -> None:
+    """Write JSON in which any value can be an array."""
+    arrays: dict[str, Any] = {}
+
+    def set_aside(array: Any) -> dict[str, str]:
+        arrays[name := f"array_{len(arrays)}"] = np.asarray(array)
+        return {_ARRAY: name}
+
+    text = np.frombuffer(json.dumps(content, default=set_aside).encode(), np.uint8)
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        np.savez(file, content=text, **arrays)
+
+
+def _read(path: Path) -> Any:
+    try:
+        with np.load(path, allow_pickle=False) as arrays:
+            return json.loads(
+                arrays["content"].tobytes(),
+                object_hook=lambda own: arrays[own[_ARRAY]] if _ARRAY in own else own,
+            )
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        raise ValueError(f"The checkpoint's file {path} is missing or damaged: {error}") from None
+
+
+class Checkpoint:
+    """Reads the folder at once. It writes nothing until `begin` has accepted the run."""
+
+    def __init__(self, folder: FilePath, interval: float) -> None:
+        self._folder, self._interval = Path(folder).expanduser().resolve(), interval
+        self._run: dict[str, Any] = {}
+        if (path := self._folder / "run.npz").exists():
+            self._run = _read(path)
+            check_version(self._run.get("format"), FORMAT_VERSION, self._folder)
+        elif self._folder.is_file() or any(
+            not own.name.startswith(".") for own in self._folder.glob("*")
+        ):
+            raise ValueError(
+                f"checkpoint: {self._folder} is not a checkpoint, and not an empty folder."
+            )
+        paths = {
+            chain: self._folder / f"chain-{chain}.npz"
+            for chain in range(self.settings.get("chains", 0))
+        }
+        self._chains = {chain: _read(path) for chain, path in paths.items() if path.exists()}
+        self._unsaved: dict[int, Position] = {}
+        self._last_write, self._is_failing = time.monotonic(), False
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments of the run that is there, if any."""
+        return self._run.get("settings", {})
+
+    @property
+    def stride(self) -> int:
+        """The widest that any chain's draws were stored at."""
+        return max((own["stride"] for own in self._chains.values()), default=1)
+
+    def _refuse(self, reason: str) -> None:
+        raise ValueError(
+            f"The checkpoint in {self._folder} {reason}. It is untouched: use another folder."
+        )
+
+    def _check(self, model: pm.Model, run: dict[str, Any], draws: int) -> None:
+        saved = self._run
+        for name, value in run["settings"].items():
+            if saved["settings"].get(name) != value:
+                own = (
+                    "another random_seed"
+                    if name == "seed"
+                    else f"{name}={saved['settings'].get(name)}, not {value}"
+                )
+                self._refuse(f"was made with {own}")
+        if {k: v.shape for k, v in saved["probe"].items()} != {
+            k: v.shape for k, v in run["probe"].items()
+        }:
+            self._refuse("is of another model or other data: the variables or their sizes differ")
+        if name := fingerprint.first_difference(
+            saved["densities"], fingerprint.densities(model, saved["probe"])
+        ):
+            self._refuse(f"is of another model or other data: the density of {name!r} differs")
+        same_versions = saved["versions"] == run["versions"]
+        for part in ("labels", "data", "steps") if same_versions else ("labels",):
+            if saved[part] != run[part]:
+                self._refuse(f"is of another model or other data: the {part} differ")
+        if (most := max((own["count"] for own in self._chains.values()), default=0)) > draws:
+            self._refuse(f"already has {most} draws of a chain, so draws cannot be {draws}")
+
+    def begin(
+        self, model: pm.Model, steps: list[Any], settings: dict[str, Any], store: Store
+    ) -> dict[int, Position]:
+        """Refuse another run. Put this one's draws in the store, and return its positions."""
+        run = {
+            "format": FORMAT_VERSION,
+            "versions": [__version__, metadata.version("pymc")],
+            "settings": json.loads(json.dumps(settings)),
+            "probe": fingerprint.probe_point(model),
+            "labels": fingerprint.labels_digest(model),
+            "data": fingerprint.data_digest(model),
+            "steps": steps,
+        }
+        self._store, self._steps = store, steps
+        if not self._run:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            _write(
+                self._folder / "run.npz",
+                run | {"densities": fingerprint.densities(model, run["probe"])},
+            )
+            return {}
+        self._check(model, run, store.draws)
+        positions = {chain: self._load(chain, own) for chain, own in self._chains.items()}
+        for leftover in self._folder.glob(".*.partial"):
+            leftover.unlink(missing_ok=True)
+        logger.info(
+            "Resuming from %s, which has %s draws.",
+            self._folder,
+            " + ".join(map(str, store.counts)),
+        )
+        return positions
+
+    def _load(self, chain: int, own: dict[str, Any]) -> Position:
+        store, same_steps = self._store, own["steps"] == self._steps
+        for start, stop in own["parts"]:
+            part = _read(self._folder / f"chain-{chain}-draws-{start}-{stop}.npz")
+            for name, array in store.arrays.items():
+                stored, wanted = part["strides"][name], store.stride_of(name)
+                rows = np.arange(store.rows(name, start), store.rows(name, stop))
+                array[chain, rows] = part["values"][name][
+                    rows * wanted // stored + -start // stored
+                ]
+            for arrays, saved in zip(
+                store.stats, part["stats"] if same_steps else (), strict=False
+            ):
+                for key in arrays.keys() & saved.keys():
+                    arrays[key][chain, start:stop] = saved[key]
+        for name, moments in store.moments.items():
+            moments[chain] = own["moments"][name]
+        store.counts[chain], own["moments"] = own["count"], None
+        if not same_steps:
+            warnings.warn(
+                "The steps have changed since the checkpoint was made, so they go on untuned.",
+                stacklevel=5,
+            )
+        return Position(own["done"], own["point"], own["state"] if same_steps else own["done"])
+
+    def _save(self, chain: int, position: Position) -> None:
+        store, before = self._store, self._chains.get(chain, {"count": 0, "parts": []})
+        start, stop, parts = before["count"], store.counts[chain], before["parts"]
+        if stop > start:
+            part = {
+                "strides": {name: store.stride_of(name) for name in store.arrays},
+                "values": {
+                    k: v[chain, store.rows(k, start) : store.rows(k, stop)]
+                    for k, v in store.arrays.items()
+                },
+                "stats": [
+                    {key: array[chain, start:stop] for key, array in own.items()}
+                    for own in store.stats
+                ],
+            }
+            _write(self._folder / f"chain-{chain}-draws-{start}-{stop}.npz", part)
+            parts = [*parts, [start, stop]]
+        summary = {"count": stop, "parts": parts, "stride": store.stride, "steps": self._steps}
+        moments = {name: own[chain] for name, own in store.moments.items()}
+        _write(
+            self._folder / f"chain-{chain}.npz", summary | position._asdict() | {"moments": moments}
+        )
+        self._chains[chain] = summary
+
+    def note(self, chain: int, position: Position) -> None:
+        """Take a chain's newest position, and save if it is time."""
+        self._unsaved[chain] = position
+        if time.monotonic() - self._last_write >= self._interval:
+            self.flush()
+
+    def flush(self) -> None:
+        """Save every chain that has moved. If the disk refuses, warn and try again later."""
+        try:
+            for chain in list(self._unsaved):
+                self._save(chain, self._unsaved[chain])
+                del self._unsaved[chain]
+            self._is_failing = False
+        except OSError as error:
+            if not self._is_failing:
+                message = f"The checkpoint keeps what it had, and sampling goes on. {error}"
+                warnings.warn(message, RuntimeWarning, stacklevel=2)
+            self._is_failing = True
+        self._last_write = time.monotonic()

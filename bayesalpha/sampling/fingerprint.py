@@ -1,0 +1,104 @@
+"""Telling whether a model is the one that a checkpoint was made of.
+
+Its log density at one point covers the priors and the data, whatever the versions of the libraries.
+Under the same versions a digest of the data also catches a change too small for that.
+"""
+
+import hashlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+from pytensor.compile.sharedvalue import SharedVariable
+from pytensor.graph.traversal import ancestors
+
+from bayesalpha.distributions.priors import INTERPRETED
+from bayesalpha.sampling.plan import blueprint_of
+from bayesalpha.steps.slots import Point
+
+
+def probe_point(model: pm.Model) -> Point:
+    """Return a point at which every prior and every genotype affects the density."""
+    blueprint, rng, point = blueprint_of(model), np.random.default_rng(0), model.initial_point(0)
+    spreads = {
+        k: v
+        for block in (blueprint.blocks if blueprint else ())
+        for k, v in block.spreads().items()
+    }
+    for name, value in point.items():
+        if value.dtype.kind == "f":
+            point[name] = np.asarray(
+                value + spreads.get(name, 0.3) * rng.standard_normal(value.shape)
+            )
+        elif name.endswith("included"):
+            point[name] = np.ones_like(value)
+    return point
+
+
+def densities(model: pm.Model, point: Point) -> dict[str, list[float]]:
+    """Return a weighted sum of each variable's log densities, with the size of its terms."""
+    factors = [*model.free_RVs, *model.observed_RVs, *model.potentials]
+    function = pytensor.function(
+        model.value_vars, model.logp(factors, sum=False), mode=INTERPRETED, on_unused_input="ignore"
+    )
+    with np.errstate(all="ignore"):
+        values = function(*(point[value.name] for value in model.value_vars))
+    finite = [np.nan_to_num(np.ravel(own), nan=0.0, posinf=0.0, neginf=0.0) for own in values]
+    return {
+        factor.name: [float(own @ (2.0 + np.sin(np.arange(len(own))))), float(np.abs(own).sum())]
+        for factor, own in zip(factors, finite, strict=True)
+    }
+
+
+def first_difference(
+    saved: Mapping[str, list[float]], found: Mapping[str, list[float]]
+) -> str | None:
+    """Return the first variable whose densities differ by more than rounding."""
+    for name in {**saved, **found}:
+        if (
+            name not in saved
+            or name not in found
+            or abs(saved[name][0] - found[name][0]) > 1e-9 * saved[name][1]
+        ):
+            return name
+    return None
+
+
+def _digest(parts: Any) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def labels_digest(model: pm.Model) -> str:
+    """Return a digest of the IDs, the markers' names and all other labels."""
+    return _digest(
+        sorted((dim, list(map(str, labels or ()))) for dim, labels in model.coords.items())
+    )
+
+
+def data_digest(model: pm.Model) -> str:
+    """Return a digest of the genotypes, the records and the known values."""
+    observed = [model.rvs_to_values[rv] for rv in model.observed_RVs]
+    shared = [
+        own
+        for own in ancestors([*model.basic_RVs, *model.potentials])
+        if isinstance(own, SharedVariable)
+    ]
+    arrays = [own.get_value(borrow=True) for own in shared] + [
+        own.eval(mode=INTERPRETED) for own in observed
+    ]
+    # Numbers that were computed, such as eigenvectors, may round differently on another machine.
+    exact = [
+        own
+        for own in arrays[: len(shared)]
+        if isinstance(own, np.ndarray) and own.dtype.kind in "iu"
+    ]
+    return _digest(
+        sorted(
+            {
+                hashlib.sha256(np.ascontiguousarray(own)).hexdigest()
+                for own in exact + arrays[len(shared) :]
+            }
+        )
+    )

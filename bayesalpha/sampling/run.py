@@ -1,0 +1,132 @@
+"""One call of `pm.sample`, whose draws go to a store and a checkpoint."""
+
+import time
+import warnings
+from typing import Any
+
+import pymc as pm
+from pymc.backends.base import MultiTrace
+
+from bayesalpha._compat import Fit
+from bayesalpha.data.labels import logger
+from bayesalpha.sampling.chains import Chains, Message, Position, Relay, Values
+from bayesalpha.sampling.checkpoint import Checkpoint
+from bayesalpha.sampling.convergence import ALL_DRAWS
+from bayesalpha.sampling.interrupts import Interrupted, Interrupts
+from bayesalpha.sampling.step_states import form_of
+from bayesalpha.sampling.store import MOMENTS, Store
+from bayesalpha.steps.schedule import Schedule
+from bayesalpha.steps.slots import Point
+
+
+class Run:
+    """`settings` has `tune` and `chains`, and whatever else must not change when a run resumes."""
+
+    def __init__(
+        self,
+        model: pm.Model,
+        schedule: Schedule,
+        start: Point,
+        settings: dict[str, Any],
+        draws: int,
+        budget: float,
+        checkpoint: Checkpoint | None,
+    ) -> None:
+        self._model, self._schedule, self._tune, self._checkpoint = (
+            model,
+            schedule,
+            settings["tune"],
+            checkpoint,
+        )
+        self._values = Values(model, schedule.products_by_label)
+        examples = self._values(
+            start, [schedule.products_by_label[label](start) for label in self._values.labels]
+        )
+        least_stride = checkpoint.stride if checkpoint else None
+        self._store = Store(
+            model,
+            examples,
+            schedule.stats_dtypes,
+            (settings["chains"], draws),
+            budget,
+            least_stride,
+        )
+        self._positions = (
+            checkpoint.begin(model, form_of(schedule), settings, self._store)
+            if checkpoint
+            else None
+        )
+        if self._store.stride > 1:
+            logger.warning(
+                "To stay within max_memory, the posterior keeps one draw in %d. The group %s has "
+                "every draw of the scalars, and %s has the other variables' means and sds over "
+                "every draw. summary and marker_table use those.",
+                *(self._store.stride, ALL_DRAWS, MOMENTS),
+            )
+
+    def _receive(
+        self, done: int, point: Point, stats: list[dict[str, Any]], message: Message
+    ) -> None:
+        with self._interrupts.held():
+            if done > self._tune:
+                self._store.record(message.chain, self._values(point, message.products), stats)
+            if self._checkpoint is not None:
+                self._checkpoint.note(message.chain, Position(done, point, message.state))
+
+    def _sample(self, options: dict[str, Any]) -> None:
+        step, relay = (
+            Chains(self._schedule, self._tune, self._values.labels, self._positions),
+            Relay.of(self._model),
+        )
+        relay.receive = self._receive
+        try:
+            with Interrupts() as self._interrupts:
+                pm.sample(self._store.draws, step=step, trace=relay, **options)
+        except (Interrupted, KeyboardInterrupt):
+            pass
+        except Exception:
+            # A worker or a kernel that Ctrl-C has stopped fails in other ways.
+            if not self._interrupts.happened:
+                raise
+        finally:
+            step.close()
+            if self._checkpoint is not None:
+                self._checkpoint.flush()
+
+    def _without_posterior(self) -> Fit:
+        """Return what PyMC makes of the data and the samplers' statistics."""
+        (chains, length), traces = self._store.usable(), []
+        for chain in chains:
+            traces.append(trace := Relay.of(self._model))
+            trace.setup(
+                length,
+                chain,
+                [{key: array.dtype for key, array in own.items()} for own in self._store.stats],
+            )
+            trace._stats = [
+                {key: array[chain, :length] for key, array in own.items()}
+                for own in self._store.stats
+            ]
+            trace.draw_idx = length
+        return pm.to_inference_data(MultiTrace(traces), model=self._model)
+
+    def finish(self, **options: Any) -> Fit:
+        """Run what is left of the chains, with these options of `pm.sample`, and return the fit."""
+        store, began = self._store, time.perf_counter()
+        if min(store.counts) < store.draws:
+            self._sample(options)
+        if not any(store.counts):
+            raise KeyboardInterrupt("Sampling was stopped during tuning, so there are no draws.")
+        if min(store.counts) < store.draws:
+            chains, length = store.usable()
+            message = f"Interrupted: the fit has {length} draws from each of {len(chains)} chains."
+            warnings.warn(
+                message + " The same call goes on from the checkpoint." * bool(self._checkpoint),
+                stacklevel=3,
+            )
+        idata = self._without_posterior()
+        idata.posterior.attrs.update(
+            sampling_time=time.perf_counter() - began, tuning_steps=self._tune
+        )
+        store.fill(idata)
+        return idata

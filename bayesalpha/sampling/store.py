@@ -1,0 +1,168 @@
+"""Where draws are kept, within a budget of memory."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from bayesalpha._compat import Fit, group, set_group
+from bayesalpha.data.memory import require_memory
+from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.conjugate import accumulate
+from bayesalpha.sampling.convergence import ALL_DRAWS, is_small
+
+MOMENTS = "posterior_moments"
+PLEIOTROPY = "{}_in_several"  # Of a mixture's indicators: whether a marker affects several traits.
+
+
+def _dims(model: pm.Model, name: str, ndim: int) -> tuple[str, ...]:
+    given = model.named_vars_to_dims.get(name) or (None,) * ndim
+    return tuple(dim or f"{name}_dim_{k}" for k, dim in enumerate(given))
+
+
+class Store:
+    """The draws of all chains. Those of the `long` variables are kept at every `stride`-th only.
+
+    The stride is a power of two, so that a longer run keeps some of what a shorter one did. If they
+    may be thinned, the long variables also have running moments: means, and sums of squares.
+    """
+
+    def __init__(
+        self,
+        model: pm.Model,
+        examples: Mapping[str, Any],
+        stats: Sequence[Mapping[str, Any]],
+        shape: tuple[int, int],
+        budget: float,
+        least_stride: int | None,
+    ) -> None:
+        (self.chains, self.draws), self._model = shape, model
+        self.dims = {name: _dims(model, name, np.ndim(value)) for name, value in examples.items()}
+        self.long = [
+            name for name, own in examples.items() if not is_small(self.dims[name], own.size)
+        ]
+        each = self.chains * sum(examples[name].nbytes for name in self.long)
+        self.stride = least_stride or 1
+        while self.stride < self.draws and each * math.ceil(self.draws / self.stride) > budget:
+            self.stride *= 2
+        sizes = {name: examples[name].size for name in self.long}
+        self._pleiotropic = [
+            name
+            for name in self.long
+            if name.endswith("included") and self.dims[name][-1] == "trait"
+        ]
+        sizes |= {PLEIOTROPY.format(name): len(examples[name]) for name in self._pleiotropic}
+        sizes = sizes if self.stride > 1 or least_stride else {}
+        needed = self.chains * (
+            16 * sum(sizes.values())
+            + sum(own.nbytes * self.rows(name, self.draws) for name, own in examples.items())
+        )
+        require_memory(
+            needed, "Keeping these draws", "Lower max_memory, or use fewer chains or draws."
+        )
+        self.arrays = {
+            name: np.zeros((self.chains, self.rows(name, self.draws), *own.shape), own.dtype)
+            for name, own in examples.items()
+        }
+        self.stats = [
+            {
+                key: np.zeros(shape, kind)
+                for key, kind in own.items()
+                if np.dtype(kind).kind in "biuf"
+            }
+            for own in stats
+        ]
+        self.moments = {name: np.zeros((self.chains, 2, size)) for name, size in sizes.items()}
+        self.counts = [0] * self.chains
+
+    def stride_of(self, name: str) -> int:
+        """Return how many draws there are to each one that is kept."""
+        return self.stride if name in self.long else 1
+
+    def rows(self, name: str, count: int) -> int:
+        """Return how many of the first `count` draws are kept."""
+        return -(-count // self.stride_of(name))
+
+    def record(
+        self, chain: int, values: dict[str, Any], stats: Sequence[Mapping[str, Any]]
+    ) -> None:
+        """Add the next draw of a chain."""
+        number = self.counts[chain]
+        for name, array in self.arrays.items():
+            if number % self.stride_of(name) == 0:
+                array[chain, self.rows(name, number)] = values[name]
+        for arrays, own in zip(self.stats, stats, strict=True):
+            for key in arrays.keys() & own.keys():
+                arrays[key][chain, number] = own[key]
+        if self.moments:
+            values |= {
+                PLEIOTROPY.format(name): values[name].sum(axis=1) > 1 for name in self._pleiotropic
+            }
+        for name, moments in self.moments.items():
+            accumulate(np.array(values[name], float).ravel(), number + 1, moments[chain])
+        self.counts[chain] += 1
+
+    def usable(self) -> tuple[list[int], int]:
+        """Return the chains, and their common length, that give the most draws."""
+        length = max(self.counts, key=lambda own: own * sum(count >= own for count in self.counts))
+        return [chain for chain, count in enumerate(self.counts) if count >= length], length
+
+    def _dataset(self, arrays: Mapping[str, Any], leading: dict[str, Any]) -> xr.Dataset:
+        found = xr.Dataset(
+            {name: ((*leading, *self.dims[name]), array) for name, array in arrays.items()}, leading
+        )
+        labels = {dim: self._model.coords.get(dim) for dim in found.dims if dim not in leading}
+        return found.assign_coords(
+            {
+                dim: np.arange(found.sizes[dim]) if own is None else as_coordinate(own)
+                for dim, own in labels.items()
+            }
+        )
+
+    def _pooled(self, moments: Floats) -> Floats:
+        """Return the means and the sds over all chains."""
+        counts = np.array(self.counts)[:, None]
+        means = (counts * moments[:, 0]).sum(axis=0) / counts.sum()
+        squares = (moments[:, 1] + counts * (moments[:, 0] - means) ** 2).sum(axis=0)
+        return np.array([means, np.sqrt(squares / counts.sum())])
+
+    def fill(self, idata: Fit) -> None:
+        """Give a fit its posterior, and if that is thinned, what every draw gave."""
+        (chains, length), attributes = self.usable(), group(idata, "posterior").attrs
+        chosen: Any = slice(None) if len(chains) == self.chains else chains
+        arrays = {
+            name: array[chosen, : self.rows(name, length)] for name, array in self.arrays.items()
+        }
+        every = {"chain": np.array(chains), "draw": np.arange(length)}
+        kept = {
+            name: array[:, :: self.stride // self.stride_of(name)] for name, array in arrays.items()
+        }
+        posterior = self._dataset(kept, every | {"draw": every["draw"][:: self.stride]})
+        set_group(idata, "posterior", posterior.assign_attrs(attributes))
+        if self.stride > 1:
+            set_group(
+                idata,
+                ALL_DRAWS,
+                self._dataset({k: v for k, v in arrays.items() if k not in self.long}, every),
+            )
+            self.dims |= {
+                PLEIOTROPY.format(name): self.dims[name][:1] for name in self._pleiotropic
+            }
+            shapes = {
+                name: [posterior.sizes[dim] for dim in self.dims[name]] for name in self.moments
+            }
+            pooled = {
+                name: self._pooled(own).reshape(2, *shapes[name])
+                for name, own in self.moments.items()
+            }
+            set_group(idata, MOMENTS, self._dataset(pooled, {"statistic": ["mean", "sd"]}))
+
+
+def as_coordinate(labels: Sequence[Any]) -> Any:
+    """Return a model's labels as PyMC gives them to a fit."""
+    if labels and isinstance(labels[0], tuple):
+        return np.fromiter(labels, object, len(labels))
+    return np.array(labels)

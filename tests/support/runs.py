@@ -1,0 +1,67 @@
+"""A model of each family, and a process that samples one until it is killed."""
+
+import os
+import signal
+import sys
+
+import numpy as np
+import pymc as pm
+
+import bayesalpha as ba
+
+OPTIONS = {
+    "draws": 24,
+    "tune": 25,
+    "chains": 3,
+    "thin": 2,
+    "random_seed": 5,
+    "progressbar": False,
+    "compute_convergence_checks": False,
+}
+
+
+def build(name):
+    data = ba.simulate.population(40, 30, 4, n_chromosomes=2, random_seed=0)
+    g, y, families = data.genotypes, data.phenotypes, np.arange(40) % 3
+    if name == "dynamic":
+        cross = ba.simulate.cross(40, additive={(1, 35): [1, 0.5, 0]}, random_seed=1)
+        return ba.dynamic_qtl(
+            cross.cross,
+            cross.phenotypes,
+            order=1,
+            max_qtl=2,
+            expected_qtl=1,
+            expected_epistasis=0.3,
+        )
+    if name == "traits":
+        return ba.multitrait_bayes_cpi(
+            g, y.to_frame().assign(other=y.iloc[5:] + np.cos(np.arange(35)))
+        )
+    if name == "families":
+        return ba.hierarchical(
+            g, y, families=families, correlation="ar1", formula="x", data=y.to_frame("x").rank() % 7
+        )
+    if name == "nuts":
+        return ba.bayes_cpi(g, y, residual_variance=pm.HalfNormal.dist(1))
+    return getattr(ba, name)(g, y)
+
+
+def die_at(count):
+    """Be killed in the middle of the file that is written so many from now."""
+    write, left = np.savez, iter(range(count, -1, -1))
+
+    def cut(file, **arrays):
+        write(file, **arrays)
+        if not next(left):
+            file.truncate(file.tell() // 2)
+            file.flush()
+            os.killpg(0, signal.SIGKILL)
+
+    np.savez = cut
+
+
+if __name__ == "__main__":
+    name, folder, count, cores = sys.argv[1:]
+    os.setsid()
+    die_at(int(count))
+    ba.sample(build(name), checkpoint=folder, checkpoint_every=0, cores=int(cores), **OPTIONS)
