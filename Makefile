@@ -25,6 +25,7 @@ bench: $(VENV)/installed
 	$(BIN)/python benchmarks/dynamic.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/loo.py
+	$(BIN)/python benchmarks/memory.py
 
 $(VENV)/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bayesalpha needs Python 3.11 or later: make PYTHON=...")'

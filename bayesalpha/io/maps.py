@@ -17,6 +17,7 @@ from bayesalpha.io.text import (
     Row,
     Source,
     check_commas,
+    check_label,
     equally_long,
 )
 
@@ -123,6 +124,8 @@ def read_map(
     own = next((keys.index(name) for name in (*MARKER, "name", "id") if name in keys), 0)
     if keys[own] in (*CHROMOSOME, *POSITION):
         raise ValueError(f"{path} has no column of marker names, only {name_some(header)}.")
+    for line, cells in rows[1:]:
+        check_label(cells[own], f"{path}, line {line}")
     return table.infer_objects().set_axis(
         as_unique_labels([row.cells[own] for row in rows[1:]], f"{path}: marker names", "marker")
     )

@@ -184,13 +184,18 @@ def equally_long(rows: Iterable[Row], path: FilePath, width: int | None = None) 
         yield Row(line, cells if len(cells) == width else cells[:width])
 
 
+def check_label(label: str, where: str) -> None:
+    """Refuse a row that has no ID, or that sums up the others."""
+    if not label:
+        raise ValueError(f"{where}: the row has no ID.")
+    if label.lower() in _SUMMARY_ROWS:
+        raise ValueError(f"{where}: {label!r} looks like a summary row. Remove it.")
+
+
 def _with_ids_first(rows: Iterable[Row], id_column: int, path: FilePath) -> Iterator[Row]:
     for line, cells in rows:
         cells.insert(0, label := cells.pop(id_column))
-        if not label:
-            raise ValueError(f"{path}, line {line}: the row has no ID.")
-        if label.lower() in _SUMMARY_ROWS:
-            raise ValueError(f"{path}, line {line}: {label!r} looks like a summary row. Remove it.")
+        check_label(label, f"{path}, line {line}")
         yield Row(line, cells)
 
 

@@ -356,7 +356,10 @@ def test_real_maize_and_jwas_files(data_folder, caplog):
     assert (letters.shape, numbers.shape) == ((281, 3092), (281, 3093))
     assert "1 with more than two alleles ('PZB00063.1')" in caplog.text
     a, b = letters.to_pandas(), numbers.to_pandas()[letters.markers]
-    assert ((a == b) | a.isna()).all(axis=None)  # The numeric file has its missing calls filled.
+    # The numeric file fills missing calls, and codes any two classes of a marker as 0 and 2.
+    both = (a.min() == 0) & (a.max() == 2)
+    assert both.sum() > 2900
+    assert ((a == b) | a.isna()).loc[:, both].all(axis=None)
     assert letters.map.equals(numbers.map.loc[letters.markers])
     assert ba.read_phenotypes(folder / "mdp_traits.txt.gz").loc["811"].isna().tolist() == [
         False,
