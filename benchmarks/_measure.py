@@ -1,11 +1,24 @@
-"""The peak memory of a program, with all its child processes."""
+"""Measuring time and memory."""
 
 import contextlib
+import logging
+import os
 import subprocess
 import time
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import psutil
+import pymc as pm
+import threadpoolctl
+
+import bayesalpha as ba
+
+QUIET = {"progressbar": False, "compute_convergence_checks": False}
+_CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+
+for name in ("pymc", "bayesalpha"):
+    logging.getLogger(name).setLevel(logging.ERROR)
 
 
 def _bytes_held(process: psutil.Process) -> int:
@@ -28,3 +41,17 @@ def peak_gigabytes(command: Sequence[str], environment: Mapping[str, str] | None
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, command)
     return peak / 1e9
+
+
+def use_cores(count: int) -> None:
+    """Confine this process and its children to some cores, where the system allows that."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, _CORES[:count])
+    threadpoolctl.threadpool_limits(count)
+
+
+def timed_sample(model: pm.Model, *lengths: int, **options: Any) -> tuple[Any, float]:
+    """Return what `ba.sample` does, and its seconds."""
+    start = time.perf_counter()
+    idata = ba.sample(model, *lengths, **QUIET, **options)
+    return idata, time.perf_counter() - start

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -38,6 +39,14 @@ def jit(function: _Function, **options: Any) -> _Function:
 def hot(function: _Function) -> _Function:
     """Compile a loop that allocates nothing, without numba's atomic counting of references."""
     return jit(function, _nrt=False)
+
+
+def shared(function: _Function) -> _Function:
+    """Let kernels call `function`, and leave it plain Python for all else.
+
+    Handing a random generator to compiled code takes longer than drawing a scalar.
+    """
+    return cast(_Function, register_jitable(**_OPTIONS)(function))
 
 
 def inline(function: _Function) -> _Function:

@@ -9,6 +9,7 @@ from numba import types
 from numba.core import cgutils
 
 LANES = 8
+WIDE = 2 * LANES  # One register with AVX-512. LLVM splits it for any narrower processor.
 I16, I32 = ir.IntType(16), ir.IntType(32)
 _CACHE_LINE = 64
 
@@ -47,10 +48,10 @@ class Emitter:
         numbers = self.scalars(position, types.intp)
         return [self.build.gep(table.data, [self.build.mul(j, width)]) for j in numbers]
 
-    def splat(self, value: Any) -> Any:
+    def splat(self, value: Any, lanes: int = LANES) -> Any:
         """Return a vector with `value` in every lane."""
         single = self.build.insert_element(vector(value.type)(None), value, I32(0))
-        return self.shuffle(single, [0] * LANES)
+        return self.shuffle(single, [0] * lanes)
 
     def shuffle(self, value: Any, lanes: Any) -> Any:
         """Return the given lanes of a vector."""
@@ -94,7 +95,7 @@ class Emitter:
         """Return the sum of every lane of some vectors."""
         while len(vectors) > 1:
             vectors = [*vectors[2:], add(vectors[0], vectors[1])]
-        (result,), half = vectors, LANES // 2
+        (result,), half = vectors, vectors[0].type.count // 2
         while half:
             result = add(*(self.shuffle(result, range(k, k + half)) for k in (0, half)))
             half //= 2

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bayesalpha.kernels._jit import Floats, Indices, jit
+from bayesalpha.kernels._jit import Floats, Indices, inline, jit, shared
 
 _Values = TypeVar("_Values", float, Floats)
 
@@ -31,6 +31,7 @@ def accumulate(values: Floats, count: int, moments: Floats) -> None:
         moments[1, k] += gap * (values[k] - moments[0, k])
 
 
+@shared
 def draw_location(
     total: float,
     precision: float,
@@ -43,6 +44,17 @@ def draw_location(
     return (total + prior_precision * prior_mean) / lhs + rng.standard_normal() / math.sqrt(lhs)
 
 
+@inline
+def draw_chi_squared(df: float, rng: np.random.Generator) -> float:
+    """Draw a chi-squared. For a few whole degrees of freedom a sum is twice as quick."""
+    if df > 8.0 or df != int(df):
+        return rng.chisquare(df)
+    total = rng.standard_normal() ** 2 if int(df) & 1 else 0.0
+    for _ in range(int(df) >> 1):
+        total += 2.0 * rng.standard_exponential()
+    return total
+
+
 def draw_variance(
     squares: _Values, count: Any, df: float, scale: float, rng: np.random.Generator
 ) -> _Values:
@@ -53,6 +65,7 @@ def draw_variance(
     return (squares + df * scale) / rng.chisquare(df + count, np.shape(squares) or None)
 
 
+@shared
 def draw_scale(
     variances: Floats, df: float, shape: float, rate: float, rng: np.random.Generator
 ) -> float:
@@ -61,6 +74,7 @@ def draw_scale(
     return rng.standard_gamma(shape + 0.5 * df * variances.size) / posterior_rate
 
 
+@shared
 def draw_pi(
     n_included: int, n_markers: int, alpha: float, beta: float, rng: np.random.Generator
 ) -> float:
@@ -69,17 +83,25 @@ def draw_pi(
     return min(max(pi, _SMALLEST), _LARGEST)
 
 
-def draw_mixing_variances(distances: Floats, rng: np.random.Generator) -> Floats:
+@inline
+def draw_mixing_variance(distance: float, rng: np.random.Generator) -> float:
     """Draw m from the density proportional to m^(-1/2) exp(-m - distance^2 / (4 m)).
 
     1 / m is inverse Gaussian with mean 2 / distance and shape 2. This is the method of Michael,
     Schucany and Haas (1976) written for m itself, where nothing cancels as the distance vanishes.
     """
-    centre = 0.5 * distances
-    shift = 0.25 * rng.standard_normal(centre.shape) ** 2
-    larger = centre + shift + np.sqrt(shift * (shift + 2.0 * centre))
-    keep = rng.random(centre.shape) * (larger + centre) <= larger
-    return np.where(keep, larger, centre**2 / larger)
+    centre, shift = 0.5 * distance, 0.25 * rng.standard_normal() ** 2
+    larger = centre + shift + math.sqrt(shift * (shift + 2.0 * centre))
+    return larger if rng.random() * (larger + centre) <= larger else centre**2 / larger
+
+
+@jit
+def draw_mixing_variances(distances: Floats, rng: np.random.Generator) -> Floats:
+    """Return `draw_mixing_variance` for each distance."""
+    result = np.empty(len(distances))
+    for j in range(len(result)):
+        result[j] = draw_mixing_variance(distances[j], rng)
+    return result
 
 
 def propose_mixing_variances(squares: Floats, old: Floats, rng: np.random.Generator) -> Floats:

@@ -13,6 +13,8 @@ from bayesalpha.kernels._jit import Floats, Indices, Singles, hot, inline, jit
 from bayesalpha.kernels.rows import CHUNK, row_dot, rows_add
 
 BLOCK = 64  # Markers that a sweep reads together: a power of two.
+# Genetic values are recomputed in float64 once they carry this many sweeps' rounding error.
+MAX_DRIFT = 32.0
 
 
 class Design(NamedTuple):

@@ -10,11 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesalpha.kernels._jit import Floats, jit
+from bayesalpha.kernels._jit import Floats, Singles, jit
 from bayesalpha.kernels.conjugate import inner
-from bayesalpha.kernels.design import Design, columns, product, transposed_product
+from bayesalpha.kernels.design import (
+    Design,
+    add_columns,
+    centred_dot,
+    columns,
+    product,
+    transposed_product,
+)
 from bayesalpha.kernels.elementary import log_product
 from bayesalpha.kernels.matrices import canonical
+from bayesalpha.kernels.rows import row_dot, rows_add
 
 _BLOCK = 1024  # Markers converted to float64 at a time.
 _RANK_TOLERANCE = 1e-11
@@ -116,6 +124,43 @@ def draw_effects(
     errors = math.sqrt(noise) * rng.standard_normal(len(rotated))
     gap = rotated - rotate_effects(design, basis, effects) - errors
     return effects + rotate_back(design, basis, gap * variance / (basis.values * variance + noise))
+
+
+@jit
+def draw_effects_in_singles(
+    design: Design,
+    basis: Eigenbasis,
+    vectors: Singles,
+    rotated: Floats,
+    variance: float,
+    noise: float,
+    rng: np.random.Generator,
+) -> Floats:
+    """Do as `draw_effects` in float32, in one pass over the padded `vectors` of a dual basis.
+
+    In posterior sds, the error is about 2e-7 times the largest of values * variance / noise.
+    """
+    effects, sd, ratio = np.empty(len(design.means)), math.sqrt(variance), variance / noise
+    for j in range(len(effects)):
+        effects[j] = rng.standard_normal()
+    simulated = np.zeros(vectors.shape[1], np.float32)
+    combined = np.zeros_like(simulated)
+    for start in range(0, len(effects), _BLOCK):  # So that the centring is not left to the end.
+        add_columns(design, start, effects[start : start + _BLOCK], None, simulated)
+    for i, root in enumerate(basis.root_weights):
+        simulated[i] *= root
+    for k in range(len(vectors)):
+        gap = (rotated[k] - math.sqrt(noise) * rng.standard_normal()) / sd
+        gap -= row_dot(vectors, simulated, k, k + 4)
+        rows_add(vectors, combined, None, k, gap * ratio / (basis.values[k] * ratio + 1.0))
+    total = 0.0
+    for i, root in enumerate(basis.root_weights):
+        combined[i] *= root
+        total += combined[i]
+    for j in range(len(effects)):
+        dot = row_dot(design.dosages, combined, j, j + 4)
+        effects[j] = sd * (effects[j] + centred_dot(design, j, dot, combined, total))
+    return effects
 
 
 @jit

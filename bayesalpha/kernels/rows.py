@@ -14,34 +14,38 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from bayesalpha.kernels._simd import I16, I32, LANES, Emitter, typed, vector
+from bayesalpha.kernels._simd import I16, I32, LANES, WIDE, Emitter, typed, vector
 
 CHUNK = 128  # Rows are padded to a multiple of this many individuals.
 ROUNDED_LIMIT = 32767
 ROUNDED_SPAN = 64 * CHUNK  # `rounded_dot` cannot overflow over this many individuals.
-_ACCUMULATORS = 8
+_SUMMED_AT_ONCE = 64  # Enough separate sums to hide the latency of an addition.
 
 
 def _stride(stored: Any) -> int:
     return LANES if stored == types.uint32 else CHUNK
 
 
+def _reals(e: Emitter) -> Any:
+    """Return the vector type of argument 1."""
+    return vector(e.context.get_value_type(e.types[1].dtype), WIDE)
+
+
 def _decode(e: Emitter, row: Any, chunk: Any) -> Iterator[Any]:
     """Yield the vectors of one chunk of a row of argument 0, as the reals of argument 1."""
     build, stored, real = e.build, e.types[0].dtype, e.types[1].dtype
-    kind, reals = vector(e.context.get_data_type(stored)), vector(e.context.get_value_type(real))
+    kind, reals = e.context.get_data_type(stored), _reals(e)
     if stored == types.uint32:
-        width, wide = real.bitwidth, vector(ir.IntType(real.bitwidth))
-        words, mask = (
-            build.zext(e.load(row, chunk, LANES, 0, kind), wide),
-            wide([3 << (width - 2)] * LANES),
-        )
-        for shift in range(width - 32, width, 2):
-            yield build.bitcast(build.and_(build.shl(words, wide([shift] * LANES)), mask), reals)
+        width, bits = real.bitwidth, vector(ir.IntType(real.bitwidth), WIDE)
+        twice = e.shuffle(e.load(row, chunk, LANES, 0, vector(kind)), [*range(LANES)] * 2)
+        words, mask = build.zext(twice, bits), bits([3 << (width - 2)] * WIDE)
+        for shift in range(width - 32, width, 4):
+            shifts = bits([shift] * LANES + [shift + 2] * LANES)
+            yield build.bitcast(build.and_(build.shl(words, shifts), mask), reals)
     else:
         convert = build.sitofp if stored == types.int8 else build.fpext
-        for offset in range(0, CHUNK, LANES):
-            yield convert(e.load(row, chunk, CHUNK, offset, kind), reals)
+        for offset in range(0, CHUNK, WIDE):
+            yield convert(e.load(row, chunk, CHUNK, offset, vector(kind, WIDE)), reals)
 
 
 @intrinsic
@@ -49,13 +53,13 @@ def row_dot(_: Any, rows: Any, values: Any, j: Any, ahead: Any) -> Any:
     """Return rows[j] @ values. Row `ahead`, which need not exist, is fetched into the cache."""
 
     def emit(e: Emitter) -> Any:
-        table, own, reals = e.array(0), e.array(1), vector(e.context.get_value_type(values.dtype))
+        table, own, reals = e.array(0), e.array(1), _reals(e)
         (row,), (later,) = e.rows(table, 2), e.rows(table, 3)
-        sums = [e.variable(reals) for _ in range(_ACCUMULATORS)]
+        sums = [e.variable(reals) for _ in range(_SUMMED_AT_ONCE // WIDE)]
         with e.loop(own.nitems, CHUNK) as chunk:
             e.prefetch(later, chunk, _stride(rows.dtype), rows.dtype)
             for k, calls in enumerate(_decode(e, row, chunk)):
-                total, value = sums[k % len(sums)], e.load(own.data, chunk, CHUNK, k * LANES, reals)
+                total, value = sums[k % len(sums)], e.load(own.data, chunk, CHUNK, k * WIDE, reals)
                 e.build.store(e.fma(calls, value, e.build.load(total)), total)
         return e.total([e.build.load(total) for total in sums], e.build.fadd)
 
@@ -70,13 +74,14 @@ def rows_add(_: Any, rows: Any, values: Any, weights: Any, numbers: Any, slopes:
     """
 
     def emit(e: Emitter) -> None:
-        own, scale, reals = e.array(1), e.array(2), vector(e.context.get_value_type(values.dtype))
-        chosen, amounts = e.rows(e.array(0), 3), list(map(e.splat, e.scalars(4, values.dtype)))
+        own, scale, reals = e.array(1), e.array(2), _reals(e)
+        chosen = e.rows(e.array(0), 3)
+        amounts = [e.splat(slope, WIDE) for slope in e.scalars(4, values.dtype)]
         with e.loop(own.nitems, CHUNK) as chunk:
             for k, calls in enumerate(
                 zip(*(_decode(e, row, chunk) for row in chosen), strict=True)
             ):
-                where = chunk, CHUNK, k * LANES, reals
+                where = chunk, CHUNK, k * WIDE, reals
                 old = e.load(own.data, *where)
                 total = old if scale is None else reals(None)
                 for one, amount in zip(calls, amounts, strict=True):
@@ -95,7 +100,10 @@ def total_and_largest(_: Any, values: Any) -> Any:
 
     def emit(e: Emitter) -> Any:
         build, own, words, singles = e.build, e.array(0), vector(I32), vector(ir.FloatType())
-        sums, top = [e.variable(singles) for _ in range(_ACCUMULATORS)], e.variable(words)
+        sums, top = (
+            [e.variable(singles) for _ in range(_SUMMED_AT_ONCE // LANES)],
+            e.variable(words),
+        )
 
         def larger(a: Any, b: Any) -> Any:  # Sizes compare as their bits do.
             return build.select(build.icmp_signed(">", a, b), a, b)
@@ -134,9 +142,8 @@ def round_values(_: Any, values: Any, factor: Any, rounded: Any) -> Any:
                 both = build.or_(
                     build.and_(low, words([0xFFFF] * LANES)), build.shl(high, words([16] * LANES))
                 )
-                build.store(
-                    both, e.at(e.array(2).data, chunk, CHUNK, 2 * LANES * pair, words), align=1
-                )
+                place = WIDE * (2 * (pair % 4) + pair // 4)
+                build.store(both, e.at(e.array(2).data, chunk, CHUNK, place, words), align=1)
                 whole = build.sub(
                     build.add(low, high), build.add(*[build.bitcast(magic, words)] * 2)
                 )
@@ -156,33 +163,29 @@ def rounded_dot(_: Any, rows: Any, rounded: Any, j: Any, ahead: Any, first: Any)
 
     def emit(e: Emitter) -> Any:
         build, table, own = e.build, e.array(0), e.array(1)
-        halves, wide, (start,) = (
-            vector(I16, 2 * LANES),
-            vector(I32, 2 * LANES),
-            e.scalars(4, types.intp),
-        )
+        halves, wide = vector(I16, 2 * WIDE), vector(I32, 2 * WIDE)
+        (start,), totals = e.scalars(4, types.intp), vector(I32, WIDE)
         skipped = build.udiv(start, start.type(CHUNK // LANES))
         row, later = (build.gep(*e.rows(table, position), [skipped]) for position in (2, 3))
-        sums = [e.variable(vector(I32)) for _ in range(4)]
+        sums = [e.variable(totals) for _ in range(4)]
 
-        def each(number: int) -> Any:
-            return halves([number] * 2 * LANES)
+        def each(number: int, lanes: int = WIDE) -> Any:
+            return vector(I16, lanes)([number] * lanes)
 
         with e.loop(own.nitems, CHUNK) as chunk:
             e.prefetch(later, chunk, LANES, rows.dtype)
-            signs = e.load(row, chunk, LANES, 0, halves)
+            signs = e.load(row, chunk, LANES, 0, vector(I16, WIDE))
             ones = build.add(build.and_(signs, each(0x5555)), each(0x5555))
             calls = build.sub(ones, build.and_(signs, each(0xAAAA)))
-            for pair in range(LANES):
-                source = build.lshr(calls, each(8)) if pair >= 4 else calls
-                masked = build.and_(source, each(3 << 2 * (pair % 4)))
-                value = e.load(own.data, chunk, CHUNK, 2 * LANES * pair, halves)
+            order = vector(I32, 2 * WIDE)(list(range(2 * WIDE)))
+            both_bytes = build.shuffle_vector(calls, build.lshr(calls, each(8)), order)
+            for place, total in enumerate(sums):
+                masked = build.and_(both_bytes, each(3 << 2 * place, 2 * WIDE))
+                value = e.load(own.data, chunk, CHUNK, 2 * WIDE * place, halves)
                 products = build.mul(build.sext(masked, wide), build.sext(value, wide))
-                paired = build.add(*(e.shuffle(products, range(k, 2 * LANES, 2)) for k in (0, 1)))
-                build.store(build.add(build.load(sums[pair % 4]), paired), sums[pair % 4])
-        places = [
-            build.ashr(build.load(s), vector(I32)([2 * k] * LANES)) for k, s in enumerate(sums)
-        ]
+                paired = build.add(*(e.shuffle(products, range(k, 2 * WIDE, 2)) for k in (0, 1)))
+                build.store(build.add(build.load(total), paired), total)
+        places = [build.ashr(build.load(s), totals([2 * k] * WIDE)) for k, s in enumerate(sums)]
         return e.total(places, build.add)
 
     return typed(types.int32, (rows, rounded, j, ahead, first), emit)

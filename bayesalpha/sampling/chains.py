@@ -13,13 +13,9 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 from pymc.backends.ndarray import NDArray
-from pytensor.graph.replace import graph_replace
 
-from bayesalpha.distributions.genotype_product import labelled_products
-from bayesalpha.distributions.priors import INTERPRETED
 from bayesalpha.sampling.step_states import restore_state, state_of
 from bayesalpha.steps.schedule import Schedule
 from bayesalpha.steps.slots import Point
@@ -42,34 +38,6 @@ class Message(NamedTuple):
     chain: int
     products: list[Any]
     state: Any
-
-
-class Values:
-    """Computes a model's variables at a point. So few operations are not worth compiling."""
-
-    def __init__(self, model: pm.Model, cached: Mapping[str, Any]) -> None:
-        variables = model.replace_rvs_by_values(model.unobserved_RVs)
-        products = {
-            label: node for label, node in labelled_products(variables).items() if label in cached
-        }
-        inputs = [node.type() for node in products.values()]
-        outputs = (
-            graph_replace(variables, dict(zip(products.values(), inputs, strict=True)))
-            if products
-            else variables
-        )
-        self.labels, self._names = list(products), [rv.name for rv in model.unobserved_RVs]
-        self._keys = [value.name for value in model.value_vars]
-        outputs = [pytensor.Out(output, borrow=True) for output in outputs]
-        self._function = pytensor.function(
-            [*model.value_vars, *inputs], outputs, mode=INTERPRETED, on_unused_input="ignore"
-        )
-        self._function.trust_input = True
-
-    def __call__(self, point: Point, products: list[Any]) -> dict[str, Any]:
-        """Return the values by name."""
-        values = self._function(*(np.asarray(point[key]) for key in self._keys), *products)
-        return dict(zip(self._names, map(np.asarray, values), strict=True))
 
 
 def _from_files(payload: bytes, paths: list[Path]) -> "Chains":

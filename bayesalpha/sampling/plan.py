@@ -20,9 +20,8 @@ from bayesalpha.steps.scope import Scope
 Names = bool | str | Collection[str] | None
 
 _MOST_SWEEPS_WITH_NUTS = 5
-_LEAST_SWEEPS_WITH_SEVERAL_TERMS = (
-    3  # Random terms trade with one another, however well each mixes.
-)
+# Random terms trade with one another, however well each mixes.
+_LEAST_SWEEPS_WITH_SEVERAL_TERMS = 3
 
 
 def check_count(keyword: str, value: Any, least: int) -> None:
@@ -73,7 +72,8 @@ def _our_steps(
     if unchanged is None:
         return [], None
     scope = blueprint.likelihood.make_scope(model, unchanged & allowed)
-    return [step for block in blueprint.blocks for step in block.connect(scope)], scope
+    found = [step for block in blueprint.blocks for step in block.connect(scope)]
+    return blueprint.likelihood.combine(found), scope
 
 
 def _assign(model: pm.Model, variables: list[Any]) -> dict[Any, list[Any]]:

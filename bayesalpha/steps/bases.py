@@ -2,13 +2,22 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from bayesalpha.kernels._jit import Floats
-from bayesalpha.kernels.design import Design
-from bayesalpha.kernels.eigenbasis import Eigenbasis, decompose, draw_effects, rotate
+from bayesalpha.kernels._jit import Floats, Singles
+from bayesalpha.kernels.design import Design, dense_design
+from bayesalpha.kernels.eigenbasis import (
+    Eigenbasis,
+    decompose,
+    draw_effects,
+    draw_effects_in_singles,
+    rotate,
+)
+
+_MOST_FOR_SINGLES = 1e4  # Keeps the error of a draw in float32 below 0.002 posterior sds.
 
 
 class Basis(Protocol):
@@ -44,7 +53,16 @@ class DesignBasis:
     def draw(
         self, rotated: Floats, variance: float, noise: float, rng: np.random.Generator
     ) -> Floats:
-        return draw_effects(self.design, self.eigenbasis, rotated, variance, noise, rng)
+        design, basis = self.design, self.eigenbasis
+        if basis.dual and basis.values.max(initial=0.0) * variance < _MOST_FOR_SINGLES * noise:
+            return draw_effects_in_singles(
+                design, basis, self._singles, rotated, variance, noise, rng
+            )
+        return draw_effects(design, basis, rotated, variance, noise, rng)
+
+    @cached_property
+    def _singles(self) -> Singles:
+        return dense_design(self.eigenbasis.vectors).dosages
 
 
 @dataclass(frozen=True)

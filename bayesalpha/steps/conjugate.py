@@ -19,11 +19,11 @@ class Intercept(Update):
 
     def __init__(self, scope: Scope, intercept: Free, prior: NormalPrior) -> None:
         super().__init__(scope, [intercept])
-        self._intercept, self._prior = intercept, prior
+        self._intercept, self.prior = intercept, prior
 
     def update(self, point: Point) -> Point:
         records = self.scope.residuals(point, without=self._intercept)
-        noise, prior = self.scope.noise.get(point), self._prior
+        noise, prior = self.scope.noise.get(point), self.prior
         likelihood = self.scope.weigh(records).sum() / noise, self.scope.total_weight(point) / noise
         value = conjugate.draw_location(*likelihood, prior.mean, prior.precision, self.rng)
         return self._intercept.put(point, value)
@@ -36,10 +36,10 @@ class ResidualVariance(Update):
 
     def __init__(self, scope: Scope, noise: Free, prior: ChiSquaredPrior) -> None:
         super().__init__(scope, [noise])
-        self._noise, self._prior = noise, prior
+        self._noise, self.prior = noise, prior
 
     def update(self, point: Point) -> Point:
-        residuals, prior = self.scope.whiten(self.scope.residuals(point)), self._prior
+        residuals, prior = self.scope.whiten(self.scope.residuals(point)), self.prior
         squares, count = conjugate.inner(residuals, residuals), len(residuals)
         value = conjugate.draw_variance(squares, count, prior.df, prior.scale, self.rng)
         return self._noise.put(point, value)
@@ -56,8 +56,8 @@ class MarkerVariance(Update):
         self, markers: Markers, variance: Free, df: float, scale: Slot, slab: Free | None
     ) -> None:
         super().__init__(markers.scope, [variance], [] if slab is None else [slab])
-        self.markers, self._variance, self._df, self._scale = markers, variance, df, scale
-        self._included_only = slab is not None
+        self.markers, self.variance, self.df, self.scale = markers, variance, df, scale
+        self.included_only = slab is not None
         each = "" if variance.is_scalar else " for each locus"
         self.description = f"Gibbs (scaled inverse chi-squared){each}"
 
@@ -66,16 +66,16 @@ class MarkerVariance(Update):
         mixing = self.markers.slots.mixing
         squares = slab**2 if mixing is None else slab**2 / mixing.get(point)
         count: Any = 1
-        if self._included_only:
+        if self.included_only:
             squares, count = squares * included, included
-        if self._variance.is_scalar:
+        if self.variance.is_scalar:
             squares = squares.sum()
-            count = np.count_nonzero(included) if self._included_only else len(slab)
-        new = conjugate.draw_variance(squares, count, self._df, self._scale.get(point), self.rng)
-        if self._included_only:
-            stretch = np.sqrt(new / self._variance.get(point))
+            count = np.count_nonzero(included) if self.included_only else len(slab)
+        new = conjugate.draw_variance(squares, count, self.df, self.scale.get(point), self.rng)
+        if self.included_only:
+            stretch = np.sqrt(new / self.variance.get(point))
             point = self.markers.put_latent(point, slab * (included + stretch * (1 - included)))
-        return self._variance.put(point, new)
+        return self.variance.put(point, new)
 
 
 class MixingVariances(Update):
@@ -100,13 +100,13 @@ class MarkerScale(Update):
 
     def __init__(self, markers: Markers, scale: Free, df: float, prior: GammaPrior) -> None:
         super().__init__(markers.scope, [scale])
-        self._variance, self._scale, self._df = markers.slots.variance, scale, df
-        self._prior = prior
+        self.variance, self.scale, self.df = markers.slots.variance, scale, df
+        self.prior = prior
 
     def update(self, point: Point) -> Point:
-        variances, prior = np.asarray(self._variance.get(point)), self._prior
-        value = conjugate.draw_scale(variances, self._df, prior.shape, prior.rate, self.rng)
-        return self._scale.put(point, value)
+        variances, prior = np.asarray(self.variance.get(point)), self.prior
+        value = conjugate.draw_scale(variances, self.df, prior.shape, prior.rate, self.rng)
+        return self.scale.put(point, value)
 
 
 class Pi(Update):
@@ -116,9 +116,9 @@ class Pi(Update):
 
     def __init__(self, markers: Markers, pi: Free, prior: BetaPrior) -> None:
         super().__init__(markers.scope, [pi])
-        self.markers, self._pi, self._prior = markers, pi, prior
+        self.markers, self._pi, self.prior = markers, pi, prior
 
     def update(self, point: Point) -> Point:
-        included, prior = self.markers.effects(point).included, self._prior
+        included, prior = self.markers.effects(point).included, self.prior
         counts = int(np.count_nonzero(included)), len(included)
         return self._pi.put(point, conjugate.draw_pi(*counts, prior.alpha, prior.beta, self.rng))

@@ -12,15 +12,19 @@ import numpy as np
 
 from bayesalpha.distributions.priors import ChiSquaredPrior, Prior
 from bayesalpha.kernels.conjugate import inner
+from bayesalpha.kernels.strides import (
+    FIRST_STRIDE,
+    PLAIN_SWEEPS,
+    along_ridge,
+    next_stride,
+    propose_factor,
+    scan_direction,
+)
 from bayesalpha.kernels.sweep import Mixture, log_evidence_ratio
 from bayesalpha.steps.base import Update
 from bayesalpha.steps.markers import Markers
 from bayesalpha.steps.slots import Free, Point, Slot
-from bayesalpha.steps.sweeps import GibbsSweep, scan_direction
-
-_PLAIN_SWEEPS = 20  # At the start of tuning, to leave the initial point.
-_TARGET_ACCEPTANCE = 0.7
-_FIRST_STRIDE, _LONGEST_STRIDE = 0.2, 2.0
+from bayesalpha.steps.sweeps import GibbsSweep
 
 
 class Parameter(NamedTuple):
@@ -80,13 +84,13 @@ class StridingUpdate(Update):
 
     def start_chain(self, rng: np.random.Generator) -> None:
         super().start_chain(rng)
-        self._strides = [_FIRST_STRIDE * scan_direction(rng) for _ in range(self.n_lines)]
+        self._strides = [FIRST_STRIDE * scan_direction(rng) for _ in range(self.n_lines)]
         self.line, self._visits = int(rng.integers(self.n_lines)), 0
 
     def may_stride(self) -> bool:
         """Go to the next line, and say whether the chain has left its start."""
         self.line, self._visits = (self.line + 1) % self.n_lines, self._visits + 1
-        return not self.tune or self._visits > _PLAIN_SWEEPS
+        return not self.tune or self._visits > PLAIN_SWEEPS
 
     def stride(self) -> float:
         """Return the distance to propose."""
@@ -94,12 +98,9 @@ class StridingUpdate(Update):
 
     def accept(self, log_ratio: float) -> bool:
         """Decide on the proposal."""
-        accepted, stride = -self.rng.standard_exponential() < log_ratio, self._strides[self.line]
-        if self.tune:
-            rate = math.sqrt(self.n_lines / max(self._visits, self.n_lines))
-            stride *= math.exp((accepted - _TARGET_ACCEPTANCE) * rate)
-            stride = max(-_LONGEST_STRIDE, min(stride, _LONGEST_STRIDE))
-        self._strides[self.line] = stride if accepted else -stride
+        accepted = -self.rng.standard_exponential() < log_ratio
+        rate = self.tune * math.sqrt(self.n_lines / max(self._visits, self.n_lines))
+        self._strides[self.line] = next_stride(self._strides[self.line], accepted, rate)
         return accepted
 
 
@@ -125,12 +126,8 @@ class JointSweep(GibbsSweep, StridingUpdate):
         """
         new_pi, factor, log_ratio = pi, math.exp(stride), 0.0
         if self._pi is not None:
-            new_pi = pi * factor / (1.0 - pi + pi * factor)
-            if not 0.0 < new_pi < 1.0:
-                return pi, 1.0, -math.inf
-            factor = (1.0 - pi) / (1.0 - new_pi)
-            log_ratio = self._pi.log_prior(point, new_pi) - self._pi.log_prior(point, pi)
-            log_ratio += math.log(new_pi / pi / factor)
+            new_pi, factor, log_ratio = along_ridge(pi, stride)
+            log_ratio += self._pi.log_prior(point, new_pi) - self._pi.log_prior(point, pi)
         if self._scaling is None:
             return new_pi, 1.0, log_ratio
         return new_pi, factor, log_ratio + self._scaling.log_prior_ratio(point, factor)
@@ -158,16 +155,9 @@ def draw_factor(
     log_prior_ratio: Callable[[float], float],
     rng: np.random.Generator,
 ) -> float:
-    """Return c, by which to multiply genetic values g, or one. It is given g'Wg and g'We.
-
-    The proposal is the likelihood of c, the slope of the records on the genetic values. What
-    remains is the prior of the variance, and the measure dc / |c| that scaling leaves invariant.
-    """
-    if squares <= 1e-8 * noise:  # No marker is included, and the rest is rounding.
-        return 1.0
-    c = 1.0 + product / squares + math.sqrt(noise / squares) * rng.standard_normal()
-    log_ratio = log_prior_ratio(c * c) - math.log(abs(c))
-    return c if -rng.standard_exponential() < log_ratio and c * c * squares > 1e-8 * noise else 1.0
+    """Return the factor of `propose_factor` if it is accepted, and otherwise one."""
+    c, threshold = propose_factor(squares, product, noise, rng)
+    return c if log_prior_ratio(c * c) > threshold else 1.0
 
 
 class Rescale(Update):

@@ -9,15 +9,12 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from bayesalpha.kernels._jit import Floats
-from bayesalpha.kernels.design import Design, Moments, moments, multiply, padded
+from bayesalpha.kernels.design import MAX_DRIFT, Design, Moments, moments, multiply, padded
 from bayesalpha.kernels.incidence import Incidence
 from bayesalpha.kernels.recursion import Recursion, apply, whiten
 from bayesalpha.kernels.sweep import Effects, Mixture
 from bayesalpha.steps.scope import Scope
 from bayesalpha.steps.slots import Free, Point, Slot
-
-# The genetic values are recomputed in float64 once they carry this many sweeps' rounding error.
-MAX_DRIFT = 32.0
 
 
 class MarkerSlots(NamedTuple):
@@ -83,11 +80,11 @@ class Markers:
     def forget(self) -> None:
         """Drop the cached genetic values."""
         self._cached_for: Effects | None = None
-        self._genetic, self._drift = np.empty(0), 0.0
+        self._genetic, self.drift = np.empty(0), 0.0
 
     def refresh(self) -> None:
         """Drop them if they carry any rounding error."""
-        if self._drift:
+        if self.drift:
             self.forget()
 
     def effects(self, point: Point) -> Effects:
@@ -118,7 +115,7 @@ class Markers:
         effects, cached = self.effects(point), self._cached_for
         if cached is None or cached.slab is not effects.slab or cached[1] is not effects.included:
             self._genetic = self.multiply(self.realised(effects))
-            self._cached_for, self._drift = effects, 0.0
+            self._cached_for, self.drift = effects, 0.0
         return self._genetic
 
     def get(self, point: Point) -> Floats:
@@ -137,22 +134,23 @@ class Markers:
     def put_swept(self, point: Point, effects: Effects, change: Floats) -> Point:
         """Return the point after a sweep that changed the genetic values by `change`."""
         values = self.genetic_values(point) + change
-        return self._put(point, effects, values, self._drift + 1.0)
+        return self.put(point, effects, values, self.drift + 1.0)
 
     def put_rescaled(self, point: Point, factor: float) -> Point:
         """Return the point with every effect multiplied by `factor`."""
         values, (slab, included) = factor * self.genetic_values(point), self.effects(point)
-        return self._put(point, Effects(factor * slab, included), values, self._drift * abs(factor))
+        return self.put(point, Effects(factor * slab, included), values, self.drift * abs(factor))
 
     def put_latent(self, point: Point, slab: Floats) -> Point:
         """Return the point with a slab that differs only where markers are excluded."""
         values = self.genetic_values(point)
-        return self._put(point, Effects(slab, self.effects(point).included), values, self._drift)
+        return self.put(point, Effects(slab, self.effects(point).included), values, self.drift)
 
-    def _put(self, point: Point, effects: Effects, values: Floats, drift: float) -> Point:
+    def put(self, point: Point, effects: Effects, values: Floats, drift: float) -> Point:
+        """Return the point with these effects, whose genetic `values` carry this `drift`."""
         for slot, value in zip((self.slots.slab, self.slots.included), effects, strict=True):
             if slot is not None and value is not slot.get(point):
                 point = cast(Free, slot).put(point, value)
-        self._genetic, self._drift = values, drift
+        self._genetic, self.drift = values, drift
         self._cached_for = self.effects(point) if drift < MAX_DRIFT else None
         return point

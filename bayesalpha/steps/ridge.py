@@ -1,33 +1,39 @@
 """Steps that draw all the effects of a ridge regression at once."""
 
 import math
-from collections.abc import Sequence
 
+import numpy as np
+
+from bayesalpha.distributions.priors import ChiSquaredPrior
 from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.collapsed import SLICE_WIDTH, Posterior, slide_one_trait
 from bayesalpha.kernels.conjugate import inner
 from bayesalpha.kernels.eigenbasis import log_marginal_likelihood
 from bayesalpha.kernels.slice import slice_step
-from bayesalpha.steps.base import Update
 from bayesalpha.steps.bases import basis_of
+from bayesalpha.steps.collapsed import InBasis
 from bayesalpha.steps.joint import Parameter
 from bayesalpha.steps.markers import Markers
 from bayesalpha.steps.slots import Free, Point
 from bayesalpha.steps.sweeps import SWEEPS_PER_DRAW
 
 
-class BlockedEffects(Update):
+class BlockedEffects(InBasis):
     """Draws the effects from their joint full conditional."""
 
     description = "blocked Gibbs"
     sweeps_per_draw = SWEEPS_PER_DRAW
 
-    def __init__(self, markers: Markers, effects: Free, moves: Sequence[Free] = ()) -> None:
-        super().__init__(markers.scope, [effects], moves)
-        self.markers, self._effects, self._basis = (
-            markers,
-            effects,
-            basis_of(markers.design, markers.weights),
-        )
+    def __init__(
+        self,
+        markers: Markers,
+        effects: Free,
+        variance: Parameter | None = None,
+        noise: Parameter | None = None,
+    ) -> None:
+        self._parameters = variance, noise
+        super().__init__(markers, effects, [own.slot if own else None for own in self._parameters])
+        self._basis = basis_of(markers.design, markers.weights)
 
     def _move_variances(self, point: Point, records: Floats, rotated: Floats) -> Point:
         return point
@@ -35,10 +41,10 @@ class BlockedEffects(Update):
     def update(self, point: Point) -> Point:
         markers, basis = self.markers, self._basis
         records = self.scope.residuals(point, without=markers)
-        rotated = basis.rotate(markers.sum_by_individual(records))
+        rotated = self.rotated(point, basis, records)
         point = self._move_variances(point, self.scope.whiten(records), rotated)
         variances = markers.slots.variance.get(point), self.scope.noise.get(point)
-        return self._effects.put(point, basis.draw(rotated, *variances, self.rng))
+        return self._effects.put(point, basis.draw(rotated[0], *variances, self.rng))
 
 
 class CollapsedRidge(BlockedEffects):
@@ -47,50 +53,43 @@ class CollapsedRidge(BlockedEffects):
     description = "variances with the effects integrated out, then the effects"
     sweeps_per_draw = 1
 
-    def __init__(
-        self,
-        markers: Markers,
-        effects: Free,
-        variance: Parameter | None,
-        noise: Parameter | None,
+    def _conjugate_priors(self, point: Point) -> tuple[Floats, Floats] | None:
+        """Return the priors as inverse Wisharts, if they are."""
+        dfs, scales = np.zeros(2), np.zeros((2, 1, 1))
+        for k, own in enumerate(self._parameters):
+            if own is not None:
+                if not isinstance(own.prior, ChiSquaredPrior):
+                    return None
+                scale = own.prior.scale if own.scale is None else own.scale.get(point)
+                dfs[k], scales[k] = own.prior.df, own.prior.df * scale
+        return dfs, scales
+
+    def _slide_under_any_prior(
+        self, point: Point, data: tuple[Floats, Floats, float, int], state: Floats, line: Floats
     ) -> None:
-        self._parameters = variance, noise
-        super().__init__(markers, effects, [p.slot for p in self._parameters if p])
-        self._mean_eigenvalue = self._basis.values.sum() / len(markers.incidence.all_rows)
-        # Lines along which to move the logarithms of the two variances.
-        if variance and noise:
-            self._lines = [(0.0, 1.0, True), (1.0, 1.0, False)]
-        else:
-            self._lines = [(bool(variance), bool(noise), False)] if variance or noise else []
-
-    def _along(
-        self, start: tuple[float, float], line: tuple[float, float, bool], move: float
-    ) -> tuple[float, float]:
-        """Return the variances after `move`. A line may hold the phenotypic variance constant."""
-        variance, noise = start[0] * math.exp(line[0] * move), start[1] * math.exp(line[1] * move)
-        if not line[2]:
-            return variance, noise
-        weight = self._mean_eigenvalue
-        factor = (weight * start[0] + start[1]) / (weight * variance + noise)
-        return variance * factor, noise * factor
-
-    def _move_variances(self, point: Point, records: Floats, rotated: Floats) -> Point:
-        data = self._basis.values, rotated, inner(records, records), len(records)
-
-        def log_density(values: tuple[float, float]) -> float:
+        def log_density(move: float, _: None) -> float:
+            values = np.exp(2.0 * (state + move * line)).tolist()
             total = log_marginal_likelihood(*data, *values)
             for parameter, value in zip(self._parameters, values, strict=True):
                 if parameter is not None:
                     total += parameter.log_prior(point, value) + math.log(value)
             return total
 
-        def slide(start: tuple[float, float], line: tuple[float, float, bool]) -> float:
-            return slice_step(lambda x: log_density(self._along(start, line, x)), 1.0, self.rng)
+        state += line * slice_step(log_density, SLICE_WIDTH, self.rng)
 
-        values = self.markers.slots.variance.get(point), self.scope.noise.get(point)
-        for line in self._lines:
-            values = self._along(values, line, slide(values, line))
-        for parameter, value in zip(self._parameters, values, strict=True):
+    def _move_variances(self, point: Point, records: Floats, rotated: Floats) -> Point:
+        state = 0.5 * np.log([self.markers.slots.variance.get(point), self.scope.noise.get(point)])
+        values, squares, count = self._basis.values, inner(records, records), len(records)
+        directions = self.directions(state)
+        if priors := self._conjugate_priors(point):
+            posterior = Posterior(values, rotated, np.array([[squares]]), count, *priors)
+            slide_one_trait(posterior, state, directions, self.rng)
+        else:
+            for line in directions:
+                self._slide_under_any_prior(
+                    point, (values, rotated[0], squares, count), state, line
+                )
+        for parameter, log_sd in zip(self._parameters, state, strict=True):
             if parameter is not None:
-                point = parameter.slot.put(point, value)
+                point = parameter.slot.put(point, math.exp(2.0 * log_sd))
         return point

@@ -55,11 +55,15 @@ class Schedule(CompoundStep):
                 method.update(point)
 
     @property
+    def _rows(self) -> list[tuple[str, str]]:
+        return [_row(part) for own in self.methods for part in getattr(own, "parts", [own])]
+
+    @property
     def _footer(self) -> str:
         return f"{self.thin} sweep{'s' * (self.thin > 1)} per kept draw"
 
     def __repr__(self) -> str:
-        rows = [("variable", "update"), *map(_row, self.methods)]
+        rows = [("variable", "update"), *self._rows]
         width = max(len(names) for names, _ in rows)
         return "\n".join([*(f"{names:{width}}  {update}" for names, update in rows), self._footer])
 
@@ -68,5 +72,5 @@ class Schedule(CompoundStep):
             row = "".join(f"<{tag} style='text-align:left'>{html.escape(c)}</{tag}>" for c in cells)
             return f"<tr>{row}</tr>"
 
-        body = "".join(line("td", _row(method)) for method in self.methods)
+        body = "".join(line("td", row) for row in self._rows)
         return f"<table>{line('th', ('variable', 'update'))}{body}</table><p>{self._footer}</p>"

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesalpha.kernels._jit import Floats
 from bayesalpha.kernels.bayes_b import metropolis_sweep
+from bayesalpha.kernels.strides import scan_direction
 from bayesalpha.kernels.sweep import (
     Effects,
     Mixture,
@@ -21,11 +22,6 @@ from bayesalpha.steps.slots import Free, Point, Slot
 SWEEPS_PER_DRAW = 10
 
 
-def scan_direction(rng: np.random.Generator) -> int:
-    """Toss a coin, since the reverse of a forward scan is a backward one."""
-    return 1 if rng.random() < 0.5 else -1
-
-
 class GibbsSweep(Update):
     """Draws each effect, with its indicator if it has one, from its full conditional."""
 
@@ -35,11 +31,11 @@ class GibbsSweep(Update):
     def __init__(self, markers: Markers, draws: Sequence[Free], moves: Sequence[Free] = ()) -> None:
         super().__init__(markers.scope, draws, moves)
         self.markers, self._squares = markers, markers.squares
-        self._holds_indicators = markers.slots.included not in (None, *draws)
+        self.holds_indicators = markers.slots.included not in (None, *draws)
         self._always = np.full(markers.count, -np.inf)
 
     def _thresholds(self, noise: float, effects: Effects, mixture: Mixture) -> Floats:
-        if self._holds_indicators:
+        if self.holds_indicators:
             return np.where(effects.included, -np.inf, np.inf)
         if mixture.pi == 0.0:
             return self._always
@@ -57,7 +53,7 @@ class GibbsSweep(Update):
         new, change, right_sides = gibbs_sweep(
             design, moments, weights, residuals, noise, old, mixture.variances, *draws
         )
-        if self._holds_indicators:
+        if self.holds_indicators:
             new = new._replace(included=old.included)
         return new, change, right_sides
 

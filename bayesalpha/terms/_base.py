@@ -81,6 +81,10 @@ class Block(ABC):
     def connect(self, scope: Scope) -> list[Update]:
         """Add the term to the residuals of `scope`, and return the steps that apply there."""
 
+    def combine(self, steps: list[Update]) -> list[Update]:
+        """Return all the steps, or faster ones that do the same. The block of y is asked."""
+        return steps
+
     def start(self, heritability: float, rng: np.random.Generator) -> dict[str, Any]:
         """Return starting values that suit a trait of this heritability."""
         return {}

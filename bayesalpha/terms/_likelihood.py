@@ -26,6 +26,7 @@ from bayesalpha.distributions.priors import (
 from bayesalpha.kernels._jit import Indices
 from bayesalpha.steps.base import Update
 from bayesalpha.steps.conjugate import Intercept, ResidualVariance
+from bayesalpha.steps.fused import fuse
 from bayesalpha.steps.location import FixedShift, locate
 from bayesalpha.steps.scope import Scope
 from bayesalpha.terms._base import Block, Built, Context
@@ -130,6 +131,9 @@ class Likelihood(Block):
         if scope.owns("residual_variance") and isinstance(noise, ChiSquaredPrior):
             steps.append(ResidualVariance(scope, scope.free("residual_variance"), noise))
         return steps
+
+    def combine(self, steps: list[Update]) -> list[Update]:
+        return fuse(steps) if self.context.tuned else steps
 
     def start(self, heritability: float, rng: np.random.Generator) -> dict[str, Any]:
         mean = rng.normal(self.context.records.mean, 3.0 * self.standard_error)

@@ -80,7 +80,8 @@ class TraitMarkerBlock(Block):
                 _SWEEPS_WITH_MISSING_CELLS if np.isnan(self.context.records.values).any() else 1
             )
         sweeps = 1 if self.priors.mixed else sweeps
-        return BlockedTraits(markers, scope.free(self._slab), (common, noise), sweeps)
+        size = self.context.records.values.shape[1]
+        return BlockedTraits(markers, scope.free(self._slab), (common, noise), sweeps, size)
 
     def _sweep(self, scope: Scope, markers: TraitMarkers, common: Covariance | None) -> Update:
         if self.sampler == "pedigree":

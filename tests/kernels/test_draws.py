@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import bayesalpha as ba
 from bayesalpha.kernels import eigenbasis
-from bayesalpha.kernels.conjugate import draw_mixing_variances
+from bayesalpha.kernels.conjugate import draw_chi_squared, draw_mixing_variances
+from bayesalpha.kernels.design import dense_design, product
 from bayesalpha.kernels.elementary import exp_negative
 from bayesalpha.kernels.slice import slice_step
 from bayesalpha.kernels.sweep import Mixture, log_evidence_ratio
@@ -57,4 +59,26 @@ def test_marginal_likelihood_in_the_eigenbasis(n, p, rng, monkeypatch):
 
 def test_slice_sampler_refuses_a_point_of_zero_density(rng):
     with pytest.raises(FloatingPointError):
-        slice_step(lambda x: -np.inf, 1.0, rng)
+        slice_step(lambda *_: -np.inf, 1.0, rng)
+
+
+@pytest.mark.parametrize("df", [1.0, 4.0, 4.5, 5.0, 8.0, 9.0])
+def test_chi_squared(df, rng):
+    draws = [draw_chi_squared(df, rng) for _ in range(4000)]
+    assert stats.kstest(draws, stats.chi2(df).cdf).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1.0, 1e9])
+def test_effects_in_float32_are_within_their_stated_error(unit, rng):
+    genotypes = ba.simulate.population(150, 2500, random_seed=0).genotypes
+    design = ba.steps(ba.ridge(genotypes, rng.normal(size=150))).methods[0].markers.design
+    basis = eigenbasis.decompose(design, weights := rng.uniform(0.5, 2, 150))
+    variances = 1e4 * unit**2 / basis.values.max(), unit**2  # The limit of its use.
+    given = np.sqrt(basis.values * variances[0] + variances[1]) * rng.normal(size=149), *variances
+    exact = eigenbasis.draw_effects(design, basis, *given, np.random.default_rng(1))
+    quick = eigenbasis.draw_effects_in_singles(
+        design, basis, dense_design(basis.vectors).dosages, *given, np.random.default_rng(1)
+    )
+    # The error in the metric of the posterior, for each direction that the records inform.
+    squares = weights @ product(design, quick - exact) ** 2 / variances[1]
+    assert 0 < np.sqrt((squares + np.sum((quick - exact) ** 2) / variances[0]) / 149) < 0.002

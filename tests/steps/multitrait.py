@@ -41,7 +41,7 @@ MUTANTS = {
     "traits lasso, records, no D in the covariance with g, as printed": (
         "BlockedTraits", "steps.multitrait.ridge", " * roots[:, None]", ""),
     "traits ridge, half the prior in the collapsed update": (
-        "BlockedTraits", "steps.multitrait.ridge", "return prior +", "return 0.5 * prior +"),
+        "BlockedTraits", "kernels.collapsed", "return prior +", "return 0.5 * prior +"),
     "traits ridge, paper, means without their prior": (
         "TraitMeans", CONJUGATE, " + prior.precision * (prior.mean - old)", ""),
     "traits ridge, paper, T more residual df, as printed": (

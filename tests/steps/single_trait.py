@@ -12,6 +12,7 @@ CASES = dict(
         case("ridge, single site", {"sampler": "single_site"}),
         case("wide ridge"),
         case("bayes_a"),
+        case("bayes_a, apart", apart=True),
         case("bayes_a, paper", PAPER, long=True),
         case("bayes_b"),
         case("bayes_b, paper", PAPER, long=True),
@@ -19,11 +20,14 @@ CASES = dict(
         case("bayes_b, mh_local", {"sampler": "mh_local"}),
         case("bayes_c"),
         case("bayes_cpi"),
+        case("bayes_cpi, apart", apart=True),
         case("bayes_cpi, paper", PAPER),
         case("bayes_cpi, nuts", nuts=True, draws=6000),
         case("lasso"),
+        case("lasso, apart", apart=True, long=True),
         case("lasso, paper", PAPER, long=True),
         case("half-normal", draws=8000),
+        case("ridge with any prior", draws=8000, long=True),
         case("not conjugate", draws=8000, long=True),
     ]
 )
@@ -35,12 +39,18 @@ MUTANTS = {
         "GibbsSweep", "kernels.sweep", "(score + normals[j])", "(score + 1.2 * normals[j])"),
     "bayes_cpi, paper, no determinant": (
         "GibbsSweep", "kernels.sweep", "prior_odds * math.sqrt(inflation)", "prior_odds"),
-    "bayes_cpi, no Jacobian of pi": (
-        "JointSweep", "steps.joint", "log_ratio += math.log(new_pi / pi / factor)", "pass"),
-    "bayes_a, no evidence": (
+    "bayes_cpi, apart, no Jacobian of pi": (
+        "JointSweep", "kernels.strides", "math.log(new_pi / pi / factor)", "0.0"),
+    "bayes_cpi, records counted without their own scatter": (
+        "FusedSteps", "kernels.alphabet_chain", ", chain.scalars.within", ", 0.0"),
+    "bayes_a, no prior of the scale in the joint moves": (
+        "FusedSteps", "kernels.alphabet_chain", " - s.rate * s.scale * (factor - 1.0)", ""),
+    "bayes_b, one locus df too many": (
+        "FusedSteps", "kernels.alphabet_chain", "_draw_divisors(s.df,", "_draw_divisors(s.df + 1,"),
+    "bayes_a, apart, no evidence": (
         "JointSweep", "kernels.sweep", "log_ratio += new_h - old_h", "pass"),
-    "lasso, Haar measure upside down": (
-        "Rescale", "steps.joint", " - math.log(abs(c))", " + math.log(abs(c))"),
+    "lasso, apart, Haar measure upside down": (
+        "Rescale", "kernels.strides", "c, math.log(abs(c))", "c, -math.log(abs(c))"),
     "bayes_cpi, nuts, no half": (
         "IndicatorSweep", "kernels.sweep", "0.5 * squares * slab**2", "squares * slab**2"),
     "bayes_b, mh_prior, one df too many": (
@@ -50,7 +60,12 @@ MUTANTS = {
         "MetropolisSweep", "kernels.bayes_b", "(to, df, scale) - proposal", "(to, df, scale)"),
     "ridge, paper blocked, no simulated errors": (
         "BlockedEffects", "kernels.eigenbasis", "effects) - errors", "effects)"),
-    "wide ridge, no Jacobian of the logarithms": (
+    "wide ridge, two df too many": (
+        "CollapsedRidge", "kernels.collapsed", "(dfs[k] * logs[k]", "((dfs[k] + 2) * logs[k]"),
+    "wide ridge, no simulated errors in float32": (
+        "CollapsedRidge", "kernels.eigenbasis", " - math.sqrt(noise) * rng.standard_normal())",
+        ")"),
+    "ridge with any prior, no Jacobian of the logarithms": (
         "CollapsedRidge", "steps.ridge", " + math.log(value)", ""),
     "ridge, paper, intercept without its prior": (
         "Intercept", "kernels.conjugate", "precision + prior_precision\n", "precision\n"),

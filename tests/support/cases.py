@@ -15,6 +15,8 @@ def _lengthen_stride(step):
     for method in step.methods:
         if hasattr(method, "_strides"):
             method._strides = [6 * stride for stride in method._strides]
+        if hasattr(method, "_stride"):
+            method._stride *= 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +27,11 @@ class Case:
     draws: int = 16000
     long: bool = False
     enumerable: bool = True
+    apart: bool = False  # Run the parts of a fused step, as a model with more terms does.
 
     def schedule(self, model=None):
-        return ba.steps(model or self.problem.build(**self.options), thin=1, nuts=self.nuts)
+        whole = ba.steps(model or self.problem.build(**self.options), thin=1, nuts=self.nuts)
+        return Schedule(whole.methods[0].parts, 1) if self.apart else whole
 
     def steps(self):
         return {

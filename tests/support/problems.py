@@ -185,5 +185,6 @@ PROBLEMS = {
     "bayes_cpi": Problem(ba.bayes_cpi, SLAB, pi=BETA, noise=NOISE, records=REPEATED),
     "lasso": Problem(ba.lasso, SLAB, noise=NOISE),
     "half-normal": Problem(ba.bayes_cpi, SLAB, pi=BETA, noise=half_normal(1.0)),
+    "ridge with any prior": Problem(ba.ridge, half_normal(0.8), noise=half_normal(1.0)),
     "not conjugate": Problem(ba.bayes_cpi, half_normal(0.8), pi=UNIFORM, noise=NOISE),
 }

@@ -10,11 +10,10 @@ import numpy as np
 from bayesalpha.kernels import matrices
 from bayesalpha.kernels._jit import Floats
 from bayesalpha.kernels.block_sweep import chromosome_values
-from bayesalpha.kernels.design import Design, multiply
+from bayesalpha.kernels.design import MAX_DRIFT, Design, multiply
 from bayesalpha.kernels.incidence import Incidence
 from bayesalpha.kernels.recursion import Recursion, whiten
 from bayesalpha.kernels.spatial import Chromosomes
-from bayesalpha.steps.markers import MAX_DRIFT
 from bayesalpha.steps.scope import Scope
 from bayesalpha.steps.slots import Free, Point, Slot
 

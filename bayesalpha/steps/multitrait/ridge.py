@@ -6,17 +6,16 @@ import numpy as np
 
 from bayesalpha.kernels import matrices
 from bayesalpha.kernels._jit import Floats
-from bayesalpha.kernels.eigenbasis import log_marginal_likelihood_of_traits
-from bayesalpha.kernels.slice import slice_step
+from bayesalpha.kernels.collapsed import Posterior, slide_traits
 from bayesalpha.kernels.threads import one_thread
-from bayesalpha.steps.base import Update
 from bayesalpha.steps.bases import Basis, basis_of
+from bayesalpha.steps.collapsed import InBasis
 from bayesalpha.steps.multitrait.state import TraitMarkers
 from bayesalpha.steps.multitrait.sweeps import Covariance
 from bayesalpha.steps.slots import Free, Point
 
 
-class BlockedTraits(Update):
+class BlockedTraits(InBasis):
     """Draws the effects from their joint full conditional, by one solve in an eigenbasis.
 
     With mixing variances D this is the sampler of Gianola and Fernando (2020, Appendix D), and it
@@ -24,15 +23,23 @@ class BlockedTraits(Update):
     the markers and of the residuals, with the effects integrated out.
     """
 
+    markers: TraitMarkers
+
     def __init__(
         self,
         markers: TraitMarkers,
         effects: Free,
         collapsed: Sequence[Covariance | None],
         sweeps_per_draw: int,
+        n_traits: int,
     ) -> None:
-        super().__init__(markers.scope, [effects], [c.slot for c in collapsed if c])
-        self.markers, self._effects, self._collapsed = markers, effects, collapsed
+        super().__init__(markers, effects, [c.slot if c else None for c in collapsed], n_traits)
+        self._collapsed, self._dfs = (
+            collapsed,
+            np.array([c.prior.df if c else 0.0 for c in collapsed], float),
+        )
+        absent = np.zeros((n_traits, n_traits))
+        self._scales = np.array([c.prior.scale if c else absent for c in collapsed], float)
         self.sweeps_per_draw, mixed = sweeps_per_draw, markers.slots.mixing is not None
         self._basis = None if mixed else basis_of(markers.design, markers.weights)
         self.description = "blocked Gibbs" + " in the space of the records" * mixed
@@ -52,32 +59,25 @@ class BlockedTraits(Update):
     def _move_covariances(
         self, point: Point, basis: Basis, records: Floats, rotated: Floats
     ) -> Point:
-        data = basis.values, rotated, matrices.cross(records, records), len(records)
+        if not any(self._collapsed):
+            return point
         factors = [self.markers.slots.variance.get(point), self.scope.noise.get(point)]
-
-        def slide(which: int, covariance: Covariance, free: Floats, axis: Floats) -> float:
-            def log_density(move: float) -> float:
-                factors[which] = matrices.from_free(free + move * axis)
-                prior = covariance.prior.log_invariant_density(factors[which])
-                return prior + log_marginal_likelihood_of_traits(*data, factors[0], factors[1])
-
-            return slice_step(log_density, 0.5, self.rng)
-
-        for which, covariance in enumerate(self._collapsed):
-            if covariance is not None:
-                free = matrices.to_free(factors[which])
-                for axis in np.eye(len(free)):
-                    free = free + axis * slide(which, covariance, free, axis)
-                factors[which] = matrices.from_free(free)
-                point = covariance.slot.put(point, factors[which])
+        state = matrices.to_free(np.array(factors)).ravel()
+        data = basis.values, rotated, matrices.cross(records, records), len(records)
+        posterior = Posterior(*data, self._dfs, self._scales)
+        slide_traits(posterior, state, self.directions(state), self.rng)
+        for own, factor in zip(
+            self._collapsed, matrices.from_free(state.reshape(2, -1)), strict=True
+        ):
+            if own is not None:
+                point = own.slot.put(point, factor)
         return point
 
     def update(self, point: Point) -> Point:
         markers, roots = self.markers, np.sqrt(self.markers.mixing(point))
         basis = self._decomposed(roots)
         records = markers.scope.completed_residuals(point, self.rng) + markers.get(point)
-        sums = np.ascontiguousarray(markers.sum_by_individual(records).T)
-        rotated = np.array([basis.rotate(trait) for trait in sums])
+        rotated = self.rotated(point, basis, records)
         point = self._move_covariances(point, basis, self.scope.whiten(records), rotated)
         traits = markers.canonical(point)
         parts = zip(traits.split(rotated.T), traits.variances, strict=True)

@@ -89,4 +89,4 @@ class TraitMarkers(Markers):
         values = self.genetic_values(point) @ matrix.T
         effects = Effects(slab @ matrix.T, categories)
         magnification = (np.abs(matrix) @ sds / sds).max()
-        return self._put(point, effects, values, self._drift * magnification)
+        return self.put(point, effects, values, self.drift * magnification)

@@ -16,11 +16,12 @@ from bayesalpha.kernels.category_sweep import (
     SLAB_ONLY,
     category_sweep,
 )
+from bayesalpha.kernels.strides import scan_direction
 from bayesalpha.kernels.sweep import Effects, Mixture, gibbs_sweep, log_evidence_ratio
 from bayesalpha.steps.joint import StridingUpdate
 from bayesalpha.steps.multitrait.state import TraitMarkers
 from bayesalpha.steps.slots import Free, Point
-from bayesalpha.steps.sweeps import SWEEPS_PER_DRAW, scan_direction
+from bayesalpha.steps.sweeps import SWEEPS_PER_DRAW
 
 _DESCRIPTIONS = {
     BY_TRAIT: "Gibbs sampler I (trait by trait)",

@@ -1,0 +1,75 @@
+"""The values of a model's variables at each kept point."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pytensor.compile import SharedVariable
+from pytensor.graph.basic import Constant
+from pytensor.graph.fg import FunctionGraph
+from pytensor.graph.replace import graph_replace
+from pytensor.scalar import Cast
+from pytensor.tensor.elemwise import Elemwise
+
+from bayesalpha.distributions.genotype_product import labelled_products
+from bayesalpha.steps.slots import Point
+
+_Cell = list[Any]
+
+
+def _apply(function: Any, inputs: list[_Cell], output: _Cell, dtype: str) -> None:
+    output[0] = np.asarray(function(*[cell[0] for cell in inputs]), dtype)
+
+
+def _numpy_function(node: Any) -> Any:
+    """Return NumPy's own form of a cast, or of an elementwise operation in float64."""
+    if not isinstance(node.op, Elemwise):
+        return None
+    if isinstance(node.op.scalar_op, Cast):
+        return np.asarray
+    name, *counts = getattr(node.op.scalar_op, "nfunc_spec", None) or ("",)
+    is_plain = counts == [len(node.inputs), 1] and "float64" in {own.dtype for own in node.inputs}
+    return vars(np).get(name) if is_plain else None
+
+
+def _operation(node: Any, cells: dict[Any, _Cell]) -> Callable[[], Any]:
+    """Return what computes a node. PyTensor's checks would take ten times as long as a ufunc."""
+    if function := _numpy_function(node):
+        inputs, (output,) = [cells[own] for own in node.inputs], node.outputs
+        return functools.partial(_apply, function, inputs, cells[output], output.dtype)
+    return node.op.make_thunk(node, cells, {own: [True] for own in cells}, [], impl="py")
+
+
+class Values:
+    """Interprets the model's graph: so few operations are not worth compiling.
+
+    The genotype products of the `cached` terms are inputs, in the order of `labels`.
+    """
+
+    def __init__(self, model: pm.Model, cached: Mapping[str, Any]) -> None:
+        variables = model.replace_rvs_by_values(model.unobserved_RVs)
+        products = {k: node for k, node in labelled_products(variables).items() if k in cached}
+        stand_ins = {node: node.type() for node in products.values()}
+        outputs = graph_replace(variables, stand_ins) if products else variables
+        graph = FunctionGraph(outputs=outputs, clone=False)
+        inputs = [*model.value_vars, *stand_ins.values()]
+        cells: dict[Any, _Cell] = {own: [None] for own in (*graph.variables, *inputs)}
+        for own, cell in cells.items():
+            if isinstance(own, Constant | SharedVariable):
+                cell[0] = own.data if isinstance(own, Constant) else own.get_value(borrow=True)
+        self.labels, self._keys = list(products), [value.name for value in model.value_vars]
+        self._operations = [_operation(node, cells) for node in graph.toposort()]
+        self._inputs = [cells[own] for own in inputs]
+        names = [rv.name for rv in model.unobserved_RVs]
+        self._outputs = {name: cells[own] for name, own in zip(names, outputs, strict=True)}
+
+    def __call__(self, point: Point, products: list[Any]) -> dict[str, Any]:
+        """Return the values by name. The next call may overwrite them."""
+        given = [*(point[key] for key in self._keys), *products]
+        for cell, value in zip(self._inputs, given, strict=True):
+            cell[0] = np.asarray(value)
+        for operation in self._operations:
+            operation()
+        return {name: np.asarray(cell[0]) for name, cell in self._outputs.items()}

@@ -1,0 +1,82 @@
+"""The data and the priors that every tool is given."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+import bayesalpha as ba
+
+DF, SCALE_SHAPE = 4, 1.1
+TRAITS = {
+    "wheat": ["yield_1", "yield_2"],
+    "pine": ["rust_bin", "rust_gall_vol"],
+    "mice": ["bmi", "body_length"],
+}
+PI = {"bayes_b": 0.95, "bayes_cpi": 0.5}  # Its value, or the mean of its uniform prior.
+
+
+def simulated(individuals: int, markers: int) -> tuple[ba.Genotypes, pd.DataFrame]:
+    """Return a population whose trait has a QTL in every 50 markers."""
+    data = ba.simulate.population(individuals, markers, n_qtl=markers // 50, random_seed=0)
+    return data.genotypes, data.phenotypes.to_frame("y")
+
+
+@functools.lru_cache(maxsize=1)
+def load(name: str) -> tuple[ba.Genotypes, pd.DataFrame]:
+    """Return a public data set, or a simulated one with a name such as "5000x50000"."""
+    if name not in TRAITS:
+        return simulated(*map(int, name.split("x")))
+    data = getattr(ba.datasets, f"load_{name}")()
+    y = data.phenotypes[TRAITS[name]].dropna()
+    return ba.Genotypes(data.genotypes.to_pandas().loc[y.index]).filter(min_maf=1e-9), y
+
+
+@functools.cache
+def _total_variance(data: str) -> float:
+    dosages = load(data)[0].to_pandas()
+    return float((dosages.var(ddof=0) * dosages.notna().mean()).sum())
+
+
+@dataclass(frozen=True)
+class Case:
+    """A method on a data set. "bayes_a_scale" is BayesA with a gamma prior on its scale."""
+
+    data: str
+    method: str
+
+    def __str__(self) -> str:
+        return f"{self.method}, {self.data}"
+
+    @property
+    def y(self) -> pd.DataFrame:
+        """The standardised records, in the order of the genotypes."""
+        y = load(self.data)[1].iloc[:, : 2 if self.method.startswith("multitrait") else 1]
+        return (y - y.mean()) / y.std()
+
+    @property
+    def priors(self) -> dict[str, float]:
+        """The usual ones for a heritability of a half."""
+        pi, half = PI.get(self.method, 0.0), 0.5 * (DF - 2) / DF
+        scale = half / ((1 - pi) * _total_variance(self.data))
+        return {"df": DF, "residual": half, "marker": scale, "pi": pi, "shape": SCALE_SHAPE}
+
+    def model(self, **options: Any) -> pm.Model:
+        """Return our model."""
+        genotypes, priors = load(self.data)[0], self.priors
+        if self.method == "multitrait_ridge":  # BGLR adds the number of traits to the first df.
+            for part, df in (("marker", DF + 4), ("residual", DF + 2)):
+                options[f"{part}_covariance"] = ba.InverseWishart(df, DF * priors[part] * np.eye(2))
+        if self.method.startswith("multitrait"):
+            return getattr(ba, self.method)(genotypes, self.y, **options)
+        options["residual_variance"] = ba.ScaledInvChiSquared(DF, priors["residual"])
+        if self.method == "bayes_a_scale":
+            rate = (SCALE_SHAPE - 1) / priors["marker"]
+            options["marker_scale"] = pm.Gamma.dist(SCALE_SHAPE, rate)
+        else:
+            options["marker_variance"] = ba.ScaledInvChiSquared(DF, priors["marker"])
+        factory = getattr(ba, self.method.removesuffix("_scale"))
+        return factory(genotypes, self.y.iloc[:, 0], **options)

@@ -1,0 +1,90 @@
+"""Running whichever of BGLR, hibayes and JanusX are installed, on one thread.
+
+The first two are R packages. JanusX needs its own environment: set JANUSX_PYTHON to its Python.
+"""
+
+import functools
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from _cases import Case, load
+
+SCRIPTS = Path(__file__).resolve().with_name("peers")
+ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OPENBLAS", "OMP", "MKL", "RAYON")}
+COMMANDS = {
+    "BGLR": ["Rscript", str(SCRIPTS / "bglr.R")],
+    "hibayes": ["Rscript", str(SCRIPTS / "hibayes.R")],
+    "JanusX": [os.environ.get("JANUSX_PYTHON", ""), str(SCRIPTS / "janusx_fit.py")],
+}
+_ALPHABET = ("bayes_a", "bayes_b", "bayes_cpi")
+_METHODS = {"hibayes": (*_ALPHABET, "lasso"), "JanusX": _ALPHABET}
+
+
+@functools.cache
+def is_installed(tool: str) -> bool:
+    """Say whether a tool can be loaded."""
+    program = COMMANDS[tool][0]
+    probe = ["-c", "import janusx"] if tool == "JanusX" else ["-e", f"library({tool})"]
+    return (
+        bool(program and shutil.which(program))
+        and not subprocess.run([program, *probe], capture_output=True).returncode
+    )
+
+
+def peers_for(case: Case) -> list[str]:
+    """Return the installed tools that have a case's method."""
+    return [
+        tool
+        for tool in COMMANDS
+        if case.method in _METHODS.get(tool, [case.method]) and is_installed(tool)
+    ]
+
+
+@functools.lru_cache(maxsize=1)
+def _genotype_file(data: str) -> "tempfile._TemporaryFileWrapper[bytes]":
+    """Write float32 dosages, marker by marker, with the marker's mean for a missing call."""
+    file = tempfile.NamedTemporaryFile(suffix=".bin")  # noqa: SIM115 (it lives in the cache)
+    for calls in load(data)[0].to_pandas().to_numpy().T:
+        file.write(np.where(np.isnan(calls), np.nanmean(calls), calls).astype("f4").tobytes())
+    file.flush()
+    return file
+
+
+def command(tool: str, case: Case, folder: Path, seed: int, sweeps: list[int]) -> list[str]:
+    """Write the input to `folder`, and return the command that makes a run of each length."""
+    case.y.to_csv(folder / "y.csv", index=False)
+    settings = case.priors | {"method": case.method, "seed": seed}
+    settings |= {"genotypes": _genotype_file(case.data).name}
+    pd.DataFrame([settings]).to_csv(folder / "settings.csv", index=False)
+    return [*COMMANDS[tool], str(folder), *map(str, sweeps)]
+
+
+def _run(arguments: list[str]) -> list[float]:
+    printed = subprocess.check_output(arguments, env=os.environ | ONE_THREAD, text=True)
+    return [float(seconds) for seconds in printed.splitlines()[-1].split()]
+
+
+def seconds_per_sweep(tool: str, case: Case, seed: int, sweeps: int) -> float:
+    """Return the difference between a long and a short run, for each further sweep."""
+    with tempfile.TemporaryDirectory() as folder:
+        short, long = _run(command(tool, case, Path(folder), seed, [10, 10 + sweeps]))
+    return (long - short) / sweeps
+
+
+def bglr_draws(case: Case, sweeps: int) -> pd.DataFrame:
+    """Return every fifth draw of BGLR's scalars."""
+    with tempfile.TemporaryDirectory() as folder:
+        _run(command("BGLR", case, Path(folder), 0, [sweeps]))
+        tables = {
+            path.stem: pd.read_csv(path, sep=r"\s+", header=None).apply(
+                pd.to_numeric, errors="coerce"
+            )
+            for path in sorted(Path(folder).glob("*.dat"))
+        }
+    draws = pd.concat({k: v.dropna().reset_index(drop=True) for k, v in tables.items()}, axis=1)
+    return draws.set_axis([f"{name}.{k}" for name, k in draws.columns], axis=1)

@@ -1,0 +1,16 @@
+# Prints the seconds of each run of hibayes.
+source(file.path(dirname(sub("--file=", "", grep("^--file=", commandArgs(), value = TRUE))), "input.R"))
+suppressMessages(library(hibayes))
+x <- read_dosages(centre = FALSE)
+records <- data.frame(id = seq_len(nrow(y)), y = y[, 1])
+methods <- c(bayes_a = "BayesA", bayes_b = "BayesB", bayes_cpi = "BayesCpi", lasso = "BayesL")
+
+# Its s2vg is the scale of the genetic variance. Every run keeps only its last two draws.
+print_seconds(function(sweeps) {
+  ibrm(y ~ 1,
+    data = records, M = x, M.id = records$id, method = methods[[settings$method]],
+    Pi = if (settings$pi > 0) c(settings$pi, 1 - settings$pi),
+    dfvg = settings$df, s2vg = settings$residual, dfve = settings$df, s2ve = settings$residual,
+    niter = sweeps, nburn = sweeps - 2, thin = 1, seed = settings$seed, threads = 1, verbose = FALSE
+  )
+})
