@@ -22,6 +22,8 @@ lint: $(VENV)/installed
 
 bench: $(VENV)/installed
 	$(BIN)/python benchmarks/sweep.py
+	$(BIN)/python benchmarks/mixing.py
+	$(BIN)/python benchmarks/resources.py
 	$(BIN)/python benchmarks/dynamic.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/loo.py

@@ -11,8 +11,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from _cases import Case, load
 from _measure import peak_gigabytes
-from bed_reader import create_bed
+from _peers import command, is_installed
+from bed_reader import create_bed, to_bed
 
 # Individuals, markers, and the options of `sample`.
 CASES = {
@@ -23,12 +25,13 @@ CASES = {
     "draws x 16": (200, 50_000, {"draws": 32_000, "tune": 10, "thin": 1}),
 }
 FIT = """
-import warnings
+import logging, warnings
 import bayesalpha as ba
 
+logging.disable()
 warnings.simplefilter("ignore", ba.ConvergenceWarning)
 model = ba.bayes_cpi(ba.read_genotypes({bed!r}), ba.read_phenotypes({records!r})["y"])
-ba.summary(ba.sample(model, chains=2, cores=2, random_seed=0, progressbar=False, **{options}))
+ba.summary(ba.sample(model, random_seed=0, progressbar=False, **{options}))
 """
 
 
@@ -49,15 +52,40 @@ def write_data(folder: Path, individuals: int, markers: int) -> tuple[str, str]:
     return str(folder / "data.bed"), str(folder / "records.csv")
 
 
+def against_bglr() -> None:
+    """Print the peaks of one chain of 300 sweeps each, from a file to the results."""
+    case = Case("5000x50000", "bayes_cpi")
+    with tempfile.TemporaryDirectory() as folder:
+        bed, records = Path(folder, "data.bed"), Path(folder, "records.csv")
+        to_bed(
+            bed,
+            load(case.data)[0].to_pandas().to_numpy("i1", copy=True),
+            {"iid": list(case.y.index)},
+        )
+        case.y.to_csv(records, index_label="id")
+        options = {"chains": 1, "draws": 20, "tune": 10}
+        script = FIT.format(bed=str(bed), records=str(records), options=options)
+        ours = peak_gigabytes([sys.executable, "-c", script])
+        theirs = np.nan
+        if is_installed("BGLR"):
+            theirs = peak_gigabytes(command("BGLR", case, Path(folder), 0, [300]))
+    print(f"{case}: {ours:.2f} GB, BGLR {theirs:.2f} GB, ratio {theirs / ours:.1f}", flush=True)
+
+
 def main() -> None:
     """Run each case in a new process."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=list(CASES))
+    parser.add_argument("cases", nargs="*", default=["BGLR", *CASES])
     for name in parser.parse_args().cases:
+        if name == "BGLR":
+            against_bglr()
+            continue
         individuals, markers, options = CASES[name]
         with tempfile.TemporaryDirectory() as folder:
             bed, records = write_data(Path(folder), individuals, markers)
-            script = FIT.format(bed=bed, records=records, options=options)
+            script = FIT.format(
+                bed=bed, records=records, options={"chains": 2, "cores": 2} | options
+            )
             peak = peak_gigabytes([sys.executable, "-c", script])
         print(f"{name}: {individuals:,} x {markers:,}, {options}: {peak:.2f} GB", flush=True)
 

@@ -23,7 +23,7 @@ LOWEST_USER = {
     "xarray": "data",
     "pymc": "distributions",
     "pytensor": "distributions",
-    "arviz": "sampling",
+    "arviz": "_compat",
     "matplotlib": "plots",
 }
 

@@ -120,7 +120,7 @@ class Checkpoint:
         """Refuse another run. Put this one's draws in the store, and return its positions."""
         run = {
             "format": FORMAT_VERSION,
-            "versions": [__version__, metadata.version("pymc")],
+            "versions": [f"{__version__}+{fingerprint.source_digest()}", metadata.version("pymc")],
             "settings": json.loads(json.dumps(settings)),
             "probe": fingerprint.probe_point(model),
             "labels": fingerprint.labels_digest(model),

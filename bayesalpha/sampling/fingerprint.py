@@ -4,8 +4,10 @@ Its log density at one point covers the priors and the data, whatever the versio
 Under the same versions a digest of the data also catches a change too small for that.
 """
 
+import functools
 import hashlib
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -102,3 +104,10 @@ def data_digest(model: pm.Model) -> str:
             }
         )
     )
+
+
+@functools.cache
+def source_digest() -> str:
+    """Return a digest of the package, which tells apart two installs of one version number."""
+    paths = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]

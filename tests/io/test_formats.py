@@ -373,8 +373,8 @@ def test_real_maize_and_jwas_files(data_folder, caplog):
     )
     assert ba.read_phenotypes(folder / "phenotypes.txt").loc["a1", "x3"] == "m"
     assert ba.read_pedigree(folder / "pedigree.txt").loc["a1"].isna().all()
-    assert ba.read_map(data_folder / "mice" / "map.csv").equals(
-        ba.datasets.load_mice().genotypes.map
+    pd.testing.assert_frame_equal(
+        ba.read_map(data_folder / "mice" / "map.csv"), ba.datasets.load_mice().genotypes.map
     )
 
 

@@ -147,6 +147,7 @@ def test_other_folders_and_damaged_checkpoints_are_refused(tmp_path):
         run("ridge", checkpoint=folder)
 
 
+@pytest.mark.filterwarnings("ignore:The steps have changed")
 def test_a_checkpoint_of_format_1_goes_on(tmp_path):
     shutil.copytree(ROOT / "tests" / "formats" / "checkpoint-1", folder := tmp_path / "run")
     found = ba.sample(

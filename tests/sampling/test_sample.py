@@ -102,8 +102,9 @@ def test_thin_is_sweeps_per_draw(population):
     model = ba.bayes_a(population.genotypes, population.phenotypes)
     options = {"tune": 0, "chains": 1, "random_seed": 1, "progressbar": False}
     every, third = (ba.sample(model, 30 // thin, thin=thin, **options) for thin in (1, 3))
-    np.testing.assert_array_equal(
-        every.posterior["intercept"][:, 2::3], third.posterior["intercept"]
+    # Each kept draw recomputes the genetic values, so the two differ by float32 rounding.
+    np.testing.assert_allclose(
+        every.posterior["intercept"][:, 2::3], third.posterior["intercept"], atol=1e-5
     )
 
 
