@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4
 
-.PHONY: demo test test-long lint bench
+.PHONY: demo test test-long test-examples lint docs bench
 
 demo: $(VENV)/installed
 	$(BIN)/python tutorials/demo.py
@@ -14,6 +14,13 @@ test: $(VENV)/installed
 
 test-long: $(VENV)/installed
 	$(PYTEST) -m long -rP
+
+test-examples: $(VENV)/docs-installed
+	$(BIN)/python -m pytest -m example --durations 5
+
+docs: $(VENV)/docs-installed
+	$(BIN)/python -m sphinx --fail-on-warning --fresh-env --conf-dir docs . build/site
+	@echo "Open build/site/docs/index.html"
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
@@ -33,4 +40,8 @@ $(VENV)/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bayesalpha needs Python 3.11 or later: make PYTHON=...")'
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable '.[test,lint]'
+	touch $@
+
+$(VENV)/docs-installed: $(VENV)/installed
+	$(BIN)/python -m pip install --quiet --editable '.[docs]'
 	touch $@

@@ -137,7 +137,15 @@ def gini(
     """Return the Gini coefficient: twice the area between the Lorenz curve and the diagonal.
 
     It is 0 if all contribute equally, and near 1 if one contributes everything. Normal genetic
-    values give 2 / pi over genotypes. The parameters are those of `lorenz`.
+    values give 2 / pi over genotypes.
+
+    Parameters
+    ----------
+    idata : fit
+    genotypes, over, term, families : optional
+        As in `lorenz`.
+    prob : float, default 0.95
+        The probability of the interval from `lower` to `upper`.
 
     Returns
     -------

@@ -74,7 +74,15 @@ def effect_curves(
 def heritability_curve(idata: Fit, times: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
     """Return the QTL's share of the variance of one record, over time.
 
-    Parameters and columns are those of `effect_curves`, and the index is the time.
+    The columns are those of `effect_curves`, and the index is the time.
+
+    Parameters
+    ----------
+    idata : fit
+    times : sequence, optional
+        By default 51 even steps over the span of the data.
+    prob : float, default 0.95
+        The probability of the band from `lower` to `upper`.
 
     Examples
     --------

@@ -110,6 +110,11 @@ def qtl_table(idata: Fit, *, min_bayes_factor: float = 3.0, prob: float = 0.95) 
 def epistasis_table(idata: Fit, *, min_bayes_factor: float = 3.0) -> pd.DataFrame:
     """List the pairs of QTL that interact, as `qtl_table` lists the QTL.
 
+    Parameters
+    ----------
+    idata : fit
+    min_bayes_factor : float, default 3
+
     Returns
     -------
     DataFrame
@@ -128,6 +133,11 @@ def epistasis_table(idata: Fit, *, min_bayes_factor: float = 3.0) -> pd.DataFram
 
 def qtl_profile(idata: Fit) -> pd.DataFrame:
     """Return the evidence for a QTL at each locus of the grid.
+
+    Parameters
+    ----------
+    idata : fit
+        Of `dynamic_qtl`.
 
     Returns
     -------

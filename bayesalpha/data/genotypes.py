@@ -169,6 +169,13 @@ class Genotypes(Labelled):
             table are taken as the two homozygotes.
         max_missing : float, default 1
             The largest share of missing calls.
+
+        Examples
+        --------
+        >>> import bayesalpha as ba
+        >>> genotypes = ba.Genotypes([[0, 1], [0, 2], [0, 0]])
+        >>> genotypes.filter(min_maf=0.05).shape
+        (3, 1)
         """
         for name, value, limit in (("min_maf", min_maf, 0.5), ("max_missing", max_missing, 1.0)):
             if not 0.0 <= value <= limit:
@@ -197,7 +204,15 @@ class Genotypes(Labelled):
         return subset
 
     def to_pandas(self) -> pd.DataFrame:
-        """Return the dosages as a float32 DataFrame, with NaN for missing calls."""
+        """Return the dosages as a float32 DataFrame, with NaN for missing calls.
+
+        Examples
+        --------
+        >>> import bayesalpha as ba
+        >>> genotypes = ba.Genotypes([[0, 1], [0, 2], [0, 0]])
+        >>> genotypes.to_pandas().mean().tolist()
+        [0.0, 1.0]
+        """
         require_memory(
             9.0 * np.prod(self.shape), "A DataFrame of these genotypes", "Use them as they are."
         )

@@ -4,9 +4,18 @@ from bayesalpha.datasets._loaders import (
     Dataset,
     load_mice,
     load_pine,
+    load_roots,
     load_tpod,
     load_usnam,
     load_wheat,
 )
 
-__all__ = ["Dataset", "load_mice", "load_pine", "load_tpod", "load_usnam", "load_wheat"]
+__all__ = [
+    "Dataset",
+    "load_mice",
+    "load_pine",
+    "load_roots",
+    "load_tpod",
+    "load_usnam",
+    "load_wheat",
+]

@@ -55,6 +55,10 @@ SOURCES = {
     "usnam/USNAM_pheno.rda": Source(
         _MPPR, "6c3ce226c63687e128200651a867805075baf0dc444418a0f31a9072e6e76177"
     ),
+    "grav1/input_rev.csv": Source(
+        "kbroman/Paper_FunQTL/99ac659cd4e08ff6296b1825a61437e014964b5c/Datas",
+        "d735ddb055d085a169376b616f94b92ffb6387a695bf52db77a60626f7b62198",
+    ),
     "tpod/tpod.RData": Source(
         "alenxav/bWGR/7ea65a5f3e099b6381111160699229a8e887a480/data",
         "21bc02c86495608e29df7e8439ff3e85f2171a91c16ab843b150dee472123fe4",

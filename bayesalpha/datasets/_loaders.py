@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesalpha.data.crosses import Cross
 from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.labels import as_labels
 from bayesalpha.data.pedigrees import as_pedigree
 from bayesalpha.datasets._files import locate
+from bayesalpha.io.crosses import read_cross
 from bayesalpha.io.phenotypes import read_phenotypes
 
 _MICE_COLUMNS = {
@@ -202,3 +204,27 @@ def load_tpod(*, download: bool = True) -> Dataset:
         pd.DataFrame({"tpod": objects["y"], "family": objects["fam"].astype(int).astype(str)}, ids),
         "Rainey Lab, Purdue University; from the R package bWGR",
     )
+
+
+def load_roots(*, download: bool = True) -> Cross:
+    """Load 162 Arabidopsis inbred lines with 234 markers, as a cross (Moore et al. 2013).
+
+    The cross's `phenotypes` are the angles of the root tips, at 241 times over the eight hours
+    after the seedlings were turned on their sides. The columns give the minutes. The two parents,
+    which end the original file, have no phenotypes here. Cite Moore et al. (2013), Genetics
+    195:1077, and Kwak et al. (2014), Genetics 197:1409.
+
+    Parameters
+    ----------
+    download : bool, default True
+        As for `load_wheat`.
+
+    Examples
+    --------
+    >>> roots = ba.datasets.load_roots()  # doctest: +SKIP
+    >>> model = ba.dynamic_qtl(roots, roots.phenotypes)  # doctest: +SKIP
+    """
+    cross = read_cross(locate("grav1/input_rev.csv", download), kind="ril")
+    assert cross.phenotypes is not None
+    cross.phenotypes = cross.phenotypes.iloc[:-2]
+    return cross

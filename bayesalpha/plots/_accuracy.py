@@ -89,8 +89,14 @@ def cross_validation(
 ) -> Any:
     """Plot each method's mean over the folds, with a grey line through each fold.
 
-    `table` is from `cross_validate`, and `metric` is "correlation", "mse", "slope" or "elpd". The
-    traits are side by side, unless one is chosen.
+    Parameters
+    ----------
+    table : DataFrame
+        From `cross_validate`.
+    metric : {"correlation", "mse", "slope", "elpd"}, default "correlation"
+    trait : str, optional
+        By default the traits are side by side.
+    ax : Axes, optional
 
     Examples
     --------

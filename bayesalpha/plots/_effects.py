@@ -105,7 +105,14 @@ def shrinkage(
     """Plot one fit's posterior mean marker effects against another's.
 
     Points nearer to the horizontal axis than the diagonal is are shrunk more by the `second`.
-    `labels` name the two, and `trait` is needed if either has several.
+
+    Parameters
+    ----------
+    first, second : fit
+    labels : pair of str, default ("first fit", "second fit")
+    trait : str, optional
+        Needed if either has several.
+    ax : Axes, optional
 
     Examples
     --------
@@ -131,7 +138,16 @@ def pleiotropy(
     """Plot each marker's mean effect on one trait against that on another.
 
     The colour is the probability of pleiotropy in a mixture, and otherwise the Mahalanobis
-    distance. `traits` are by default the first two, and the `n_labels` highest markers are named.
+    distance.
+
+    Parameters
+    ----------
+    idata : fit
+    traits : pair of str, optional
+        By default the first two.
+    n_labels : int, default 3
+        How many of the highest markers to name.
+    ax : Axes, optional
 
     Examples
     --------

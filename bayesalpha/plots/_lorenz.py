@@ -12,8 +12,17 @@ def lorenz(
 ) -> Any:
     """Draw `ba.lorenz` with its band, and a curve for each trait.
 
-    To compare fits, draw them on the same `ax` and give each a `label`. The other parameters are
-    those of `ba.lorenz`.
+    To compare fits, draw them on the same `ax` and give each a `label`.
+
+    Parameters
+    ----------
+    idata : fit
+    genotypes : Genotypes, optional
+        Without them the curve is over markers.
+    label : str, optional
+    ax : Axes, optional
+    **options
+        As in `ba.lorenz`.
 
     Examples
     --------

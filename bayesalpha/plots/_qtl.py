@@ -22,6 +22,12 @@ def qtl_profile(idata: Fit, *, min_bayes_factor: float = 3.0, ax: Any = None) ->
 
     Bayes factors below one are drawn at zero.
 
+    Parameters
+    ----------
+    idata : fit
+    min_bayes_factor : float, default 3
+    ax : Axes, optional
+
     Examples
     --------
     >>> ba.plots.qtl_profile(idata)  # doctest: +SKIP
@@ -41,6 +47,12 @@ def epistasis_map(idata: Fit, *, width: float = 10.0, ax: Any = None) -> Any:
     """Plot the evidence for an interaction between each two windows of `width` centimorgans.
 
     Windows that fewer than one draw in a hundred joins are left blank.
+
+    Parameters
+    ----------
+    idata : fit
+    width : float, default 10
+    ax : Axes, optional
 
     Examples
     --------

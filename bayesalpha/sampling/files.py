@@ -62,6 +62,11 @@ def save(idata: Fit, path: FilePath) -> None:
 
     A file of that name is replaced only when the new one is whole. Nothing in it is pickled.
 
+    Parameters
+    ----------
+    idata : fit
+    path : str or path
+
     Examples
     --------
     >>> ba.save(idata, "fit.nc")  # doctest: +SKIP
@@ -85,6 +90,10 @@ def save(idata: Fit, path: FilePath) -> None:
 
 def load(path: FilePath) -> Fit:
     """Read a fit that `save` wrote. The file is closed again, and loading it never runs code.
+
+    Parameters
+    ----------
+    path : str or path
 
     Examples
     --------

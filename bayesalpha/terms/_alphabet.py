@@ -1,9 +1,4 @@
-"""The marker terms. Each takes `genotypes`, and the marker keywords of its factory.
-
-They are single-trait or multi-trait according to the `y` of the model that they are used in. Each
-also takes `name`, which replaces "marker" in the names of its variables, and `coding="dominance"`,
-which regresses on heterozygosity.
-"""
+"""The marker terms, which are single-trait or multi-trait according to the model's y."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -22,7 +17,32 @@ def declare_effects(
     return module.declare_effects(kind, options, context, coded)
 
 
+_REST_OF_DOCSTRING = """
+
+Parameters
+----------
+genotypes : Genotypes, DataFrame, DataArray or array
+name : str, optional
+    Replaces "marker" in the names of its variables.
+coding : {{"additive", "dominance"}}, default "additive"
+    "dominance" regresses on heterozygosity.
+standardize : bool, default False
+    Also divide each marker by its sd.
+**options
+    The factory's keywords for the prior of the markers, and its `sampler`.
+
+Examples
+--------
+>>> import bayesalpha as ba
+>>> data = ba.simulate.population(100, 200, random_seed=1)
+>>> model = ba.regression(data.phenotypes, terms=[ba.terms.{name}(data.genotypes, name="chip")])
+"""
+
+
 class _Letter(MarkerTerm):
+    def __init_subclass__(cls) -> None:
+        cls.__doc__ = (cls.__doc__ or "") + _REST_OF_DOCSTRING.format(name=cls.__name__)
+
     def _declare(self, context: Context, coded: Coded) -> tuple[Any, Block]:
         return declare_effects(self._kind, self._options, context, coded)
 

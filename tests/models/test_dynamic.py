@@ -168,8 +168,9 @@ def test_bad_options(options, message, data):
 
 
 def test_root_gravitropism(data_folder):
-    cross = ba.read_cross(data_folder / "grav1" / "input_rev.csv", kind="ril")
-    model = ba.dynamic_qtl(cross, cross.phenotypes.iloc[:-2])  # The last two rows are the parents.
+    cross = ba.datasets.load_roots()
+    assert cross.phenotypes.shape == (162, 241)
+    model = ba.dynamic_qtl(cross, cross.phenotypes)
     idata = ba.sample(model, tune=100, cores=1, random_seed=0, progressbar=False)
     table, worst = ba.qtl_table(idata), ba.summary(idata)["r_hat"].max()
     print(table.iloc[:, :6].to_string(), f"\nlargest R-hat {worst:.3f}")

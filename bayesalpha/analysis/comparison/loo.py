@@ -132,7 +132,14 @@ def compute_log_likelihood(
 ) -> Fit:
     """Put the densities that `loo` uses into a fit, so that `az.loo` and `az.compare` work on it.
 
-    It replaces the group `log_likelihood`, and returns the fit. The parameters are those of `loo`.
+    It replaces the group `log_likelihood`, and returns the fit.
+
+    Parameters
+    ----------
+    idata : fit
+    model, groups, trait, draws : optional
+        As in `loo`.
+    progressbar : bool, default True
 
     Examples
     --------
