@@ -61,7 +61,7 @@ def effect_curves(
 
     Examples
     --------
-    >>> ba.effect_curves(idata).loc[("1@62", "additive")]  # doctest: +SKIP
+    >>> ba.effect_curves(idata).xs("additive", level="effect")  # doctest: +SKIP
     """
     draws, named = QTLDraws(idata), dict[tuple[str, str], Floats]()
     for row, effects in (*find_qtl(draws, min_bayes_factor), *find_pairs(draws, min_bayes_factor)):

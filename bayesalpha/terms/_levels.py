@@ -259,8 +259,9 @@ class Pedigree(LevelTerm):
     Examples
     --------
     >>> pine = ba.datasets.load_pine()  # doctest: +SKIP
+    >>> rust = pine.phenotypes["rust_bin"]  # doctest: +SKIP
     >>> background = ba.terms.Pedigree(pine.pedigree)  # doctest: +SKIP
-    >>> model = ba.ridge(pine.genotypes, y, terms=[background])  # doctest: +SKIP
+    >>> model = ba.ridge(pine.genotypes, rust, terms=[background])  # doctest: +SKIP
     """
 
     _default_name = "pedigree"
