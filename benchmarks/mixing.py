@@ -34,9 +34,9 @@ LENGTHS = {
 }
 
 
-def least_ess(scalars: Any) -> float:
+def least_ess(scalars: pd.DataFrame) -> float:
     """Return the fewest effective draws of any column."""
-    return min(float(az.ess(column[None])) for column in np.transpose(scalars))
+    return min(float(az.ess(column[None])) for column in scalars.to_numpy().T)
 
 
 def ours(model: pm.Model, draws: int, seed: int, only: str = "", **options: Any) -> list[float]:

@@ -42,9 +42,18 @@ def padded_width(n_individuals: int) -> int:
 
 
 @jit
+def aligned_zeros(rows: int, n_individuals: int, dtype: Any) -> NDArray[Any]:
+    """Return padded rows that begin on a cache line, so that no vector straddles two."""
+    size = rows * padded_width(n_individuals)
+    space = np.zeros(size + 64, dtype)
+    first = (64 - np.int64(space.ctypes.data) % 64) // space.itemsize
+    return space[first : first + size].reshape(rows, padded_width(n_individuals))
+
+
+@jit
 def padded(values: Floats, dtype: Any) -> NDArray[Any]:
     """Return `values`, as long as a stored row."""
-    result = np.zeros(padded_width(len(values)), dtype)
+    result = aligned_zeros(1, len(values), dtype)[0]
     for i in range(len(values)):
         result[i] = values[i]
     return result
@@ -93,7 +102,7 @@ def add_columns(
 @jit
 def product(design: Design, effects: Floats) -> Floats:
     """Return X effects, in float64."""
-    values = np.zeros(padded_width(design.n_individuals))
+    values = aligned_zeros(1, design.n_individuals, np.float64)[0]
     add_columns(design, 0, effects, None, values)
     return values[: design.n_individuals]
 
@@ -138,7 +147,7 @@ def moments(design: Design, weights: Floats) -> Moments:
 def dense_design(rows: NDArray[Any]) -> Design:
     """Return the design of any matrix X, given X'. It is rounded to float32."""
     count, size = rows.shape
-    dosages, nothing = np.zeros((count, padded_width(size)), np.float32), np.empty(0, np.int32)
+    dosages, nothing = aligned_zeros(count, size, np.float32), np.empty(0, np.int32)
     dosages[:, :size] = rows
     starts = np.zeros(count + 1, np.int64)
     return Design(dosages, np.zeros(count), np.ones(count), starts, nothing, size)

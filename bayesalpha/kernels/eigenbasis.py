@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesalpha.kernels._jit import Floats, Singles, jit
+from bayesalpha.kernels._jit import Floats, Singles, hot, jit
 from bayesalpha.kernels.conjugate import inner
 from bayesalpha.kernels.design import (
     Design,
     add_columns,
+    aligned_zeros,
     centred_dot,
     columns,
     product,
@@ -132,35 +133,58 @@ def draw_effects_in_singles(
     basis: Eigenbasis,
     vectors: Singles,
     rotated: Floats,
-    variance: float,
+    variances: Floats,
     noise: float,
     rng: np.random.Generator,
 ) -> Floats:
-    """Do as `draw_effects` in float32, in one pass over the padded `vectors` of a dual basis.
+    """Do as `draw_effects` for each row of `rotated`, in float32 and in one pass over `vectors`.
 
-    In posterior sds, the error is about 2e-7 times the largest of values * variance / noise.
+    Those are the padded vectors of a dual basis. In posterior sds, the error is about 2e-7 times
+    the largest of values * variance / noise.
     """
-    effects, sd, ratio = np.empty(len(design.means)), math.sqrt(variance), variance / noise
-    for j in range(len(effects)):
-        effects[j] = rng.standard_normal()
-    simulated = np.zeros(vectors.shape[1], np.float32)
-    combined = np.zeros_like(simulated)
-    for start in range(0, len(effects), _BLOCK):  # So that the centring is not left to the end.
-        add_columns(design, start, effects[start : start + _BLOCK], None, simulated)
-    for i, root in enumerate(basis.root_weights):
-        simulated[i] *= root
-    for k in range(len(vectors)):
-        gap = (rotated[k] - math.sqrt(noise) * rng.standard_normal()) / sd
-        gap -= row_dot(vectors, simulated, k, k + 4)
-        rows_add(vectors, combined, None, k, gap * ratio / (basis.values[k] * ratio + 1.0))
-    total = 0.0
-    for i, root in enumerate(basis.root_weights):
-        combined[i] *= root
-        total += combined[i]
-    for j in range(len(effects)):
-        dot = row_dot(design.dosages, combined, j, j + 4)
-        effects[j] = sd * (effects[j] + centred_dot(design, j, dot, combined, total))
+    size, roots, sds = len(rotated), basis.root_weights, np.sqrt(variances)
+    effects, gaps = np.empty((size, len(design.means))), np.empty(rotated.shape)
+    simulated = aligned_zeros(size, len(roots), np.float32)
+    combined = aligned_zeros(size, len(roots), np.float32)
+    for t in range(size):
+        for j in range(effects.shape[1]):
+            effects[t, j] = rng.standard_normal()
+        for k in range(len(vectors)):
+            gaps[t, k] = (rotated[t, k] - math.sqrt(noise) * rng.standard_normal()) / sds[t]
+        for start in range(0, effects.shape[1], _BLOCK):  # So that centring is not left to the end.
+            add_columns(design, start, effects[t, start : start + _BLOCK], None, simulated[t])
+        for i in range(len(roots)):
+            simulated[t, i] *= roots[i]
+    _regress(vectors, basis.values, variances / noise, gaps, simulated, combined)
+    for t in range(size):
+        own, total = combined[t], 0.0
+        for i in range(len(roots)):
+            own[i] *= roots[i]
+            total += own[i]
+        _add_products(design, own, total, effects[t], sds[t])
     return effects
+
+
+@hot
+def _regress(
+    vectors: Singles,
+    values: Floats,
+    ratios: Floats,
+    gaps: Floats,
+    simulated: Singles,
+    into: Singles,
+) -> None:
+    for k in range(len(vectors)):
+        for t in range(len(ratios)):
+            gap = gaps[t, k] - row_dot(vectors, simulated[t], k, k + 2)
+            rows_add(vectors, into[t], None, k, gap * ratios[t] / (values[k] * ratios[t] + 1.0))
+
+
+@hot
+def _add_products(design: Design, values: Singles, total: float, into: Floats, sd: float) -> None:
+    for j in range(len(into)):
+        dot = row_dot(design.dosages, values, j, j + 4)
+        into[j] = sd * (into[j] + centred_dot(design, j, dot, values, total))
 
 
 @jit

@@ -20,8 +20,8 @@ from bayesalpha.kernels.design import (
     Design,
     Moments,
     add_columns,
+    aligned_zeros,
     centred_dot,
-    padded_width,
 )
 from bayesalpha.kernels.rows import (
     ROUNDED_LIMIT,
@@ -46,13 +46,13 @@ class Residuals(NamedTuple):
 @jit
 def load(residuals: Floats, sds: tuple[float, ...]) -> Residuals:
     """Return the working form of W E, which has a row for each trait."""
-    size, width = len(sds), padded_width(residuals.shape[1])
-    values = np.zeros((size, width), np.float32)
+    size, count = len(sds), residuals.shape[1]
+    values, rounded = aligned_zeros(size, count, np.float32), aligned_zeros(1, count, np.int16)[0]
     for k in range(size):
         for i in range(residuals.shape[1]):
             values[k, i] = residuals[k, i] / sds[k]
     dots, amounts = np.zeros((size, BLOCK), np.float32), np.zeros((size, BLOCK))
-    return Residuals(values, dots, amounts, np.empty(width, np.int16), np.zeros(1, np.int64))
+    return Residuals(values, dots, amounts, rounded, np.zeros(1, np.int64))
 
 
 @hot

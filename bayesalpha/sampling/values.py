@@ -1,6 +1,7 @@
 """The values of a model's variables at each kept point."""
 
 import functools
+import operator
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -10,8 +11,9 @@ from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Constant
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.replace import graph_replace
+from pytensor.graph.rewriting.basic import MergeOptimizer
 from pytensor.scalar import Cast
-from pytensor.tensor.elemwise import Elemwise
+from pytensor.tensor.elemwise import DimShuffle, Elemwise
 
 from bayesalpha.distributions.genotype_product import labelled_products
 from bayesalpha.steps.slots import Point
@@ -24,7 +26,11 @@ def _apply(function: Any, inputs: list[_Cell], output: _Cell, dtype: str) -> Non
 
 
 def _numpy_function(node: Any) -> Any:
-    """Return NumPy's own form of a cast, or of an elementwise operation in float64."""
+    """Return NumPy's own form of a cast, a new axis, or an elementwise operation in float64."""
+    if isinstance(node.op, DimShuffle):
+        order = node.op.new_order
+        if [axis for axis in order if axis != "x"] == list(range(node.inputs[0].ndim)):
+            return operator.itemgetter(tuple(None if k == "x" else slice(None) for k in order))
     if not isinstance(node.op, Elemwise):
         return None
     if isinstance(node.op.scalar_op, Cast):
@@ -53,7 +59,8 @@ class Values:
         products = {k: node for k, node in labelled_products(variables).items() if k in cached}
         stand_ins = {node: node.type() for node in products.values()}
         outputs = graph_replace(variables, stand_ins) if products else variables
-        graph = FunctionGraph(outputs=outputs, clone=False)
+        graph = FunctionGraph(outputs=outputs, copy_inputs=False, copy_orphans=False)
+        MergeOptimizer().rewrite(graph)
         inputs = [*model.value_vars, *stand_ins.values()]
         cells: dict[Any, _Cell] = {own: [None] for own in (*graph.variables, *inputs)}
         for own, cell in cells.items():
@@ -63,7 +70,7 @@ class Values:
         self._operations = [_operation(node, cells) for node in graph.toposort()]
         self._inputs = [cells[own] for own in inputs]
         names = [rv.name for rv in model.unobserved_RVs]
-        self._outputs = {name: cells[own] for name, own in zip(names, outputs, strict=True)}
+        self._outputs = {name: cells[own] for name, own in zip(names, graph.outputs, strict=True)}
 
     def __call__(self, point: Point, products: list[Any]) -> dict[str, Any]:
         """Return the values by name. The next call may overwrite them."""

@@ -31,9 +31,9 @@ class Basis(Protocol):
         """Return the combinations, given each individual's weighted sum of records."""
 
     def draw(
-        self, rotated: Floats, variance: float, noise: float, rng: np.random.Generator
+        self, rotated: Floats, variances: Floats, noise: float, rng: np.random.Generator
     ) -> Floats:
-        """Return a draw of the effects."""
+        """Return a draw of the effects for each row of `rotated`, which has its own variance."""
 
 
 @dataclass(frozen=True)
@@ -51,14 +51,18 @@ class DesignBasis:
         return rotate(self.design, self.eigenbasis, sums)
 
     def draw(
-        self, rotated: Floats, variance: float, noise: float, rng: np.random.Generator
+        self, rotated: Floats, variances: Floats, noise: float, rng: np.random.Generator
     ) -> Floats:
         design, basis = self.design, self.eigenbasis
-        if basis.dual and basis.values.max(initial=0.0) * variance < _MOST_FOR_SINGLES * noise:
+        if (
+            basis.dual
+            and basis.values.max(initial=0.0) * max(variances) < _MOST_FOR_SINGLES * noise
+        ):
             return draw_effects_in_singles(
-                design, basis, self._singles, rotated, variance, noise, rng
+                design, basis, self._singles, rotated, variances, noise, rng
             )
-        return draw_effects(design, basis, rotated, variance, noise, rng)
+        each = zip(rotated, variances, strict=True)
+        return np.array([draw_effects(design, basis, *own, noise, rng) for own in each])
 
     @cached_property
     def _singles(self) -> Singles:
@@ -75,11 +79,11 @@ class LevelBasis:
         return sums / np.sqrt(np.where(self.values > 0.0, self.values, 1.0))
 
     def draw(
-        self, rotated: Floats, variance: float, noise: float, rng: np.random.Generator
+        self, rotated: Floats, variances: Floats, noise: float, rng: np.random.Generator
     ) -> Floats:
         """Draw each level from its own normal conditional (Gianola et al. 2003, equation 57)."""
-        lhs = self.values + noise / variance
-        errors = math.sqrt(noise) * rng.standard_normal(len(lhs))
+        lhs = self.values + noise / variances[:, None]
+        errors = math.sqrt(noise) * rng.standard_normal(lhs.shape)
         return rotated * np.sqrt(self.values) / lhs + errors / np.sqrt(lhs)
 
 

@@ -23,6 +23,7 @@ class InBasis(Update):
     """
 
     adapts = ("_centre", "_spread", "_count")
+    is_near_exact = False  # Whether, with no other term, its variances are all but independent.
 
     def __init__(
         self, markers: Markers, effects: Free, variances: Sequence[Free | None], n_traits: int = 1

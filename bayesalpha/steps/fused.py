@@ -10,6 +10,7 @@ from bayesalpha.kernels.conjugate import inner
 from bayesalpha.kernels.strides import FIRST_STRIDE, scan_direction
 from bayesalpha.kernels.sweep import Effects
 from bayesalpha.steps.base import Update
+from bayesalpha.steps.collapsed import InBasis
 from bayesalpha.steps.conjugate import (
     Intercept,
     MarkerScale,
@@ -19,10 +20,11 @@ from bayesalpha.steps.conjugate import (
     ResidualVariance,
 )
 from bayesalpha.steps.joint import JointSweep, Rescale
-from bayesalpha.steps.ridge import CollapsedRidge
+from bayesalpha.steps.multitrait.conjugate import MarkerCovariance, ResidualCovariance
 from bayesalpha.steps.slots import Free, Point, Slot
 from bayesalpha.steps.sweeps import GibbsSweep
 
+_VARIANCE_UPDATES = MarkerVariance, ResidualVariance, MarkerCovariance, ResidualCovariance
 _FOLLOWING = {
     Rescale, MixingVariances, MarkerVariance, MarkerScale, Pi, Intercept, ResidualVariance
 }  # fmt: skip
@@ -115,16 +117,22 @@ class FusedSteps(Update):
         return self.repeat(point, 1)
 
 
-def _without_repeats(ridge: CollapsedRidge, others: list[Update]) -> list[Update]:
+def _without_repeats(ridge: InBasis, others: list[Update]) -> list[Update]:
     """Leave out the Gibbs updates of variances that are all but independent draws already."""
-    repeats = [step for step in others if isinstance(step, MarkerVariance | ResidualVariance)]
+    repeats = [step for step in others if isinstance(step, _VARIANCE_UPDATES)]
+    repeats = [step for step in repeats if set(step.draws) <= set(ridge.moves)]
     ridge.draws += [name for step in repeats for name in step.draws]
     return [ridge, *(step for step in others if step not in repeats)]
 
 
 def fuse(steps: list[Update]) -> list[Update]:
     """Return a faster form of the steps of a model with one term, if there is one."""
-    if steps and isinstance(steps[0], CollapsedRidge) and len(steps[0].scope.parts) == 2:
+    if (
+        steps
+        and isinstance(steps[0], InBasis)
+        and steps[0].is_near_exact
+        and len(steps[0].scope.parts) == 2
+    ):
         return _without_repeats(steps[0], steps[1:])
     if not steps or type(steps[0]) not in (GibbsSweep, JointSweep):
         return steps

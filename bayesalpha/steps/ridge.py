@@ -43,15 +43,15 @@ class BlockedEffects(InBasis):
         records = self.scope.residuals(point, without=markers)
         rotated = self.rotated(point, basis, records)
         point = self._move_variances(point, self.scope.whiten(records), rotated)
-        variances = markers.slots.variance.get(point), self.scope.noise.get(point)
-        return self._effects.put(point, basis.draw(rotated[0], *variances, self.rng))
+        variances = np.array([markers.slots.variance.get(point)]), self.scope.noise.get(point)
+        return self._effects.put(point, basis.draw(rotated, *variances, self.rng)[0])
 
 
 class CollapsedRidge(BlockedEffects):
     """Slice samples the variances with the effects integrated out, and then draws the effects."""
 
     description = "variances with the effects integrated out, then the effects"
-    sweeps_per_draw = 1
+    sweeps_per_draw, is_near_exact = 1, True
 
     def _conjugate_priors(self, point: Point) -> tuple[Floats, Floats] | None:
         """Return the priors as inverse Wisharts, if they are."""

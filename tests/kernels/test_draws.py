@@ -76,9 +76,16 @@ def test_effects_in_float32_are_within_their_stated_error(unit, rng):
     variances = 1e4 * unit**2 / basis.values.max(), unit**2  # The limit of its use.
     given = np.sqrt(basis.values * variances[0] + variances[1]) * rng.normal(size=149), *variances
     exact = eigenbasis.draw_effects(design, basis, *given, np.random.default_rng(1))
+    singles = dense_design(basis.vectors).dosages
     quick = eigenbasis.draw_effects_in_singles(
-        design, basis, dense_design(basis.vectors).dosages, *given, np.random.default_rng(1)
-    )
+        design,
+        basis,
+        singles,
+        given[0][None],
+        np.array(variances[:1]),
+        unit**2,
+        np.random.default_rng(1),
+    )[0]
     # The error in the metric of the posterior, for each direction that the records inform.
     squares = weights @ product(design, quick - exact) ** 2 / variances[1]
     assert 0 < np.sqrt((squares + np.sum((quick - exact) ** 2) / variances[0]) / 149) < 0.002

@@ -41,6 +41,7 @@ class BlockedTraits(InBasis):
         absent = np.zeros((n_traits, n_traits))
         self._scales = np.array([c.prior.scale if c else absent for c in collapsed], float)
         self.sweeps_per_draw, mixed = sweeps_per_draw, markers.slots.mixing is not None
+        self.is_near_exact = sweeps_per_draw == 1 and not mixed  # No cell is missing.
         self._basis = None if mixed else basis_of(markers.design, markers.weights)
         self.description = "blocked Gibbs" + " in the space of the records" * mixed
         self.description += ", after the covariances with the effects integrated out" * any(
@@ -80,6 +81,5 @@ class BlockedTraits(InBasis):
         rotated = self.rotated(point, basis, records)
         point = self._move_covariances(point, basis, self.scope.whiten(records), rotated)
         traits = markers.canonical(point)
-        parts = zip(traits.split(rotated.T), traits.variances, strict=True)
-        effects = [basis.draw(trait, variance, 1.0, self.rng) for trait, variance in parts]
+        effects = basis.draw(traits.split(rotated.T), traits.variances, 1.0, self.rng)
         return self._effects.put(point, traits.join(effects) * roots[:, None])
