@@ -122,8 +122,7 @@ def windows(
 
         - `prob_share_above`: that the share passes the threshold. This is the WPPA of JWAS.
         - `prob_any_effect`: that any of its markers has an effect. This is the WPPA of hibayes. It
-        is
-          one unless the model is a mixture.
+          is one unless the model is a mixture.
 
     Examples
     --------

@@ -106,7 +106,7 @@ class InverseWishartRV(SymbolicRandomVariable):
 class InverseWishart(Continuous):
     """The inverse Wishart distribution of a t x t covariance matrix.
 
-    Its density is proportional to |X|^-((nu + t + 1) / 2) exp(-tr(scale X^-1) / 2), as in
+    Its density is proportional to det(X)^-((nu + t + 1) / 2) exp(-tr(scale X^-1) / 2), as in
     `scipy.stats.invwishart`, and its mean is scale / (nu - t - 1). NUTS samples it through a
     log-Cholesky transform.
 

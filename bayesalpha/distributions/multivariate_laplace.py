@@ -40,7 +40,7 @@ class MultivariateLaplaceRV(SymbolicRandomVariable):
 class MultivariateLaplace(Continuous):
     """The multivariate Laplace distribution of Gomez et al. (1998), on vectors of length t.
 
-    Its density is proportional to |scale|^(-1/2) exp(-sqrt(q) / 2), where q is
+    Its density is proportional to det(scale)^(-1/2) exp(-sqrt(q) / 2), where q is
     (x - mu)' scale^-1 (x - mu): equation 7 of Gianola and Fernando (2020). Its covariance is
     4 (t + 1) scale.
 
