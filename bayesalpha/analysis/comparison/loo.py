@@ -144,6 +144,7 @@ def compute_log_likelihood(
     Examples
     --------
     >>> ba.compute_log_likelihood(idata, model=model)  # doctest: +SKIP
+    >>> ba.compute_log_likelihood(ridge_idata, model=ridge_model)  # doctest: +SKIP
     >>> az.compare({"Cpi": idata, "ridge": ridge_idata})  # doctest: +SKIP
     """
     found = _log_likelihood(idata, pm.modelcontext(model), groups, trait, draws, progressbar)
