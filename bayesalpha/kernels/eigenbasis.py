@@ -26,6 +26,7 @@ from bayesalpha.kernels.matrices import canonical
 from bayesalpha.kernels.rows import row_dot, rows_add
 
 _BLOCK = 1024  # Markers converted to float64 at a time.
+_FACTORS = 64  # Of a determinant, multiplied before one logarithm is taken.
 _RANK_TOLERANCE = 1e-11
 
 
@@ -135,22 +136,22 @@ def draw_effects_in_singles(
     rotated: Floats,
     variances: Floats,
     noise: float,
-    rng: np.random.Generator,
+    normals: Floats,
 ) -> Floats:
     """Do as `draw_effects` for each row of `rotated`, in float32 and in one pass over `vectors`.
 
-    Those are the padded vectors of a dual basis. In posterior sds, the error is about 2e-7 times
-    the largest of values * variance / noise.
+    Those are the padded vectors of a dual basis. A row of `normals` has a standard normal draw for
+    each marker, and then each vector. In posterior sds, the error is about 2e-7 times the largest
+    of values * variance / noise.
     """
     size, roots, sds = len(rotated), basis.root_weights, np.sqrt(variances)
-    effects, gaps = np.empty((size, len(design.means))), np.empty(rotated.shape)
+    effects, errors = normals[:, : len(design.means)].copy(), normals[:, len(design.means) :]
+    gaps = np.empty(rotated.shape)
     simulated = aligned_zeros(size, len(roots), np.float32)
     combined = aligned_zeros(size, len(roots), np.float32)
     for t in range(size):
-        for j in range(effects.shape[1]):
-            effects[t, j] = rng.standard_normal()
         for k in range(len(vectors)):
-            gaps[t, k] = (rotated[t, k] - math.sqrt(noise) * rng.standard_normal()) / sds[t]
+            gaps[t, k] = (rotated[t, k] - math.sqrt(noise) * errors[t, k]) / sds[t]
         for start in range(0, effects.shape[1], _BLOCK):  # So that centring is not left to the end.
             add_columns(design, start, effects[t, start : start + _BLOCK], None, simulated[t])
         for i in range(len(roots)):
@@ -195,11 +196,15 @@ def log_marginal_likelihood(
 
     `squares` is r'Wr over all records. What the basis does not span is noise alone.
     """
-    ratio = variance / noise
-    inflations, unexplained = 1.0 + values * ratio, squares
-    for k in range(len(values)):
-        unexplained -= rotated[k] ** 2 * (1.0 - 1.0 / inflations[k])
-    log_determinant = log_product(inflations) + n_records * np.log(noise)
+    ratio, unexplained, log_determinant = variance / noise, squares, n_records * np.log(noise)
+    for start in range(0, len(values), _FACTORS):
+        own, records = values[start : start + _FACTORS], rotated[start : start + _FACTORS]
+        joint = 1.0
+        for k in range(len(own)):
+            inflation = 1.0 + own[k] * ratio
+            joint *= inflation
+            unexplained -= records[k] ** 2 * (1.0 - 1.0 / inflation)
+        log_determinant += np.log(joint) if joint < np.inf else log_product(1.0 + own * ratio)
     return -0.5 * (log_determinant + unexplained / noise)
 
 

@@ -8,12 +8,16 @@ from typing import Any
 import numpy as np
 import pymc as pm
 from pytensor.compile import SharedVariable
+from pytensor.compile.ops import ViewOp
 from pytensor.graph.basic import Constant
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.rewriting.basic import MergeOptimizer
 from pytensor.scalar import Cast
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
+from pytensor.tensor.math import Sum
+from pytensor.tensor.shape import Shape
+from pytensor.tensor.type import DenseTensorType
 
 from bayesalpha.distributions.genotype_product import labelled_products
 from bayesalpha.steps.slots import Point
@@ -26,7 +30,11 @@ def _apply(function: Any, inputs: list[_Cell], output: _Cell, dtype: str) -> Non
 
 
 def _numpy_function(node: Any) -> Any:
-    """Return NumPy's own form of a cast, a new axis, or an elementwise operation in float64."""
+    """Return NumPy's own form of the simplest operations, where its result is the same."""
+    if isinstance(node.op, ViewOp) and isinstance(node.outputs[0].type, DenseTensorType):
+        return np.asarray
+    if isinstance(node.op, Sum) and node.inputs[0].dtype == "float64":
+        return functools.partial(np.add.reduce, axis=node.op.axis)
     if isinstance(node.op, DimShuffle):
         order = node.op.new_order
         if [axis for axis in order if axis != "x"] == list(range(node.inputs[0].ndim)):
@@ -48,6 +56,24 @@ def _operation(node: Any, cells: dict[Any, _Cell]) -> Callable[[], Any]:
     return node.op.make_thunk(node, cells, {own: [True] for own in cells}, [], impl="py")
 
 
+def _varying_operations(graph: FunctionGraph, cells: dict[Any, _Cell]) -> list[Callable[[], Any]]:
+    """Fill the cells that are the same at every point, and return what computes the others."""
+    fixed = {own for own in cells if isinstance(own, Constant | SharedVariable)}
+    for own in fixed:
+        cells[own][0] = own.data if isinstance(own, Constant) else own.get_value(borrow=True)
+    operations = []
+    for node in graph.toposort():
+        if isinstance(node.op, Shape) and None not in (shape := node.inputs[0].type.shape):
+            cells[node.outputs[0]][0] = np.array(shape, np.int64)
+        elif fixed.issuperset(node.inputs):
+            _operation(node, cells)()
+        else:
+            operations.append(_operation(node, cells))
+            continue
+        fixed.update(node.outputs)
+    return operations
+
+
 class Values:
     """Interprets the model's graph: so few operations are not worth compiling.
 
@@ -63,11 +89,8 @@ class Values:
         MergeOptimizer().rewrite(graph)
         inputs = [*model.value_vars, *stand_ins.values()]
         cells: dict[Any, _Cell] = {own: [None] for own in (*graph.variables, *inputs)}
-        for own, cell in cells.items():
-            if isinstance(own, Constant | SharedVariable):
-                cell[0] = own.data if isinstance(own, Constant) else own.get_value(borrow=True)
         self.labels, self._keys = list(products), [value.name for value in model.value_vars]
-        self._operations = [_operation(node, cells) for node in graph.toposort()]
+        self._operations = _varying_operations(graph, cells)
         self._inputs = [cells[own] for own in inputs]
         names = [rv.name for rv in model.unobserved_RVs]
         self._outputs = {name: cells[own] for name, own in zip(names, graph.outputs, strict=True)}

@@ -58,8 +58,9 @@ class DesignBasis:
             basis.dual
             and basis.values.max(initial=0.0) * max(variances) < _MOST_FOR_SINGLES * noise
         ):
+            normals = rng.standard_normal((len(rotated), len(design.means) + len(basis.values)))
             return draw_effects_in_singles(
-                design, basis, self._singles, rotated, variances, noise, rng
+                design, basis, self._singles, rotated, variances, noise, normals
             )
         each = zip(rotated, variances, strict=True)
         return np.array([draw_effects(design, basis, *own, noise, rng) for own in each])

@@ -77,15 +77,23 @@ def test_effects_in_float32_are_within_their_stated_error(unit, rng):
     given = np.sqrt(basis.values * variances[0] + variances[1]) * rng.normal(size=149), *variances
     exact = eigenbasis.draw_effects(design, basis, *given, np.random.default_rng(1))
     singles = dense_design(basis.vectors).dosages
+    normals = np.random.default_rng(1).standard_normal((1, len(design.means) + 149))
     quick = eigenbasis.draw_effects_in_singles(
-        design,
-        basis,
-        singles,
-        given[0][None],
-        np.array(variances[:1]),
-        unit**2,
-        np.random.default_rng(1),
+        design, basis, singles, given[0][None], np.array(variances[:1]), unit**2, normals
     )[0]
     # The error in the metric of the posterior, for each direction that the records inform.
     squares = weights @ product(design, quick - exact) ** 2 / variances[1]
     assert 0 < np.sqrt((squares + np.sum((quick - exact) ** 2) / variances[0]) / 149) < 0.002
+
+
+@pytest.mark.parametrize("variance", [1e-6, 1.0, 1e30])  # The last overflows a product.
+def test_marginal_likelihood_is_that_of_independent_normals(variance, rng):
+    values, noise = rng.exponential(size=150), 0.7
+    sds = np.sqrt(np.append(values * variance, np.zeros(9)) + noise)
+    records = rng.normal(size=159)
+    found = eigenbasis.log_marginal_likelihood(
+        values, records[:150], records @ records, 159, variance, noise
+    )
+    assert found == pytest.approx(
+        stats.norm.logpdf(records, 0, sds).sum() + 79.5 * np.log(2 * np.pi)
+    )

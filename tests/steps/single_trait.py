@@ -63,8 +63,7 @@ MUTANTS = {
     "wide ridge, two df too many": (
         "CollapsedRidge", "kernels.collapsed", "(dfs[k] * logs[k]", "((dfs[k] + 2) * logs[k]"),
     "wide ridge, no simulated errors in float32": (
-        "CollapsedRidge", "kernels.eigenbasis", " - math.sqrt(noise) * rng.standard_normal())",
-        ")"),
+        "CollapsedRidge", "kernels.eigenbasis", " - math.sqrt(noise) * errors[t, k])", ")"),
     "ridge with any prior, no Jacobian of the logarithms": (
         "CollapsedRidge", "steps.ridge", " + math.log(value)", ""),
     "ridge, paper, intercept without its prior": (
