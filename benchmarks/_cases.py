@@ -36,6 +36,16 @@ def load(name: str) -> tuple[ba.Genotypes, pd.DataFrame]:
 
 
 @functools.cache
+def _traits(data: str, count: int) -> pd.DataFrame:
+    """Return the first traits of a data set, and if it has too few, others from 100 QTL."""
+    (genotypes, y), rng = load(data), np.random.default_rng(0)
+    for number in range(y.shape[1], count):
+        genetic = genotypes.to_pandas().sample(100, axis=1, random_state=rng) @ rng.normal(size=100)
+        y = y.assign(**{f"simulated_{number}": rng.normal(genetic, genetic.std())})
+    return y.iloc[:, :count]
+
+
+@functools.cache
 def _total_variance(data: str) -> float:
     dosages = load(data)[0].to_pandas()
     return float((dosages.var(ddof=0) * dosages.notna().mean()).sum())
@@ -47,14 +57,15 @@ class Case:
 
     data: str
     method: str
+    n_traits: int = 2  # Of a multi-trait method.
 
     def __str__(self) -> str:
-        return f"{self.method}, {self.data}"
+        return f"{self.method}, {self.data}" + f", {self.n_traits} traits" * (self.n_traits > 2)
 
     @property
     def y(self) -> pd.DataFrame:
         """The standardised records, in the order of the genotypes."""
-        y = load(self.data)[1].iloc[:, : 2 if self.method.startswith("multitrait") else 1]
+        y = _traits(self.data, self.n_traits if self.method.startswith("multitrait") else 1)
         return (y - y.mean()) / y.std()
 
     @property

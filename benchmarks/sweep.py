@@ -19,13 +19,13 @@ import bayesalpha as ba
 METHODS = ["bayes_a", "bayes_b", "bayes_cpi", "lasso"]
 SWEEPS = {"wheat": (15_000, 3000), "mice": (2000, 250), "5000x50000": (150, 50)}  # Ours, theirs.
 CASES = [Case(data, method) for data in SWEEPS for method in METHODS]
-CASES.insert(2 * len(METHODS), Case("mice", "multitrait_bayes_cpi"))
+CASES += [Case("mice", "multitrait_bayes_cpi", count) for count in (2, 4, 8)]
 
 
 def ours(case: Case, seed: int) -> tuple[float, float]:
     """Return our seconds per sweep, and those of reading the genotypes once."""
     steps = ba.steps(model := case.model())
-    draws = SWEEPS[case.data][0] // steps.thin
+    draws = SWEEPS[case.data][0] // (steps.thin * case.y.shape[1])
     _, short, long = (  # The first run loads the kernels.
         timed_sample(model, count, 2, 1, random_seed=seed)[1] for count in (1, 1, 1 + draws)
     )

@@ -13,7 +13,7 @@ nb_execution_mode = "off"  # The notebooks are stored with their output.
 
 autodoc_typehints = "none"
 autodoc_default_options = {"members": True}
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # Allows several names on a line.
 napoleon_use_param = False
 default_role = "literal"
 

@@ -27,7 +27,7 @@ print_seconds(function(sweeps) {
   if (ncol(y) == 1) {
     BGLR::BGLR(y[, 1], ETA = terms, df0 = df, S0 = residual, nIter = sweeps, burnIn = 5, verbose = FALSE)
   } else {
-    noise <- list(type = "UN", df0 = df + 2, S0 = diag(residual, 2))
+    noise <- list(type = "UN", df0 = df + ncol(y), S0 = diag(residual, ncol(y)))
     BGLR::Multitrait(y, terms, resCov = noise, nIter = sweeps, burnIn = 5, thin = 5, verbose = FALSE)
   }
 })
