@@ -24,6 +24,9 @@ MUTANTS = {
         STEP, "kernels.qtl_chain", "if not corrected or ", "if True or "),
     "dynamic, positions without the evidence at the old one": (
         STEP, POSITIONS, "log_ratio -= log_bayes_factor", "log_bayes_factor"),
-    "dynamic sampled, genotypes without the half": (
+    "dynamic sampled, genotypes without the phenotype": (
+        STEP, POSITIONS, "total += change[k] * fit.scores[k, i]", "pass"),
+    # In a backcross this term is the same for both genotypes.
+    "dynamic sampled f2, genotypes without the half": (
         STEP, POSITIONS, "total -= 0.5 * change[k]", "total -= change[k]"),
 }  # fmt: skip

@@ -1,6 +1,7 @@
 """Every step, tested three ways, and each test shown to fail on a wrong formula."""
 
 import functools
+import importlib
 import inspect
 
 import pytest
@@ -54,13 +55,17 @@ def test_all_three_tests_reject_a_wrong_formula(name, monkeypatch):
     mutate(monkeypatch, *change)
     wrong = CASES[max((key for key in CASES if name.startswith(f"{key},")), key=len)]
     found = wrong.estimates()
-    worst = [
-        largest(against_exact(wrong.problem, found)),
-        largest(against_each_other(found, generic_estimates(wrong.problem))),
-        largest(wrong.joint_scores({step})),
-    ]
-    print(f"{name}: exact {worst[0]:.1f}, generic {worst[1]:.1f}, joint {worst[2]:.1f}")
-    assert min(worst) > LIMIT
+    worst = {"exact": largest(against_exact(wrong.problem, found))} if wrong.enumerable else {}
+    worst["generic"] = largest(against_each_other(found, generic_estimates(wrong.problem)))
+    worst["joint"] = largest(wrong.joint_scores({step}))
+    print(f"{name}:", ", ".join(f"{test} {z:.1f}" for test, z in worst.items()))
+    assert min(worst.values()) > LIMIT
+
+
+@pytest.mark.parametrize("name", MUTANTS)
+def test_each_wrong_formula_still_has_its_place(name):
+    _, module, old, _ = MUTANTS[name]
+    assert inspect.getsource(importlib.import_module(f"bayesalpha.{module}")).count(old) == 1
 
 
 def subclasses(base):

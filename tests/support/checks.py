@@ -66,6 +66,7 @@ def estimates(statistics):
 
 
 def against_exact(problem, found):
+    found = dict.fromkeys(problem.exact, (np.nan, np.nan)) | found  # A stuck chain has no estimate.
     return {name: (found[name][0] - mean) / found[name][1] for name, mean in problem.exact.items()}
 
 
@@ -77,9 +78,9 @@ def against_each_other(first, second):
 
 
 @functools.cache
-def generic_estimates(problem, draws=8000):
+def generic_estimates(problem):
     """Return estimates from PyMC's own samplers, which know only the model's log density."""
-    model = problem.model
+    model, draws = problem.model, getattr(problem, "generic_draws", 8000)
     samplers = {
         "float64": functools.partial(pm.Slice, blocked=True),
         "int8": pm.BinaryGibbsMetropolis,

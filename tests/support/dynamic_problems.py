@@ -36,6 +36,7 @@ class DynamicProblem:
     known: bool = False
     uneven: bool = False
     size: int = 6
+    generic_draws: int = 8000
 
     @cached_property
     def data(self):
@@ -126,9 +127,12 @@ class DynamicProblem:
         found["fit"] = np.log(
             np.square(residuals).sum(axis=1) / values.get("residual_variance", 1.0)
         )
-        sizes = (values["slab_effects"] ** 2).sum(axis=2) / np.reshape(
-            values.get("residual_variance", 1.0), (-1, 1)
-        )
+        # The prior of an effect scales with the covariance of one individual's fitted curve.
+        noise = np.reshape(values.get("residual_variance", NOISE_SCALE), (-1, 1, 1))
+        spread = noise * np.linalg.inv(basis.T @ basis / self.size)
+        spread = spread + values.get("individual_covariance", SLAB[1] / 2)
+        slab = values["slab_effects"]
+        sizes = (slab @ np.linalg.inv(spread) * slab).sum(axis=2)
         found["sizes"] = (values["included"] * np.log(sizes)).sum(axis=1)
         return found
 
@@ -226,7 +230,7 @@ class DynamicProblem:
 
 
 DYNAMIC_PROBLEMS = {
-    "dynamic": DynamicProblem("bc", uneven=True),
+    "dynamic": DynamicProblem("bc", uneven=True, generic_draws=32000),
     "dynamic f2": DynamicProblem("f2", known=True),
     "dynamic sampled": DynamicProblem("bc", sampled=True, known=True, size=3),
     # Too large to enumerate, so it has only the other two tests.

@@ -25,9 +25,8 @@ class TraitMeans(Update):
         residuals, prior = self.scope.completed_residuals(point, self.rng), self._prior
         old, precision = self._intercept.get(point), matrices.precision(self.scope.noise.get(point))
         lhs = self.scope.total_weight(point) * precision + np.diag(prior.precision)
-        rhs = precision @ np.einsum("ik->k", self.scope.weigh(residuals)) + prior.precision * (
-            prior.mean - old
-        )
+        totals = np.einsum("ik->k", self.scope.weigh(residuals))
+        rhs = precision @ totals + prior.precision * (prior.mean - old)
         change = matrices.draw_normal(lhs, rhs, self.rng.standard_normal(len(old)))
         return self._intercept.put(point, old + change)
 
