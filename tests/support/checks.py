@@ -1,7 +1,9 @@
 """The three tests of a sampler. Each returns z-scores, which must all be small.
 
 A problem has a `model`, `statistics(values)` of the unknowns, `joint_statistics(values, y)` that
-also involve the data, and `exact`, the posterior means of some of the statistics.
+also involve the data, and `exact`, the posterior means of some of the statistics. Where errors show
+only faintly, it asks for more `generic_draws`, `replicates` of the joint test, or `repeats` of a
+step in each.
 """
 
 import functools
@@ -108,9 +110,9 @@ def with_changeable_data(model):
 
 
 @functools.cache
-def prior_draws(problem, count=3000):
+def prior_draws(problem):
     """Return independent draws of a point and of y, from the model's own random variables."""
-    model = problem.model
+    model, count = problem.model, getattr(problem, "replicates", 3000)
     transformed = [
         variable if transform is None else transform.forward(variable, *variable.owner.inputs)
         for variable in model.free_RVs
@@ -122,13 +124,14 @@ def prior_draws(problem, count=3000):
     return [dict(zip(names, values[:-1], strict=True)) for values in draws], [v[-1] for v in draws]
 
 
-def joint_distribution(problem, step, data, prepare=lambda step: None, repeats=2):
+def joint_distribution(problem, step, data, prepare=lambda step: None):
     """Geweke (2004): a valid step turns a draw of (unknowns, y) from the model into another one.
 
     Each replicate starts from a fresh draw, so they are independent, and the step need not be
     able to reach every point. That lets each step be tested alone.
     """
     (before, ys), rng, after = prior_draws(problem), np.random.default_rng(3), []
+    repeats = getattr(problem, "repeats", 2)
     ys = np.where(np.isnan(data.get_value()), np.nan, ys)
     for point, y in zip(before, ys, strict=True):
         data.set_value(y)

@@ -37,6 +37,8 @@ class DynamicProblem:
     uneven: bool = False
     size: int = 6
     generic_draws: int = 8000
+    replicates: int = 3000
+    repeats: int = 2
 
     @cached_property
     def data(self):
@@ -230,7 +232,7 @@ class DynamicProblem:
 
 
 DYNAMIC_PROBLEMS = {
-    "dynamic": DynamicProblem("bc", uneven=True, generic_draws=32000),
+    "dynamic": DynamicProblem("bc", uneven=True, generic_draws=32000, replicates=14000, repeats=8),
     "dynamic f2": DynamicProblem("f2", known=True),
     "dynamic sampled": DynamicProblem("bc", sampled=True, known=True, size=3),
     # Too large to enumerate, so it has only the other two tests.
