@@ -41,7 +41,8 @@ Examples
 
 class _Letter(MarkerTerm):
     def __init_subclass__(cls) -> None:
-        cls.__doc__ = (cls.__doc__ or "") + _REST_OF_DOCSTRING.format(name=cls.__name__)
+        if cls.__module__ == __name__:  # The subclasses elsewhere are not public.
+            cls.__doc__ = (cls.__doc__ or "") + _REST_OF_DOCSTRING.format(name=cls.__name__)
 
     def _declare(self, context: Context, coded: Coded) -> tuple[Any, Block]:
         return declare_effects(self._kind, self._options, context, coded)
