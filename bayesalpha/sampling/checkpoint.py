@@ -103,9 +103,10 @@ class Checkpoint:
             k: v.shape for k, v in run["probe"].items()
         }:
             self._refuse("is of another model or other data: the variables or their sizes differ")
-        if name := fingerprint.first_difference(
-            saved["densities"], fingerprint.densities(model, saved["probe"])
-        ):
+        same_pymc = saved["versions"][1] == run["versions"][1]
+        rough = [] if same_pymc else [rv.name for rv in model.free_RVs]
+        found = fingerprint.densities(model, saved["probe"])
+        if name := fingerprint.first_difference(saved["densities"], found, rough):
             self._refuse(f"is of another model or other data: the density of {name!r} differs")
         same_versions = saved["versions"] == run["versions"]
         for part in ("labels", "data", "steps") if same_versions else ("labels",):

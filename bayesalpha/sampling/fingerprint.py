@@ -6,7 +6,7 @@ Under the same versions a digest of the data also catches a change too small for
 
 import functools
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -55,15 +55,18 @@ def densities(model: pm.Model, point: Point) -> dict[str, list[float]]:
 
 
 def first_difference(
-    saved: Mapping[str, list[float]], found: Mapping[str, list[float]]
+    saved: Mapping[str, list[float]], found: Mapping[str, list[float]], rough: Collection[str] = ()
 ) -> str | None:
-    """Return the first variable whose densities differ by more than rounding."""
+    """Return the first variable whose densities differ by more than rounding.
+
+    PyMC 5 computes the constants of a prior in float32, and PyMC 6 in float64. Between versions
+    the priors are `rough`: the error reaches 0.01 for a Beta with counts in the thousands.
+    """
     for name in {**saved, **found}:
-        if (
-            name not in saved
-            or name not in found
-            or abs(saved[name][0] - found[name][0]) > 1e-9 * saved[name][1]
-        ):
+        if name not in saved or name not in found:
+            return name
+        total, size = saved[name]
+        if abs(total - found[name][0]) > (0.02 + 1e-6 * size if name in rough else 1e-9 * size):
             return name
     return None
 

@@ -1,0 +1,81 @@
+"""What the released commit offered still works, and what it saved still opens."""
+
+import json
+import shutil
+import tarfile
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayesalpha as ba
+from bayesalpha._compat import group
+from tests.released.cases import CASES, DRAWS, MISREAD, RUN, results
+from tests.released.interface import interface
+from tests.released.save import FORMATS
+
+RELEASE = "871945a"
+REBUILT = [name for name in CASES if name not in MISREAD]
+
+
+@pytest.fixture(scope="module", params=["pymc5", "pymc6"])
+def saved(request, tmp_path_factory):
+    """Return the folder of what the release saved under one version of PyMC."""
+    folder = tmp_path_factory.mktemp(request.param)
+    with tarfile.open(FORMATS / f"{RELEASE}-{request.param}.tar.xz") as archive:
+        for member in filter(tarfile.TarInfo.isfile, archive):
+            (path := folder / member.name).parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(archive.extractfile(member).read())
+    return folder
+
+
+def breaks(old, new):
+    """Yield each way in which a call of the old function would not mean the same today."""
+    if new["positional"][: len(old["positional"])] != old["positional"]:
+        yield "the order of its arguments"
+    for name, default in old["defaults"].items():
+        if name not in new["defaults"]:
+            yield f"{name} is gone"
+        elif default not in ("required", "optional", new["defaults"][name]):
+            yield f"the default of {name}"
+    for name, default in new["defaults"].items():
+        if default == "required" and old["defaults"].get(name) != "required":
+            yield f"{name} is now required"
+
+
+def test_public_names_and_arguments_remain():
+    released, now = json.loads((FORMATS / f"{RELEASE}-interface.json").read_text()), interface()
+    assert not released.keys() - now.keys()
+    found = {name: list(breaks(old, now[name])) for name, old in released.items() if old}
+    assert not {name: changes for name, changes in found.items() if changes}
+
+
+def test_a_changed_argument_is_noticed():
+    old = {"positional": ["a", "b"], "defaults": {"a": "required", "b": "1", "c": "2"}}
+    new = {"positional": ["b", "a"], "defaults": {"a": "required", "b": "3", "d": "required"}}
+    assert len(list(breaks(old, new))) == 4
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_fits_give_the_results_that_they_gave(name, saved, tmp_path):
+    idata = ba.load(saved / name / "fit.nc")
+    ba.save(idata, tmp_path / "again.nc")
+    for fit in (idata, ba.load(tmp_path / "again.nc")):
+        for title, table in results(name, fit).items():
+            levels = list(range(table.index.nlevels))
+            expected = pd.read_csv(saved / name / f"{title}.csv", index_col=levels)
+            assert list(table.index) == list(expected.index)
+            np.testing.assert_allclose(table[expected.columns], expected, rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", REBUILT)
+def test_checkpoints_resume(name, saved, tmp_path):
+    shutil.copytree(saved / name / "run", folder := tmp_path / "run")
+    case, before = CASES[name], ba.load(saved / name / "fit.nc")
+    found = ba.sample(case.build(), 2 * DRAWS, checkpoint=folder, **RUN, **case.options)
+    old, new = group(before, "posterior"), group(found, "posterior")
+    shared = np.intersect1d(old["draw"], new["draw"])
+    xr.testing.assert_equal(new[list(old)].sel(draw=shared), old.sel(draw=shared))
+    assert len(np.unique(new["intercept"].values)) == new["intercept"].size
+    assert new["draw"].max() >= DRAWS
