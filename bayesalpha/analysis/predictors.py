@@ -4,6 +4,7 @@ An effect that the fit has not seen, of a new level or family, has its prior: it
 mean, and adds its variance.
 """
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -15,7 +16,7 @@ from scipy import sparse
 
 from bayesalpha.analysis.candidates import Candidates
 from bayesalpha.data.coding import centred, mean_dosages
-from bayesalpha.data.formula import Formula
+from bayesalpha.data.formulas.formula import Formula
 from bayesalpha.data.joins import as_levels, check_present
 from bayesalpha.data.labels import logger, name_some
 from bayesalpha.kernels._jit import Floats, Indices
@@ -219,6 +220,18 @@ def _kind_of(term: dict[str, Any]) -> type[Predictor]:
     )
 
 
+def _fixed_columns(formula: Formula, kept: list[int], data: pd.DataFrame) -> pd.DataFrame:
+    """Return the columns that were not dropped as aliased, and warn if that choice matters."""
+    table = formula.fixed(data)
+    if len(kept) < table.shape[1] and (doubtful := ~formula.is_estimable(data)).any():
+        warnings.warn(
+            "Some fixed effects were aliased in the fit, but are not in these rows, so their "
+            f"predictions are arbitrary: {name_some(data.index[doubtful].unique())}.",
+            stacklevel=5,
+        )
+    return table.iloc[:, kept]
+
+
 class Predictors:
     """All that a fit needs for some candidates. With `data` it includes what is not genetic.
 
@@ -249,10 +262,9 @@ class Predictors:
                 if term["kind"] == "custom":
                     raise ValueError(f"The fit cannot know the term {term['name']!r} for new data.")
                 if term["kind"] == "formula":
-                    formula = Formula(term["text"], term["covariates"])
-                    self.fixed = np.column_stack(
-                        [self.fixed, formula.fixed(candidates.data).iloc[:, term["kept"]]]
-                    )
+                    formula = Formula.stored(term)
+                    columns = _fixed_columns(formula, term["kept"], candidates.data)
+                    self.fixed = np.column_stack([self.fixed, columns])
         self.terms = [
             _kind_of(term)(term | {"formula": formula}, constants, candidates)
             for term in terms

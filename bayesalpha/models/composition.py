@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bayesalpha.data.covariances import as_labelled_vector
-from bayesalpha.data.formula import Formula
+from bayesalpha.data.formulas.formula import Formula
 from bayesalpha.data.joins import by_record, with_data, with_ids, with_weights
 from bayesalpha.data.labels import name_some
 from bayesalpha.data.records import Records, as_records, check_variation

@@ -8,7 +8,7 @@ import pandas as pd
 import pymc as pm
 
 from bayesalpha.data.coding import Coding, centred, mean_dosages
-from bayesalpha.data.formula import RandomPart
+from bayesalpha.data.formulas.formula import RandomPart
 from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.joins import check_present, family_of_each, labelled
 from bayesalpha.data.records import Records, genotype_rows

@@ -10,7 +10,9 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import linalg, sparse
 
-from bayesalpha.data.formula import MAX_FIXED, Formula
+from bayesalpha.data.formulas.aliasing import independent
+from bayesalpha.data.formulas.columns import MAX_FIXED
+from bayesalpha.data.formulas.formula import Formula
 from bayesalpha.data.labels import name_some
 from bayesalpha.data.records import Records
 from bayesalpha.distributions.priors import Known, NormalPrior, Prior, PriorLike, declare
@@ -22,21 +24,6 @@ from bayesalpha.steps.scope import Scope
 from bayesalpha.steps.slots import Point, Slot
 from bayesalpha.terms._base import Block, Built, Context, Term
 from bayesalpha.terms._likelihood import PRIOR_SDS
-
-_ALIASED = 1e-10  # The share of a column's variance that must be its own.
-
-
-def _independent(matrix: Floats) -> Any:
-    """Say which columns are not combinations of the intercept and of the columns before them."""
-    centred = matrix - matrix.mean(axis=0)
-    kept = np.ptp(matrix, axis=0) > 1e-12 * np.abs(matrix).max(axis=0)
-    centred /= np.where(kept, np.linalg.norm(centred, axis=0), 1.0)
-    gram, factor = centred.T @ centred, np.zeros((len(kept),) * 2)
-    for j in np.flatnonzero(kept):
-        column = gram[j:, j] - factor[j:, :j] @ factor[j, :j]
-        kept[j] = column[0] > _ALIASED
-        factor[j:, j] = column / np.sqrt(column[0]) if kept[j] else 0.0
-    return kept
 
 
 class _FixedPart:
@@ -97,7 +84,7 @@ class Fixed(Term):
                 f"formula has {table.shape[1]:,} fixed effects on each trait, and the limit is "
                 f"{MAX_FIXED:,} in all. Make the largest factor random."
             )
-        kept = _independent(table.to_numpy())
+        kept = independent(table.to_numpy())
         if not kept.all():
             warnings.warn(
                 "Dropped fixed effects that are aliased with the intercept or with earlier ones: "
@@ -119,7 +106,7 @@ class Fixed(Term):
 
     def _left_over(self, y: Floats, trait: str) -> float:
         matrix, y = self.table.to_numpy()[~np.isnan(y)], y[~np.isnan(y)]
-        kept = _independent(matrix)
+        kept = independent(matrix)
         if not kept.all():
             warnings.warn(
                 f"The records of {trait!r} cannot tell these fixed effects from the others, so "
@@ -137,8 +124,7 @@ class Fixed(Term):
 
     def _build(self, context: Context) -> Built:
         records, labels = context.records, pd.Index(self.table.columns, dtype=str)
-        formula = {"text": self._formula.text, "covariates": self._formula.covariates}
-        description = {"kind": "formula", "kept": self._kept, **formula}
+        description = {"kind": "formula", "kept": self._kept, **self._formula.description}
         if not len(labels):
             return Built(0.0, None, description)
         pm.modelcontext(None).add_coord("fixed_effect", labels)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from bayesalpha.data.formula import RandomPart
+from bayesalpha.data.formulas.formula import RandomPart
 from bayesalpha.data.joins import as_levels, by_record, check_present
 from bayesalpha.data.labels import logger, name_some
 from bayesalpha.data.pedigrees import as_pedigree, relationships_of
