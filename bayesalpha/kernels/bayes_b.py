@@ -90,7 +90,7 @@ def metropolis_sweep(
     """
     n_markers, sd, scale = len(old.slab), math.sqrt(noise), scale / noise
     table = residuals.reshape(1, -1)
-    working = load(table, (sd,))
+    working = load(design, weights, table, (sd,))
     slab, included = np.empty(n_markers), np.empty(n_markers, np.int8)
     variances = np.empty(n_markers)
     for position in range(n_markers):

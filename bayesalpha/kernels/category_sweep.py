@@ -128,7 +128,7 @@ def category_sweep(
     Returns the new effects, the change in each trait's genetic values, and each marker's r.
     """
     size, new = len(sds), Effects(old.slab.copy(), old.included.copy())
-    vectors, working = np.empty((2, size)), load(residuals, sds)
+    vectors, working = np.empty((2, size)), load(design, weights, residuals, sds)
     scratch = _Scratch(
         np.empty(new.slab.shape),
         vectors[0],

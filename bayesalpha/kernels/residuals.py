@@ -5,10 +5,13 @@ genotypes are read a block of markers at a time: once for every x_j' W e of the 
 apply its changes. In between, the block's own X'WX carries each change to the other markers. That
 is the same chain as one marker at a time.
 
-Packed genotypes meet the residuals rounded to 16 bits. The error is about 1e-4 of the standard
-error of x_j' W e, and does not accumulate, because the float32 values are kept.
+Packed genotypes meet the residuals rounded to 16 bits. The error is usually 1e-4 of the standard
+error of x_j' W e, and does not accumulate, because the float32 values are kept. The unit of
+rounding follows the largest residual, so one wild record can make it too coarse. Then the sweep
+works in float64.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -32,41 +35,94 @@ from bayesalpha.kernels.rows import (
     total_and_largest,
 )
 
+_LARGEST_ERROR = 0.003  # Of x_j' W e, in its standard errors.
+
 
 class Residuals(NamedTuple):
-    """The working arrays. Each has a row for each trait."""
+    """The working arrays. Each has a row for each trait.
+
+    `exact` has no rows unless the sweep works in float64. Then it replaces `values`, and `dots` has
+    only what the block's own changes add to `exact_dots`.
+    """
 
     values: Singles
     dots: Singles  # x_j' W e for the markers of the block.
     amounts: Floats  # The changes to apply when the block is done.
     rounded: NDArray[np.int16]
     block: Indices  # Its first marker.
+    exact: Floats
+    exact_dots: Floats
+    exact_weights: Floats
 
 
 @jit
-def load(residuals: Floats, sds: tuple[float, ...]) -> Residuals:
+def rounding_error(largest: float, least_weight: float) -> float:
+    """Return a bound on the sd of the error that 16 bits give x_j' W e, in its standard errors.
+
+    Each residual's error is uniform over one unit, so the product's has the variance
+    x'x unit^2 / 12. The squared standard error is x'Wx.
+    """
+    return largest / (ROUNDED_LIMIT - 1) / math.sqrt(12.0 * least_weight)
+
+
+@jit
+def load(
+    design: Design, weights: Singles | None, residuals: Floats, sds: tuple[float, ...]
+) -> Residuals:
     """Return the working form of W E, which has a row for each trait."""
-    size, count = len(sds), residuals.shape[1]
+    size, count = len(sds), design.n_individuals
     values, rounded = aligned_zeros(size, count, np.float32), aligned_zeros(1, count, np.int16)[0]
+    largest = 0.0
     for k in range(size):
-        for i in range(residuals.shape[1]):
+        for i in range(count):
             values[k, i] = residuals[k, i] / sds[k]
+        largest = max(largest, total_and_largest(values[k])[1])
+    least_weight = 1.0 if weights is None else np.float64(weights[:count].min())
+    is_exact = rounding_error(largest, least_weight) > _LARGEST_ERROR
+    exact = np.zeros((size * is_exact, len(rounded)))
+    exact_weights = np.ones(len(rounded) * is_exact)
+    for k in range(len(exact)):
+        for i in range(count):
+            exact[k, i] = residuals[k, i] / sds[k]
+            if weights is not None:
+                exact_weights[i] = weights[i]
     dots, amounts = np.zeros((size, BLOCK), np.float32), np.zeros((size, BLOCK))
-    return Residuals(values, dots, amounts, rounded, np.zeros(1, np.int64))
+    block, exact_dots = np.zeros(1, np.int64), np.zeros((size, BLOCK))
+    return Residuals(values, dots, amounts, rounded, block, exact, exact_dots, exact_weights)
 
 
 @hot
 def _apply_changes(design: Design, weights: Singles | None, working: Residuals) -> None:
     for k in range(len(working.values)):
-        add_columns(design, working.block[0], working.amounts[k], weights, working.values[k])
+        start, amounts = working.block[0], working.amounts[k]
+        if len(working.exact):
+            add_columns(design, start, amounts, working.exact_weights, working.exact[k])
+        else:
+            add_columns(design, start, amounts, weights, working.values[k])
         for place in range(BLOCK):
-            working.amounts[k, place] = 0.0
+            amounts[place] = 0.0
+
+
+@hot
+def _read_exactly(design: Design, working: Residuals, start: int, stop: int) -> None:
+    for k in range(len(working.exact)):
+        values, total = working.exact[k], 0.0
+        for i in range(design.n_individuals):
+            total += values[i]
+        for j in range(start, stop):
+            dot = row_dot(design.dosages, values, j, j + 4)
+            working.exact_dots[k, j - start] = centred_dot(design, j, dot, values, total)
+            working.dots[k, j - start] = 0.0
 
 
 @hot
 def _read_block(design: Design, working: Residuals, start: int, direction: int) -> None:
     rows, rounded = design.dosages, working.rounded
     stop, ahead = min(start + BLOCK, len(rows)), BLOCK * direction
+    working.block[0] = start
+    if len(working.exact):
+        _read_exactly(design, working, start, stop)
+        return
     for k in range(len(working.values)):
         values = working.values[k]
         total, largest = total_and_largest(values)
@@ -84,7 +140,6 @@ def _read_block(design: Design, working: Residuals, start: int, direction: int) 
                 signed += rounded_dot(rows, span, j, j + ahead, first)
             dot = 2.0 * unit * signed
             working.dots[k, j - start] = centred_dot(design, j, dot, values, unit * rounded_total)
-    working.block[0] = start
 
 
 @inline
@@ -102,7 +157,8 @@ def visit(
 @inline
 def cross_product(working: Residuals, trait: int, j: int) -> float:
     """Return x_j' W e."""
-    return np.float64(working.dots[trait, j & (BLOCK - 1)])
+    place = j & (BLOCK - 1)
+    return working.exact_dots[trait, place] + np.float64(working.dots[trait, place])
 
 
 @inline
@@ -126,6 +182,9 @@ def explained(
     change = np.empty((design.n_individuals, len(sds)))
     for k in range(len(sds)):
         for i in range(len(change)):
-            moved = np.float64(np.float32(before[k, i] / sds[k])) - working.values[k, i]
+            if len(working.exact):
+                moved = before[k, i] / sds[k] - working.exact[k, i]
+            else:
+                moved = np.float64(np.float32(before[k, i] / sds[k])) - working.values[k, i]
             change[i, k] = sds[k] * (moved if weights is None else moved / weights[i])
     return change

@@ -102,7 +102,10 @@ def gibbs_sweep(
         spreads[j] = math.sqrt(variances[j] / (noise + squares[j] * variances[j]))
 
     before = residuals.reshape(1, -1)
-    working, new = load(before, (sd,)), Effects(effects, np.empty(n_markers, np.int8))
+    working, new = (
+        load(design, weights, before, (sd,)),
+        Effects(effects, np.empty(n_markers, np.int8)),
+    )
     included, right_sides = new.included, np.empty(n_markers)
     _visit_markers(
         design, moments, weights, working, new, spreads, normals, thresholds, direction, right_sides
@@ -160,7 +163,7 @@ def indicator_sweep(
     """
     sd = math.sqrt(noise)
     before = residuals.reshape(1, -1)
-    working, included = load(before, (sd,)), old.included.copy()
+    working, included = load(design, weights, before, (sd,)), old.included.copy()
     for position in range(len(included)):
         j = visit(design, weights, working, position, 1)
         slab, squares = old.slab[j] / sd, moments.squares[j]

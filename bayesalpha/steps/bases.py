@@ -18,6 +18,7 @@ from bayesalpha.kernels.eigenbasis import (
 )
 
 _MOST_FOR_SINGLES = 1e4  # Keeps the error of a draw in float32 below 0.002 posterior sds.
+_WILD = 1e3  # In residual sds. The error also grows with the largest of the rotated records.
 
 
 class Basis(Protocol):
@@ -57,6 +58,7 @@ class DesignBasis:
         if (
             basis.dual
             and basis.values.max(initial=0.0) * max(variances) < _MOST_FOR_SINGLES * noise
+            and np.abs(rotated).max(initial=0.0) < _WILD * math.sqrt(noise)
         ):
             normals = rng.standard_normal((len(rotated), len(design.means) + len(basis.values)))
             return draw_effects_in_singles(
