@@ -7,7 +7,8 @@ import pandas as pd
 
 from bayesalpha.analysis.markers import marker_table
 from bayesalpha.data.maps import align_map
-from bayesalpha.plots._style import COLOURS, axes, genome_offsets, label_genome, one_trait, plain
+from bayesalpha.plots._genome_axis import genome_offsets, label_genome
+from bayesalpha.plots._style import COLOURS, axes, one_trait, plain
 from bayesalpha.terms._base import check_choice
 
 _LABELS = {

@@ -7,7 +7,8 @@ import pandas as pd
 
 from bayesalpha._compat import Fit
 from bayesalpha.analysis import qtl_tables
-from bayesalpha.plots._style import COLOURS, axes, genome_offsets, label_genome, plain
+from bayesalpha.plots._genome_axis import genome_offsets, label_genome
+from bayesalpha.plots._style import COLOURS, axes, plain
 
 _EVIDENCE = "2 ln(Bayes factor)"
 _MOST_IN_LEGEND = 14

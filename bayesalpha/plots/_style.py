@@ -2,9 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from bayesalpha.data.labels import as_text, name_some
 
 # The palette of Okabe and Ito (2008), which readers with any common colour blindness tell apart.
@@ -47,28 +44,3 @@ def one_trait(table: Any, trait: Any) -> Any:
         raise ValueError(f"trait must be one of {name_some(traits.unique())}, not {trait!r}.")
     table = table[traits == chosen]
     return table.droplevel("trait") if in_index and table.index.nlevels > 1 else table
-
-
-def genome_offsets(chromosomes: pd.Series, positions: pd.Series) -> pd.DataFrame:
-    """Return each chromosome's `offset`, `middle` and `end` on an axis that lays them in a row."""
-    spans = positions.groupby(chromosomes, sort=False).agg(["min", "max"])
-    lengths = spans["max"] - spans["min"]
-    gap = max(0.015 * lengths.sum(), 1.0)
-    ends = np.cumsum(lengths + gap) - gap
-    return pd.DataFrame(
-        {"offset": ends - spans["max"], "middle": ends - lengths / 2, "end": ends + gap / 2}
-    )
-
-
-def label_genome(axis: Any, layout: pd.DataFrame, unit: str = " (cM)") -> None:
-    """Name the chromosomes along an axis, or give positions if there is only one."""
-    if len(layout) == 1:
-        offset = layout["offset"].iloc[0]
-        axis.set_major_formatter(lambda x, _: f"{x - offset:g}")
-        axis.set_label_text(f"position on chromosome {plain(layout.index[0])}{unit}")
-        return
-    axis.set_ticks(layout["middle"], [plain(name) for name in layout.index])
-    axis.set_ticks(layout["end"].iloc[:-1], minor=True)
-    axis.set_tick_params(which="both", length=0)
-    axis.grid(which="minor", color="0.85")
-    axis.set_label_text("chromosome")

@@ -1,5 +1,8 @@
+import itertools
+
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 from scipy import stats
@@ -95,3 +98,20 @@ def test_cross_validation(ax):
     )
     ba.plots.predicted_observed(found[found["method"] == "gblup"], trait=ODD, ax=ax)
     assert points(ax).shape == (2, 60)
+
+
+@pytest.mark.parametrize("width", [4, 9, 30])
+def test_the_labels_of_many_scaffolds_do_not_overlap(width, ax):
+    names = [f"LG{1 + k // 25}" for k in range(250)] + [f"scaffold_{k}" for k in range(150)]
+    markers = pd.Index([f"m{k}" for k in range(400)], name="marker")
+    places = pd.DataFrame({"chromosome": names, "position": np.arange(400) % 25 * 1e6}, markers)
+    ba.plots.manhattan(pd.DataFrame({"effect": np.cos(range(400))}, markers), places, ax=ax)
+    ax.figure.set_figwidth(width)
+    ax.figure.canvas.draw()
+    labels, x = ax.get_xticklabels(), points(ax)[0]
+    boxes = [label.get_window_extent() for label in labels]
+    assert not any(left.overlaps(right) for left, right in itertools.pairwise(boxes))
+    for label in labels:
+        assert label.get_position()[0] == pytest.approx(x[np.equal(names, label.get_text())].mean())
+    assert sum(label.get_text().startswith("LG") for label in labels) >= (10 if width > 4 else 4)
+    assert x[249] > 0.7 * x[-1]
