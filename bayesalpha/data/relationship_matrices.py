@@ -1,18 +1,41 @@
 """Kernels: matrices of the covariance between individuals."""
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesalpha.data.genotypes import Labelled
-from bayesalpha.data.labels import as_unique_labels, is_row_numbers, name_some
-from bayesalpha.kernels._jit import Floats
+from bayesalpha.data.calls import take
+from bayesalpha.data.genotypes import Genotypes, Labelled
+from bayesalpha.data.labels import as_text, as_unique_labels, is_row_numbers, logger, name_some
+from bayesalpha.kernels._jit import Floats, Indices
 
 MAX_INDIVIDUALS = 10_000  # The decomposition takes cubic time.
 _ROUNDING = 1e-5  # How negative an eigenvalue can be, against the largest, from rounding alone.
 _RANK_TOLERANCE = 1e-9
+_FEWEST, _MOST_CHECKED = 5, 200  # Individuals, in telling relationships from dosages.
+
+
+def _is_symmetric(values: Any) -> bool:
+    """Say whether a matrix equals its transpose wherever both have a number."""
+    gaps, sizes = np.abs(values - values.T), np.abs(np.nan_to_num(values))
+    return bool(sizes.any()) and not (gaps > _ROUNDING * sizes.max()).any()
+
+
+def _as_in_r(label: str) -> str:
+    """Return the name that R's `read.table` gives a column with this heading."""
+    name = re.sub(r"[^\w.]", ".", label)
+    return name if re.match(r"[^\W\d_]|\.(?!\d)", label) else f"X{name}"
+
+
+def _places(ids: pd.Index, columns: pd.Index) -> Indices:
+    """Return each ID's column, by its own name or by R's form of it, or else -1."""
+    places = columns.get_indexer(ids)
+    renamed = columns.get_indexer([_as_in_r(label) for label in ids])
+    is_better = (renamed >= 0).sum() > (places >= 0).sum() and ids.map(_as_in_r).is_unique
+    return renamed if is_better else places
 
 
 def is_relationship_matrix(given: Any) -> bool:
@@ -22,9 +45,43 @@ def is_relationship_matrix(given: Any) -> bool:
     if given.ndim != 2 or given.shape[0] != given.shape[1]:
         return False
     table = given.to_pandas() if isinstance(given, xr.DataArray) else pd.DataFrame(given)
-    if not is_row_numbers(table.index):
-        return set(map(str, table.index)) == set(map(str, table.columns))
-    return bool(np.allclose(table, table.T, equal_nan=True))
+    ids, columns = (pd.Index(map(as_text, labels)) for labels in table.axes)
+    is_labelled = not is_row_numbers(table.index) and columns.is_unique
+    if is_labelled and (_places(ids, columns) >= 0).all():
+        return True
+    return _is_symmetric(_as_numbers(table))
+
+
+def _as_numbers(table: Any) -> Floats:
+    return pd.DataFrame(table).apply(pd.to_numeric, errors="coerce").to_numpy(float)
+
+
+def _could_be_relationships(square: Any) -> bool:
+    """Say whether a matrix is symmetric, once its rows are in some order or its half is filled."""
+    if len(square) < _FEWEST or not (np.abs(square - np.rint(square)) > 0.0).any():
+        return False
+    if _is_symmetric(square):
+        return True
+    squares = np.nan_to_num(square) ** 2
+    by_row, by_column = (np.sort(squares.sum(axis=axis, dtype=float)) for axis in (0, 1))
+    return np.allclose(by_row, by_column, rtol=_ROUNDING, atol=0.0)
+
+
+def refuse_relationships(genotypes: Genotypes) -> None:
+    """Refuse a relationship matrix, or some of its rows or columns, in the place of dosages."""
+    calls, (n_ids, n_markers) = genotypes._calls, genotypes.shape
+    if calls.dtype == np.int8:
+        return
+    places = _places(genotypes.ids, genotypes.markers)
+    rows = np.flatnonzero(places >= 0)[:_MOST_CHECKED]
+    choices = [(places[rows], rows)] if len(rows) else []
+    if 0 <= n_markers - n_ids <= 1 and n_ids <= MAX_INDIVIDUALS:  # The first may hold the IDs.
+        choices.append((np.arange(n_markers)[-n_ids:], np.arange(n_ids)))
+    if any(_could_be_relationships(take(calls, *choice)) for choice in choices):
+        raise ValueError(
+            "genotypes looks like a relationship matrix, not like dosages. Give it to gblup or "
+            "terms.Kernel as a square DataFrame, with the IDs as its index and its columns."
+        )
 
 
 class RelationshipMatrix(Labelled):
@@ -42,13 +99,26 @@ class RelationshipMatrix(Labelled):
         if isinstance(given, xr.DataArray):
             given = given.to_pandas() if given.dims[0] in given.indexes else given.values
         self._set_labels(shape, given.index if isinstance(given, pd.DataFrame) else None, None)
+        values = _as_numbers(given)
         if isinstance(given, pd.DataFrame):
-            places = as_unique_labels(given.columns, f"{what}: IDs", "id").get_indexer(self.ids)
-            if (places < 0).any():
-                raise ValueError(f"{what} has no column for {name_some(self.ids[places < 0])}.")
-            given = given.iloc[:, places]
-        values = pd.DataFrame(given).apply(pd.to_numeric, errors="coerce").to_numpy(float)
+            values = values[:, self._columns(given, values, what)]
         self.diagonal, self.root = values.diagonal().copy(), self._root(values, what)
+
+    def _columns(self, table: pd.DataFrame, values: Floats, what: str) -> Indices:
+        """Return each ID's column. With labels of another kind, symmetry gives their order."""
+        columns = as_unique_labels(table.columns, f"{what}: IDs", "id")
+        places = _places(self.ids, columns)
+        if (places >= 0).all():
+            return places
+        if (places >= 0).mean() > 0.5 or self._ids_are_row_numbers or not _is_symmetric(values):
+            raise ValueError(f"{what} has no column for {name_some(self.ids[places < 0])}.")
+        logger.warning(
+            "The columns of %s (%s) are not labelled like its rows. It is symmetric, so they are "
+            "taken to be in the order of the rows.",
+            what,
+            name_some(columns),
+        )
+        return np.arange(len(places))
 
     def _root(self, values: Floats, what: str) -> Floats:
         for problem, wrong in (

@@ -38,7 +38,7 @@ def gblup(
     ----------
     genotypes : genotypes, or a relationship matrix
         From genotypes G is XX' / sum(var(x_j)), and the fit predicts any new genotypes. A square
-        table with the same IDs both ways, or a symmetric array, is G itself: see `terms.Kernel`.
+        table that is symmetric, or has the same IDs both ways, is G itself: see `terms.Kernel`.
     y : Series or array
         Or a DataFrame, for several traits.
     kernel_variance, kernel_covariance : number, matrix or distribution, optional

@@ -10,6 +10,7 @@ import pymc as pm
 from bayesalpha.data.coding import Coding, encode, heterozygosity, heterozygote_of, learn_coding
 from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.records import Records, genotype_rows, with_genotypes
+from bayesalpha.data.relationship_matrices import refuse_relationships
 from bayesalpha.distributions.genotype_product import genotype_product
 from bayesalpha.kernels._jit import Indices
 from bayesalpha.kernels.incidence import Incidence
@@ -75,6 +76,7 @@ class GenotypeTerm(Term):
     ) -> None:
         check_choice("coding", coding, ("additive", "dominance"))
         genotypes, self._standardize, self._name = Genotypes(genotypes), standardize, name
+        refuse_relationships(genotypes)
         self._heterozygote = heterozygote_of(genotypes) if coding == "dominance" else None
         self._source, self._genotypes = genotypes, heterozygosity(genotypes, self._heterozygote)
         self._options = {name: value for name, value in options.items() if value is not None}
