@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -32,6 +32,8 @@ INTERPRETED = Mode(linker="py", optimizer=None)
 
 # What a prior keyword takes: a number, a PyMC `.dist()`, or None for the default.
 PriorLike = Any
+
+_TAG = "bayesalpha_prior"
 
 
 class Support(NamedTuple):
@@ -75,13 +77,34 @@ class Prior:
         function.trust_input = True
         return function
 
-    def log_density(self, x: float) -> float:
-        """Return the log density at x, up to a constant."""
+    def log_density(self, x: Any) -> float:
+        """Return the log density at x, up to a constant. Outside the support it is -inf."""
         return float(self._compiled(np.array(x, float)))
 
     def typical_value(self) -> Any:
         """Return the mean, or what PyMC uses in its place."""
         return np.asarray(support_point(self.dist).eval(mode=INTERPRETED), float)[()]
+
+    def probes(self) -> list[Any]:
+        """Return values at which a wrong reading of the parameters would show in `log_density`."""
+        return []
+
+    @cached_property
+    def is_read_correctly(self) -> bool:
+        """Whether `log_density` is PyMC's own, up to a constant.
+
+        The parameters of a conjugate prior are read from PyMC's graph, whose form is not promised.
+        """
+        if not (probes := self.probes()):
+            return True
+        values = pt.tensor("values", shape=np.shape(probes))
+        densities = pm.logp(self.dist, values, warn_rvs=False)
+        with np.errstate(all="ignore"):
+            theirs = densities.eval({values: probes}, mode=INTERPRETED)
+        theirs = theirs.reshape(len(probes), -1).sum(axis=1)
+        ours = np.array([np.sum(self.log_density(probe)) for probe in probes])
+        # PyMC 5 holds some parameters in float32.
+        return np.allclose(ours - ours[0], theirs - theirs[0], rtol=1e-4, atol=1e-4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,8 +116,13 @@ class ChiSquaredPrior(Prior):
 
     def log_density(self, x: float, scale: float | None = None) -> float:
         """Return the log density at x, up to a constant, optionally under another scale."""
+        if not 0.0 < x < math.inf:
+            return -math.inf
         scale = self.scale if scale is None else scale
         return -(0.5 * self.df + 1.0) * math.log(x) - 0.5 * self.df * scale / x
+
+    def probes(self) -> list[Any]:
+        return [factor * self.scale for factor in (1.0, 0.4, 3.0)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +133,12 @@ class GammaPrior(Prior):
     rate: float
 
     def log_density(self, x: float) -> float:
+        if not 0.0 < x < math.inf:
+            return -math.inf
         return (self.shape - 1.0) * math.log(x) - self.rate * x
+
+    def probes(self) -> list[Any]:
+        return [factor * self.shape / self.rate for factor in (1.0, 0.4, 3.0)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +149,12 @@ class BetaPrior(Prior):
     beta: float
 
     def log_density(self, x: float) -> float:
+        if not 0.0 < x < 1.0:
+            return -math.inf
         return (self.alpha - 1.0) * math.log(x) + (self.beta - 1.0) * math.log1p(-x)
+
+    def probes(self) -> list[Any]:
+        return [0.4, 0.01, 0.97]
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +167,10 @@ class UniformPrior(Prior):
     def log_density(self, x: float) -> float:
         return 0.0 if self.lower < x < self.upper else -math.inf
 
+    def probes(self) -> list[Any]:
+        shares = (0.5, -0.01, 0.01, 0.99, 1.01)
+        return [self.lower + share * (self.upper - self.lower) for share in shares]
+
 
 @dataclass(frozen=True, eq=False)
 class NormalPrior(Prior):
@@ -139,6 +181,10 @@ class NormalPrior(Prior):
 
     def log_density(self, x: float) -> float:
         return -0.5 * self.precision * (x - self.mean) ** 2
+
+    def probes(self) -> list[Any]:
+        sds = np.where(self.precision > 0.0, self.precision, 1.0) ** -0.5
+        return [self.mean + distance * sds for distance in (0.0, -1.0, 2.0)]
 
 
 # By the name of PyTensor's Op, from its own parameters: it gives a gamma its scale, not its rate.
@@ -241,4 +287,18 @@ def declare(
     # Resizing also makes a new variable, so that one `.dist()` can serve many parameters.
     variable = change_dist_size(prior.dist, (len(model.coords[dim]),) if dim else (), expand=True)
     dims = (dim, *own_dims) if dim else own_dims
-    return model.register_rv(variable, name, dims=dims or None, **options)
+    variable = model.register_rv(variable, name, dims=dims or None, **options)
+    setattr(variable.tag, _TAG, prior)
+    return variable
+
+
+def check_priors(variables: Iterable[Any]) -> None:
+    """Refuse to update a variable whose prior we read differently from PyMC."""
+    for variable in variables:
+        prior = getattr(variable.tag, _TAG, None)
+        if prior is not None and not prior.is_read_correctly:
+            raise RuntimeError(
+                f"PyMC {pm.__version__} and bayesalpha disagree on the prior of {variable.name}, "
+                "so the posterior would be wrong. Install a version of PyMC that this release of "
+                "bayesalpha supports."
+            )

@@ -40,6 +40,15 @@ class WishartPrior(Prior):
         """Return what `log_inverse_wishart` does."""
         return log_inverse_wishart(factor, self.df, self.scale)
 
+    def log_density(self, x: Floats) -> float:
+        factor = np.linalg.cholesky(x)
+        return self.log_invariant_density(factor) - (len(x) + 1.0) * np.log(factor.diagonal()).sum()
+
+    def probes(self) -> list[Any]:
+        typical = self.scale / self.df if self.df else np.eye(len(self.scale))
+        sds = np.sqrt(typical.diagonal())
+        return [typical, 0.4 * typical, typical + np.outer(sds, sds)]
+
 
 @dataclass(frozen=True, eq=False)
 class PackedPrior(Prior):
@@ -58,6 +67,13 @@ class DirichletPrior(Prior):
     """Dirichlet."""
 
     alphas: Floats
+
+    def log_density(self, x: Floats) -> float:
+        return float((self.alphas - 1.0) @ np.log(x))
+
+    def probes(self) -> list[Any]:
+        ranks = np.arange(1.0, len(self.alphas) + 1.0)
+        return [ranks**power / np.sum(ranks**power) for power in (0.0, 1.0, -2.0)]
 
 
 def _check_shape(prior: Prior, shape: tuple[int, ...], keyword: str) -> Prior:

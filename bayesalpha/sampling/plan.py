@@ -11,11 +11,13 @@ from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import BlockedStep, Competence
 
 from bayesalpha.data.labels import name_some
+from bayesalpha.distributions.priors import check_priors
 from bayesalpha.models.blueprint import Blueprint
 from bayesalpha.steps.base import Update
 from bayesalpha.steps.nuts import BlockNUTS
 from bayesalpha.steps.schedule import Schedule
 from bayesalpha.steps.scope import Scope
+from bayesalpha.steps.slots import check_transforms
 
 Names = bool | str | Collection[str] | None
 
@@ -28,6 +30,15 @@ def check_count(keyword: str, value: Any, least: int) -> None:
     """Refuse anything but a whole number of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise ValueError(f"{keyword} must be a whole number of at least {least}, not {value!r}.")
+
+
+def chosen_model(model: pm.Model | None) -> pm.Model:
+    """Return the model that was given, or else that of the enclosing `with`."""
+    model = pm.Model.get_context(error_if_none=False) if model is None else model
+    if model is None:
+        raise TypeError("There is no model. Pass one, or make this call inside `with model:`.")
+    blueprint_of(model)  # It refuses anything but a model.
+    return model
 
 
 def blueprint_of(model: pm.Model) -> Blueprint | None:
@@ -71,7 +82,10 @@ def _our_steps(
         )
     if unchanged is None:
         return [], None
-    scope = blueprint.likelihood.make_scope(model, unchanged & allowed)
+    owned = unchanged & allowed
+    check_transforms()
+    check_priors(model[name] for name in sorted(owned))
+    scope = blueprint.likelihood.make_scope(model, owned)
     found = [step for block in blueprint.blocks for step in block.connect(scope)]
     return blueprint.likelihood.combine(found), scope
 
@@ -126,14 +140,22 @@ def plan(
     return Schedule([*ours, *others], thin, scope)
 
 
-def steps(model: pm.Model, *, thin: int | None = None, nuts: Names = False) -> Schedule:
+def steps(
+    model: pm.Model | None = None,
+    *,
+    thin: int | None = None,
+    nuts: Names = False,
+    target_accept: float = 0.8,
+    max_treedepth: int = 10,
+) -> Schedule:
     """Return the compound step of a model, for `pm.sample(step=...)`. It prints as a table.
 
     Parameters
     ----------
-    model : pm.Model
-    thin, nuts
+    model, thin, nuts
         As in `sample`.
+    target_accept, max_treedepth : default 0.8 and 10
+        For NUTS, if it samples any variable.
 
     Examples
     --------
@@ -147,19 +169,28 @@ def steps(model: pm.Model, *, thin: int | None = None, nuts: Names = False) -> S
     residual_variance  Gibbs (scaled inverse chi-squared)
     10 sweeps per kept draw
     """
-    blueprint_of(model)
-    return plan(model, model.free_RVs, thin, nuts)
+    model = chosen_model(model)
+    options = {"target_accept": target_accept, "max_treedepth": max_treedepth}
+    return plan(model, model.free_RVs, thin, nuts, **options)
 
 
 class Automatic(BlockedStep):
     """Claims the variables of our models in a bare `pm.sample()`, and makes their steps."""
 
-    name = "bayesalpha"
+    name = "nuts"  # `pm.sample` gives `target_accept` to the step of this name, or refuses it.
 
-    def __new__(cls, vars: list[Any], *, model: pm.Model, **options: Any) -> Any:
+    def __new__(
+        cls,
+        vars: list[Any],
+        *,
+        model: pm.Model,
+        initial_point: Any = None,
+        compile_kwargs: Any = None,
+        **nuts_options: Any,
+    ) -> Any:
         """Return the whole schedule, since PyMC makes only one instance of each class."""
         variables = [model.values_to_rvs[value] for value in vars]
-        return plan(model, variables, options.get("thin"), options.get("nuts"))
+        return plan(model, variables, None, False, **nuts_options)
 
     @staticmethod
     def competence(var: Any, has_grad: bool) -> Competence:

@@ -5,6 +5,7 @@ returns the very same object for as long as its value has not changed, so a cach
 a slot needs only to compare identities.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor
+import pytensor.tensor as pt
 from pymc.logprob.transforms import (
     IntervalTransform,
     LogOddsTransform,
@@ -55,6 +57,24 @@ def _softmax(free: Floats) -> Floats:
     logs = np.append(free, -free.sum())
     weights = np.exp(logs - logs.max())
     return weights / weights.sum()
+
+
+@functools.cache
+def check_transforms() -> None:
+    """Refuse a PyMC whose transforms are not the ones that are written out above, for speed."""
+    stored = np.array([0.3, -1.2])
+    for transform, backward in (
+        (LogTransform(), np.exp),
+        (LogOddsTransform(), np.vectorize(_expit)),
+        (SimplexTransform(), _softmax),
+        (IntervalTransform(lambda *_: (-1.0, 3.0)), _interval(-1.0, 3.0)[1]),
+    ):
+        expected = transform.backward(pt.constant(stored)).eval(mode=INTERPRETED)
+        if not np.allclose(backward(stored), expected):
+            raise RuntimeError(
+                f"PyMC {pm.__version__} has changed its {type(transform).__name__}. Install a "
+                "version of PyMC that this release of bayesalpha supports."
+            )
 
 
 class Slot:

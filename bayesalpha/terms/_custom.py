@@ -11,6 +11,7 @@ from pytensor.graph.basic import Variable
 from bayesalpha.distributions.priors import INTERPRETED
 from bayesalpha.steps.base import Update
 from bayesalpha.steps.scope import Scope
+from bayesalpha.steps.slots import Computed
 from bayesalpha.terms._base import Block, Built, Context, Term
 
 
@@ -25,7 +26,7 @@ class CustomBlock(Block):
         return [self.name]
 
     def connect(self, scope: Scope) -> list[Update]:
-        scope.parts.append(scope.slot(self.name))
+        scope.parts.append(Computed(scope.model, scope.model[self.name]))
         return []
 
 

@@ -8,6 +8,8 @@ from scipy import stats
 import bayesalpha as ba
 from bayesalpha.distributions import priors
 from bayesalpha.distributions.genotype_product import genotype_product
+from bayesalpha.distributions.trait_priors import DirichletPrior, WishartPrior
+from bayesalpha.steps import slots
 from tests.kernels.test_design import coded
 
 
@@ -55,3 +57,53 @@ def test_genotype_product_and_its_gradient(mode, rng):
     np.testing.assert_allclose(found[0], x @ at)
     np.testing.assert_allclose(found[1], 3 * (x @ at) ** 2 @ x)
     assert values.owner.inputs[0].get_value(borrow=True) is design.dosages
+
+
+@pytest.mark.parametrize(
+    ("family", "wrong", "keyword", "dist"),
+    [
+        ("gamma", priors.GammaPrior, "marker_scale", pm.Gamma.dist(3, 8)),  # A scale as the rate.
+        ("invgamma", priors.ChiSquaredPrior, "residual_variance", pm.InverseGamma.dist(3, 2)),
+        ("beta", lambda dist, a, b: priors.BetaPrior(dist, b, a), "pi", pm.Beta.dist(9, 1)),
+        ("normal", priors.NormalPrior, "intercept", pm.Normal.dist(0, 3)),
+        (
+            "uniform",
+            lambda dist, start, width: priors.UniformPrior(dist, start, start + width),
+            "pi",
+            pm.Uniform.dist(0.2, 0.7),
+        ),
+    ],
+)
+def test_a_prior_that_pymc_means_otherwise_is_refused(
+    family, wrong, keyword, dist, population, monkeypatch
+):
+    given = population.genotypes, population.phenotypes
+    assert priors.as_prior(dist, keyword, priors.REAL).is_read_correctly
+    monkeypatch.setitem(priors._FAMILIES, family, wrong)
+    with pytest.raises(RuntimeError, match=f"disagree on the prior of {keyword}"):
+        ba.steps(ba.bayes_cpi(*given, **{keyword: dist}))
+
+
+def test_priors_over_traits_are_checked_too():
+    wishart, dirichlet = ba.InverseWishart(5, np.eye(2)), pm.Dirichlet.dist([3.0, 1.0])
+    assert WishartPrior(wishart, 5.0, np.eye(2)).is_read_correctly
+    assert not WishartPrior(wishart, 7.0, np.eye(2)).is_read_correctly
+    assert DirichletPrior(dirichlet, np.array([3.0, 1.0])).is_read_correctly
+    assert not DirichletPrior(dirichlet, np.array([1.0, 3.0])).is_read_correctly
+
+
+def test_a_transform_that_pymc_has_changed_is_refused(monkeypatch):
+    monkeypatch.setattr(slots.LogOddsTransform, "backward", lambda self, x: pt.sigmoid(2 * x))
+    with pytest.raises(RuntimeError, match="has changed its LogOddsTransform"):
+        slots.check_transforms.__wrapped__()
+
+
+@pytest.mark.parametrize(
+    "dist",
+    [pm.Beta.dist(2, 2), pm.Uniform.dist(0, 1), pm.Gamma.dist(2, 3), pm.InverseGamma.dist(2, 3)],
+)
+def test_a_density_is_zero_outside_its_support(dist):
+    prior = priors.as_prior(dist, "prior", priors.REAL)
+    for x in (-1.0, 0.5, 2.0):
+        expected = pm.logp(dist, x).eval(mode=priors.INTERPRETED)
+        assert np.isfinite(prior.log_density(x)) == np.isfinite(expected)

@@ -34,6 +34,7 @@ def half_normal(sd):
 
 GAMMA = Twin(pm.Gamma.dist(3.0, 8.0), stats.gamma(3.0, scale=1 / 8))
 BETA = Twin(pm.Beta.dist(1.5, 2.0), stats.beta(1.5, 2.0))
+UNIT = Twin(pm.Uniform.dist(0, 1), stats.uniform())
 UNIFORM = Twin(pm.Uniform.dist(0.2, 0.9), stats.uniform(0.2, 0.7))
 
 
@@ -186,5 +187,7 @@ PROBLEMS = {
     "lasso": Problem(ba.lasso, SLAB, noise=NOISE),
     "half-normal": Problem(ba.bayes_cpi, SLAB, pi=BETA, noise=half_normal(1.0)),
     "ridge with any prior": Problem(ba.ridge, half_normal(0.8), noise=half_normal(1.0)),
+    "bounded ridge": Problem(ba.ridge, UNIT, noise=BETA),
+    "bounded bayes_c": Problem(ba.bayes_c, UNIT, pi=0.4, noise=NOISE),
     "not conjugate": Problem(ba.bayes_cpi, half_normal(0.8), pi=UNIFORM, noise=NOISE),
 }
