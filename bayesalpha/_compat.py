@@ -1,6 +1,7 @@
 """Every difference between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1."""
 
 from collections.abc import Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -26,15 +27,6 @@ class ChainStart:
 
     def set_rng(self, rng: Any) -> None:
         self.start_chain(np.random.default_rng(rng))
-
-
-def seed_step(step: Any, rng: np.random.Generator, tune: int, draws: int) -> None:
-    """Prepare any step method for a new chain, as pm.sample does."""
-    if PYMC_6:
-        step.setup_chain(rng, tune, draws)
-    else:
-        step.set_rng(rng)
-    step.reset_tuning()
 
 
 class DifferentiableOp(Op):
@@ -76,11 +68,25 @@ def set_group(idata: Fit, name: str, dataset: xr.Dataset) -> None:
         idata.extend(new_fit(**{name: dataset}), join="right")
 
 
+def drop_group(idata: Fit, name: str) -> None:
+    """Remove a group from a fit."""
+    if isinstance(idata, xr.DataTree):
+        del idata[name]
+    else:
+        delattr(idata, name)
+
+
 def group(idata: Fit, name: str) -> Any:
-    """Return one group of a fit as a Dataset, or None if it has no such group."""
+    """Return one group of a fit as a Dataset, or None if it has no such group.
+
+    Draws by themselves, as `az.extract` returns them, are a fit that has only a posterior.
+    """
     if not hasattr(idata, "posterior"):
-        raise TypeError(
-            f"idata must be a fit with a posterior, as sample returns, not {type(idata).__name__}."
-        )
+        if not {"chain", "draw"} & set(getattr(idata, "coords", ())):
+            raise TypeError(
+                "idata must be a fit with a posterior, as sample returns, not "
+                f"{type(idata).__name__}."
+            )
+        idata = SimpleNamespace(posterior=idata)
     found: Any = getattr(idata, name, None)
     return found.to_dataset() if hasattr(found, "to_dataset") else found

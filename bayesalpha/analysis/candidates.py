@@ -11,7 +11,7 @@ import pandas as pd
 from bayesalpha.data.coding import heterozygosity
 from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.joins import family_of_each, with_ids
-from bayesalpha.data.labels import as_labels, is_row_numbers, logger, name_some
+from bayesalpha.data.labels import as_labels, is_row_numbers, logger, name_some, said_once
 from bayesalpha.data.matching import matched
 from bayesalpha.kernels._jit import Indices
 from bayesalpha.terms._stored import stored_coding
@@ -35,12 +35,14 @@ class Candidates:
         only: str | None,
         fill_absent: bool,
     ) -> None:
-        self._terms, self._given_families = terms, families
+        self.terms, self._given_families = terms, families
         self._tables, self.codings = {}, {}
-        for dim, (table, heterozygote) in self._find_tables(genotypes, only).items():
-            coding = stored_coding(constants, dim)
-            self._tables[dim] = heterozygosity(matched(table, coding, fill_absent), heterozygote)
-            self.codings[dim] = replace(coding, columns=np.arange(len(coding.markers)))
+        with said_once():
+            for dim, (table, heterozygote) in self._find_tables(genotypes, only).items():
+                coding = stored_coding(constants, dim)
+                table = matched(table, coding, fill_absent)
+                self._tables[dim] = heterozygosity(table, heterozygote)
+                self.codings[dim] = replace(coding, columns=np.arange(len(coding.markers)))
         self.has_ids = all(table._has_ids for table in self._tables.values())
         if self._tables:
             self.ids = next(iter(self._tables.values())).ids
@@ -66,7 +68,7 @@ class Candidates:
     def _find_tables(self, genotypes: Any, only: str | None) -> dict[str, tuple[Genotypes, Any]]:
         """Return each dimension's genotypes and heterozygote, from one table or a table by term."""
         terms = [
-            term for term in self._terms if "heterozygote" in term and only in (None, term["name"])
+            term for term in self.terms if "heterozygote" in term and only in (None, term["name"])
         ]
         if terms and (genotypes is None or _are_ids(genotypes)):
             raise ValueError(
@@ -77,7 +79,7 @@ class Candidates:
         names = {term["name"] for term in terms}
         absent = {name for name in names if not tables.keys() & {name, "marker"}}
         if wrong := sorted(
-            absent | tables.keys() - {"marker", *(term["name"] for term in self._terms)}
+            absent | tables.keys() - {"marker", *(term["name"] for term in self.terms)}
         ):
             raise ValueError(
                 f"genotypes must have a table for each of the terms {name_some(sorted(names))}, "
@@ -125,7 +127,7 @@ class Candidates:
     @cached_property
     def families(self) -> pd.Series:
         """Each candidate's family: as given now, or else as given to the fit, or else missing."""
-        term = next(term for term in self._terms if term.get("by") == "family")
+        term = next(term for term in self.terms if term.get("by") == "family")
         given, known = self._given_families, pd.Series(term["families"], dtype=object)
         if given is None:
             self.check_ids(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesalpha._compat import Fit, group
 from bayesalpha.kernels._jit import Floats
-from bayesalpha.sampling.store import MOMENTS
+from bayesalpha.sampling.kept import moments_of, posterior_of
 
 
 def interval_ends(prob: float) -> tuple[float, float]:
@@ -18,36 +18,51 @@ def interval_ends(prob: float) -> tuple[float, float]:
     return 0.5 - 0.5 * prob, 0.5 + 0.5 * prob
 
 
+def absent(name: str) -> ValueError:
+    """Return the error for a variable that a result needs."""
+    return ValueError(
+        f"idata has no {name} in its posterior, and this result needs it. If you chose the "
+        f"variables with var_names, add {name}."
+    )
+
+
+class Draws(dict[str, Floats]):
+    """Variables by name, each with one leading axis of draws."""
+
+    def __missing__(self, name: str) -> Floats:
+        raise absent(name)
+
+
 def stacked(posterior: Any, name: str, *dims: str) -> Floats:
     """Return the draws of all chains along one axis, and then `dims`: of length one if absent."""
     if name not in posterior.data_vars:
-        raise ValueError(f"idata has no {name} in its posterior.")
+        raise absent(name)
     variable = posterior[name]
     values = variable.transpose(..., *(dim for dim in dims if dim in variable.dims)).values
     return values.reshape(-1, *(variable.sizes.get(dim, 1) for dim in dims))
 
 
-def all_draws(idata: Fit) -> dict[str, Floats]:
-    """Return every variable with one leading axis of draws. A known one has a single draw."""
-    posterior, constants = group(idata, "posterior"), group(idata, "constant_data") or {}
-    found = {name: value.values[None] for name, value in constants.items()}
+def all_draws(idata: Fit) -> Draws:
+    """Return every variable. A known one has a single draw."""
+    posterior, constants = posterior_of(idata), group(idata, "constant_data") or {}
+    found = Draws({name: value.values[None] for name, value in constants.items()})
     for name, value in posterior.data_vars.items():
         for dim in set(value.dims) & set(getattr(constants, "indexes", ())):
             if not np.array_equal(value[dim].values, constants[dim].values):
                 raise ValueError(
                     f"idata: the posterior and the constant_data differ along {dim!r}."
                 )
-        found[name] = value.transpose("chain", "draw", ...).values.reshape(-1, *value.shape[2:])
+        found[name] = value.values.reshape(-1, *value.shape[2:])
     return found
 
 
 def moments(idata: Fit, name: str, *dims: str) -> tuple[Floats, Floats]:
     """Return a variable's means and sds along `dims`, over every draw even if it was thinned."""
-    exact = group(idata, MOMENTS)
+    exact = moments_of(idata)
     if exact is not None and name in exact:
         means, sds = stacked(exact, name, *dims)
         return means, sds
-    values = stacked(group(idata, "posterior"), name, *dims)
+    values = stacked(posterior_of(idata), name, *dims)
     return values.mean(axis=0), values.std(axis=0)
 
 

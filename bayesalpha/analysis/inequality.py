@@ -15,6 +15,7 @@ from bayesalpha.analysis.predictors import MarkerPredictor
 from bayesalpha.analysis.qtl_curves import locus_squares, marked_squares
 from bayesalpha.data.calls import blocks
 from bayesalpha.kernels._jit import Floats
+from bayesalpha.sampling.kept import posterior_of
 from bayesalpha.terms._base import check_choice
 from bayesalpha.terms._stored import stored_coding
 
@@ -46,7 +47,7 @@ def _marker_squares(idata: Fit, name: str | None) -> Iterator[Floats]:
     """Yield each marker's variance times its squared effect, for some draws at a time."""
     term = marker_term(idata, name)
     coding = stored_coding(group(idata, "constant_data"), term["dim"])
-    effects = stacked(group(idata, "posterior"), term["effects"], "family", term["dim"], "trait")
+    effects = stacked(posterior_of(idata), term["effects"], "family", term["dim"], "trait")
     for draws in blocks(len(effects), effects[0].size):
         squares = (effects[draws] ** 2).mean(axis=1) * (coding.sds / coding.divisors)[:, None] ** 2
         yield squares.swapaxes(0, 1)
@@ -57,7 +58,7 @@ def _curves(
 ) -> Iterator[Floats]:
     """Yield L at 0, 1/u, ..., 1, by draws and traits. Without variability it is the diagonal."""
     check_choice("over", over, (None, "genotypes", "markers"))
-    posterior = group(idata, "posterior")
+    posterior = posterior_of(idata)
     if over is None:
         over = "markers" if genotypes is None else "genotypes"
     if "qtl_loci" in posterior:
@@ -121,7 +122,7 @@ def lorenz(
         )
         points = points if count > _MOST_POINTS else np.arange(count + 1)
         parts.append(curves[points])
-    index, traits = pd.Index(points / count, name="share"), traits_of(group(idata, "posterior"))
+    index, traits = pd.Index(points / count, name="share"), traits_of(posterior_of(idata))
     return labelled(summarised(np.concatenate(parts, axis=1), prob), index, traits)
 
 
@@ -161,5 +162,5 @@ def gini(
         for curves in _curves(idata, genotypes, over, term, families)
     ]
     table = pd.DataFrame(summarised(np.concatenate(parts).T, prob))
-    traits = traits_of(group(idata, "posterior"))
+    traits = traits_of(posterior_of(idata))
     return table.set_axis(traits) if len(traits) else table.iloc[0].rename("gini")

@@ -9,7 +9,8 @@ from bayesalpha._compat import Fit, group
 from bayesalpha.analysis.draws import labelled, moments, stacked, traits_of
 from bayesalpha.data.labels import name_some
 from bayesalpha.kernels._jit import Floats
-from bayesalpha.sampling.store import MOMENTS, PLEIOTROPY
+from bayesalpha.sampling.kept import moments_of, posterior_of
+from bayesalpha.sampling.store import PLEIOTROPY
 from bayesalpha.terms._base import Names
 from bayesalpha.terms._stored import stored_descriptions
 
@@ -28,7 +29,7 @@ def marker_term(idata: Fit, name: str | None) -> dict[str, Any]:
 
 
 def _mahalanobis(idata: Fit, term: dict[str, Any], means: Floats) -> Floats:
-    posterior, dims = group(idata, "posterior"), (term["dim"], "trait", "other_trait")
+    posterior, dims = posterior_of(idata), (term["dim"], "trait", "other_trait")
     source = posterior if term["variance"] in posterior else group(idata, "constant_data")
     unit = 1.0 / term["total_variance"] if term["variance"] == "kernel_covariance" else 1.0
     factors = np.linalg.cholesky(unit * stacked(source, term["variance"], *dims).mean(axis=0))
@@ -62,7 +63,7 @@ def marker_table(idata: Fit, term: str | None = None) -> pd.DataFrame:
     --------
     >>> ba.marker_table(idata).nlargest(10, "inclusion_probability")  # doctest: +SKIP
     """
-    posterior, own = group(idata, "posterior"), marker_term(idata, term)
+    posterior, own = posterior_of(idata), marker_term(idata, term)
     dim, traits, indicators = own["dim"], traits_of(posterior), Names(own["name"])("included")
     means, sds = (
         part.reshape(-1, part.shape[-1])
@@ -73,7 +74,7 @@ def marker_table(idata: Fit, term: str | None = None) -> pd.DataFrame:
     several = len(traits) > 0
     if indicators in posterior:
         columns["inclusion_probability"] = moments(idata, indicators, dim, "trait")[0]
-        if several and group(idata, MOMENTS) is not None:
+        if several and moments_of(idata) is not None:
             columns["pleiotropy_probability"] = moments(
                 idata, PLEIOTROPY.format(indicators), dim, "trait"
             )[0]

@@ -10,6 +10,7 @@ import pandas as pd
 from bayesalpha._compat import Fit, group
 from bayesalpha.analysis.predict import Prediction
 from bayesalpha.kernels.incidence import Incidence
+from bayesalpha.sampling.kept import posterior_of
 from bayesalpha.terms._stored import stored_descriptions
 
 
@@ -49,8 +50,10 @@ def merit(
     for name, weight in weights.items():
         if not (isinstance(weight, numbers.Real) and math.isfinite(weight)):
             raise ValueError(f"The weight {name} must be a finite number, not {weight!r}.")
-    if not {"between_effects", "fitted"} <= group(idata, "posterior").keys():
-        raise ValueError("merit needs a whole fit of lande_thompson.")
+    if absent := sorted({"between_effects", "fitted"} - posterior_of(idata).keys()):
+        raise ValueError(
+            f"merit needs a whole fit of lande_thompson, but idata has no {absent[0]}."
+        )
     prediction, y = (
         Prediction(idata, genotypes, families=families),
         group(idata, "observed_data")["y"],

@@ -10,7 +10,7 @@ from bayesalpha._compat import Fit, group
 from bayesalpha.analysis.draws import all_draws, interval_ends, labelled, summarised, traits_of
 from bayesalpha.analysis.predictors import Predictors
 from bayesalpha.kernels._jit import Floats, Indices
-from bayesalpha.sampling.store import MOMENTS
+from bayesalpha.sampling.kept import moments_of, posterior_of
 from bayesalpha.terms._stored import stored_descriptions
 
 
@@ -46,7 +46,7 @@ class Prediction:
     def __init__(
         self, idata: Fit, genotypes: Any, data: Any = None, families: Any = None, **options: Any
     ) -> None:
-        posterior, constants = group(idata, "posterior"), group(idata, "constant_data")
+        posterior, constants = posterior_of(idata), group(idata, "constant_data")
         self.predictors = Predictors(
             stored_descriptions(constants), constants, genotypes, data, families, **options
         )
@@ -54,7 +54,7 @@ class Prediction:
         self._shape = posterior.sizes["chain"] * posterior.sizes["draw"], max(1, len(self.traits))
         self._shifts = {  # From the mean of thinned draws to that of all.
             name: own.values[0].reshape(-1, self._shape[1]) - self.effects(name).mean(axis=0)
-            for name, own in (group(idata, MOMENTS) or {}).items()
+            for name, own in (moments_of(idata) or {}).items()
             if name in [term.effects for term in self.predictors.terms]
         }
         both = {**constants, **posterior}
@@ -73,8 +73,6 @@ class Prediction:
 
     def effects(self, name: str) -> Floats:
         """Return a variable as draws by effects by traits."""
-        if name not in self.draws:
-            raise ValueError(f"idata has no {name} in its posterior.")
         return self.draws[name].reshape(len(self.draws[name]), -1, self._shape[1])
 
     def times(self, matrix: Any, name: str, columns: slice) -> Floats:

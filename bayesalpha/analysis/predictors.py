@@ -122,6 +122,7 @@ class MarkerPredictor(Predictor):
         self.coding = candidates.codings[self._term["dim"]]
         self.genotypes, self.rows = candidates.genotypes(self._term["dim"])
         self.count = len(self.coding.markers)
+        self._is_alone = [term["role"] for term in candidates.terms].count("genetic") == 1
         # Effects that are correlated must be in one piece.
         self.width = self.count if "covariance" in self._term else min(self.count, _MARKERS_AT_ONCE)
 
@@ -138,8 +139,8 @@ class MarkerPredictor(Predictor):
 
     def prior_variances(self, batch: Indices, squares: Floats, draws: Draws) -> Floats:
         """Return the term's genetic variance, times each one's relationship with itself."""
-        word = "covariance" if "genetic_covariance" in draws else "variance"
-        genetic = draws.get(f"{self.name}_genetic_{word}", draws[f"genetic_{word}"])
+        word = self._term["variance"].rpartition("_")[2]  # Or "covariance", for several traits.
+        genetic = draws[f"genetic_{word}" if self._is_alone else f"{self.name}_genetic_{word}"]
         return np.outer(squares / self._term["total_variance"], mean_variances(genetic))
 
 

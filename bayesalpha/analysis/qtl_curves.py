@@ -190,8 +190,8 @@ def predict_curves(
     """
     draws = QTLDraws(idata)
     if cross is None:
-        ids = draws.posterior["individual"].values.tolist()
         curves = stacked(draws.posterior, "individual_curves", "individual", "coefficient")
+        ids = draws.posterior["individual"].values.tolist()
     else:
         ids, curves = cross.ids, _expected_curves(draws, cross)
     return _curves(draws, dict(zip(ids, curves.swapaxes(0, 1), strict=True)), ["id"], times, prob)

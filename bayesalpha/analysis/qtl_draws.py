@@ -14,6 +14,7 @@ from bayesalpha._compat import Fit, group
 from bayesalpha.analysis.draws import stacked
 from bayesalpha.kernels._jit import Floats, Indices
 from bayesalpha.kernels.spacing import draw_sets
+from bayesalpha.sampling.kept import posterior_of
 from bayesalpha.terms._curve_basis import Basis
 from bayesalpha.terms._qtl_slots import Slots
 
@@ -36,9 +37,9 @@ class QTLDraws:
     """Draws by slots (`loci`, `active`), and draws by effects (`included`, `effects`)."""
 
     def __init__(self, idata: Fit) -> None:
-        self.posterior, self.constants = group(idata, "posterior"), group(idata, "constant_data")
-        if "qtl_loci" not in self.posterior or self.constants is None:
-            raise ValueError("idata must be a whole fit of dynamic_qtl.")
+        self.posterior, self.constants = posterior_of(idata), group(idata, "constant_data")
+        if self.constants is None or "locus_position" not in self.constants:
+            raise ValueError("idata must be a whole fit of dynamic_qtl, with its constant_data.")
         self.loci = stacked(self.posterior, "qtl_loci", "slot").astype(np.int64)
         self.included = stacked(self.posterior, "included", "effect")
         self.effects = stacked(self.posterior, "qtl_effects", "effect", "coefficient")

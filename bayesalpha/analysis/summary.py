@@ -5,17 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayesalpha._compat import Fit, group
+from bayesalpha._compat import Fit
 from bayesalpha.analysis.draws import interval_ends
 from bayesalpha.data.labels import name_some
 from bayesalpha.sampling.convergence import (
     Diagnostics,
     diagnose,
-    scalar_draws,
     scalars,
     small_variables,
 )
-from bayesalpha.sampling.store import MOMENTS
+from bayesalpha.sampling.kept import moments_of, posterior_of, scalar_draws
 
 
 def summary(
@@ -44,7 +43,7 @@ def summary(
     --------
     >>> ba.summary(idata).loc["heritability", "mean"]  # doctest: +SKIP
     """
-    posterior, ends = group(idata, "posterior"), interval_ends(prob)
+    posterior, ends = posterior_of(idata), interval_ends(prob)
     names = [var_names] if isinstance(var_names, str) else var_names or small_variables(posterior)
     if absent := [name for name in names if name not in posterior.data_vars]:
         raise ValueError(
@@ -59,7 +58,7 @@ def summary(
     }
     columns = ["mean", "sd", "lower", "upper", *Diagnostics._fields]
     table = pd.DataFrame(list(rows.values()), list(rows), columns)
-    if (moments := group(idata, MOMENTS)) is not None:
+    if (moments := moments_of(idata)) is not None:
         exact = moments.rename(statistic="draw").expand_dims("chain")
         for label, values in scalars(exact, [name for name in names if name in exact]):
             table.loc[label, ["mean", "sd"]] = values[0]

@@ -52,6 +52,11 @@ def in_blocks(rows: Iterable[Calls]) -> Iterator[Calls]:
         yield stack(waiting, axis=0)
 
 
+def is_missing(calls: Calls) -> NDArray[np.bool_]:
+    """Say which stored calls are missing."""
+    return calls == MISSING if calls.dtype == np.int8 else np.isnan(calls)
+
+
 def as_floats(calls: Calls) -> NDArray[np.float32]:
     """Return stored calls as float32, with NaN where they are missing."""
     if calls.dtype != np.int8:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalpha.data.calls import MISSING, Calls, as_floats, blocks, take
+from bayesalpha.data.calls import MISSING, Calls, as_floats, blocks, is_missing, take
 from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.labels import logger, name_some
 from bayesalpha.data.memory import require_memory
@@ -84,15 +84,16 @@ def heterozygosity(genotypes: Genotypes, heterozygote: int | None) -> Genotypes:
     return recoded
 
 
-def _summaries(calls: Calls) -> tuple[Floats, Floats, Any]:
-    """Return each marker's mean and sum of squares about it, and whether it varies."""
+def _summaries(calls: Calls) -> tuple[Indices, Floats, Floats, Any]:
+    """Return each marker's number of calls, mean and sum of squares, and whether it varies."""
     if calls.dtype == np.int8:
         called, totals, squares, least, greatest = tally(calls)
         means = totals / np.maximum(called, 1)
-        return means, (squares - totals * means).clip(0.0), greatest > least
-    means = np.nansum(calls, axis=1, dtype=float) / np.maximum((~np.isnan(calls)).sum(axis=1), 1)
+        return called, means, (squares - totals * means).clip(0.0), greatest > least
+    called = (~np.isnan(calls)).sum(axis=1)
+    means = np.nansum(calls, axis=1, dtype=float) / np.maximum(called, 1)
     varies = np.fmax.reduce(calls, axis=1) > np.fmin.reduce(calls, axis=1)
-    return means, np.nansum((calls - means[:, None]) ** 2, axis=1), varies
+    return called, means, np.nansum((calls - means[:, None]) ** 2, axis=1), varies
 
 
 def _require_room(n_individuals: int, n_markers: int, bytes_per_call: float) -> None:
@@ -104,17 +105,28 @@ def _require_room(n_individuals: int, n_markers: int, bytes_per_call: float) -> 
     )
 
 
+def report_missing_calls(called: int, n_individuals: int, n_markers: int) -> None:
+    """Say how many calls are imputed, if any are."""
+    total = n_individuals * n_markers
+    if missing := total - int(called):
+        logger.warning(
+            f"Imputed {missing:,} missing calls with mean dosages: {missing / total:.2%} of "
+            f"{n_individuals:,} individuals x {n_markers:,} markers."
+        )
+
+
 def learn_coding(genotypes: Genotypes, rows: Indices, standardize: bool) -> Coding:
     """Return the coding that centres the individuals in `rows`, without their constant markers."""
     calls, n_markers = genotypes._calls, genotypes.shape[1]
     _require_room(len(rows), n_markers, 0.25 if calls.dtype == np.int8 else 4.0)
     parts = [_summaries(take(calls, block, rows)) for block in blocks(*calls.shape)]
-    means, squares, varies = map(np.concatenate, zip(*parts, strict=True))
+    called, means, squares, varies = map(np.concatenate, zip(*parts, strict=True))
     sds = np.sqrt(squares / len(rows))
     if not varies.any():
         raise ValueError(
             f"genotypes: no marker varies among the {len(rows)} individuals that have records."
         )
+    report_missing_calls(called.sum(), len(rows), n_markers)
     if not varies.all():
         logger.warning(
             "Set aside %d markers that are constant among the individuals with records: %s.",
@@ -170,7 +182,7 @@ def centred(genotypes: Genotypes, rows: Indices, coding: Coding) -> Floats:
     for block in blocks(len(matrix), genotypes.shape[0]):
         calls = take(genotypes._calls, coding.columns[block], rows)
         np.subtract(calls, coding.means[block, None], matrix[block])
-        matrix[block][calls == MISSING if calls.dtype == np.int8 else np.isnan(calls)] = 0.0
+        matrix[block][is_missing(calls)] = 0.0
     matrix /= coding.divisors[:, None]
     return matrix.T
 

@@ -1,7 +1,8 @@
 """IDs and marker names, which are always compared as text."""
 
+import contextlib
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,23 @@ import pandas as pd
 logger = logging.getLogger("bayesalpha")
 
 _SHOWN = 5
+
+
+@contextlib.contextmanager
+def said_once() -> Iterator[None]:
+    """Drop repeats of a message, as when several terms or models read the same data."""
+    said: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        before = len(said)
+        said.add(record.getMessage())
+        return len(said) > before
+
+    logger.addFilter(is_new)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_new)
 
 
 def name_some(items: Iterable[Any]) -> str:

@@ -7,8 +7,8 @@ import warnings
 import numpy as np
 
 from bayesalpha.data.alleles import find_flips, flip_totals
-from bayesalpha.data.calls import MISSING, Calls
-from bayesalpha.data.coding import Coding, find_markers
+from bayesalpha.data.calls import MISSING, Calls, blocks, is_missing, take
+from bayesalpha.data.coding import Coding, find_markers, report_missing_calls
 from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.labels import logger, name_some
 from bayesalpha.data.storage import view
@@ -51,6 +51,12 @@ def matched(genotypes: Genotypes, coding: Coding, fill_absent: bool) -> Genotype
             "same way?",
             stacklevel=2,
         )
+    present, rows = columns[~absent], np.arange(genotypes.shape[0])
+    parts = (
+        take(genotypes._calls, present[some], rows) for some in blocks(len(present), len(rows))
+    )
+    called = sum(int(np.count_nonzero(~is_missing(part))) for part in parts)
+    report_missing_calls(called, len(rows), len(present))
     own, change = copy.copy(genotypes), functools.partial(_recode, absent, flipped, totals)
     own._calls = view(
         genotypes._calls, columns.clip(0), change if (absent | flipped).any() else None

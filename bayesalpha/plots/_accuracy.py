@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalpha.analysis.comparison.cross_validation import METRICS
 from bayesalpha.analysis.comparison.differences import check_table
+from bayesalpha.analysis.comparison.scores import METRICS, METRICS_BY_ID
 from bayesalpha.data.labels import as_labels, as_text, name_some
 from bayesalpha.plots._style import COLOURS, axes, diagonal, legend, one_trait, plain
 from bayesalpha.terms._base import check_choice
@@ -94,6 +94,7 @@ def cross_validation(
     table : DataFrame
         From `cross_validate`.
     metric : {"correlation", "mse", "slope", "elpd"}, default "correlation"
+        Or one of the first three with "_by_id" after it.
     trait : str, optional
         By default the traits are side by side.
     ax : Axes, optional
@@ -103,7 +104,7 @@ def cross_validation(
     >>> ba.plots.cross_validation(table, "elpd")  # doctest: +SKIP
     """
     check_table(table)
-    check_choice("metric", metric, METRICS)
+    check_choice("metric", metric, [name for name in METRICS + METRICS_BY_ID if name in table])
     table = table if trait is None else one_trait(table, trait)
     table = table.assign(elpd=table["elpd"] / table["n"])
     methods, traits = list(table["method"].unique()), list(table["trait"].unique())
@@ -121,6 +122,8 @@ def cross_validation(
     above = ax.secondary_xaxis("top")
     above.set_xticks(np.reshape(places, (len(traits), -1)).mean(axis=1), list(map(plain, traits)))
     above.tick_params(length=0)
-    ax.set(ylabel=_LABELS.get(metric, metric), xlim=(-0.5, places[-1] + 0.5))
+    plain_metric = metric.removesuffix("_by_id")
+    label = _LABELS.get(plain_metric, plain_metric) + ", by individual" * (metric in METRICS_BY_ID)
+    ax.set(ylabel=label, xlim=(-0.5, places[-1] + 0.5))
     legend(ax, [*means, folds[0]], loc="center left", bbox_to_anchor=(1.0, 0.5))
     return ax

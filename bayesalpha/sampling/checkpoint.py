@@ -4,10 +4,11 @@
 draws, which are written before it and never changed. Each file appears whole or not at all.
 """
 
+import contextlib
 import json
 import time
 import warnings
-import zipfile
+from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -20,57 +21,21 @@ from bayesalpha.data.labels import logger
 from bayesalpha.io.text import FilePath
 from bayesalpha.sampling import fingerprint
 from bayesalpha.sampling.chains import Position
-from bayesalpha.sampling.files import check_version, replacing
+from bayesalpha.sampling.folder import Folder, check_is_ours
+from bayesalpha.sampling.locks import locked
 from bayesalpha.sampling.store import Store
-
-FORMAT_VERSION = 1
-_ARRAY = "__array__"
-
-
-def _write(path: Path, content: Any) -> None:
-    """Write JSON in which any value can be an array."""
-    arrays: dict[str, Any] = {}
-
-    def set_aside(array: Any) -> dict[str, str]:
-        arrays[name := f"array_{len(arrays)}"] = np.asarray(array)
-        return {_ARRAY: name}
-
-    text = np.frombuffer(json.dumps(content, default=set_aside).encode(), np.uint8)
-    with replacing(path) as temporary, temporary.open("wb") as file:
-        np.savez(file, content=text, **arrays)
-
-
-def _read(path: Path) -> Any:
-    try:
-        with np.load(path, allow_pickle=False) as arrays:
-            return json.loads(
-                arrays["content"].tobytes(),
-                object_hook=lambda own: arrays[own[_ARRAY]] if _ARRAY in own else own,
-            )
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
-        raise ValueError(f"The checkpoint's file {path} is missing or damaged: {error}") from None
+from bayesalpha.sampling.values import derived
 
 
 class Checkpoint:
     """Reads the folder at once. It writes nothing until `begin` has accepted the run."""
 
-    def __init__(self, folder: FilePath, interval: float) -> None:
-        self._folder, self._interval = Path(folder).expanduser().resolve(), interval
-        self._run: dict[str, Any] = {}
-        if (path := self._folder / "run.npz").exists():
-            self._run = _read(path)
-            check_version(self._run.get("format"), FORMAT_VERSION, self._folder)
-        elif self._folder.is_file() or any(
-            not own.name.startswith(".") for own in self._folder.glob("*")
-        ):
-            raise ValueError(
-                f"checkpoint: {self._folder} is not a checkpoint, and not an empty folder."
-            )
-        paths = {
-            chain: self._folder / f"chain-{chain}.npz"
-            for chain in range(self.settings.get("chains", 0))
+    def __init__(self, folder: Folder, interval: float) -> None:
+        self._folder, self._run, self._interval = folder, folder.run, interval
+        names = {chain: f"chain-{chain}.npz" for chain in range(self.settings.get("chains", 0))}
+        self._chains = {
+            chain: folder.read(name) for chain, name in names.items() if folder.has(name)
         }
-        self._chains = {chain: _read(path) for chain, path in paths.items() if path.exists()}
         self._unsaved: dict[int, Position] = {}
         self._last_write, self._is_failing = time.monotonic(), False
 
@@ -86,7 +51,7 @@ class Checkpoint:
 
     def _refuse(self, reason: str) -> None:
         raise ValueError(
-            f"The checkpoint in {self._folder} {reason}. It is untouched: use another folder."
+            f"The checkpoint in {self._folder.path} {reason}. It is untouched: use another folder."
         )
 
     def _check(self, model: pm.Model, run: dict[str, Any], draws: int) -> None:
@@ -120,7 +85,6 @@ class Checkpoint:
     ) -> dict[int, Position]:
         """Refuse another run. Put this one's draws in the store, and return its positions."""
         run = {
-            "format": FORMAT_VERSION,
             "versions": [f"{__version__}+{fingerprint.source_digest()}", metadata.version("pymc")],
             "settings": json.loads(json.dumps(settings)),
             "probe": fingerprint.probe_point(model),
@@ -128,29 +92,34 @@ class Checkpoint:
             "data": fingerprint.data_digest(model),
             "steps": steps,
         }
-        self._store, self._steps = store, steps
+        self._model, self._store, self._steps = model, store, steps
         if not self._run:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            _write(
-                self._folder / "run.npz",
-                run | {"densities": fingerprint.densities(model, run["probe"])},
-            )
+            self._folder.create(run | {"densities": fingerprint.densities(model, run["probe"])})
             return {}
         self._check(model, run, store.draws)
         positions = {chain: self._load(chain, own) for chain, own in self._chains.items()}
-        for leftover in self._folder.glob(".*.partial"):
-            leftover.unlink(missing_ok=True)
+        self._folder.remove_leftovers()
         logger.info(
             "Resuming from %s, which has %s draws.",
-            self._folder,
+            self._folder.path,
             " + ".join(map(str, store.counts)),
         )
         return positions
 
+    def _add_new_variables(self, part: dict[str, Any], count: int) -> None:
+        """Compute the deterministics that the model has gained since a file was written."""
+        whole = {name: own for name, own in part["values"].items() if part["strides"][name] == 1}
+        for name in self._store.arrays.keys() - part["values"].keys():
+            values = derived(self._model, name, whole)
+            if values is None:
+                values = np.full((count, *self._store.arrays[name].shape[2:]), np.nan)
+            part["values"][name], part["strides"][name] = values, 1
+
     def _load(self, chain: int, own: dict[str, Any]) -> Position:
         store, same_steps = self._store, own["steps"] == self._steps
         for start, stop in own["parts"]:
-            part = _read(self._folder / f"chain-{chain}-draws-{start}-{stop}.npz")
+            part = self._folder.read(f"chain-{chain}-draws-{start}-{stop}.npz")
+            self._add_new_variables(part, stop - start)
             for name, array in store.arrays.items():
                 stored, wanted = part["strides"][name], store.stride_of(name)
                 rows = np.arange(store.rows(name, start), store.rows(name, stop))
@@ -187,12 +156,12 @@ class Checkpoint:
                     for own in store.stats
                 ],
             }
-            _write(self._folder / f"chain-{chain}-draws-{start}-{stop}.npz", part)
+            self._folder.write(f"chain-{chain}-draws-{start}-{stop}.npz", part)
             parts = [*parts, [start, stop]]
         summary = {"count": stop, "parts": parts, "stride": store.stride, "steps": self._steps}
         moments = {name: own[chain] for name, own in store.moments.items()}
-        _write(
-            self._folder / f"chain-{chain}.npz", summary | position._asdict() | {"moments": moments}
+        self._folder.write(
+            f"chain-{chain}.npz", summary | position._asdict() | {"moments": moments}
         )
         self._chains[chain] = summary
 
@@ -215,3 +184,16 @@ class Checkpoint:
                 warnings.warn(message, RuntimeWarning, stacklevel=2)
             self._is_failing = True
         self._last_write = time.monotonic()
+
+
+@contextlib.contextmanager
+def opened(folder: FilePath | None, interval: float) -> Iterator[Checkpoint | None]:
+    """Yield the checkpoint in a folder, if one is given, and keep other jobs out of it."""
+    if folder is None:
+        yield None
+        return
+    path = Path(folder).expanduser().resolve()
+    check_is_ours(path)
+    path.mkdir(parents=True, exist_ok=True)
+    with locked(path):
+        yield Checkpoint(Folder(path), interval)

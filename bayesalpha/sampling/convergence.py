@@ -9,12 +9,10 @@ import numpy as np
 
 from bayesalpha._compat import Fit, group
 from bayesalpha.kernels._jit import Floats
+from bayesalpha.sampling.kept import scalar_draws
 
 MAX_R_HAT = 1.02
 MIN_ESS = 100
-ALL_DRAWS = (
-    "all_draws"  # The group that has every draw of the scalars, if the posterior is thinned.
-)
 
 _LONG_DIMS = re.compile(
     r"(.*_)?marker|.*_(level|id|component)|record|individual|family|slot|effect"
@@ -22,6 +20,7 @@ _LONG_DIMS = re.compile(
 _MOST_ELEMENTS = 256
 _FIRST = (
     "heritability",
+    "heritability_of_average_record",
     "n_qtl",
     "n_epistasis",
     "genetic_correlation",
@@ -73,12 +72,6 @@ def diagnose(draws: Floats) -> Diagnostics:
 def is_small(dims: Iterable[str], size: Any) -> bool:
     """Say whether a variable is without a value for each marker, record or level."""
     return not any(map(_LONG_DIMS.fullmatch, dims)) and size <= _MOST_ELEMENTS
-
-
-def scalar_draws(idata: Fit) -> Any:
-    """Return the group that has the most draws of the small variables."""
-    every = group(idata, ALL_DRAWS)
-    return group(idata, "posterior") if every is None else every
 
 
 def small_variables(posterior: Any) -> list[str]:

@@ -6,15 +6,17 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import xarray as xr
 
-from bayesalpha._compat import Fit, group, groups_of, new_fit
+from bayesalpha._compat import Fit, groups_of, new_fit
 from bayesalpha.io.text import FilePath
+from bayesalpha.sampling.kept import MOMENTS, run_of
+from bayesalpha.sampling.seals import is_intact, seal
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _VERSION_KEY = "bayesalpha_format"
 
 
@@ -73,7 +75,9 @@ def save(idata: Fit, path: FilePath) -> None:
     """
     if isinstance(idata, str | os.PathLike):
         raise TypeError("save takes the fit first, and then the path.")
-    path, _ = Path(path).expanduser().resolve(), group(idata, "posterior")
+    if not hasattr(idata, "posterior"):
+        raise TypeError(f"idata must be a whole fit with a posterior, not {type(idata).__name__}.")
+    path = Path(path).expanduser().resolve()
     if not path.parent.is_dir() or path.is_dir():
         raise ValueError(f"Cannot save to {path}: it must be a file in a folder that exists.")
     groups = {name: _storable(own) for name, own in groups_of(idata).items()}
@@ -86,10 +90,26 @@ def save(idata: Fit, path: FilePath) -> None:
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={_VERSION_KEY: FORMAT_VERSION}), **groups})
     with replacing(path) as temporary:
         tree.to_netcdf(temporary, engine="h5netcdf")
+        seal(temporary)
+
+
+def _read_groups(file: BinaryIO) -> tuple[Any, dict[str, xr.Dataset]]:
+    """Return the version of a file's format and, unless that is too new, its groups."""
+    if not is_intact(file):
+        raise ValueError("its checksum does not match its content.")
+    file.seek(0)
+    options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
+    with xr.open_datatree(file, engine="h5netcdf", **options) as tree:
+        version = tree.attrs.get(_VERSION_KEY, FORMAT_VERSION)
+        if not isinstance(version, int | np.integer) or version > FORMAT_VERSION:
+            return version, {}
+        return version, {name: node.to_dataset().load() for name, node in tree.children.items()}
 
 
 def load(path: FilePath) -> Fit:
     """Read a fit that `save` wrote. The file is closed again, and loading it never runs code.
+
+    A file whose content no longer matches its checksum is refused.
 
     Parameters
     ----------
@@ -102,16 +122,7 @@ def load(path: FilePath) -> Fit:
     path = Path(path).expanduser()
     with path.open("rb") as file:
         try:
-            with xr.open_datatree(
-                file, engine="h5netcdf", decode_times=False, decode_timedelta=False
-            ) as tree:
-                version = tree.attrs.get(_VERSION_KEY, FORMAT_VERSION)
-                newer = not isinstance(version, int | np.integer) or version > FORMAT_VERSION
-                groups = (
-                    {}
-                    if newer
-                    else {name: node.to_dataset().load() for name, node in tree.children.items()}
-                )
+            version, groups = _read_groups(file)
         except (OSError, ValueError, KeyError, RuntimeError) as error:
             raise ValueError(
                 f"{path} is not a saved fit, or is damaged or cut short: {error}"
@@ -119,4 +130,6 @@ def load(path: FilePath) -> Fit:
     check_version(version, FORMAT_VERSION, path)
     if "posterior" not in groups:
         raise ValueError(f"{path} is not a saved fit: it has no posterior.")
+    if MOMENTS in groups:  # Format 1 does not say which draws they describe.
+        groups[MOMENTS].attrs = run_of(new_fit(**groups)) | groups[MOMENTS].attrs
     return new_fit(**groups)

@@ -11,10 +11,10 @@ from bayesalpha._compat import Fit
 from bayesalpha.data.labels import logger
 from bayesalpha.sampling.chains import Chains, Message, Position, Relay
 from bayesalpha.sampling.checkpoint import Checkpoint
-from bayesalpha.sampling.convergence import ALL_DRAWS
 from bayesalpha.sampling.interrupts import Interrupted, Interrupts
+from bayesalpha.sampling.kept import ALL_DRAWS, MOMENTS
 from bayesalpha.sampling.step_states import form_of
-from bayesalpha.sampling.store import MOMENTS, Store
+from bayesalpha.sampling.store import Store
 from bayesalpha.sampling.values import Values
 from bayesalpha.steps.schedule import Schedule
 from bayesalpha.steps.slots import Point

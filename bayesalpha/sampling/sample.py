@@ -10,10 +10,11 @@ import pymc as pm
 
 from bayesalpha._compat import Fit
 from bayesalpha.io.text import FilePath
-from bayesalpha.sampling.checkpoint import Checkpoint
+from bayesalpha.sampling.checkpoint import opened
 from bayesalpha.sampling.convergence import warn_if_unconverged
-from bayesalpha.sampling.plan import Names, blueprint_of, check_count, plan
+from bayesalpha.sampling.plan import Names, blueprint_of, check_count, chosen_model, plan
 from bayesalpha.sampling.run import Run
+from bayesalpha.sampling.workers import explaining_dead_workers
 
 Start = Mapping[Any, Any]
 
@@ -60,7 +61,7 @@ def available_cores() -> int:
 
 
 def sample(
-    model: pm.Model,
+    model: pm.Model | None = None,
     draws: int = 1000,
     tune: int = 1000,
     chains: int = 4,
@@ -80,6 +81,7 @@ def sample(
     Parameters
     ----------
     model : pm.Model
+        By default, that of the enclosing `with`.
     draws, tune, chains : int, default 1000, 1000 and 4
         Each chain discards `tune` draws and then keeps `draws`.
     thin : int, optional
@@ -97,7 +99,7 @@ def sample(
     progressbar : bool, default True
     checkpoint : path, optional
         A folder to save the run in as it goes. The same call then resumes it, with the very draws
-        of an unbroken run, and a call with more `draws` extends it.
+        of an unbroken run, and a call with more `draws` extends it. One job at a time can use it.
     checkpoint_every : float, default 30
         Seconds between saves.
     max_memory : float, default 1.5
@@ -126,6 +128,7 @@ def sample(
     >>> idata.posterior["marker_effects"].shape
     (4, 1000, 200)
     """
+    model = chosen_model(model)
     cores = available_cores() if cores is None else cores
     for keyword, value, least in (
         ("draws", draws, 1),
@@ -142,34 +145,49 @@ def sample(
     own_trace = sorted(options.keys() & set(_OWN_TRACE))
     if own_trace and checkpoint is not None:
         raise TypeError(f"{own_trace[0]} cannot be used with a checkpoint.")
-    saved = None if checkpoint is None else Checkpoint(checkpoint, checkpoint_every)
-    before = saved.settings if saved else {}
-    seed = int(np.random.default_rng(random_seed).integers(2**63))
-    seed = before.get("seed", seed) if random_seed is None else seed
-    starts = dispersed_starts(model, chains, np.random.default_rng([seed, 0]))
-    nuts_options = {name: options.pop(name) for name in _NUTS_OPTIONS if name in options}
-    schedule = plan(
-        model, model.free_RVs, before.get("thin") if thin is None else thin, nuts, **nuts_options
-    )
-    check, start = options.pop("compute_convergence_checks", True), model.initial_point(0)
-    options |= {
-        "model": model,
-        "tune": tune,
-        "chains": chains,
-        "cores": min(cores, chains),
-        "initvals": _with_overrides(starts, options.get("initvals")),
-        "random_seed": np.random.default_rng([seed, 1]),
-        "progressbar": progressbar,
-        "compute_convergence_checks": False,  # PyMC would check every marker.
-    }
-    settings = {"tune": int(tune), "chains": int(chains), "thin": int(schedule.thin), "seed": seed}
-    settings |= {name: nuts_options.get(name) for name in _NUTS_OPTIONS}
-    run = (
-        None if own_trace else Run(model, schedule, start, settings, draws, 1e9 * max_memory, saved)
-    )
-    if min(cores, chains) > 1:
-        schedule.warm_up(start)
-    idata = pm.sample(draws, step=schedule, **options) if run is None else run.finish(**options)
+    check = options.pop("compute_convergence_checks", True)
+    with opened(checkpoint, checkpoint_every) as saved:
+        before = saved.settings if saved else {}
+        seed = int(np.random.default_rng(random_seed).integers(2**63))
+        seed = before.get("seed", seed) if random_seed is None else seed
+        starts = dispersed_starts(model, chains, np.random.default_rng([seed, 0]))
+        nuts_options = {name: options.pop(name) for name in _NUTS_OPTIONS if name in options}
+        schedule = plan(
+            model,
+            model.free_RVs,
+            before.get("thin") if thin is None else thin,
+            nuts,
+            **nuts_options,
+        )
+        start = model.initial_point(0)
+        options |= {
+            "model": model,
+            "tune": tune,
+            "chains": chains,
+            "cores": min(cores, chains),
+            "initvals": _with_overrides(starts, options.get("initvals")),
+            "random_seed": np.random.default_rng([seed, 1]),
+            "progressbar": progressbar,
+            "compute_convergence_checks": False,  # PyMC would check every marker.
+        }
+        settings = {
+            "tune": int(tune),
+            "chains": int(chains),
+            "thin": int(schedule.thin),
+            "seed": seed,
+        }
+        settings |= {name: nuts_options.get(name) for name in _NUTS_OPTIONS}
+        run = (
+            None
+            if own_trace
+            else Run(model, schedule, start, settings, draws, 1e9 * max_memory, saved)
+        )
+        if min(cores, chains) > 1:
+            schedule.warm_up(start)
+        with explaining_dead_workers(checkpoint):
+            idata = (
+                pm.sample(draws, step=schedule, **options) if run is None else run.finish(**options)
+            )
     if check and hasattr(idata, "posterior"):
         warn_if_unconverged(idata, schedule.thin)
     return idata

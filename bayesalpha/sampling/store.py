@@ -12,9 +12,9 @@ from bayesalpha._compat import Fit, group, set_group
 from bayesalpha.data.memory import require_memory
 from bayesalpha.kernels._jit import Floats
 from bayesalpha.kernels.conjugate import accumulate
-from bayesalpha.sampling.convergence import ALL_DRAWS, is_small
+from bayesalpha.sampling.convergence import is_small
+from bayesalpha.sampling.kept import ALL_DRAWS, MOMENTS, whole_run
 
-MOMENTS = "posterior_moments"
 PLEIOTROPY = "{}_in_several"  # Of a mixture's indicators: whether a marker affects several traits.
 
 
@@ -158,7 +158,8 @@ class Store:
                 name: self._pooled(own).reshape(2, *shapes[name])
                 for name, own in self.moments.items()
             }
-            set_group(idata, MOMENTS, self._dataset(pooled, {"statistic": ["mean", "sd"]}))
+            moments = self._dataset(pooled, {"statistic": ["mean", "sd"]})
+            set_group(idata, MOMENTS, moments.assign_attrs(whole_run(chains, length, self.stride)))
 
 
 def as_coordinate(labels: Sequence[Any]) -> Any:

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 from pytensor.compile import SharedVariable
 from pytensor.compile.ops import ViewOp
 from pytensor.graph.basic import Constant
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.rewriting.basic import MergeOptimizer
+from pytensor.graph.traversal import ancestors
 from pytensor.scalar import Cast
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.math import Sum
@@ -20,6 +22,7 @@ from pytensor.tensor.shape import Shape
 from pytensor.tensor.type import DenseTensorType
 
 from bayesalpha.distributions.genotype_product import labelled_products
+from bayesalpha.distributions.priors import INTERPRETED
 from bayesalpha.steps.slots import Point
 
 _Cell = list[Any]
@@ -103,3 +106,15 @@ class Values:
         for operation in self._operations:
             operation()
         return {name: np.asarray(cell[0]) for name, cell in self._outputs.items()}
+
+
+def derived(model: pm.Model, name: str, draws: Mapping[str, Any]) -> Any:
+    """Return the draws of a deterministic, or None if those of the others do not fix it."""
+    known = [model[other] for other in draws if other in model.named_vars]
+    used = set(ancestors([model[name]], blockers=known))
+    if not used.difference(known).isdisjoint(model.basic_RVs):
+        return None
+    inputs = {variable: variable.type() for variable in known if variable in used}
+    output = graph_replace(model[name], inputs)
+    function = pytensor.function(list(inputs.values()), output, mode=INTERPRETED)
+    return np.array(list(map(function, *(draws[variable.name] for variable in inputs))))

@@ -14,7 +14,7 @@ import xarray as xr
 
 import bayesalpha as ba
 from bayesalpha._compat import group
-from bayesalpha.sampling import checkpoint
+from bayesalpha.sampling.folder import FORMAT_VERSION, _read, _write
 from tests.sampling.test_sample import START_METHODS, assert_same
 from tests.support.runs import OPTIONS, build
 
@@ -107,7 +107,7 @@ def test_a_full_disk_leaves_the_last_checkpoint(tmp_path, monkeypatch):
         patch.setattr(np, "savez", filling)
         with pytest.warns(RuntimeWarning, match="sampling goes on.*No space left"):
             assert_same(run("ridge", checkpoint=tmp_path, checkpoint_every=0), unbroken("ridge"))
-    assert checkpoint._read(tmp_path / "chain-0.npz")["count"] == 7
+    assert _read(tmp_path / "chain-0.npz")["count"] == 7
     assert_same(run("ridge", checkpoint=tmp_path), unbroken("ridge"))
 
 
@@ -142,7 +142,7 @@ def test_other_folders_and_damaged_checkpoints_are_refused(tmp_path):
     (folder / "chain-1-draws-0-24.npz").write_bytes(b"junk")
     with pytest.raises(ValueError, match=r"chain-1-draws-0-24.npz is missing or damaged"):
         run("ridge", checkpoint=folder)
-    checkpoint._write(folder / "run.npz", {"format": 2})
+    _write(folder / "run.npz", {"format": FORMAT_VERSION + 1})
     with pytest.raises(ValueError, match="newer release"):
         run("ridge", checkpoint=folder)
 

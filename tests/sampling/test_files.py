@@ -39,9 +39,29 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
 def test_newer_and_damaged_files(tmp_path):
     ba.save(unbroken("ridge"), path := tmp_path / "fit.nc")
     with h5netcdf.File(path, "a") as file:
-        file.attrs["bayesalpha_format"] = 2
-    with pytest.raises(ValueError, match=r"has format 2.*upgrade bayesalpha"):
+        file.attrs["bayesalpha_format"] = 3
+    with pytest.raises(ValueError, match=r"has format 3.*upgrade bayesalpha"):
         ba.load(path)
     path.write_bytes(path.read_bytes()[:3000])
     with pytest.raises(ValueError, match=r"fit.nc is not a saved fit, or is damaged"):
         ba.load(path)
+
+
+def test_a_file_with_any_block_zeroed_or_any_bit_changed_is_refused(tmp_path):
+    ba.save(unbroken("families"), path := tmp_path / "fit.nc")
+    whole = path.read_bytes()
+    for start in [*range(0, len(whole), 4096), len(whole) - 20]:
+        for new in (bytes(len(whole[start : start + 4096])), bytes([whole[start] ^ 1])):
+            if (damaged := whole[:start] + new + whole[start + len(new) :]) != whole:
+                path.write_bytes(damaged)
+                with pytest.raises(ValueError, match="damaged"):
+                    ba.load(path)
+
+
+def test_a_file_that_another_program_has_changed_on_purpose_opens(tmp_path):
+    ba.save(unbroken("ridge"), path := tmp_path / "fit.nc")
+    az.from_netcdf(path).sel(chain=[1]).to_netcdf(tmp_path / "one.nc")
+    assert ba.load(tmp_path / "one.nc").posterior.sizes["chain"] == 1
+    ba.save(unbroken("ridge"), path := tmp_path / "more.nc")
+    xr.Dataset({"x": 1.0}).to_netcdf(path, "a", group="notes", engine="h5netcdf")
+    assert group(ba.load(path), "notes")["x"] == 1.0

@@ -7,10 +7,10 @@ import pytest
 from scipy import stats
 
 import bayesalpha as ba
-from bayesalpha._compat import seed_step
 from bayesalpha.kernels.design import product
 from bayesalpha.sampling.sample import dispersed_starts
 from tests.models.test_factories import FACTORIES
+from tests.support.checks import seed_step
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesalpha.ConvergenceWarning")
 START_METHODS = [m for m in ("fork", "spawn") if m in multiprocessing.get_all_start_methods()]

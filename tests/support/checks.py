@@ -14,12 +14,20 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.pytensorf import compile as compile_function
 
-from bayesalpha._compat import seed_step
 from bayesalpha.distributions.priors import INTERPRETED
 from bayesalpha.sampling.convergence import diagnose
 
 # A correct sampler passes one comparison with probability 1 - 7e-6, and there are a few thousand.
 LIMIT = 4.5
+
+
+def seed_step(step, rng, tune, draws):
+    """Prepare any step method for a new chain, as pm.sample does."""
+    if hasattr(pm.CompoundStep, "setup_chain"):  # From PyMC 6.3.
+        step.setup_chain(rng, tune, draws)
+    else:
+        step.set_rng(rng)
+    step.reset_tuning()
 
 
 def assert_small(scores):

@@ -11,16 +11,16 @@ from bayesalpha.analysis.comparison.executors import run_all
 from bayesalpha.analysis.comparison.folds import Fold, make_folds
 from bayesalpha.analysis.comparison.held_out import Study, Task, regression_of, run_task
 from bayesalpha.analysis.comparison.progress import tracked
+from bayesalpha.analysis.comparison.scores import KEYS, SCORES, score_table
 from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.joins import with_data
-from bayesalpha.data.labels import as_text, name_some
+from bayesalpha.data.labels import as_text, name_some, said_once
 from bayesalpha.data.records import OneTraitOnlyError, Records, as_pandas, as_records
 from bayesalpha.data.relationship_matrices import is_relationship_matrix
+from bayesalpha.kernels._jit import Floats
 from bayesalpha.sampling.convergence import MIN_ESS, ConvergenceWarning
 from bayesalpha.sampling.plan import check_count
 from bayesalpha.sampling.sample import available_cores
-
-METRICS = ("correlation", "mse", "slope", "elpd")
 
 Fits = dict[tuple[str, int | None], Records]
 
@@ -99,13 +99,16 @@ def _tasks(
                     )
 
 
-def _metrics(own: pd.DataFrame) -> pd.Series:
-    observed, predicted = (own[name] - own[name].mean() for name in ("observed", "predicted"))
-    product, squares = observed @ predicted, predicted @ predicted
-    with np.errstate(all="ignore"):
-        correlation, slope = product / np.sqrt(squares * (observed @ observed)), product / squares
-    mse = ((own["observed"] - own["predicted"]) ** 2).mean()
-    return pd.Series([correlation, mse, slope, own["elpd"].sum()], METRICS)
+def _hidden_records(
+    fold: Fold, task: Task, scores: Floats, study: Study, ids: pd.Index, cells: Any
+) -> Iterator[pd.DataFrame]:
+    """Yield a task's scores as a table for each trait, indexed by the records' rows in y."""
+    rows = task.records.positions
+    for column, own in zip(task.hidden, scores.T, strict=True):
+        table = pd.DataFrame(own, rows, SCORES).assign(id=ids[rows])[cells[rows, column]]
+        keys = task.method, fold.repeat, fold.label, study.y.columns[column]
+        n_train = cells[:, column].sum() - len(table)
+        yield table.assign(n_train=n_train, **dict(zip(KEYS, keys, strict=True)))
 
 
 def cross_validate(
@@ -170,6 +173,10 @@ def cross_validate(
         of the records on the predictions. `elpd` sums the records' log predictive densities. `ess`
         is the fewest effective draws of any scalar.
 
+        `correlation_by_id`, `mse_by_id` and `slope_by_id` use the means of each of the `n_ids`
+        individuals, so that a check with many records counts once. `n_skipped` counts the records
+        that no method is scored on, because a fit had no estimate of their fixed effects.
+
     Examples
     --------
     >>> table = ba.cross_validate([ba.ridge, ba.bayes_cpi], genotypes, y, folds=5)  # doctest: +SKIP
@@ -201,7 +208,8 @@ def cross_validate(
     )
 
     sets = _hidden_sets(hide, traits)
-    fits = _whole_models(study, [column for hidden in sets for column in hidden])
+    with said_once():
+        fits = _whole_models(study, [column for hidden in sets for column in hidden])
     cells = _scorable(study, fits)
     chosen = make_folds(
         everyone.subset(cells[everyone.positions].any(axis=1)),
@@ -218,29 +226,13 @@ def cross_validate(
     finished = run_all(run_task, study, [task for _, task in work], executor, cores)
     results = dict(tracked(finished, len(work), "Cross-validation", progressbar))
 
-    parts = []
-    for k, (fold, task) in enumerate(work):
-        rows, (scores, ess) = task.records.positions, results[k]
-        for column, own in zip(task.hidden, scores.T, strict=True):
-            part = pd.DataFrame(own, columns=["observed", "predicted", "elpd"]).assign(
-                id=ids[rows]
-            )[cells[rows, column]]
-            keys = {
-                "method": task.method,
-                "repeat": fold.repeat,
-                "fold": fold.label,
-                "trait": traits[column],
-            }
-            parts.append(
-                (keys, part, {"n": len(part), "n_train": cells[:, column].sum() - len(part)}, ess)
-            )
-    summary = pd.DataFrame(
-        [
-            {**keys, **counts, **_metrics(part), "ess": ess}
-            for keys, part, counts, ess in parts
-            if len(part)
-        ]
-    )
+    parts = [
+        table.assign(ess=results[k][1])
+        for k, (fold, task) in enumerate(work)
+        for table in _hidden_records(fold, task, results[k][0], study, ids, cells)
+        if len(table)
+    ]
+    summary, predictions = score_table(pd.concat(parts))
     if (poor := summary["ess"] < MIN_ESS).any():
         warnings.warn(
             f"{poor.sum()} of {len(poor)} rows come from fits with fewer than {MIN_ESS} effective "
@@ -248,7 +240,4 @@ def cross_validate(
             ConvergenceWarning,
             stacklevel=2,
         )
-    if not return_predictions:
-        return summary
-    predictions = pd.concat([part.assign(**keys) for keys, part, *_ in parts], ignore_index=True)
-    return summary, predictions[[*keys, "id", "observed", "predicted", "elpd"]]
+    return (summary, predictions) if return_predictions else summary

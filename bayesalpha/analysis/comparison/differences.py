@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesalpha.analysis.comparison.cross_validation import METRICS
+from bayesalpha.analysis.comparison.scores import METRICS, METRICS_BY_ID
 from bayesalpha.data.labels import name_some
 
 _KEYS = ["trait", "repeat", "fold"]
@@ -37,7 +37,8 @@ def paired_differences(table: pd.DataFrame, reference: str | None = None) -> pd.
     DataFrame
         Indexed by trait, metric and method: the `mean` over folds, its `difference` from the
         reference's, and the `se` of that. Folds share training data, so `se` is too small, above
-        all with repeats. `corrected_se` allows for it (Nadeau and Bengio 2003).
+        all with repeats. `corrected_se` allows for it (Nadeau and Bengio 2003). The scores by ID
+        are there too if any individual has several records.
 
     Examples
     --------
@@ -52,9 +53,10 @@ def paired_differences(table: pd.DataFrame, reference: str | None = None) -> pd.
     for name, own in methods.items():
         if not own["n"].sort_index().equals(base["n"].sort_index()):
             raise ValueError(f"{name!r} and {reference!r} do not have the same folds.")
+    has_repeats = (table.get("n_ids", table["n"]) < table["n"]).any()
     for trait, counts in base.groupby("trait", sort=False):
         overlap = counts["n"].sum() / counts["n_train"].sum()
-        for metric in METRICS:
+        for metric in METRICS + METRICS_BY_ID if has_repeats else METRICS:
             for name, own in methods.items():
                 values = own.loc[counts.index, metric]
                 gaps = values - counts[metric]

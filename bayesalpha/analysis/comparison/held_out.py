@@ -11,16 +11,19 @@ import pandas as pd
 import pymc as pm
 from scipy import special, stats
 
-from bayesalpha._compat import Fit
+from bayesalpha._compat import Fit, group
 from bayesalpha.analysis.predict import Prediction
+from bayesalpha.data.formulas.formula import Formula
 from bayesalpha.data.joins import by_record
 from bayesalpha.data.records import Records, genotype_rows
 from bayesalpha.kernels._jit import Floats, Indices
 from bayesalpha.models.blueprint import Blueprint
-from bayesalpha.sampling.convergence import diagnose, scalar_draws, scalars, small_variables
+from bayesalpha.sampling.convergence import diagnose, scalars, small_variables
+from bayesalpha.sampling.kept import scalar_draws
 from bayesalpha.sampling.plan import blueprint_of
 from bayesalpha.sampling.sample import sample
 from bayesalpha.terms._likelihood import Likelihood
+from bayesalpha.terms._stored import stored_descriptions
 
 
 class Study(NamedTuple):
@@ -79,6 +82,24 @@ def quietly() -> Iterator[None]:
             logger.setLevel(level)
 
 
+def _covariates(records: Records) -> pd.DataFrame:
+    if records.data is None:
+        return pd.DataFrame({"id": records.ids}, records.ids)
+    data = by_record(records.data, records, "data")
+    return data.assign(id=data.get("id", records.ids))
+
+
+def _estimable(idata: Fit, fitted: Records, records: Records, hidden: list[int]) -> Any:
+    """Say which hidden cells have fixed effects that the records of their trait determine."""
+    terms = stored_descriptions(group(idata, "constant_data"))
+    found = np.ones((len(records), len(hidden)), bool)
+    seen = ~np.isnan(fitted.values.reshape(len(fitted), -1))
+    for formula in (Formula.stored(term) for term in terms if term["kind"] == "formula"):
+        for k, trait in enumerate(hidden):
+            found[:, k] &= formula.is_estimable(_covariates(records), among=seen[:, trait])
+    return found
+
+
 def _prediction(idata: Fit, blueprint: Blueprint, records: Records) -> Prediction:
     """Return the fit, joined to the records as the model itself would have joined them."""
     sources = blueprint.sources
@@ -90,12 +111,7 @@ def _prediction(idata: Fit, blueprint: Blueprint, records: Records) -> Predictio
         raise ValueError(
             "With several terms, y and all genotypes and kernels must have IDs, or none of them."
         )
-    data = (
-        pd.DataFrame(index=records.ids)
-        if records.data is None
-        else by_record(records.data, records, "data")
-    )
-    data = data.assign(id=data.get("id", records.ids)).set_axis((ids or [records.ids])[0])
+    data = _covariates(records).set_axis((ids or [records.ids])[0])
     tables = {name: table for name, table in sources.items() if hasattr(table, "to_pandas")}
     return Prediction(idata, tables or None, data, ids_are_true=True)
 
@@ -137,7 +153,10 @@ def _score(idata: Fit, blueprint: Blueprint, records: Records, hidden: list[int]
 
 
 def run_task(study: Study, task: Task) -> tuple[Floats, float]:
-    """Return the scores of the hidden cells, and the fewest effective draws of any scalar."""
+    """Return the scores of the hidden cells, and the fewest effective draws of any scalar.
+
+    The scores are NaN where the fit has no estimate of a fixed effect.
+    """
     y = study.y.copy()
     y.iloc[task.rows, task.hidden] = np.nan
     try:
@@ -145,12 +164,13 @@ def run_task(study: Study, task: Task) -> tuple[Floats, float]:
             model, rng = study.build(task.method, y, task.column), np.random.default_rng(task.seed)
             options: dict[str, Any] = {"progressbar": False, "compute_convergence_checks": False}
             idata = sample(model, cores=1, random_seed=rng, **options, **study.sampling)
-            scores = _score(
-                idata,
-                regression_of(model)[0],
-                task.records,
-                task.hidden if task.column is None else [0],
-            )
+            blueprint, fitted = regression_of(model)
+            hidden = task.hidden if task.column is None else [0]
+            estimable = _estimable(idata, fitted, task.records, hidden)
+            scores, rows = np.full((3, *estimable.shape), np.nan), estimable.any(axis=1)
+            if rows.any():
+                scores[:, rows] = _score(idata, blueprint, task.records.subset(rows), hidden)
+            scores[:, ~estimable] = np.nan
     except ValueError as error:
         raise ValueError(f"{task.name}: {error}") from error
     posterior = scalar_draws(idata)

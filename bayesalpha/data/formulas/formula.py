@@ -11,12 +11,12 @@ import pandas as pd
 
 from bayesalpha.data.formulas import version_1
 from bayesalpha.data.formulas.algebra import Term, expand
-from bayesalpha.data.formulas.aliasing import estimable
+from bayesalpha.data.formulas.aliasing import estimable, independent
 from bayesalpha.data.formulas.columns import Design
 from bayesalpha.data.formulas.covariates import Covariates, pack, read, select, unpack
 from bayesalpha.data.formulas.syntax import MisreadError, columns_in, parse
 from bayesalpha.data.joins import as_levels, check_present
-from bayesalpha.data.labels import name_some
+from bayesalpha.data.labels import logger, name_some
 from bayesalpha.kernels._jit import Floats
 
 _VERSION = 2  # Of the rules by which a stored formula is read.
@@ -104,10 +104,28 @@ class Formula:
     def stored(cls, description: Mapping[str, Any]) -> "Formula":
         """Return the formula of a fit, read by the rules that the fit was made with."""
         text, covariates = description["text"], description["covariates"]
-        if "version" not in description:
-            return cls(text, covariates, *version_1.designs(text, covariates))
+        if "version" in description:
+            return cls._read(text, covariates)
+        formula = cls(text, covariates, *version_1.designs(text, covariates))
+        if formula._differs_from_today():
+            logger.warning(
+                "The release that made this fit may have left out parts of its formula, %r. It "
+                "predicts as it did then. Fit it again to be sure of the whole formula.",
+                text,
+            )
+        return formula
+
+    @classmethod
+    def _read(cls, text: str, covariates: Covariates) -> "Formula":
         with _reading(text):
             return cls(text, covariates, *_designs(_terms(text), covariates))
+
+    def _differs_from_today(self) -> bool:
+        try:
+            today = self._read(self._text, self._covariates)
+        except (ValueError, KeyError):  # It stores no covariate that comes after a cut.
+            return True
+        return independent(today._training).sum() != independent(self._training).sum()
 
     @property
     def description(self) -> dict[str, Any]:

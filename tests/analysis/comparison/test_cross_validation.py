@@ -221,3 +221,36 @@ def test_dask_survives_a_worker_that_dies(tmp_path):
         found = run({"ridge": ba.ridge, "Cpi": dying}, folds=3, executor=client)
     assert flag.exists()
     pd.testing.assert_frame_equal(found, alone(), check_exact=True)
+
+
+def test_records_whose_fixed_effects_cannot_be_estimated_are_skipped_for_every_method(caplog):
+    data = FRAME.assign(herd=["lone", *np.tile(["a", "b"], 30)[1:]], treated=np.arange(60) == 1)
+    data["dose"] = 2.5 * (np.arange(60) == 2)
+    with_herds = functools.partial(ba.ridge, formula="herd + treated + dose", data=data)
+    methods = {"plain": ba.ridge, "herds": with_herds}
+    table, found = run(methods, folds=FRAME["fam"], return_predictions=True)
+    totals = table.groupby("method")[["n", "n_skipped"]].sum()
+    assert totals.to_numpy().tolist() == [[57, 3], [57, 3]]
+    assert set(Y.index) - set(found["id"]) == set(Y.index[:3])
+    assert np.isfinite(ba.paired_differences(table)).all(axis=None)
+    assert "Did not score 3 records" in caplog.text
+
+
+def test_a_level_that_only_another_trait_has_is_skipped():
+    data = FRAME.assign(herd=["lone", *np.tile(["a", "b"], 30)[1:]])
+    options = {"formula": "herd", "data": data, "hide": "each", "folds": 2}
+    table = run(ba.multitrait_ridge, y=TRAITS.fillna(0.5), **options)
+    assert table.groupby("trait")["n_skipped"].sum().tolist() == [1, 1]
+
+
+def test_a_check_with_many_records_counts_once_in_the_scores_by_id(rng):
+    y = pd.concat([Y, pd.Series(rng.normal(3.0, 1.0, 300), [Y.index[0]] * 300)])
+    table, found = run(y=y, folds=FRAME["fam"], return_predictions=True)
+    fold = FRAME["fam"].iloc[0]
+    row = table.set_index("fold").loc[fold]
+    means = found[found["fold"] == fold].groupby("id")[["predicted", "observed"]].mean()
+    line = stats.linregress(means["predicted"], means["observed"])
+    expected = [320, 20, line.rvalue, line.slope, means.diff(axis=1)["observed"].pow(2).mean()]
+    columns = ["n", "n_ids", "correlation_by_id", "slope_by_id", "mse_by_id"]
+    np.testing.assert_allclose(row[columns].astype(float), expected)
+    assert "correlation_by_id" in ba.paired_differences(table).index.unique("metric")
