@@ -147,13 +147,24 @@ class Spectral(NamedTuple):
         return total
 
 
-def log_densities(precision: Precision, deviations: Floats, units: Sequence[Indices]) -> Floats:
-    """Return the log density of each unit given all other cells, table after table."""
+def leave_out(
+    precision: Precision, deviations: Floats, units: Sequence[Indices], normals: Floats | None
+) -> tuple[Floats, Floats]:
+    """Return the log density of each unit given all other cells, table after table.
+
+    Given a standard normal for each cell, also return how far a draw from that density is from the
+    cell's value. Its mean is -Q_gg^-1 q_g, and its covariance Q_gg^-1.
+    """
     scores, found = precision.times(deviations[:, None]), []
+    shifts = np.full(len(deviations), np.nan)
     for table in units:
-        gain = log_integrals(precision.blocks(table), scores[table, 0])
+        blocks = precision.blocks(table)
+        gain = log_integrals(blocks, scores[table, 0])
         found.append(-gain - 0.5 * table.shape[1] * math.log(2.0 * math.pi))
-    return np.concatenate(found)
+        if normals is not None:
+            noise = np.linalg.cholesky(blocks) @ normals[table, None]
+            shifts[table] = np.linalg.solve(blocks, noise - scores[table])[..., 0]
+    return np.concatenate(found), shifts
 
 
 def log_integrals(precisions: Floats, scores: Floats) -> Floats:

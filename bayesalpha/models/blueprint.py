@@ -22,6 +22,7 @@ from pytensor.tensor.random.type import RandomType
 from bayesalpha.data.genotypes import Labelled
 from bayesalpha.terms._base import Block, Built
 from bayesalpha.terms._gaussian import Component
+from bayesalpha.terms._stored import store_inputs
 
 _TAG = "bayesalpha_blueprint"
 
@@ -96,9 +97,17 @@ class Blueprint:
     def attach(
         cls, model: pm.Model, terms: Sequence[Built], likelihood: Block, sources: Any = ()
     ) -> None:
-        """Record `model` as it is, on its variables, whose tags survive cloning and `pm.do`."""
+        """Record `model` as it is, on its variables, whose tags survive cloning and `pm.do`.
+
+        Its constant data also get the sketches of its inputs, and pass them on to every fit.
+        """
         blocks = [term.block for term in terms if term.block]
         components = [term.component for term in terms if term.component]
+        sketches = {component.effects: component.sketch() for component in components}
+        for block in (likelihood, *blocks):
+            sketches = block.sketches() | sketches
+        with model:
+            store_inputs(sketches)
         structure = _describe(model, _names([*blocks, likelihood]))
         blueprint = cls(blocks, likelihood, components, Sources(sources), *structure)
         for variable in model.basic_RVs:

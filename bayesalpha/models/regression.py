@@ -10,6 +10,7 @@ import numpy as np
 import pymc as pm
 
 from bayesalpha.data.genotypes import Genotypes
+from bayesalpha.data.labels import said_once
 from bayesalpha.data.records import Records
 from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.distributions.trait_priors import TRAIT_PAIR
@@ -95,6 +96,7 @@ def regression(
         The covariates: with the very rows of y, or with one row for each ID.
     weights : str, Series or array, optional
         A record's residual variance is divided by its weight. Text names a column of `data`.
+        The posterior then also has `heritability_of_average_record`.
     fixed_effects : numbers or distribution, optional
         By default as wide as the intercept's prior, whatever the units of the covariates.
     random_variance, random_covariance : number, matrix, distribution or mapping, optional
@@ -146,7 +148,7 @@ def regression(
     likelihood = kind.of(context, intercept, fixed.inflations[0] if fixed else 1.0)
 
     coords = {"record": records.ids} | dict.fromkeys(TRAIT_PAIR if len(traits) else (), traits)
-    with pm.Model(coords=coords, model=None) as model:
+    with pm.Model(coords=coords, model=None) as model, said_once():
         built = {}
         for name, term in by_name.items():
             own = {"share": 1.0 / roles.count(term._role), "genetic": term._role == "genetic"}

@@ -89,6 +89,10 @@ class Block(ABC):
         """Return starting values that suit a trait of this heritability."""
         return {}
 
+    def sketches(self) -> dict[str, float]:
+        """Return a sketch of each of its inputs that no `Component` has and no fit keeps."""
+        return {}
+
     def spreads(self) -> dict[str, Any]:
         """Return rough posterior sds of the variables that have units."""
         return {}

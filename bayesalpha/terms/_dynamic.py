@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 
 from bayesalpha.distributions.priors import (
@@ -20,6 +19,7 @@ from bayesalpha.distributions.spaced_loci import SpacedLoci
 from bayesalpha.distributions.trait_priors import WishartPrior, declare_covariance
 from bayesalpha.kernels._jit import Floats
 from bayesalpha.kernels.qtl_chain import Priors
+from bayesalpha.kernels.sketch import sketch
 from bayesalpha.kernels.spacing import draw_sets
 from bayesalpha.steps.base import Update
 from bayesalpha.steps.dynamic import DynamicSweep, Layout, group_grams, qtl_names
@@ -65,7 +65,8 @@ class DynamicBlock(Block):
         loci = pt.clip(loci, 0, len(genome.following) - 1)  # General samplers propose any number.
 
         def at_loci(table: Floats) -> Any:
-            return pytensor.shared(table, borrow=True, shape=table.shape)[loci]
+            # Not shared: PyMC 5's posterior predictive redraws whatever depends on a shared table.
+            return pt.constant(table)[loci]
 
         if layout.sampled:
             probabilities, dims = at_loci(genome.probabilities), ("slot", "individual")
@@ -155,6 +156,13 @@ class DynamicBlock(Block):
         if isinstance(self.covariance, WishartPrior):
             start["individual_covariance"] = share * self.covariance.typical_value()
         return start
+
+    def sketches(self) -> dict[str, float]:
+        layout = self.layout
+        return {
+            "cross": sketch(layout.genome.probabilities),
+            "times": sketch(np.column_stack([layout.basis, layout.record_weights])),
+        }
 
     def spreads(self) -> dict[str, Any]:
         return dict.fromkeys(

@@ -18,6 +18,7 @@ from bayesalpha.data.records import Records
 from bayesalpha.distributions.priors import Known, NormalPrior, Prior, PriorLike, declare
 from bayesalpha.distributions.trait_priors import as_means_prior
 from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.sketch import sketch
 from bayesalpha.steps.base import Update
 from bayesalpha.steps.location import FixedShift
 from bayesalpha.steps.scope import Scope
@@ -62,6 +63,12 @@ class FixedBlock(Block):
         if scope.owns("fixed_effects") and isinstance(self.prior, NormalPrior):
             scope.anchors.append(FixedShift(scope.free("fixed_effects"), matrix, self.prior))
         return []
+
+    def sketches(self) -> dict[str, float]:
+        found, prior = {"formula": sketch(self.matrix)}, self.prior
+        if isinstance(prior, NormalPrior):
+            found["the prior of fixed_effects"] = sketch(prior.probes())
+        return found
 
     def spreads(self) -> dict[str, Any]:
         return {"fixed_effects": self.standard_errors}

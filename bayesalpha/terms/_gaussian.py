@@ -11,6 +11,7 @@ from bayesalpha.kernels._jit import Floats, Indices
 from bayesalpha.kernels.design import columns
 from bayesalpha.kernels.incidence import Incidence
 from bayesalpha.kernels.recursion import covariance_times
+from bayesalpha.kernels.sketch import probe, sketch
 from bayesalpha.steps.markers import Coded
 
 Values = Mapping[str, Any]  # Of the model's parameters, by name.
@@ -96,6 +97,14 @@ class Component(ABC):
         """Return the derivative of sum(sensitivity * kernel) in each parameter of the kernel."""
         return {}
 
+    def sketch(self) -> float:
+        """Return a number that changes with what any record has of the term."""
+        sums = self._probe_sums()
+        return sum(sketch(matrix.T @ sums[rows]) for rows, _, matrix in self.pieces())
+
+    def _probe_sums(self) -> Floats:
+        return self.incidence.gather(probe(len(self.incidence.all_rows)))
+
 
 class CommonVariance(Component):
     """Effects with `unit` times one variance. `guess` is that of the individuals' values."""
@@ -132,6 +141,9 @@ class MarkerComponent(CommonVariance):
         for rows, _, matrix in self.pieces():
             yield Target(self.effects, rows, self.times(values, matrix.T), self.unit)
 
+    def sketch(self) -> float:
+        return sketch(self.coded.multiply(self._probe_sums(), transposed=True))
+
 
 class LevelComponent(CommonVariance):
     """The values of levels or individuals, of which some have records.
@@ -163,3 +175,6 @@ class LevelComponent(CommonVariance):
 
     def targets(self, values: Values) -> Iterator[Target]:
         yield Target(self.effects, EVERY, self.times(values, self._selection.T), self._diagonal)
+
+    def sketch(self) -> float:
+        return sketch(self.times({}, self._selection.T @ self._probe_sums()))

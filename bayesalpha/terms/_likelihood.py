@@ -2,6 +2,7 @@
 
 import functools
 import operator
+import warnings
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -24,6 +25,7 @@ from bayesalpha.distributions.priors import (
     supported,
 )
 from bayesalpha.kernels._jit import Indices
+from bayesalpha.kernels.sketch import sketch
 from bayesalpha.steps.base import Update
 from bayesalpha.steps.conjugate import Intercept, ResidualVariance
 from bayesalpha.steps.fused import fuse
@@ -32,6 +34,10 @@ from bayesalpha.steps.scope import Scope
 from bayesalpha.terms._base import Block, Built, Context
 
 PRIOR_SDS = 100.0  # The sd of the intercept's default prior, in phenotypic sds.
+AVERAGE_HERITABILITY = "heritability_of_average_record"
+_UNLIKE = (
+    2.0  # The factor by which the average record's weight can differ from one, with no warning.
+)
 
 
 def first_records(individuals: list[Indices]) -> Indices:
@@ -54,9 +60,26 @@ def genetic_values(terms: dict[str, Built]) -> dict[str, Any]:
     return {"": functools.reduce(operator.add, own.values())} | (own if len(own) > 1 else {})
 
 
-def other_variance(terms: dict[str, Built], noise: Any) -> Any:
-    """Return the variance of a record of weight one that is not genetic."""
-    return sum((term.variance for term in terms.values() if term.variance is not None), noise)
+def declare_heritability(
+    genetic: Any, noise: Any, terms: dict[str, Built], records: Records
+) -> None:
+    """Add the heritability of a record of weight one and, with weights, of the average record."""
+    own = pt.diagonal if len(records.traits) else pt.as_tensor_variable
+    random = [term.variance for term in terms.values() if term.variance is not None]
+    residuals = {"heritability": noise}
+    if records.weights is not None:
+        factor = float(np.mean(1.0 / records.weights))
+        residuals[AVERAGE_HERITABILITY] = factor * noise
+        if not 1.0 / _UNLIKE <= factor <= _UNLIKE:
+            warnings.warn(
+                f"The average record has the residual variance of a weight of {1.0 / factor:.3g}, "
+                "but heritability and residual_variance are those of a weight of one. For these "
+                f"records, read {AVERAGE_HERITABILITY}.",
+                stacklevel=7,
+            )
+    for name, residual in residuals.items():
+        share = own(genetic) / own(genetic + sum(random, residual))
+        pm.Deterministic(name, share, dims=records.dims[1:] or None)
 
 
 @dataclass(frozen=True)
@@ -100,7 +123,7 @@ class Likelihood(Block):
         for prefix, values in genetic_values(terms).items():
             genetic = pm.Deterministic(f"{prefix}genetic_variance", pt.var(values))
             if not prefix:
-                pm.Deterministic("heritability", genetic / (genetic + other_variance(terms, noise)))
+                declare_heritability(genetic, noise, terms, records)
         variance = noise if records.weights is None else noise / records.weights
         pm.Normal("y", mean, pt.sqrt(variance), observed=records.values, dims="record")
 
@@ -141,6 +164,12 @@ class Likelihood(Block):
         return {
             "intercept": supported(self.intercept, mean),
             "residual_variance": supported(self.context.noise, noise),
+        }
+
+    def sketches(self) -> dict[str, float]:
+        records = self.context.records
+        return {
+            "weights": sketch(np.ones(len(records)) if records.weights is None else records.weights)
         }
 
     def spreads(self) -> dict[str, Any]:

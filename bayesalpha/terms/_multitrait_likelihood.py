@@ -27,7 +27,7 @@ from bayesalpha.steps.multitrait.state import TraitScope
 from bayesalpha.steps.multitrait.sweeps import Covariance
 from bayesalpha.steps.scope import Scope
 from bayesalpha.terms._base import Built
-from bayesalpha.terms._likelihood import Likelihood, genetic_values, other_variance
+from bayesalpha.terms._likelihood import Likelihood, declare_heritability, genetic_values
 
 
 def owned_covariance(scope: Scope, name: str, prior: Known | Prior) -> Covariance | None:
@@ -97,8 +97,7 @@ class TraitLikelihood(Likelihood):
             genetic = pm.Deterministic(f"{prefix}genetic_covariance", genetic, dims=TRAIT_PAIR)
             if not prefix:
                 declare_correlation("genetic_correlation", genetic)
-                share = pt.diagonal(genetic) / pt.diagonal(genetic + other_variance(terms, noise))
-                pm.Deterministic("heritability", share, dims="trait")
+                declare_heritability(genetic, noise, terms, records)
         if records.weights is not None:
             noise = noise / records.weights[:, None, None]
         if np.isnan(records.values).any():

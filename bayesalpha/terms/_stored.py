@@ -12,6 +12,7 @@ import xarray as xr
 from bayesalpha.data.coding import Coding
 
 _DESCRIPTION = "model_description"
+INPUTS = "model_inputs"
 _BY_MARKER = {
     "dosage_mean": "means",
     "dosage_sd": "sds",
@@ -69,9 +70,23 @@ def stored_descriptions(constants: Mapping[str, Any] | None) -> list[dict[str, A
     if constants is None or _DESCRIPTION not in constants:
         raise ValueError(
             "idata has no marker coding or other description of its terms in its constant_data. It "
-            "must be a whole fit of a regression."
+            "must be a whole fit of a regression. az.extract drops that group, but idata.sel keeps "
+            "it."
         )
     return _read_json(constants[_DESCRIPTION])
+
+
+def store_inputs(sketches: Mapping[str, float]) -> None:
+    """Add a sketch of each input that a fit does not keep, by which it can tell its own model."""
+    _store_json(INPUTS, sketches)
+
+
+def as_values(constants: Mapping[str, Any]) -> dict[str, Any]:
+    """Return each variable as an array, or as what its JSON holds."""
+    return {
+        name: _read_json(stored) if name in (_DESCRIPTION, INPUTS) else stored.values
+        for name, stored in constants.items()
+    }
 
 
 def constants_of(model: pm.Model) -> dict[str, xr.DataArray]:

@@ -6,12 +6,14 @@ import tarfile
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 import xarray as xr
 
 import bayesalpha as ba
 from bayesalpha._compat import group
-from tests.released.cases import CASES, DRAWS, MISREAD, RUN, results
+from bayesalpha.analysis.comparison.matching import matching_records
+from tests.released.cases import CASES, DRAWS, EVERYONE, MISREAD, RUN, Y, results
 from tests.released.interface import interface
 from tests.released.save import FORMATS
 
@@ -58,7 +60,7 @@ def test_a_changed_argument_is_noticed():
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_fits_give_the_results_that_they_gave(name, saved, tmp_path):
+def test_fits_give_the_results_that_they_gave(name, saved, tmp_path, caplog):
     idata = ba.load(saved / name / "fit.nc")
     ba.save(idata, tmp_path / "again.nc")
     for fit in (idata, ba.load(tmp_path / "again.nc")):
@@ -67,6 +69,7 @@ def test_fits_give_the_results_that_they_gave(name, saved, tmp_path):
             expected = pd.read_csv(saved / name / f"{title}.csv", index_col=levels)
             assert list(table.index) == list(expected.index)
             np.testing.assert_allclose(table[expected.columns], expected, rtol=1e-9, atol=1e-12)
+    assert ("left out parts of its formula" in caplog.text) == (name in MISREAD[:2])
 
 
 @pytest.mark.parametrize("name", REBUILT)
@@ -79,3 +82,33 @@ def test_checkpoints_resume(name, saved, tmp_path):
     xr.testing.assert_equal(new[list(old)].sel(draw=shared), old.sel(draw=shared))
     assert len(np.unique(new["intercept"].values)) == new["intercept"].size
     assert new["draw"].max() >= DRAWS
+    assert all(np.isfinite(values).all() for values in new.values())
+
+
+def test_a_resumed_checkpoint_is_upgraded_and_gains_new_variables(saved, tmp_path):
+    shutil.copytree(saved / "design" / "run", folder := tmp_path / "run")
+    model = CASES["design"].build()
+    for draws in (DRAWS + 1, DRAWS + 2, DRAWS + 2):
+        posterior = ba.sample(model, draws, checkpoint=folder, **RUN).posterior
+    others = posterior["cage_variance"] + 0.75 * posterior["residual_variance"]
+    expected = 1.0 / (1.0 + others / posterior["genetic_variance"])
+    np.testing.assert_allclose(posterior["heritability_of_average_record"], expected)
+
+
+@pytest.mark.parametrize("name", REBUILT)
+def test_fits_still_belong_to_their_models(name, saved, caplog):
+    matching_records(ba.load(saved / name / "fit.nc"), CASES[name].build())
+    assert "did not record its weights" in caplog.text
+
+
+@pytest.mark.parametrize("name", MISREAD[:2])
+def test_a_fit_of_a_misread_formula_is_not_taken_for_the_whole_one(name, saved):
+    with pytest.raises(ValueError, match="not a whole fit of this model"):
+        ba.loo(ba.load(saved / name / "fit.nc"), model=CASES[name].build())
+
+
+def test_another_prior_is_refused_under_any_pymc(saved, tmp_path):
+    shutil.copytree(saved / "beta_prior" / "run", folder := tmp_path / "run")
+    model = ba.bayes_cpi(EVERYONE, Y, pi=pm.Beta.dist(3, 3))
+    with pytest.raises(ValueError, match="the density of 'pi' differs"):
+        ba.sample(model, DRAWS, checkpoint=folder, **RUN)

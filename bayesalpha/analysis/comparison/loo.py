@@ -1,7 +1,7 @@
 """Leave-one-out cross-validation by importance sampling, with the effects integrated out."""
 
-from collections import ChainMap
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -10,43 +10,26 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from bayesalpha._compat import Fit, group, new_fit, set_group
+from bayesalpha._compat import Fit, drop_group, group, new_fit, set_group
 from bayesalpha.analysis.comparison.dynamic_density import DynamicDensity
+from bayesalpha.analysis.comparison.matching import matching_records
 from bayesalpha.analysis.comparison.progress import tracked
 from bayesalpha.analysis.comparison.regression_density import RegressionDensity
 from bayesalpha.analysis.draws import all_draws
 from bayesalpha.analysis.equations import check_effects_unchanged
-from bayesalpha.distributions.priors import INTERPRETED
-from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels._jit import Floats, Indices
 from bayesalpha.kernels.threads import one_thread
 from bayesalpha.sampling.convergence import diagnose
-from bayesalpha.sampling.plan import blueprint_of, check_count
+from bayesalpha.sampling.kept import posterior_of
+from bayesalpha.sampling.plan import blueprint_of, check_count, chosen_model
 from bayesalpha.sampling.sample import available_cores
 from bayesalpha.terms._dynamic import DynamicBlock
-from bayesalpha.terms._stored import constants_of
 
 MAX_MATRIX_CELLS, MAX_WORK = 8000**2, 1e11  # The second is a few seconds for each draw.
 _BUDGET, _FEWEST_DRAWS = 5e11, 400
 _RECORDS_FOR_EFFICIENCY = 20
-
-
-def _observed(idata: Fit, model: pm.Model) -> Floats:
-    """Return y, and refuse a fit of another model."""
-    y = np.array(model.rvs_to_values[model["y"]].eval(mode=INTERPRETED), float)
-    posterior, observed, constants = (
-        group(idata, name) for name in ("posterior", "observed_data", "constant_data")
-    )
-    wrong = [rv.name for rv in model.free_RVs if rv.name not in posterior]
-    wrong += [name for name in posterior.data_vars if name not in model.named_vars]
-    own = constants_of(model) | {"y": xr.DataArray(y)}
-    for name, stored in ChainMap(dict(observed or {}), dict(constants or {})).items():
-        if name in own and not np.array_equal(
-            np.ravel(stored), np.ravel(own[name]), equal_nan=True
-        ):
-            wrong.append(name)
-    if wrong:
-        raise ValueError(f"idata is not a whole fit of this model: they differ in {wrong[0]!r}.")
-    return y
+_PREDICTIVE, _IN_SAMPLE = "posterior_predictive", "posterior_predictive_in_sample"
+_LEFT_OUT = "left_out"  # The attribute that marks our own predictions.
 
 
 def _density(
@@ -56,7 +39,7 @@ def _density(
     if blueprint is None:
         raise ValueError("model must come from one of our factories. For any other, use az.loo.")
     check_effects_unchanged(model, blueprint, "LOO")
-    y = _observed(idata, model)
+    y = matching_records(idata, model)
     if not isinstance(blueprint.likelihood, DynamicBlock):
         return RegressionDensity(blueprint, {rv.name for rv in model.free_RVs}, y, groups, trait)
     if trait is not None:
@@ -65,33 +48,39 @@ def _density(
     return DynamicDensity(blueprint.likelihood.layout, ids, y, groups)
 
 
-def _each(draws: Mapping[str, Floats], numbers: Any) -> Iterator[dict[str, Any]]:
-    for number in numbers:
-        yield {name: values[number % len(values)] for name, values in draws.items()}
+def _draw(draws: Mapping[str, Floats], number: int) -> dict[str, Any]:
+    return {name: values[number % len(values)] for name, values in draws.items()}
 
 
-def _in_threads(density: Any, draws: Iterator[Any], cells: float) -> Iterator[Floats]:
-    """Yield the densities, a draw to a thread. NumPy's and SciPy's own threads would compete."""
+def _in_threads(function: Callable[[int], Any], numbers: Indices, cells: float) -> Iterator[Any]:
+    """Yield the results, a draw to a thread. NumPy's and SciPy's own threads would compete."""
     pool = ThreadPoolExecutor(max(1, min(available_cores(), int(MAX_MATRIX_CELLS / cells))))
     try:
-        yield density(next(draws))  # It fills the caches.
+        yield function(numbers[0])  # It fills the caches.
         with one_thread():
-            yield from pool.map(density, draws)
+            yield from pool.map(function, numbers[1:])
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def _log_likelihood(
-    idata: Fit, model: pm.Model, groups: Any, trait: Any, draws: int | None, progressbar: bool
-) -> xr.Dataset:
-    density, posterior, values = (
-        _density(idata, model, groups, trait),
-        group(idata, "posterior"),
-        all_draws(idata),
-    )
+def _left_out(
+    idata: Fit,
+    density: RegressionDensity | DynamicDensity,
+    draws: int | None,
+    progressbar: bool,
+    predicts: bool = False,
+) -> tuple[xr.Dataset, Floats]:
+    """Return the log likelihood and, if it `predicts`, a draw of y for each of its draws."""
+    posterior, values = posterior_of(idata), all_draws(idata)
+
+    def compute(number: int) -> tuple[Floats, Floats]:
+        if predicts and isinstance(density, RegressionDensity):
+            return density.with_prediction(_draw(values, number), np.random.default_rng(number))
+        return density(_draw(values, number)), np.empty(0)
+
     chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
     some = np.linspace(0, chains * length - 1, 20).astype(int)
-    cells, work = np.transpose([density.cost(own) for own in _each(values, some)])
+    cells, work = np.transpose([density.cost(_draw(values, number)) for number in some])
     if cells.max() > MAX_MATRIX_CELLS or work.mean() > MAX_WORK:
         raise ValueError(
             f"LOO is too large here: it needs a matrix of {8e-9 * cells.max():.1f} GB, and "
@@ -103,13 +92,14 @@ def _log_likelihood(
     kept = np.linspace(0, length - 1, min(length, -(-draws // chains))).round().astype(int)
     numbers = (length * np.arange(chains)[:, None] + kept).ravel()
     try:
-        each = _in_threads(density, _each(values, numbers), cells.max())
-        found = np.array(list(tracked(each, len(numbers), "LOO", progressbar)))
+        each = _in_threads(compute, numbers, cells.max())
+        results = list(tracked(each, len(numbers), "LOO", progressbar))
     except np.linalg.LinAlgError:
         raise ValueError(
             "Some unit cannot be predicted from the others: it has all the records of a fixed "
             "effect whose prior is flat, or the residual variance is all but zero."
         ) from None
+    found, predicted = map(np.array, zip(*results, strict=True))
     # When every parameter is known the densities are exact, but ArviZ refuses constant weights.
     found += (np.ptp(found, axis=0) < 1e-9) * np.linspace(-1e-9, 1e-9, len(found))[:, None]
     dim = str(density.labels.name)
@@ -118,7 +108,29 @@ def _log_likelihood(
         "draw": posterior["draw"].values[kept],
         dim: density.labels.to_numpy(str),
     }
-    return xr.Dataset({"y": (list(coords), found.reshape(chains, len(kept), -1))}, coords)
+    return xr.Dataset(
+        {"y": (list(coords), found.reshape(chains, len(kept), -1))}, coords
+    ), predicted
+
+
+def _set_predictions(idata: Fit, log_likelihood: xr.Dataset, predicted: Floats) -> None:
+    """Give a fit the `posterior_predictive` that matches its log likelihood, or else none."""
+    before = group(idata, _PREDICTIVE)
+    if before is not None and ("y" in before or predicted.size):
+        drop_group(idata, _PREDICTIVE)
+        if _LEFT_OUT not in before.attrs:
+            set_group(idata, _IN_SAMPLE, before)
+            warnings.warn(
+                f"The posterior predictive draws have moved to the group {_IN_SAMPLE}. ArviZ's LOO "
+                "checks would be wrong with them, because they have seen the records.",
+                stacklevel=3,
+            )
+    if predicted.size:
+        observed = group(idata, "observed_data")["y"]
+        shape = (*log_likelihood["y"].shape[:2], *observed.shape)
+        coords = {dim: log_likelihood[dim] for dim in ("chain", "draw")} | dict(observed.coords)
+        draws = {"y": (("chain", "draw", *observed.dims), predicted.reshape(shape))}
+        set_group(idata, _PREDICTIVE, xr.Dataset(draws, coords, {_LEFT_OUT: "record"}))
 
 
 def compute_log_likelihood(
@@ -132,7 +144,10 @@ def compute_log_likelihood(
 ) -> Fit:
     """Put the densities that `loo` uses into a fit, so that `az.loo` and `az.compare` work on it.
 
-    It replaces the group `log_likelihood`, and returns the fit.
+    It replaces the group `log_likelihood`, and returns the fit. When single records are left out,
+    it also fills `posterior_predictive` with draws of each record given the others, for
+    `az.loo_pit` and `az.loo_metrics`. Ordinary posterior predictive draws would make those checks
+    in-sample, so any that the fit has move to the group `posterior_predictive_in_sample`.
 
     Parameters
     ----------
@@ -147,8 +162,12 @@ def compute_log_likelihood(
     >>> ba.compute_log_likelihood(ridge_idata, model=ridge_model)  # doctest: +SKIP
     >>> az.compare({"Cpi": idata, "ridge": ridge_idata})  # doctest: +SKIP
     """
-    found = _log_likelihood(idata, pm.modelcontext(model), groups, trait, draws, progressbar)
+    model = chosen_model(model)
+    density = _density(idata, model, groups, trait)
+    by_record = groups is None and (trait is None or model["y"].ndim == 1)
+    found, predicted = _left_out(idata, density, draws, progressbar, predicts=by_record)
     set_group(idata, "log_likelihood", found)
+    _set_predictions(idata, found, predicted)
     return idata
 
 
@@ -194,7 +213,8 @@ def loo(
     """
     import arviz as az
 
-    found = _log_likelihood(idata, pm.modelcontext(model), groups, trait, draws, progressbar)
+    density = _density(idata, chosen_model(model), groups, trait)
+    found, _ = _left_out(idata, density, draws, progressbar)
     values = found["y"].values
     some = values[..., :: max(1, values.shape[2] // _RECORDS_FOR_EFFICIENCY)]
     sizes = np.nan_to_num(

@@ -22,7 +22,7 @@ from bayesalpha.kernels.leave_out import (
     Spectral,
     Spectrum,
     WithEffects,
-    log_densities,
+    leave_out,
 )
 from bayesalpha.models.blueprint import Blueprint
 from bayesalpha.terms._custom import CustomBlock
@@ -169,6 +169,12 @@ class RegressionDensity:
 
     def __call__(self, values: Values) -> Floats:
         """Return the log density of each unit given the others."""
+        return self.with_prediction(values, None)[0]
+
+    def with_prediction(
+        self, values: Values, rng: np.random.Generator | None
+    ) -> tuple[Floats, Floats]:
+        """Return those log densities and, given a generator, a draw of y from them."""
         (records, traits, *_), precision, shape = (
             self._cells,
             self._precision(values),
@@ -189,4 +195,8 @@ class RegressionDensity:
                 precision = WithEffects(
                     precision, columns.reshape(len(records), -1), np.ravel(prior.precision)
                 )
-        return log_densities(precision, deviations[records, traits], self._units)[self._unsort]
+        normals = None if rng is None else rng.standard_normal(len(records))
+        densities, shifts = leave_out(precision, deviations[records, traits], self._units, normals)
+        predicted = self._y.copy()
+        predicted[records, traits] += shifts
+        return densities[self._unsort], predicted

@@ -1,0 +1,71 @@
+"""Whether a fit and a model belong together."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from bayesalpha._compat import Fit, group
+from bayesalpha.data.labels import logger
+from bayesalpha.distributions.priors import INTERPRETED
+from bayesalpha.sampling.kept import posterior_of
+from bayesalpha.terms._stored import INPUTS, as_values, constants_of
+
+_ROUNDING = 1e-9
+
+
+def _alike(stored: Any, own: Any) -> bool:
+    """Compare arrays or JSON. A key that only one of them has is from another release."""
+    if isinstance(stored, Mapping) and isinstance(own, Mapping):
+        return all(_alike(stored[key], own[key]) for key in stored.keys() & own.keys() - {"text"})
+    if isinstance(stored, list) and isinstance(own, list):
+        return len(stored) == len(own) and (stored == own or all(map(_alike, stored, own)))
+    stored, own = np.ravel(stored), np.ravel(own)
+    if stored.shape != own.shape or not (stored.dtype.kind == own.dtype.kind == "f"):
+        return np.array_equal(stored, own)
+    error = _ROUNDING * np.nanmax(np.abs(own), initial=0.0)
+    return np.allclose(stored, own, rtol=0.0, atol=error, equal_nan=True)
+
+
+def _other_variables(posterior: Any, model: pm.Model) -> Iterator[str]:
+    """Yield the variables of the fit that the model lacks or knows, and the labels that differ."""
+    unknown = {variable.name: variable for variable in model.unobserved_RVs}
+    for name, draws in posterior.data_vars.items():
+        if name not in unknown or unknown[name].ndim != draws.ndim - 2:
+            yield name
+    for dim in filter(model.coords.get, posterior.dims):
+        if list(map(str, model.coords[dim])) != list(map(str, posterior[dim].values)):
+            yield dim
+
+
+def _other_data(stored: Mapping[str, Any], own: Mapping[str, Any]) -> Iterator[str]:
+    """Yield the inputs that differ."""
+    if INPUTS in stored:
+        theirs, ours = stored[INPUTS], own[INPUTS]
+        yield from (name for name in ours | theirs if not _alike(theirs.get(name), ours.get(name)))
+    yield from (name for name in own if name in stored and not _alike(stored[name], own[name]))
+
+
+def matching_records(idata: Fit, model: pm.Model) -> Any:
+    """Return y, and refuse a fit that is not a whole fit of this model.
+
+    The priors of the variances are not compared. Their draws stand for them.
+    """
+    posterior = posterior_of(idata)
+    observed, constants = group(idata, "observed_data"), group(idata, "constant_data")
+    y = np.array(model.rvs_to_values[model["y"]].eval(mode=INTERPRETED), float)
+    own = as_values(constants_of(model)) | {"y": y}
+    stored = as_values(constants or {}) | as_values(observed or {})
+    for name in (*_other_data(stored, own), *_other_variables(posterior, model)):
+        raise ValueError(f"idata is not a whole fit of this model: they differ in {name!r}.")
+    absent = [name for name in own if name not in stored and name != INPUTS]
+    for name in (*absent, *(rv.name for rv in model.free_RVs if rv.name not in posterior)):
+        where = "known value" if name in own else "draws"
+        raise ValueError(f"idata is not a whole fit of this model: it has no {where} of {name!r}.")
+    if INPUTS not in stored:
+        logger.warning(
+            "This fit is from a release that did not record its weights and genotypes. Make sure "
+            "that the model has the same ones."
+        )
+    return y
