@@ -4,7 +4,11 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4
 
-.PHONY: demo test test-long test-examples lint docs bench
+# One in SHARES of the wrong formulas. Each commit moves on to the next share.
+SHARES ?= 12
+SHARE ?= $(shell git rev-list --count HEAD 2>/dev/null || echo 0)
+
+.PHONY: demo test test-long test-mutants test-examples lint docs bench
 
 demo: $(VENV)/installed
 	$(BIN)/python tutorials/demo.py
@@ -14,6 +18,9 @@ test: $(VENV)/installed
 
 test-long: $(VENV)/installed
 	$(PYTEST) -m long -rP
+
+test-mutants: $(VENV)/installed
+	MUTANT_SHARE=$(SHARE)/$(SHARES) $(PYTEST) -m long -k wrong_formula -rP tests/steps
 
 test-examples: $(VENV)/docs-installed
 	$(BIN)/python -m pytest -m example --durations 5

@@ -1,4 +1,7 @@
 import ast
+import re
+import sys
+import tomllib
 from pathlib import Path
 
 import bayesalpha
@@ -46,3 +49,11 @@ def test_imports_point_down():
         if HEIGHT[used] > HEIGHT[path.relative_to(PACKAGE).parts[0].removesuffix(".py")]
     ]
     assert not upward
+
+
+def test_everything_that_is_imported_is_declared_with_a_floor():
+    project = tomllib.loads((PACKAGE.parent / "pyproject.toml").read_text())["project"]
+    requirements = project["dependencies"] + project["optional-dependencies"]["vcf"]
+    declared = {re.match(r"([\w-]+)>=", line)[1].replace("-", "_") for line in requirements}
+    used = {parts[0] for path in PACKAGE.rglob("*.py") for parts in imports(path)}
+    assert not used - declared - sys.stdlib_module_names - {"bayesalpha"}

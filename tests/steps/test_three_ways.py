@@ -3,6 +3,7 @@
 import functools
 import importlib
 import inspect
+import os
 
 import pytest
 
@@ -48,8 +49,20 @@ def test_each_step_keeps_the_joint_distribution(name):
     assert_small(CASES[name].joint_scores({step for step, *_ in steps} or None))
 
 
+def share_of(names, share):
+    """Return one run of neighbours, which share their references. "14/12" is the third of 12."""
+    number, count = map(int, share.split("/"))
+    return [name for k, name in enumerate(names) if k * count // len(names) == number % count]
+
+
+def test_the_shares_cover_every_wrong_formula_once():
+    shares = [share_of(MUTANTS, f"{number}/12") for number in range(24, 36)]
+    assert all(shares)
+    assert [name for share in shares for name in share] == list(MUTANTS)
+
+
 @pytest.mark.long
-@pytest.mark.parametrize("name", by_problem(MUTANTS))
+@pytest.mark.parametrize("name", by_problem(share_of(MUTANTS, os.getenv("MUTANT_SHARE", "0/1"))))
 def test_all_three_tests_reject_a_wrong_formula(name, monkeypatch):
     step, *change = MUTANTS[name]
     mutate(monkeypatch, *change)
