@@ -8,6 +8,7 @@ import pandas as pd
 from bayesalpha.plots._style import plain
 
 _GAP, _ALL_GAPS = 0.015, 0.3  # One gap between chromosomes, and the most for all, by their length.
+_MOST_WITHOUT_TICKS = 40
 
 
 def genome_offsets(chromosomes: pd.Series, positions: pd.Series) -> pd.DataFrame:
@@ -33,5 +34,7 @@ def label_genome(axis: Any, layout: pd.DataFrame, unit: str = " (cM)") -> None:
     name_places(axis, layout["middle"].to_numpy(), names, layout["length"].to_numpy())
     axis.set_ticks(layout["end"].iloc[:-1], minor=True)
     axis.set_tick_params(which="both", length=0)
+    if len(layout) > _MOST_WITHOUT_TICKS:  # A name is then wider than its chromosome.
+        axis.set_tick_params(which="major", length=3)
     axis.grid(which="minor", color="0.85")
     axis.set_label_text("chromosome")

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
@@ -15,6 +16,7 @@ import xarray as xr
 import bayesalpha as ba
 from bayesalpha._compat import group
 from bayesalpha.sampling.folder import FORMAT_VERSION, _read, _write
+from tests.released.cases import EVERYONE, FRAME
 from tests.sampling.test_sample import START_METHODS, assert_same
 from tests.support.runs import OPTIONS, build
 
@@ -148,8 +150,11 @@ def test_other_folders_and_damaged_checkpoints_are_refused(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:The steps have changed")
-def test_a_checkpoint_of_format_1_goes_on(tmp_path):
-    shutil.copytree(ROOT / "tests" / "formats" / "checkpoint-1", folder := tmp_path / "run")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_checkpoint_of_each_format_goes_on(version, tmp_path):
+    shutil.copytree(
+        ROOT / "tests" / "formats" / f"checkpoint-{version}", folder := tmp_path / "run"
+    )
     found = ba.sample(
         stored_model(),
         8,
@@ -160,13 +165,14 @@ def test_a_checkpoint_of_format_1_goes_on(tmp_path):
         progressbar=False,
         compute_convergence_checks=False,
     )
-    saved = group(ba.load(ROOT / "tests" / "formats" / "fit-1.nc"), "posterior")
+    saved = group(ba.load(ROOT / "tests" / "formats" / f"fit-{version}.nc"), "posterior")
     xr.testing.assert_equal(group(found, "posterior").isel(draw=slice(4)), saved)
     assert len(np.unique(found.posterior["residual_variance"])) == 16
 
 
-def test_a_fit_of_format_1_predicts():
-    idata = ba.load(ROOT / "tests" / "formats" / "fit-1.nc")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_fit_of_each_format_predicts(version):
+    idata = ba.load(ROOT / "tests" / "formats" / f"fit-{version}.nc")
     x = np.array([[2, 0, 1]])
     expected = (x - STORED.mean(axis=0)) @ idata.posterior["marker_effects"].values.mean(
         axis=(0, 1)
@@ -174,6 +180,15 @@ def test_a_fit_of_format_1_predicts():
     np.testing.assert_allclose(ba.predict(idata, x)["mean"], expected)
 
 
+def test_a_formula_of_format_2_predicts_as_it_did():
+    idata, expected = (
+        ba.load(FORMULA_FIT),
+        pd.read_csv(FORMULA_FIT.with_suffix(".csv"), index_col=0),
+    )
+    pd.testing.assert_frame_equal(ba.predict(idata, EVERYONE, data=FRAME), expected, rtol=1e-9)
+
+
+FORMULA_FIT = ROOT / "tests" / "formats" / "fit-2-formula.nc"
 STORED = np.array([[0, 1, 2], [1, 1, 0], [2, 0, 1], [0, 2, 2], [1, 0, 0], [2, 2, 1]])
 
 
