@@ -149,7 +149,7 @@ class Relay(NDArray):
         super().setup(draws, chain, sampler_vars)
         self.samples["placeholder"][:] = 0.0
 
-    def record(self, point: Point, sampler_stats: Any = None, *, in_warmup: bool = False) -> None:
+    def record(self, point: Point, sampler_stats: Any = None, *, in_warmup: bool) -> None:
         self.draw_idx += 1
         if (message := sampler_stats[0].pop(_MESSAGE, None)) is not None:
             assert message.chain == self.chain

@@ -16,7 +16,8 @@ prior <- switch(settings$method,
     model = "BayesA", S0 = marker, shape0 = settings$shape, rate0 = (settings$shape - 1) / marker
   ),
   bayes_b = c(model = "BayesB", fixed_scale, fixed_pi),
-  bayes_cpi = list(model = "BayesC", S0 = marker, probIn = 0.5, counts = 2), # A uniform pi.
+  # A uniform pi: BGLR adds one to both counts of its Beta prior.
+  bayes_cpi = list(model = "BayesC", S0 = marker, probIn = 0.5, counts = 0),
   lasso = list(model = "BL"),
   multitrait_ridge = list(model = "BRR", Cov = list(type = "UN", df0 = df + 2, S0 = diag(marker, 2))),
   multitrait_bayes_cpi = list(model = "SpikeSlab")
