@@ -120,7 +120,8 @@ def test_effects_keep_their_released_names(text, names):
         ("(1|a:b) + (1|b:a)", "a_b"),
         ("(x|a + b)", "a b a_x b_x"),
         ("(x - 1|a) + (0 + d|b)", "a_x b_d[F] b_d[M]"),
-        ("(d * x|a)", "a a_d[M] a_x a_d[M]:x"),
+        ("(d * x|a) + (0 + flag|b)", "a a_d[M] a_x a_d[F]:x a_d[M]:x b_flag"),
+        ("(b * d|a)", "a a_b[q] a_d[M] a_b[q]:d[F] a_b[q]:d[M]"),
     ],
 )
 def test_random_effects(text, names):

@@ -108,9 +108,8 @@ def _left_out(
         "draw": posterior["draw"].values[kept],
         dim: density.labels.to_numpy(str),
     }
-    return xr.Dataset(
-        {"y": (list(coords), found.reshape(chains, len(kept), -1))}, coords
-    ), predicted
+    densities = {"y": (list(coords), found.reshape(chains, len(kept), -1))}
+    return xr.Dataset(densities, coords), predicted
 
 
 def _set_predictions(idata: Fit, log_likelihood: xr.Dataset, predicted: Floats) -> None:

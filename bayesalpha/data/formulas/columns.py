@@ -127,40 +127,41 @@ def _check_width(count: int, node: Node) -> None:
 
 
 class Design:
-    """The columns of some terms, or of `only` one among them, without the intercept.
+    """The columns of some terms, without the intercept.
 
     `training` fixes their levels and knots. `names` are the columns of the data that they read.
     """
 
     def __init__(
-        self,
-        terms: Sequence[Term],
-        training: Mapping[str, Any],
-        intercept: bool = True,
-        only: Term | None = None,
+        self, terms: Sequence[Term], training: Mapping[str, Any], intercept: bool = True
     ) -> None:
-        self._evaluator = Evaluator()
+        self._evaluator, self._are_slopes = Evaluator(), any(term.groups for term in terms)
         self._variables = list(dict.fromkeys(node for term in terms for node in term.variables))
         self.names = sorted({name for node in self._variables for name in columns_in(node)})
-        values = {node: self._evaluator.variable(node, training) for node in self._variables}
+        values = self._values(training)
         factors = {node for node in values if isinstance(_as_coded(values[node]), Factor)}
-        if only is None:
+        if not self._are_slopes:
             check_margins(terms, factors)
         counts = collections.Counter(map(label_of, values))
         labels = {node: label_of(node, counts[label_of(node)] > 1) for node in values}
         self._blocks: list[_Columns] = []
         self.labels: list[str] = []
-        for term, blocks in zip(terms, blocks_of(terms, factors, intercept), strict=True):
-            for block in blocks if only in (None, term) else ():
-                self._blocks.append(_Columns(block, values, labels))
-                self.labels += self._blocks[-1].labels
-                _check_width(len(self.labels), block.variables[0])
+        for block in blocks_of(terms, factors, intercept):
+            self._blocks.append(_Columns(block, values, labels))
+            self.labels += self._blocks[-1].labels
+            _check_width(len(self.labels), block.variables[0])
+
+    def _values(self, columns: Mapping[str, Any]) -> dict[Node, Any]:
+        """Return each variable's values. In a random slope, booleans are the numbers 0 and 1."""
+        values = {node: self._evaluator.variable(node, columns) for node in self._variables}
+        return {
+            node: value.astype(float) if self._are_slopes and _is_boolean(value) else value
+            for node, value in values.items()
+        }
 
     def matrix(self, columns: Mapping[str, Any], n_rows: int) -> tuple[Floats, dict[int, str]]:
         """Return the columns for any rows, and by row number the levels that are new."""
-        coded = {
-            node: _as_coded(self._evaluator.variable(node, columns)) for node in self._variables
-        }
+        coded = {node: _as_coded(value) for node, value in self._values(columns).items()}
         parts, new = [np.empty((n_rows, 0))], dict[int, str]()
         for block in self._blocks:
             with np.errstate(all="ignore"):

@@ -80,10 +80,8 @@ def _blocks_of_each(
     return [found[number] for number in range(len(terms))]
 
 
-def blocks_of(
-    terms: Sequence[Term], factors: Collection[Node], intercept: bool
-) -> list[list[Block]]:
-    """Return the blocks of columns of each term.
+def blocks_of(terms: Sequence[Term], factors: Collection[Node], intercept: bool) -> list[Block]:
+    """Return the blocks of columns of the terms, in their order.
 
     In `a/b`, one mention of `a` serves two terms. If the last term has every level of it, so do the
     others, and the aliased columns are dropped later. The released names of the effects need this.
@@ -96,10 +94,10 @@ def blocks_of(
         if not term.is_crossed
     }
     for term, blocks in zip(terms, each, strict=True):
-        if not (term.is_crossed or term.groups):
+        if not term.is_crossed:
             shared = {variable for variable in term.variables if is_full[variable.place]}
             blocks[-1] = Block(term.variables, blocks[-1].full | shared)
-    return each
+    return [block for blocks in each for block in blocks]
 
 
 def check_margins(terms: Sequence[Term], factors: Collection[Node]) -> None:

@@ -68,16 +68,14 @@ def _terms(text: str) -> list[Term]:
 
 
 def _designs(terms: Sequence[Term], covariates: Covariates) -> tuple[Design, list[_Random]]:
-    """Return the fixed and the random effects. The slopes of one group are coded together."""
+    """Return the fixed and the random effects. Each slope is coded by itself."""
     training, random = unpack(covariates), []
+    with_intercepts = {frozenset(term.groups) for term in terms if not term.variables}
     for term in terms:
         if term.groups:
-            same = [other for other in terms if set(other.groups) == set(term.groups)]
-            slopes = [other for other in same if other.variables]
-            design = None
-            if term.variables:
-                design = Design(slopes, training, intercept=len(slopes) < len(same), only=term)
-            random.append(_Random([column.name for column in term.groups], design))
+            intercept = frozenset(term.groups) in with_intercepts
+            slopes = Design([term], training, intercept) if term.variables else None
+            random.append(_Random([column.name for column in term.groups], slopes))
     return Design([term for term in terms if not term.groups], training), random
 
 
@@ -157,7 +155,7 @@ class Formula:
 
     def random(self, data: pd.DataFrame) -> list[RandomPart]:
         """Return the random effects. Each slope is one of its own, independent of the others."""
-        parts = []
+        parts, seen = [], []
         for groups, slopes in self._random:
             columns = [as_levels(column) for _, column in select(data, groups).items()]
             for column in columns:
@@ -172,7 +170,9 @@ class Formula:
                 parts.append(RandomPart(name, levels, None))
                 continue
             for label, column in self._table(slopes, data).items():
-                parts.append(RandomPart(f"{name}_{label}", levels, column.to_numpy()))
+                if (groups, label) not in seen:  # In (a*b|g), both b and a:b give columns of b.
+                    seen.append((groups, label))
+                    parts.append(RandomPart(f"{name}_{label}", levels, column.to_numpy()))
         return parts
 
     @cached_property
