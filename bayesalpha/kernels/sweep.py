@@ -102,10 +102,8 @@ def gibbs_sweep(
         spreads[j] = math.sqrt(variances[j] / (noise + squares[j] * variances[j]))
 
     before = residuals.reshape(1, -1)
-    working, new = (
-        load(design, weights, before, (sd,)),
-        Effects(effects, np.empty(n_markers, np.int8)),
-    )
+    working = load(design, weights, before, (sd,))
+    new = Effects(effects, np.empty(n_markers, np.int8))
     included, right_sides = new.included, np.empty(n_markers)
     _visit_markers(
         design, moments, weights, working, new, spreads, normals, thresholds, direction, right_sides

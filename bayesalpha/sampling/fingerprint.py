@@ -60,7 +60,7 @@ def first_difference(
     """Return the first variable whose densities differ by more than rounding.
 
     PyMC 5 computes the constants of a prior in float32, and PyMC 6 in float64. Between versions
-    the priors are `rough`: the error reaches 0.01 for a Beta with counts in the thousands.
+    the priors are `rough`: the error grows with their parameters, to 6e-4 for Beta(9000, 1000).
     """
     for name in {**saved, **found}:
         if name not in saved or name not in found:

@@ -35,9 +35,7 @@ from bayesalpha.terms._base import Block, Built, Context
 
 PRIOR_SDS = 100.0  # The sd of the intercept's default prior, in phenotypic sds.
 AVERAGE_HERITABILITY = "heritability_of_average_record"
-_UNLIKE = (
-    2.0  # The factor by which the average record's weight can differ from one, with no warning.
-)
+_UNLIKE = 2.0  # By how many times the average weight can differ from one, with no warning.
 
 
 def first_records(individuals: list[Indices]) -> Indices:
@@ -64,7 +62,7 @@ def declare_heritability(
     genetic: Any, noise: Any, terms: dict[str, Built], records: Records
 ) -> None:
     """Add the heritability of a record of weight one and, with weights, of the average record."""
-    own = pt.diagonal if len(records.traits) else pt.as_tensor_variable
+    by_trait = pt.diagonal if len(records.traits) else pt.as_tensor_variable
     random = [term.variance for term in terms.values() if term.variance is not None]
     residuals = {"heritability": noise}
     if records.weights is not None:
@@ -78,7 +76,7 @@ def declare_heritability(
                 stacklevel=7,
             )
     for name, residual in residuals.items():
-        share = own(genetic) / own(genetic + sum(random, residual))
+        share = by_trait(genetic) / by_trait(genetic + sum(random, residual))
         pm.Deterministic(name, share, dims=records.dims[1:] or None)
 
 
@@ -168,9 +166,8 @@ class Likelihood(Block):
 
     def sketches(self) -> dict[str, float]:
         records = self.context.records
-        return {
-            "weights": sketch(np.ones(len(records)) if records.weights is None else records.weights)
-        }
+        weights = np.ones(len(records)) if records.weights is None else records.weights
+        return {"weights": sketch(weights)}
 
     def spreads(self) -> dict[str, Any]:
         return {"intercept": self.standard_error}

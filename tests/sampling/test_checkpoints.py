@@ -15,8 +15,9 @@ import xarray as xr
 
 import bayesalpha as ba
 from bayesalpha._compat import group
+from bayesalpha.analysis.comparison.matching import matching_records
 from bayesalpha.sampling.folder import FORMAT_VERSION, _read, _write
-from tests.released.cases import EVERYONE, FRAME
+from tests.released.cases import EVERYONE, FRAME, Y
 from tests.sampling.test_sample import START_METHODS, assert_same
 from tests.support.runs import OPTIONS, build
 
@@ -186,6 +187,12 @@ def test_a_formula_of_format_2_predicts_as_it_did():
         pd.read_csv(FORMULA_FIT.with_suffix(".csv"), index_col=0),
     )
     pd.testing.assert_frame_equal(ba.predict(idata, EVERYONE, data=FRAME), expected, rtol=1e-9)
+
+
+def test_the_sketches_of_format_2_still_match_their_model(caplog):
+    formula = "loc:rep:season + I(-age^2) + male:age + bs(age, df=4) + (age|cage)"
+    matching_records(ba.load(FORMULA_FIT), ba.ridge(EVERYONE, Y, formula=formula, data=FRAME))
+    assert "did not record" not in caplog.text
 
 
 FORMULA_FIT = ROOT / "tests" / "formats" / "fit-2-formula.nc"
