@@ -20,7 +20,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Numba checks only a function's own file, so it would keep a cached kernel whose callee in
 # another file has changed. Naming the cache after all of the kernels' sources prevents that.
 SOURCE_DIGEST = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
 ).hexdigest()[:12]
 
 # Reassociation lets LLVM vectorise sums; NaN and infinity keep their meaning.
