@@ -1,7 +1,6 @@
 """The Bayesian alphabet for genomic prediction and QTL mapping, as PyMC models."""
 
 from bayesalpha import datasets, plots, simulate, terms
-from bayesalpha._version import __version__ as __version__
 from bayesalpha.analysis.blup import blup
 from bayesalpha.analysis.comparison.cross_validation import cross_validate
 from bayesalpha.analysis.comparison.differences import paired_differences
@@ -47,6 +46,7 @@ from bayesalpha.sampling.convergence import ConvergenceWarning
 from bayesalpha.sampling.files import load, save
 from bayesalpha.sampling.plan import steps
 from bayesalpha.sampling.sample import sample
+from bayesalpha.version import __version__ as __version__
 
 __all__ = [
     "ConvergenceWarning",

@@ -28,7 +28,7 @@ ASSEMBLY = """
 import sys
 import numba
 from llvmlite import binding
-from bayesalpha.kernels.rows import rounded_dot, rows_add
+from bayesalpha.kernels.genotypes.simd_loops import rounded_dot, rows_add
 
 @numba.njit("i4(u4[:, ::1], i2[::1], f4[::1])", _nrt=False)
 def loops(rows, rounded, values):

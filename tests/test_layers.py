@@ -8,12 +8,12 @@ import bayesalpha
 
 PACKAGE = Path(bayesalpha.__file__).parent
 LAYERS = [
-    {"kernels", "_version"},
+    {"kernels", "version"},
     {"data"},
     {"simulate", "datasets", "io"},
-    {"distributions", "_compat"},
-    {"steps"},
-    {"terms"},
+    {"distributions", "pymc_internals"},
+    {"step_methods"},
+    {"terms", "likelihoods"},
     {"models"},
     {"sampling"},
     {"analysis"},
@@ -26,7 +26,7 @@ LOWEST_USER = {
     "xarray": "data",
     "pymc": "distributions",
     "pytensor": "distributions",
-    "arviz": "_compat",
+    "arviz": "pymc_internals",
     "matplotlib": "plots",
 }
 

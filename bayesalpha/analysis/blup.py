@@ -13,9 +13,9 @@ from bayesalpha.analysis.equations import Equations
 from bayesalpha.analysis.predict import reliability
 from bayesalpha.analysis.predictors import Predictors
 from bayesalpha.data.calls import blocks
-from bayesalpha.kernels._jit import Floats
-from bayesalpha.terms._gaussian import Piece
-from bayesalpha.terms._stored import constants_of, stored_descriptions
+from bayesalpha.kernels.jit import Floats
+from bayesalpha.terms.core.covariance import Piece
+from bayesalpha.terms.core.stored import constants_of, stored_descriptions
 
 
 def _effect_columns(means: Floats, errors: Floats) -> dict[str, Floats]:

@@ -13,8 +13,8 @@ from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.joins import family_of_each, with_ids
 from bayesalpha.data.labels import as_ids, find_ids, is_row_numbers, logger, name_some, said_once
 from bayesalpha.data.matching import matched
-from bayesalpha.kernels._jit import Indices
-from bayesalpha.terms._stored import stored_coding
+from bayesalpha.kernels.jit import Indices
+from bayesalpha.terms.core.stored import stored_coding
 
 
 def _are_ids(given: Any) -> bool:

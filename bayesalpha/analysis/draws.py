@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalpha._compat import Fit, group
-from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.jit import Floats
+from bayesalpha.pymc_internals.versions import Fit, group
 from bayesalpha.sampling.kept import moments_of, posterior_of
 
 

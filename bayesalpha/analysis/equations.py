@@ -19,15 +19,15 @@ from bayesalpha.distributions.priors import (
     Prior,
     as_prior,
 )
-from bayesalpha.kernels._jit import Floats, Indices
-from bayesalpha.kernels.spatial import levinson
-from bayesalpha.models.blueprint import Blueprint
+from bayesalpha.kernels.hierarchy.correlation import levinson
+from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.likelihoods.normal import Likelihood, first_records
 from bayesalpha.sampling.plan import blueprint_of
-from bayesalpha.terms._correlation import known_partials
-from bayesalpha.terms._fixed import FixedBlock
-from bayesalpha.terms._gaussian import unknown_covariance
-from bayesalpha.terms._likelihood import Likelihood, first_records
-from bayesalpha.terms._stored import constants_of, stored_descriptions
+from bayesalpha.terms.core.blueprint import Blueprint
+from bayesalpha.terms.core.covariance import unknown_covariance
+from bayesalpha.terms.core.stored import constants_of, stored_descriptions
+from bayesalpha.terms.fixed_effects import FixedBlock
+from bayesalpha.terms.hierarchy.correlation import known_partials
 
 
 def _as_given(model: pm.Model, name: str, value: Any, is_distance: bool) -> Any:

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalpha._compat import Fit, group
 from bayesalpha.analysis.draws import labelled, stacked, summarised, traits_of
 from bayesalpha.analysis.markers import marker_term
 from bayesalpha.analysis.predict import Prediction
 from bayesalpha.analysis.predictors import MarkerPredictor
 from bayesalpha.analysis.qtl_curves import locus_squares, marked_squares
 from bayesalpha.data.calls import blocks
-from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.jit import Floats
+from bayesalpha.pymc_internals.versions import Fit, group
 from bayesalpha.sampling.kept import posterior_of
-from bayesalpha.terms._base import check_choice
-from bayesalpha.terms._stored import stored_coding
+from bayesalpha.terms.core.stored import stored_coding
+from bayesalpha.terms.core.term import check_choice
 
 _MOST_POINTS = 500
 

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalpha._compat import Fit, group
 from bayesalpha.analysis.draws import labelled, moments, stacked, traits_of
 from bayesalpha.data.labels import name_some
-from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.jit import Floats
+from bayesalpha.pymc_internals.versions import Fit, group
 from bayesalpha.sampling.kept import moments_of, posterior_of
 from bayesalpha.sampling.store import PLEIOTROPY
-from bayesalpha.terms._base import Names
-from bayesalpha.terms._stored import stored_descriptions
+from bayesalpha.terms.core.stored import stored_descriptions
+from bayesalpha.terms.core.term import Names
 
 
 def marker_term(idata: Fit, name: str | None) -> dict[str, Any]:

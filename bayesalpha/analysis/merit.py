@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalpha._compat import Fit, group
 from bayesalpha.analysis.predict import Prediction
-from bayesalpha.kernels.incidence import Incidence
+from bayesalpha.kernels.genotypes.incidence import Incidence
+from bayesalpha.pymc_internals.versions import Fit, group
 from bayesalpha.sampling.kept import posterior_of
-from bayesalpha.terms._stored import stored_descriptions
+from bayesalpha.terms.core.stored import stored_descriptions
 
 
 def merit(

@@ -11,10 +11,10 @@ import pymc as pm
 from bayesalpha.analysis.equations import Equations
 from bayesalpha.analysis.reml import known_value
 from bayesalpha.distributions.priors import INTERPRETED
-from bayesalpha.kernels import matrices
-from bayesalpha.kernels._jit import Floats, Indices
-from bayesalpha.kernels.design import Design, columns, moments, multiply
-from bayesalpha.kernels.mode import approximate_sds, ascend
+from bayesalpha.kernels.alphabet.lasso_mode import approximate_sds, ascend
+from bayesalpha.kernels.genotypes.matrix import Design, columns, moments, multiply
+from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.kernels.numerics import small_matrices
 from bayesalpha.sampling.convergence import ConvergenceWarning
 from bayesalpha.sampling.plan import blueprint_of
 
@@ -82,12 +82,12 @@ def _maximise(
     """Return the intercept, the effects and the weights m. Missing cells take their means (EM)."""
     counts, precision = np.bincount(rows).astype(float), np.linalg.inv(noise)
     squares, zeros = moments(design, counts).squares, np.zeros(y.size)
-    basis = matrices.canonical(np.linalg.cholesky(scale), np.linalg.cholesky(noise))
+    basis = small_matrices.canonical(np.linalg.cholesky(scale), np.linalg.cholesky(noise))
     intercept, weights = np.nanmean(y, axis=0), np.zeros(len(design.means))
     effects, active_only = np.zeros((y.shape[1], len(weights))), False
     for sweep in range(_MAX_SWEEPS):
         residuals = y - intercept - multiply(design, basis.join(effects), False)[rows]
-        residuals = matrices.complete(residuals, precision, zeros)
+        residuals = small_matrices.complete(residuals, precision, zeros)
         shift = residuals.mean(axis=0)
         intercept += shift
         own = np.array([np.bincount(rows, trait) for trait in basis.split(residuals - shift)])

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesalpha._compat import Fit, group
 from bayesalpha.analysis.draws import all_draws, interval_ends, labelled, summarised, traits_of
 from bayesalpha.analysis.predictors import Predictors
-from bayesalpha.kernels._jit import Floats, Indices
+from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.pymc_internals.versions import Fit, group
 from bayesalpha.sampling.kept import moments_of, posterior_of
-from bayesalpha.terms._stored import stored_descriptions
+from bayesalpha.terms.core.stored import stored_descriptions
 
 
 class Values(NamedTuple):

@@ -19,11 +19,11 @@ from bayesalpha.data.coding import centred, mean_dosages
 from bayesalpha.data.formulas.formula import Formula
 from bayesalpha.data.joins import as_levels, check_present
 from bayesalpha.data.labels import find_ids, logger, name_some
-from bayesalpha.kernels._jit import Floats, Indices
-from bayesalpha.kernels.spatial import Chromosomes
-from bayesalpha.terms._deviations_gaussian import DeviationCovariance
-from bayesalpha.terms._families import FAMILY_MEANS
-from bayesalpha.terms._gaussian import EVERY, Piece
+from bayesalpha.kernels.hierarchy.correlation import Chromosomes
+from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.terms.core.covariance import EVERY, Piece
+from bayesalpha.terms.hierarchy.covariance import DeviationCovariance
+from bayesalpha.terms.hierarchy.families import FAMILY_MEANS
 
 Draws = Mapping[str, Floats]  # Of the parameters, with a leading axis of draws.
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalpha._compat import Fit
 from bayesalpha.analysis.draws import interval_ends, stacked
 from bayesalpha.analysis.qtl_draws import QTLDraws
 from bayesalpha.analysis.qtl_tables import find_pairs, find_qtl
 from bayesalpha.data.crosses import Cross, contrasts
-from bayesalpha.kernels._jit import Floats
-from bayesalpha.terms._curve_basis import COEFFICIENT_PAIR
+from bayesalpha.kernels.jit import Floats
+from bayesalpha.pymc_internals.versions import Fit
+from bayesalpha.terms.dynamic.curve_basis import COEFFICIENT_PAIR
 
 _COLUMNS = ["mean", "sd", "lower", "upper"]
 

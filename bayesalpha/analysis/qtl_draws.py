@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesalpha._compat import Fit, group
 from bayesalpha.analysis.draws import stacked
-from bayesalpha.kernels._jit import Floats, Indices
-from bayesalpha.kernels.spacing import draw_sets
+from bayesalpha.kernels.dynamic.position_prior import draw_sets
+from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.pymc_internals.versions import Fit, group
 from bayesalpha.sampling.kept import posterior_of
-from bayesalpha.terms._curve_basis import Basis
-from bayesalpha.terms._qtl_slots import Slots
+from bayesalpha.terms.dynamic.curve_basis import Basis
+from bayesalpha.terms.dynamic.qtl_slots import Slots
 
 _PRIOR_DRAWS = 50_000
 _SMOOTHING, _MERGING = 3.0, 30.0  # In centimorgans.

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalpha._compat import Fit
 from bayesalpha.analysis.draws import interval_ends
 from bayesalpha.analysis.qtl_draws import QTLDraws
-from bayesalpha.kernels._jit import Floats, Indices
-from bayesalpha.kernels.spacing import occupancy
-from bayesalpha.terms._qtl_slots import CONTRASTS
+from bayesalpha.kernels.dynamic.position_prior import occupancy
+from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.pymc_internals.versions import Fit
+from bayesalpha.terms.dynamic.qtl_slots import CONTRASTS
 
 _LEAST_PROBABILITY = (
     0.05  # Below this, a large Bayes factor says little but that the prior is tiny.

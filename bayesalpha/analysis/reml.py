@@ -10,10 +10,10 @@ from pytensor.graph.traversal import ancestors
 from scipy import linalg, sparse
 
 from bayesalpha.distributions.priors import INTERPRETED
-from bayesalpha.kernels._jit import Floats
-from bayesalpha.kernels.mixed_model import Solution, compress, compressed_size
+from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.normal.mixed_model import Solution, compress, compressed_size
 from bayesalpha.sampling.convergence import ConvergenceWarning
-from bayesalpha.terms._gaussian import Component, Unknown, Values
+from bayesalpha.terms.core.covariance import Component, Unknown, Values
 
 MAX_EQUATIONS = 10_000  # Time is cubic in their number, and memory quadratic.
 _FIRST_STEP, _DIFFERENCE = 0.3, 1e-6

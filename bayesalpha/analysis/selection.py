@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalpha._compat import Fit
 from bayesalpha.analysis.draws import interval_ends
 from bayesalpha.analysis.predict import Prediction
 from bayesalpha.data.calls import blocks
 from bayesalpha.data.covariances import as_labelled_vector
 from bayesalpha.data.labels import as_text, name_some
-from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.jit import Floats
+from bayesalpha.pymc_internals.versions import Fit
 from bayesalpha.sampling.plan import check_count
 
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayesalpha._compat import Fit
 from bayesalpha.analysis.draws import interval_ends
 from bayesalpha.data.labels import name_some
+from bayesalpha.pymc_internals.versions import Fit
 from bayesalpha.sampling.convergence import (
     Diagnostics,
     diagnose,

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalpha._compat import Fit
 from bayesalpha.analysis.draws import interval_ends, summarised
 from bayesalpha.analysis.markers import marker_term
 from bayesalpha.analysis.predict import Prediction
 from bayesalpha.analysis.predictors import MarkerPredictor
 from bayesalpha.data.labels import logger, name_some
-from bayesalpha.kernels._jit import Floats, Indices
+from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.pymc_internals.versions import Fit
 from bayesalpha.sampling.plan import check_count
-from bayesalpha.terms._base import check_choice
+from bayesalpha.terms.core.term import check_choice
 
 
 def _divide(

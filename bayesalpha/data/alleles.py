@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesalpha.data.labels import as_unique_labels, name_some, quoted
-from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.jit import Floats
 
 _COMPLEMENTS = {"A": "T", "C": "G", "G": "C", "T": "A"}
 _ALPHABETS = {"A, C, G and T": set("CGT"), "A and B": {"B"}, "numbers": set("1234")}

@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesalpha.data.labels import quoted
-from bayesalpha.kernels._jit import Indices
-from bayesalpha.kernels.calls import MISSING
+from bayesalpha.kernels.genotypes.packing import MISSING
+from bayesalpha.kernels.jit import Indices
 
 Calls = NDArray[Any]  # A missing call is MISSING among int8, and NaN among float32.
 

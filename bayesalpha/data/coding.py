@@ -13,9 +13,9 @@ from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.labels import logger, name_some
 from bayesalpha.data.memory import require_memory
 from bayesalpha.data.storage import view
-from bayesalpha.kernels._jit import Floats, Indices
-from bayesalpha.kernels.calls import pack, tally
-from bayesalpha.kernels.design import Design, padded_width
+from bayesalpha.kernels.genotypes.matrix import Design, padded_width
+from bayesalpha.kernels.genotypes.packing import pack, tally
+from bayesalpha.kernels.jit import Floats, Indices
 
 # Past this share of missing calls, their list is slower and larger than float32.
 _SPARSE_LIMIT = 0.25

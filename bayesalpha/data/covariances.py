@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesalpha.data.labels import as_unique_labels, name_some
-from bayesalpha.kernels._jit import Floats, Indices
+from bayesalpha.kernels.jit import Floats, Indices
 
 SINGULAR = 1e-10  # The least eigenvalue of a correlation matrix that counts as positive.
 

@@ -12,8 +12,13 @@ from bayesalpha.data.genotypes import Genotypes, Labelled, unpack
 from bayesalpha.data.labels import as_id, as_text, logger, name_some, quoted
 from bayesalpha.data.maps import align_map
 from bayesalpha.data.missing import MISSING_WORDS
-from bayesalpha.kernels._jit import Floats, Indicators
-from bayesalpha.kernels.hmm import FIRST, SECOND, THIRD, genotype_probabilities
+from bayesalpha.kernels.dynamic.genotype_probabilities import (
+    FIRST,
+    SECOND,
+    THIRD,
+    genotype_probabilities,
+)
+from bayesalpha.kernels.jit import Floats, Indicators
 
 GENOTYPES = {"bc": ("AA", "AB"), "dh": ("AA", "BB"), "ril": ("AA", "BB"), "f2": ("AA", "AB", "BB")}
 MAX_CHROMOSOME_LENGTH = 2000.0

@@ -16,7 +16,7 @@ from bayesalpha.data.dosages import LARGEST_PLOIDY
 from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.labels import logger, name_some
 from bayesalpha.data.storage import view
-from bayesalpha.kernels._jit import Floats, Indices
+from bayesalpha.kernels.jit import Floats, Indices
 
 _RARE = 0.2  # An allele frequency.
 _FAMILY = 4  # A batch may be one family, which tells no more than a few individuals do.

@@ -10,9 +10,9 @@ import pandas as pd
 
 from bayesalpha.data.labels import as_id, as_ids, is_row_numbers, key, logger, name_some, quoted
 from bayesalpha.data.missing import MISSING_WORDS
-from bayesalpha.kernels._jit import Floats
-from bayesalpha.kernels.pedigree import inbreeding
-from bayesalpha.kernels.recursion import Recursion
+from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.normal.pedigree import inbreeding
+from bayesalpha.kernels.numerics.sparse_cholesky import Recursion
 
 PARENT_NAMES = {
     "sire": ("sire", "father", "male", "pat", "parent1", "p1"),

@@ -20,7 +20,7 @@ from bayesalpha.data.labels import (
     quoted,
 )
 from bayesalpha.data.other_ids import ATTRIBUTE, better_column
-from bayesalpha.kernels._jit import Floats, Indices
+from bayesalpha.kernels.jit import Floats, Indices
 
 
 class OneTraitOnlyError(ValueError):

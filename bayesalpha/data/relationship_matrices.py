@@ -10,7 +10,7 @@ import xarray as xr
 from bayesalpha.data.calls import take
 from bayesalpha.data.genotypes import Genotypes, Labelled
 from bayesalpha.data.labels import as_id, as_unique_ids, is_row_numbers, logger, name_some, quoted
-from bayesalpha.kernels._jit import Floats, Indices
+from bayesalpha.kernels.jit import Floats, Indices
 
 MAX_INDIVIDUALS = 10_000  # The decomposition takes cubic time.
 _ROUNDING = 1e-5  # How negative an eigenvalue can be, against the largest, from rounding alone.

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesalpha.data.labels import name_some
 from bayesalpha.data.records import Records, as_records
-from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.jit import Floats
 
 _NUMBER = re.compile(r"(?:(?<![\w.])-)?\d+(?:\.\d+)?")
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesalpha.data.calls import MISSING, Calls, as_floats, blocks, take
 from bayesalpha.data.memory import require_memory
-from bayesalpha.kernels._jit import Indices
+from bayesalpha.kernels.jit import Indices
 
 MOST_PLAIN_CALLS = 250_000_000
 

@@ -1,6 +1,6 @@
 """Public data sets, downloaded from their authors' repositories on first use."""
 
-from bayesalpha.datasets._loaders import (
+from bayesalpha.datasets.loaders import (
     Dataset,
     load_mice,
     load_pine,

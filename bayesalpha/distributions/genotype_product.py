@@ -11,9 +11,9 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.traversal import ancestors
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
-from bayesalpha._compat import DifferentiableOp
-from bayesalpha.kernels._jit import SOURCE_DIGEST
-from bayesalpha.kernels.design import Design, multiply
+from bayesalpha.kernels.genotypes.matrix import Design, multiply
+from bayesalpha.kernels.jit import SOURCE_DIGEST
+from bayesalpha.pymc_internals.versions import DifferentiableOp
 
 
 class GenotypeProduct(DifferentiableOp):

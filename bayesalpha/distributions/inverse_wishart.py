@@ -16,9 +16,9 @@ from pytensor.tensor.linalg import cholesky
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
-from bayesalpha._compat import draw_with
 from bayesalpha.data.covariances import check_covariance
-from bayesalpha.kernels.matrices import triangle
+from bayesalpha.kernels.numerics.small_matrices import triangle
+from bayesalpha.pymc_internals.versions import draw_with
 
 
 def _diagonal(matrices: Any) -> Any:

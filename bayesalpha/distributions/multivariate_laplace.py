@@ -12,8 +12,8 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor.linalg import cholesky
 from pytensor.tensor.random.utils import normalize_size_param
 
-from bayesalpha._compat import draw_with
 from bayesalpha.distributions.inverse_wishart import as_square, log_root_determinant
+from bayesalpha.pymc_internals.versions import draw_with
 
 
 class MultivariateLaplaceRV(SymbolicRandomVariable):

@@ -10,8 +10,8 @@ from pymc.distributions.distribution import Continuous
 from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.tensor.random.op import RandomVariable
 
-from bayesalpha.kernels._jit import Floats
-from bayesalpha.kernels.recursion import Recursion, apply, colour
+from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.numerics.sparse_cholesky import Recursion, apply, colour
 
 
 def _one(parameter: Any, ndim: int) -> Any:
@@ -49,7 +49,7 @@ class RecursiveNormalRV(RandomVariable):
 
 
 class RecursiveNormal(Continuous):
-    """A normal vector whose precision is L'L, for the sparse L of `kernels.recursion`."""
+    """A normal vector whose precision is L'L, for the sparse L of `sparse_cholesky`."""
 
     rv_op = RecursiveNormalRV()
 

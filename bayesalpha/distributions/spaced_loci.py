@@ -8,8 +8,8 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import Discrete
 from pytensor.tensor.random.op import RandomVariable
 
-from bayesalpha.kernels._jit import Indices
-from bayesalpha.kernels.spacing import count_sets, draw_sets
+from bayesalpha.kernels.dynamic.position_prior import count_sets, draw_sets
+from bayesalpha.kernels.jit import Indices
 
 
 class SpacedLociRV(RandomVariable):
@@ -28,7 +28,7 @@ class SpacedLociRV(RandomVariable):
 
 
 class SpacedLoci(Discrete):
-    """Uniform over sequences of `count` loci that keep their distance: see `kernels.spacing`."""
+    """Uniform over sequences of `count` loci that keep their distance: see `position_prior`."""
 
     rv_op = SpacedLociRV()
 

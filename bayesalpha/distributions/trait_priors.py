@@ -23,8 +23,8 @@ from bayesalpha.distributions.priors import (
     declare,
     is_distribution,
 )
-from bayesalpha.kernels._jit import Floats
-from bayesalpha.kernels.matrices import log_inverse_wishart
+from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.numerics.small_matrices import log_inverse_wishart
 
 TRAIT_PAIR = ("trait", "other_trait")
 

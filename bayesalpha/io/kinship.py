@@ -18,7 +18,7 @@ from bayesalpha.io.plink import read_ids
 from bayesalpha.io.sources import Source
 from bayesalpha.io.splitting import whitespace_rows
 from bayesalpha.io.tables import Table, open_table, with_ids_first
-from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.jit import Floats
 
 # The files that have their IDs in another file. Any of a set may be given, or their stem.
 _GCTA = (".grm.bin", ".grm.gz", ".grm.sp", ".grm")

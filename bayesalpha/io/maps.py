@@ -16,7 +16,7 @@ from bayesalpha.io.numbers import Numbers, Style, is_number
 from bayesalpha.io.plink import plink_map
 from bayesalpha.io.sources import Source
 from bayesalpha.io.tables import Columns, id_column, open_table, with_ids_first
-from bayesalpha.kernels._jit import Indices
+from bayesalpha.kernels.jit import Indices
 
 _CODES = (-1, -9, -99, -999, -9999)
 

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.jit import Floats
 
 _USUAL = (-9999, -999, -99, -9, 9, 99, 999, 9999)
 _LIKE_A_CODE = re.compile(r"0|-1|-?(9{2,}(\.9+)?|8{3,}|7{3,})|-9\.9+")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from bayesalpha.data.labels import logger, quoted
 from bayesalpha.data.missing import MISSING_WORDS, MissingCodes, as_codes
-from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.jit import Floats
 
 _PLAIN = re.compile(r"[+-]?(\d++\.?\d*+|\.\d++)(e[+-]?\d+)?|[+-]?inf(inity)?", re.I | re.ASCII)
 _SPACERS = " '\N{RIGHT SINGLE QUOTATION MARK}\xa0\N{THIN SPACE}\N{NARROW NO-BREAK SPACE}"

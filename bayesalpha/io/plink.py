@@ -19,7 +19,7 @@ from bayesalpha.io.limits import GENOTYPES, TABLES
 from bayesalpha.io.numbers import Numbers
 from bayesalpha.io.sites import unique_names
 from bayesalpha.io.splitting import Row, whitespace_rows
-from bayesalpha.kernels._jit import Indices
+from bayesalpha.kernels.jit import Indices
 
 MAGIC = b"\x6c\x1b"
 FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]

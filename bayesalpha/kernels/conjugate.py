@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bayesalpha.kernels._jit import Floats, Indices, inline, jit, shared
+from bayesalpha.kernels.jit import Floats, Indices, inline, jit, shared
 
 _Values = TypeVar("_Values", float, Floats)
 

@@ -15,10 +15,10 @@ from bayesalpha.data.labels import name_some
 from bayesalpha.data.other_ids import sample_columns
 from bayesalpha.data.records import Records, as_records, check_variation
 from bayesalpha.distributions.priors import PriorLike
-from bayesalpha.terms._base import Term
-from bayesalpha.terms._custom import Custom
-from bayesalpha.terms._fixed import Fixed
-from bayesalpha.terms._levels import FormulaRandom
+from bayesalpha.terms.core.term import Term
+from bayesalpha.terms.custom import Custom
+from bayesalpha.terms.fixed_effects import Fixed
+from bayesalpha.terms.random_effects import FormulaRandom
 
 _RESERVED = ("residual", "genetic", "fixed", "chromosome", "slab", "mixing", "scaled")
 

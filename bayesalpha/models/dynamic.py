@@ -22,14 +22,14 @@ from bayesalpha.distributions.trait_priors import (
     as_means_prior,
     wishart_with_mean,
 )
-from bayesalpha.kernels._jit import Floats, Indices
-from bayesalpha.kernels.qtl_positions import Genome
-from bayesalpha.models.blueprint import Blueprint
-from bayesalpha.steps.dynamic import Layout
-from bayesalpha.terms._base import check_choice
-from bayesalpha.terms._curve_basis import Basis
-from bayesalpha.terms._dynamic import DynamicBlock
-from bayesalpha.terms._qtl_slots import Slots
+from bayesalpha.kernels.dynamic.positions import Genome
+from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.step_methods.dynamic.sweep import Layout
+from bayesalpha.terms.core.blueprint import Blueprint
+from bayesalpha.terms.core.term import check_choice
+from bayesalpha.terms.dynamic.curve_basis import Basis
+from bayesalpha.terms.dynamic.qtl_slots import Slots
+from bayesalpha.terms.dynamic.sampler import DynamicBlock
 
 _DF = 4.0
 _LEAST_WEIGHT = 1e-4  # Keeps the prior of an effect proper where the markers say nothing.

@@ -10,9 +10,9 @@ from bayesalpha.data.records import as_records
 from bayesalpha.data.relationship_matrices import is_relationship_matrix
 from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.models.regression import CommonOptions, over_terms
-from bayesalpha.terms._base import Term
-from bayesalpha.terms._genomic import Genomic
-from bayesalpha.terms._levels import Kernel
+from bayesalpha.terms.alphabet.gblup import Genomic
+from bayesalpha.terms.core.term import Term
+from bayesalpha.terms.random_effects import Kernel
 
 
 class Options(CommonOptions, total=False):

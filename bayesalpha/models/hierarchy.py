@@ -9,10 +9,10 @@ from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.records import as_records
 from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.models.regression import CommonOptions, over_terms
-from bayesalpha.terms._alphabet import Ridge
-from bayesalpha.terms._base import Term
-from bayesalpha.terms._deviations import Deviations, WithinEach
-from bayesalpha.terms._families import Between, Families, FamilyEffects, Within
+from bayesalpha.terms.alphabet.letters import Ridge
+from bayesalpha.terms.core.term import Term
+from bayesalpha.terms.hierarchy.deviations import Deviations, WithinEach
+from bayesalpha.terms.hierarchy.families import Between, Families, FamilyEffects, Within
 
 _MOST_FOR_EIGENBASIS = 1000
 

@@ -7,7 +7,7 @@ import pymc as pm
 from bayesalpha.data.records import as_records
 from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.models.regression import CommonOptions, documented, marker_model
-from bayesalpha.terms._alphabet import BayesB, BayesCpi, Lasso, Ridge
+from bayesalpha.terms.alphabet.letters import BayesB, BayesCpi, Lasso, Ridge
 
 
 class Options(CommonOptions, total=False):

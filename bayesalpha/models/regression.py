@@ -14,7 +14,8 @@ from bayesalpha.data.labels import said_once
 from bayesalpha.data.records import Records
 from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.distributions.trait_priors import TRAIT_PAIR
-from bayesalpha.models.blueprint import Blueprint
+from bayesalpha.likelihoods.multivariate_normal import TraitLikelihood
+from bayesalpha.likelihoods.normal import Likelihood
 from bayesalpha.models.composition import (
     as_heritability,
     as_terms,
@@ -22,13 +23,12 @@ from bayesalpha.models.composition import (
     named,
     usable_records,
 )
-from bayesalpha.terms._alphabet import Ridge
-from bayesalpha.terms._base import Context, Term, check_choice
-from bayesalpha.terms._custom import Custom
-from bayesalpha.terms._likelihood import Likelihood
-from bayesalpha.terms._markers import MarkerTerm
-from bayesalpha.terms._multitrait_likelihood import TraitLikelihood
-from bayesalpha.terms._stored import store_descriptions
+from bayesalpha.terms.alphabet.letters import Ridge
+from bayesalpha.terms.core.blueprint import Blueprint
+from bayesalpha.terms.core.marker_term import MarkerTerm
+from bayesalpha.terms.core.stored import store_descriptions
+from bayesalpha.terms.core.term import Context, Term, check_choice
+from bayesalpha.terms.custom import Custom
 
 _Factory = TypeVar("_Factory", bound=Callable[..., pm.Model])
 

@@ -17,8 +17,8 @@ import pytensor.tensor as pt
 from pymc.backends.ndarray import NDArray
 
 from bayesalpha.sampling.step_states import restore_state, state_of
-from bayesalpha.steps.schedule import Schedule
-from bayesalpha.steps.slots import Point
+from bayesalpha.step_methods.core.slots import Point
+from bayesalpha.step_methods.schedule import Schedule
 
 _MESSAGE = "bayesalpha"
 _LEAST_BYTES_TO_SHARE = 1 << 24

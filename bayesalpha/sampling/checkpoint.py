@@ -16,7 +16,6 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from bayesalpha._version import __version__
 from bayesalpha.data.labels import logger
 from bayesalpha.io.decoding import FilePath
 from bayesalpha.sampling import fingerprint
@@ -25,6 +24,7 @@ from bayesalpha.sampling.folder import Folder, check_is_ours
 from bayesalpha.sampling.locks import locked
 from bayesalpha.sampling.store import Store
 from bayesalpha.sampling.values import derived
+from bayesalpha.version import __version__
 
 
 class Checkpoint:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesalpha._compat import Fit, group
-from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.jit import Floats
+from bayesalpha.pymc_internals.versions import Fit, group
 from bayesalpha.sampling.kept import scalar_draws
 
 MAX_R_HAT = 1.02

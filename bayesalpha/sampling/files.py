@@ -11,8 +11,8 @@ from typing import Any, BinaryIO
 import numpy as np
 import xarray as xr
 
-from bayesalpha._compat import Fit, groups_of, new_fit
 from bayesalpha.io.decoding import FilePath
+from bayesalpha.pymc_internals.versions import Fit, groups_of, new_fit
 from bayesalpha.sampling.kept import MOMENTS, run_of
 from bayesalpha.sampling.seals import is_intact, seal
 

@@ -20,7 +20,7 @@ from pytensor.graph.traversal import ancestors
 
 from bayesalpha.distributions.priors import INTERPRETED
 from bayesalpha.sampling.plan import blueprint_of
-from bayesalpha.steps.slots import Point
+from bayesalpha.step_methods.core.slots import Point
 
 _MOST_RESPELLED = 8  # Dimensions. Each doubles the number of digests to try.
 

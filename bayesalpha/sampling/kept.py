@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesalpha._compat import Fit, group
+from bayesalpha.pymc_internals.versions import Fit, group
 
 ALL_DRAWS = "all_draws"  # Every draw of the scalars.
 MOMENTS = "posterior_moments"  # The means and sds of the other variables, over every draw.

@@ -12,12 +12,12 @@ from pymc.step_methods.compound import BlockedStep, Competence
 
 from bayesalpha.data.labels import name_some
 from bayesalpha.distributions.priors import check_priors
-from bayesalpha.models.blueprint import Blueprint
-from bayesalpha.steps.base import Update
-from bayesalpha.steps.nuts import BlockNUTS
-from bayesalpha.steps.schedule import Schedule
-from bayesalpha.steps.scope import Scope
-from bayesalpha.steps.slots import check_transforms
+from bayesalpha.step_methods.core.chain_state import Scope
+from bayesalpha.step_methods.core.slots import check_transforms
+from bayesalpha.step_methods.core.update import Update
+from bayesalpha.step_methods.nuts import BlockNUTS
+from bayesalpha.step_methods.schedule import Schedule
+from bayesalpha.terms.core.blueprint import Blueprint
 
 Names = bool | str | Collection[str] | None
 

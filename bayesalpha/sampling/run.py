@@ -7,8 +7,8 @@ from typing import Any
 import pymc as pm
 from pymc.backends.base import MultiTrace
 
-from bayesalpha._compat import Fit
 from bayesalpha.data.labels import logger
+from bayesalpha.pymc_internals.versions import Fit
 from bayesalpha.sampling.chains import Chains, Message, Position, Relay
 from bayesalpha.sampling.checkpoint import Checkpoint
 from bayesalpha.sampling.interrupts import Interrupted, Interrupts
@@ -16,8 +16,8 @@ from bayesalpha.sampling.kept import ALL_DRAWS, MOMENTS
 from bayesalpha.sampling.step_states import form_of
 from bayesalpha.sampling.store import Store
 from bayesalpha.sampling.values import Values
-from bayesalpha.steps.schedule import Schedule
-from bayesalpha.steps.slots import Point
+from bayesalpha.step_methods.core.slots import Point
+from bayesalpha.step_methods.schedule import Schedule
 
 
 class Run:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from bayesalpha._compat import Fit
 from bayesalpha.io.decoding import FilePath
+from bayesalpha.pymc_internals.versions import Fit
 from bayesalpha.sampling.checkpoint import opened
 from bayesalpha.sampling.convergence import warn_if_unconverged
 from bayesalpha.sampling.plan import Names, blueprint_of, check_count, chosen_model, plan

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesalpha.steps.base import Update
-from bayesalpha.steps.schedule import Schedule
+from bayesalpha.step_methods.core.update import Update
+from bayesalpha.step_methods.schedule import Schedule
 
 _AS_IT_WAS = "(not stored)"  # For a setting, such as a type, that the step has in any case.
 

@@ -8,10 +8,10 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from bayesalpha._compat import Fit, group, set_group
 from bayesalpha.data.memory import require_memory
-from bayesalpha.kernels._jit import Floats
 from bayesalpha.kernels.conjugate import accumulate
+from bayesalpha.kernels.jit import Floats
+from bayesalpha.pymc_internals.versions import Fit, group, set_group
 from bayesalpha.sampling.convergence import is_small
 from bayesalpha.sampling.kept import ALL_DRAWS, MOMENTS, whole_run
 

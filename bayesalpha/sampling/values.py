@@ -23,7 +23,7 @@ from pytensor.tensor.type import DenseTensorType
 
 from bayesalpha.distributions.genotype_product import labelled_products
 from bayesalpha.distributions.priors import INTERPRETED
-from bayesalpha.steps.slots import Point
+from bayesalpha.step_methods.core.slots import Point
 
 _Cell = list[Any]
 

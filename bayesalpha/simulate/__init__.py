@@ -1,6 +1,6 @@
 """Simulated data whose true values are known."""
 
-from bayesalpha.simulate._cross import SimulatedCross, cross
-from bayesalpha.simulate._population import Population, population
+from bayesalpha.simulate.crosses import SimulatedCross, cross
+from bayesalpha.simulate.populations import Population, population
 
 __all__ = ["Population", "SimulatedCross", "cross", "population"]

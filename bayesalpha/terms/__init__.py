@@ -1,8 +1,8 @@
 """The pieces of a linear predictor, for `regression` and for `terms=` in any factory."""
 
-from bayesalpha.terms._alphabet import BayesA, BayesB, BayesC, BayesCpi, Lasso, Ridge
-from bayesalpha.terms._custom import Custom
-from bayesalpha.terms._levels import Kernel, Pedigree, Random
+from bayesalpha.terms.alphabet.letters import BayesA, BayesB, BayesC, BayesCpi, Lasso, Ridge
+from bayesalpha.terms.custom import Custom
+from bayesalpha.terms.random_effects import Kernel, Pedigree, Random
 
 __all__ = [
     "BayesA",

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import bayesalpha as ba
 from bayesalpha.data.pedigrees import as_pedigree, relationships_of
-from bayesalpha.kernels.recursion import covariance_times, sparse_precision
+from bayesalpha.kernels.numerics.sparse_cholesky import covariance_times, sparse_precision
 from tests.support.mixed_problems import tabular_relationships
 
 

@@ -8,7 +8,7 @@ import pooch
 import pytest
 
 import bayesalpha as ba
-from bayesalpha.datasets import _files
+from bayesalpha.datasets import files
 
 NAME, CONTENT = "toy/file.bin", b"some original bytes"
 
@@ -22,9 +22,9 @@ def served(tmp_path, monkeypatch):
     handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path / "site")
     with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        source = _files.Source("owner/a folder", hashlib.sha256(CONTENT).hexdigest())
-        monkeypatch.setattr(_files, "SOURCES", {NAME: source})
-        monkeypatch.setattr(_files, "HOST", f"http://127.0.0.1:{server.server_port}")
+        source = files.Source("owner/a folder", hashlib.sha256(CONTENT).hexdigest())
+        monkeypatch.setattr(files, "SOURCES", {NAME: source})
+        monkeypatch.setattr(files, "HOST", f"http://127.0.0.1:{server.server_port}")
         monkeypatch.setattr(pooch, "os_cache", lambda name: tmp_path / "cache")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.delenv("BAYESALPHA_DATA", raising=False)
@@ -33,17 +33,17 @@ def served(tmp_path, monkeypatch):
 
 
 def test_a_download_is_cached_and_a_damaged_copy_is_replaced(served):
-    path = _files.locate(NAME, download=True)
+    path = files.locate(NAME, download=True)
     path.write_bytes(b"damaged")
-    assert _files.locate(NAME, download=True).read_bytes() == CONTENT
+    assert files.locate(NAME, download=True).read_bytes() == CONTENT
     served[0].unlink()
-    assert _files.locate(NAME, download=True) == path
+    assert files.locate(NAME, download=True) == path
 
 
 def test_a_wrong_checksum_is_refused(served, tmp_path):
     served[0].write_bytes(b"something else")
     with pytest.raises(OSError, match="SHA256"):
-        _files.locate(NAME, download=True)
+        files.locate(NAME, download=True)
     assert not (tmp_path / "cache" / NAME).exists()
 
 
@@ -51,7 +51,7 @@ def test_with_no_network_the_error_says_where_to_put_which_file(served, tmp_path
     served[1].shutdown()
     served[1].server_close()
     with pytest.raises(OSError, match="BAYESALPHA_DATA") as caught:
-        _files.locate(NAME, download=True)
+        files.locate(NAME, download=True)
     advice = f"a%20folder/file.bin and save it as {tmp_path / 'cache' / NAME}"
     assert advice in str(caught.value)
 
@@ -59,12 +59,12 @@ def test_with_no_network_the_error_says_where_to_put_which_file(served, tmp_path
 def test_the_users_folder_is_used_instead_and_never_written(served, tmp_path, monkeypatch):
     monkeypatch.setenv("BAYESALPHA_DATA", str(tmp_path / "mine"))
     with pytest.raises(FileNotFoundError, match="BAYESALPHA_DATA is set"):
-        _files.locate(NAME, download=True)
+        files.locate(NAME, download=True)
     path = tmp_path / "mine" / NAME
     path.parent.mkdir(parents=True)
     path.write_bytes(b"edited")
     with pytest.raises(ValueError, match="checksum"):
-        _files.locate(NAME, download=True)
+        files.locate(NAME, download=True)
     assert path.read_bytes() == b"edited"
 
 
@@ -82,7 +82,7 @@ def test_originals_equal_their_plain_copies(name, data_folder):
 
 def test_sources_match_the_provenance(data_folder):
     table = pd.read_csv(data_folder / "PROVENANCE.tsv", sep="\t", index_col="file")
-    for name, source in _files.SOURCES.items():
+    for name, source in files.SOURCES.items():
         row = table.loc[name]
         assert f"{source.location}/{name.split('/')[1]}" == "/".join(row.iloc[:3])
         assert source.sha256 == row["sha256"]

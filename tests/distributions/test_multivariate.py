@@ -9,8 +9,8 @@ import bayesalpha as ba
 from bayesalpha.distributions.inverse_wishart import LogCholesky
 from bayesalpha.distributions.partly_observed import PartlyObservedNormal
 from bayesalpha.distributions.priors import INTERPRETED
-from bayesalpha.kernels import matrices
 from bayesalpha.kernels.conjugate import draw_mixing_variances
+from bayesalpha.kernels.numerics import small_matrices
 from tests.support import checks
 
 SCALE = np.array([[2.0, 0.6, -0.3], [0.6, 1.0, 0.2], [-0.3, 0.2, 0.5]])
@@ -37,17 +37,19 @@ def test_inverse_wishart_density(rng):
 def test_inverse_wishart_draws(rng):
     dist = ba.InverseWishart.dist(3.5, SCALE, size=4000)
     assert_inverse_wishart(pm.draw(dist, random_seed=0, mode=INTERPRETED), 3.5)
-    factors = matrices.draw_inverse_wisharts(np.full(4000, 3.5), np.tile(SCALE, (4000, 1, 1)), rng)
+    factors = small_matrices.draw_inverse_wisharts(
+        np.full(4000, 3.5), np.tile(SCALE, (4000, 1, 1)), rng
+    )
     assert_inverse_wishart(factors @ factors.mT, 3.5)
     assert value(ba.InverseWishart.dist(np.array([4.0, 5.0]), SCALE)).shape == (2, 3, 3)
 
 
 def test_log_cholesky_round_trip_and_jacobian(rng):
     transform, free, x = LogCholesky(3), rng.normal(size=6), pt.dvector()
-    matrix, factor = value(transform.backward(pt.constant(free))), matrices.from_free(free)
+    matrix, factor = value(transform.backward(pt.constant(free))), small_matrices.from_free(free)
     np.testing.assert_allclose(matrix, factor @ factor.T)
     np.testing.assert_allclose(value(transform.forward(pt.constant(matrix))), free)
-    np.testing.assert_allclose(matrices.to_free(factor), free)
+    np.testing.assert_allclose(small_matrices.to_free(factor), free)
     cells = pytensor.function([x], transform.backward(x)[np.tril_indices(3)], mode=INTERPRETED)
     jacobian = [(cells(free + step) - cells(free - step)) / 2e-6 for step in 1e-6 * np.eye(6)]
     expected = np.linalg.slogdet(jacobian)[1]

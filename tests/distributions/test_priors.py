@@ -9,7 +9,7 @@ import bayesalpha as ba
 from bayesalpha.distributions import priors
 from bayesalpha.distributions.genotype_product import genotype_product
 from bayesalpha.distributions.trait_priors import DirichletPrior, WishartPrior
-from bayesalpha.steps import slots
+from bayesalpha.step_methods.core import slots
 from tests.kernels.test_design import coded
 
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 import bayesalpha as ba
 from bayesalpha.data.coding import encode, learn_coding
-from bayesalpha.kernels import design as kernels
-from bayesalpha.kernels.sweep import Effects, gibbs_sweep
+from bayesalpha.kernels.alphabet.gibbs_sweep import Effects, gibbs_sweep
+from bayesalpha.kernels.genotypes import matrix as kernels
 
 CODINGS = {
     "0/1/2": ([0, 1, 2], np.uint32),

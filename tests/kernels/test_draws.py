@@ -3,12 +3,12 @@ import pytest
 from scipy import stats
 
 import bayesalpha as ba
-from bayesalpha.kernels import eigenbasis
+from bayesalpha.kernels.alphabet.gibbs_sweep import Mixture, log_evidence_ratio
 from bayesalpha.kernels.conjugate import draw_chi_squared, draw_mixing_variances
-from bayesalpha.kernels.design import dense_design, product
-from bayesalpha.kernels.elementary import exp_negative
-from bayesalpha.kernels.slice import slice_step
-from bayesalpha.kernels.sweep import Mixture, log_evidence_ratio
+from bayesalpha.kernels.genotypes.matrix import dense_design, product
+from bayesalpha.kernels.normal import eigenbasis
+from bayesalpha.kernels.numerics.fast_exp_log import exp_negative
+from bayesalpha.kernels.numerics.slice_sampling import slice_step
 from tests.kernels.test_design import coded
 
 

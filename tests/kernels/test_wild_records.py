@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import bayesalpha as ba
-from bayesalpha.kernels import residuals
-from bayesalpha.kernels.design import padded
+from bayesalpha.kernels.genotypes import residual_buffer
+from bayesalpha.kernels.genotypes.matrix import padded
 from bayesalpha.sampling.convergence import diagnose
 from tests.released.cases import RUN
 from tests.support.checks import assert_small
@@ -46,6 +46,6 @@ def test_only_wild_records_leave_the_fast_path_in_any_unit_of_weight(weight, pop
     (step,) = ba.steps(ba.bayes_cpi(population.genotypes, population.phenotypes)).methods
     design, weights = step.markers.design, padded(np.full(60, weight), np.float32)
     errors = rng.normal(size=(1, 60)) / weight**0.5
-    assert not len(residuals.load(design, weights, weight * errors, (1.0,)).exact)
+    assert not len(residual_buffer.load(design, weights, weight * errors, (1.0,)).exact)
     errors[0, 7] *= 1e5
-    assert len(residuals.load(design, weights, weight * errors, (1.0,)).exact)
+    assert len(residual_buffer.load(design, weights, weight * errors, (1.0,)).exact)

@@ -11,7 +11,7 @@ from pymc.model.fgraph import clone_model
 from scipy import stats
 
 import bayesalpha as ba
-from bayesalpha.models.blueprint import Blueprint
+from bayesalpha.terms.core.blueprint import Blueprint
 from tests.support import checks
 from tests.support.problems import PROBLEMS, Twin
 

@@ -8,7 +8,7 @@ import pytest
 
 import bayesalpha as ba
 from bayesalpha.distributions.priors import INTERPRETED
-from bayesalpha.kernels import spacing
+from bayesalpha.kernels.dynamic import position_prior
 from tests.sampling.test_sample import START_METHODS, assert_same, quick
 
 pytestmark = [
@@ -51,12 +51,14 @@ def test_spacing_prior_by_enumeration(rng):
     sets = [
         s for s in itertools.combinations(range(8), 3) if (following[list(s[:-1])] <= s[1:]).all()
     ]
-    assert spacing.count_sets(following, 3)[0, 3] == len(sets)
+    assert position_prior.count_sets(following, 3)[0, 3] == len(sets)
     np.testing.assert_allclose(
-        spacing.occupancy(following, 3), np.bincount(np.ravel(sets)) / len(sets)
+        position_prior.occupancy(following, 3), np.bincount(np.ravel(sets)) / len(sets)
     )
     drawn, counts = np.unique(
-        np.sort(spacing.draw_sets(following, 3, 400 * len(sets), rng)), axis=0, return_counts=True
+        np.sort(position_prior.draw_sets(following, 3, 400 * len(sets), rng)),
+        axis=0,
+        return_counts=True,
     )
     np.testing.assert_array_equal(drawn, sets)
     assert np.abs(counts - 400).max() < 4.5 * 20

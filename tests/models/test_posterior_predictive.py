@@ -7,8 +7,8 @@ import pymc as pm
 import pytest
 
 import bayesalpha as ba
-from bayesalpha._compat import group, groups_of, new_fit
 from bayesalpha.distributions.priors import INTERPRETED
+from bayesalpha.pymc_internals.versions import group, groups_of, new_fit
 from tests.released.cases import CASES, CROSS, CURVES, FRAME, RUN, Case, Y
 from tests.support.checks import LIMIT
 

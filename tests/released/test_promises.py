@@ -11,8 +11,8 @@ import pytest
 import xarray as xr
 
 import bayesalpha as ba
-from bayesalpha._compat import group
 from bayesalpha.analysis.comparison.matching import matching_records
+from bayesalpha.pymc_internals.versions import group
 from tests.released.cases import CASES, DRAWS, EVERYONE, MISREAD, RUN, Y, results
 from tests.released.interface import interface
 from tests.released.save import FORMATS

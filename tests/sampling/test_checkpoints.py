@@ -14,8 +14,8 @@ import pytest
 import xarray as xr
 
 import bayesalpha as ba
-from bayesalpha._compat import group
 from bayesalpha.analysis.comparison.matching import matching_records
+from bayesalpha.pymc_internals.versions import group
 from bayesalpha.sampling.folder import FORMAT_VERSION, _read, _write
 from tests.released.cases import EVERYONE, FRAME, Y
 from tests.sampling.test_sample import START_METHODS, assert_same

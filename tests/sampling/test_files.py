@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import bayesalpha as ba
-from bayesalpha._compat import group, groups_of
+from bayesalpha.pymc_internals.versions import group, groups_of
 from tests.sampling.test_checkpoints import FAMILIES, unbroken
 
 

@@ -5,7 +5,7 @@ import pymc as pm
 import pytest
 
 import bayesalpha as ba
-from bayesalpha.steps.nuts import BlockNUTS
+from bayesalpha.step_methods.nuts import BlockNUTS
 from tests.released.cases import CASES, EVERYONE, FRAME, KINSHIP, RUN, TRAITS, Y
 from tests.sampling.test_sample import assert_same
 from tests.support import checks

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import bayesalpha as ba
-from bayesalpha.kernels.design import product
+from bayesalpha.kernels.genotypes.matrix import product
 from bayesalpha.sampling.sample import dispersed_starts
 from tests.models.test_factories import FACTORIES
 from tests.support.checks import seed_step

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import bayesalpha as ba
-from bayesalpha._compat import group, groups_of, new_fit
+from bayesalpha.pymc_internals.versions import group, groups_of, new_fit
 from tests.released.cases import CASES, EVERYONE, RUN, results
 
 model_of = functools.cache(lambda name: CASES[name].build())

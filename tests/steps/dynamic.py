@@ -14,14 +14,14 @@ CASES = dict(
     ]
 )
 
-STEP, EFFECTS, POSITIONS = "DynamicSweep", "kernels.qtl_effects", "kernels.qtl_positions"
+STEP, EFFECTS, POSITIONS = "DynamicSweep", "kernels.dynamic.effects", "kernels.dynamic.positions"
 
 # The case, the step, and in which module what becomes what.
 MUTANTS = {
     "dynamic, the sign of the indicator's ratio, as printed": (
         STEP, EFFECTS, "math.log(volume) + exponent", "math.log(volume) - exponent"),
     "dynamic, variances without their correction, as printed": (
-        STEP, "kernels.qtl_chain", "if not corrected or ", "if True or "),
+        STEP, "kernels.dynamic.fused_loop", "if not corrected or ", "if True or "),
     "dynamic, positions without the evidence at the old one": (
         STEP, POSITIONS, "log_ratio -= log_bayes_factor", "log_bayes_factor"),
     "dynamic sampled, genotypes without the phenotype": (

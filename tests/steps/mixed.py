@@ -26,25 +26,27 @@ CASES = dict(
     ]
 )
 
-GIBBS, MOVES = "steps.hierarchy.gibbs", "steps.hierarchy.moves"
+GIBBS, MOVES = "step_methods.hierarchy.gibbs", "step_methods.hierarchy.joint_moves"
 
 # The case, the step, and in which module what becomes what.
 MUTANTS = {
     "families, paper, (55) without the deviations, as printed": (
-        "Location", "steps.location", "scope.residuals(point)",
+        "Location", "step_methods.normal.fixed_effects", "scope.residuals(point)",
         "scope.residuals(point, without=scope.parts[2])"),
     "mixed, imitations without their prior": (
-        "Location", "steps.location", "self._standard, standard) @",
+        "Location", "step_methods.normal.fixed_effects", "self._standard, standard) @",
         "self._standard, 0 * standard) @"),
     "mixed traits, paper, no weights": (
-        "Location", "steps.location", "by_row(scope.weights, scores)", "scores"),
+        "Location", "step_methods.normal.fixed_effects", "by_row(scope.weights, scores)", "scores"),
     "families, paper, (57) shrinks the sum, as printed": (
-        "BlockedEffects", "steps.bases", "rotated * np.sqrt(self.values) / lhs",
-        "rotated * self.values**1.5 / lhs"),
+        "BlockedEffects", "step_methods.normal.independent_bases",
+        "rotated * np.sqrt(self.values) / lhs", "rotated * self.values**1.5 / lhs"),
     "mixed, paper, unrelated parents": (
-        "PedigreeSweep", "kernels.pedigree", "pull -= entries[k] *", "pull -= 0.5 * entries[k] *"),
+        "PedigreeSweep", "kernels.normal.pedigree", "pull -= entries[k] *",
+        "pull -= 0.5 * entries[k] *"),
     "ar1, paper, no pull from later markers": (
-        "DeviationSweep", "kernels.block_sweep", "range(1, min(reach, len(new) - j))", "range(0)"),
+        "DeviationSweep", "kernels.hierarchy.segment_sweep", "range(1, min(reach, len(new) - j))",
+        "range(0)"),
     "ar1, paper, chromosome effects without their prior": (
         "ChromosomeEffects", GIBBS, "term.centre_precision(", "0.5 * term.centre_precision("),
     "families, paper, (65) counts one family, as printed": (

@@ -21,33 +21,34 @@ CASES = dict(
     ]
 )
 
-SWEEPS, CONJUGATE = "steps.multitrait.sweeps", "steps.multitrait.conjugate"
+SWEEPS, CONJUGATE = "step_methods.multitrait.sweeps", "step_methods.multitrait.hyperparameters"
 
 # The case, the step, and in which module what becomes what.
 MUTANTS = {
     "traits cpi, sampler I, prior odds as printed": (
-        "CategorySweep", "kernels.categories", "log_probs[one] - log_probs[zero]",
+        "CategorySweep", "kernels.multitrait.categories", "log_probs[one] - log_probs[zero]",
         "log_probs[zero] - log_probs[one]"),
     "traits cpi, sampler II, no determinant": (
-        "CategorySweep", "kernels.categories", " * math.sqrt(inverse_determinant)", ""),
+        "CategorySweep", "kernels.multitrait.categories", " * math.sqrt(inverse_determinant)", ""),
     "traits cpi, nuts, no half": (
-        "CategorySweep", "kernels.categories", "pull -= 0.5 * s", "pull -= s"),
+        "CategorySweep", "kernels.multitrait.categories", "pull -= 0.5 * s", "pull -= s"),
     "traits cpi, no Jacobian of the covariance": (
         "CategorySweep", SWEEPS, "log_ratio += 0.5 * (np.log", "log_ratio -= 0.5 * (np.log"),
     "traits lasso, no evidence": (
         "CanonicalSweep", SWEEPS, "log_ratio += log_evidence", "log_ratio -= log_evidence"),
     "traits lasso, Haar measure upside down": (
-        "TraitRescale", "kernels.transform", "- len(cells) / size", "+ len(cells) / size"),
+        "TraitRescale", "kernels.multitrait.rescale", "- len(cells) / size", "+ len(cells) / size"),
     "traits lasso, records, no D in the covariance with g, as printed": (
-        "BlockedTraits", "steps.multitrait.ridge", " * roots[:, None]", ""),
+        "BlockedTraits", "step_methods.multitrait.ridge", " * roots[:, None]", ""),
     "traits ridge, half the prior in the collapsed update": (
-        "BlockedTraits", "kernels.collapsed", "return prior +", "return 0.5 * prior +"),
+        "BlockedTraits", "kernels.normal.collapsed_variances", "return prior +",
+        "return 0.5 * prior +"),
     "traits ridge, paper, means without their prior": (
         "TraitMeans", CONJUGATE, " + prior.precision * (prior.mean - old)", ""),
     "traits ridge, paper, T more residual df, as printed": (
         "ResidualCovariance", CONJUGATE, "df + len(residuals)", "df + len(residuals) + 2"),
     "traits ridge, paper, missing cells ignore the others": (
-        "ResidualCovariance", "kernels.matrices", "rhs[a] -= noise_precision",
+        "ResidualCovariance", "kernels.numerics.small_matrices", "rhs[a] -= noise_precision",
         "rhs[a] += noise_precision"),
     "traits lasso, paper, T more marker df, as printed": (
         "MarkerCovariance", CONJUGATE, "np.add(counts, prior.df)", "np.add(counts, prior.df + 2)"),

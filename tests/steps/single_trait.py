@@ -36,47 +36,57 @@ CASES = dict(
 # The case, the step, and in which module what becomes what.
 MUTANTS = {
     "ridge, paper, effect variance": (
-        "GibbsSweep", "kernels.sweep", "(score + normals[j])", "(score + 1.2 * normals[j])"),
+        "GibbsSweep", "kernels.alphabet.gibbs_sweep", "(score + normals[j])",
+        "(score + 1.2 * normals[j])"),
     "bayes_cpi, paper, no determinant": (
-        "GibbsSweep", "kernels.sweep", "prior_odds * math.sqrt(inflation)", "prior_odds"),
+        "GibbsSweep", "kernels.alphabet.gibbs_sweep", "prior_odds * math.sqrt(inflation)",
+        "prior_odds"),
     "bayes_cpi, apart, no Jacobian of pi": (
-        "JointSweep", "kernels.strides", "math.log(new_pi / pi / factor)", "0.0"),
+        "JointSweep", "kernels.alphabet.joint_proposals", "math.log(new_pi / pi / factor)", "0.0"),
     "bayes_cpi, records counted without their own scatter": (
-        "FusedSteps", "kernels.alphabet_chain", ", chain.scalars.within", ", 0.0"),
+        "FusedSteps", "kernels.alphabet.fused_loop", ", chain.scalars.within", ", 0.0"),
     "bayes_a, no prior of the scale in the joint moves": (
-        "FusedSteps", "kernels.alphabet_chain", " - s.rate * s.scale * (factor - 1.0)", ""),
+        "FusedSteps", "kernels.alphabet.fused_loop", " - s.rate * s.scale * (factor - 1.0)", ""),
     "bayes_b, one locus df too many": (
-        "FusedSteps", "kernels.alphabet_chain", "_draw_divisors(s.df,", "_draw_divisors(s.df + 1,"),
+        "FusedSteps", "kernels.alphabet.fused_loop", "_draw_divisors(s.df,",
+        "_draw_divisors(s.df + 1,"),
     "bayes_a, apart, no evidence": (
-        "JointSweep", "kernels.sweep", "log_ratio += new_h - old_h", "pass"),
+        "JointSweep", "kernels.alphabet.gibbs_sweep", "log_ratio += new_h - old_h", "pass"),
     "lasso, apart, Haar measure upside down": (
-        "Rescale", "kernels.strides", "c, math.log(abs(c))", "c, -math.log(abs(c))"),
+        "Rescale", "kernels.alphabet.joint_proposals", "c, math.log(abs(c))",
+        "c, -math.log(abs(c))"),
     "bayes_cpi, nuts, no half": (
-        "IndicatorSweep", "kernels.sweep", "0.5 * squares * slab**2", "squares * slab**2"),
+        "IndicatorSweep", "kernels.alphabet.gibbs_sweep", "0.5 * squares * slab**2",
+        "squares * slab**2"),
     "bayes_b, mh_prior, one df too many": (
-        "MetropolisSweep", "kernels.bayes_b", "else df * scale / rng.chisquare(df))",
-        "else df * scale / rng.chisquare(df + 1))"),
+        "MetropolisSweep", "kernels.alphabet.bayes_b_metropolis",
+        "else df * scale / rng.chisquare(df))", "else df * scale / rng.chisquare(df + 1))"),
     "bayes_b, mh_local, no Hastings ratio, as printed": (
-        "MetropolisSweep", "kernels.bayes_b", "(to, df, scale) - proposal", "(to, df, scale)"),
+        "MetropolisSweep", "kernels.alphabet.bayes_b_metropolis", "(to, df, scale) - proposal",
+        "(to, df, scale)"),
     "ridge, paper blocked, no simulated errors": (
-        "BlockedEffects", "kernels.eigenbasis", "effects) - errors", "effects)"),
+        "BlockedEffects", "kernels.normal.eigenbasis", "effects) - errors", "effects)"),
     "wide ridge, two df too many": (
-        "CollapsedRidge", "kernels.collapsed", "(dfs[k] * logs[k]", "((dfs[k] + 2) * logs[k]"),
+        "CollapsedRidge", "kernels.normal.collapsed_variances", "(dfs[k] * logs[k]",
+        "((dfs[k] + 2) * logs[k]"),
     "wide ridge, no simulated errors in float32": (
-        "CollapsedRidge", "kernels.eigenbasis", " - math.sqrt(noise) * errors[t, k])", ")"),
+        "CollapsedRidge", "kernels.normal.eigenbasis", " - math.sqrt(noise) * errors[t, k])", ")"),
     "ridge with any prior, no Jacobian of the logarithms": (
-        "CollapsedRidge", "steps.ridge", " + math.log(value)", ""),
+        "CollapsedRidge", "step_methods.normal.ridge", " + math.log(value)", ""),
     "ridge, paper, intercept without its prior": (
         "Intercept", "kernels.conjugate", "precision + prior_precision\n", "precision\n"),
     "ridge, paper, one residual df too many": (
-        "ResidualVariance", "steps.conjugate", "residuals), len(residuals)",
+        "ResidualVariance", "step_methods.alphabet.hyperparameters", "residuals), len(residuals)",
         "residuals), len(residuals) + 1"),
     "bayes_cpi, paper, df from all markers": (
-        "MarkerVariance", "steps.conjugate", "np.count_nonzero(included) if", "len(slab) if"),
+        "MarkerVariance", "step_methods.alphabet.hyperparameters", "np.count_nonzero(included) if",
+        "len(slab) if"),
     "bayes_a, paper, one locus df too many": (
-        "MarkerVariance", "steps.conjugate", "count: Any = 1", "count: Any = 2"),
+        "MarkerVariance", "step_methods.alphabet.hyperparameters", "count: Any = 1",
+        "count: Any = 2"),
     "lasso, paper, Laplace rate": (
-        "MixingVariances", "steps.conjugate", "(2.0 / variance)", "(1.0 / variance)"),
+        "MixingVariances", "step_methods.alphabet.hyperparameters", "(2.0 / variance)",
+        "(1.0 / variance)"),
     "bayes_a, paper, one scale df too many": (
         "MarkerScale", "kernels.conjugate", "0.5 * df * variances.size",
         "0.5 * (df * variances.size + 1)"),
@@ -84,5 +94,5 @@ MUTANTS = {
         "Pi", "kernels.conjugate", "alpha + n_markers - n_included, beta + n_included",
         "alpha + n_included, beta + n_markers - n_included"),
     "half-normal, wrong cached values": (
-        "BlockNUTS", "steps.nuts", "name: cache(point)", "name: 0.5 * cache(point)"),
+        "BlockNUTS", "step_methods.nuts", "name: cache(point)", "name: 0.5 * cache(point)"),
 }  # fmt: skip

@@ -7,7 +7,7 @@ import os
 
 import pytest
 
-from bayesalpha.steps.base import Update
+from bayesalpha.step_methods.core.update import Update
 from tests.steps import dynamic, mixed, multitrait, single_trait
 from tests.support.cases import by_problem
 from tests.support.checks import (

@@ -6,7 +6,7 @@ from typing import Any
 import pytest
 
 import bayesalpha as ba
-from bayesalpha.steps.schedule import Schedule
+from bayesalpha.step_methods.schedule import Schedule
 from tests.support import checks
 
 

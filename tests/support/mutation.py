@@ -6,11 +6,11 @@ import inspect
 import sys
 from unittest import mock
 
-from bayesalpha.kernels import _jit
+from bayesalpha.kernels import jit
 
 
 def _uncached(function, **options):
-    return _jit.numba.njit(**_jit._OPTIONS, **options)(function)
+    return jit.numba.njit(**jit._OPTIONS, **options)(function)
 
 
 def _loaded(prefix):
@@ -20,7 +20,7 @@ def _loaded(prefix):
 def _rebuild(monkeypatch, module, source):
     """Run `source` in place of a module, and use its new functions everywhere."""
     namespace = {"__name__": module.__name__}
-    with mock.patch.object(_jit, "jit", _uncached):
+    with mock.patch.object(jit, "jit", _uncached):
         exec(compile(source, "<mutant>", "exec"), namespace)
     for name, mutant in namespace.items():
         original = getattr(module, name, None)

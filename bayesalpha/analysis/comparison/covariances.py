@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesalpha.kernels._jit import Floats, Indices
-from bayesalpha.kernels.design import columns
-from bayesalpha.terms._gaussian import Component, MarkerComponent, Values
+from bayesalpha.kernels.genotypes.matrix import columns
+from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.terms.core.covariance import Component, MarkerComponent, Values
 
 _MOST_CELLS_AS_FLOATS = 1 << 26
 

@@ -17,7 +17,7 @@ from bayesalpha.data.joins import with_data
 from bayesalpha.data.labels import as_text, name_some, said_once
 from bayesalpha.data.records import OneTraitOnlyError, Records, as_pandas, as_records
 from bayesalpha.data.relationship_matrices import is_relationship_matrix
-from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.jit import Floats
 from bayesalpha.sampling.convergence import MIN_ESS, ConvergenceWarning
 from bayesalpha.sampling.plan import check_count
 from bayesalpha.sampling.sample import available_cores

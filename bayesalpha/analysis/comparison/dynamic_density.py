@@ -14,11 +14,11 @@ from scipy import linalg, special
 
 from bayesalpha.data.joins import as_levels, check_present
 from bayesalpha.data.labels import as_unique_ids
-from bayesalpha.kernels._jit import Floats, Indices
-from bayesalpha.kernels.incidence import Incidence
-from bayesalpha.kernels.leave_out import log_integrals
-from bayesalpha.steps.dynamic import Layout
-from bayesalpha.terms._gaussian import Values
+from bayesalpha.kernels.genotypes.incidence import Incidence
+from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.kernels.normal.leave_out import log_integrals
+from bayesalpha.step_methods.dynamic.sweep import Layout
+from bayesalpha.terms.core.covariance import Values
 
 _MOST_GENOTYPES = 81  # Of one individual's QTL together. The genotypes of any further QTL are held.
 

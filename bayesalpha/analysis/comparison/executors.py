@@ -14,7 +14,7 @@ from typing import Any
 
 import cloudpickle
 
-from bayesalpha.kernels.threads import one_thread
+from bayesalpha.kernels.numerics.blas_threads import one_thread
 
 Work = Callable[[Any, Any], Any]
 

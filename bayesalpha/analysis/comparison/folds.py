@@ -9,7 +9,7 @@ import pandas as pd
 from bayesalpha.data.joins import as_levels, by_record, check_present
 from bayesalpha.data.labels import name_some
 from bayesalpha.data.records import Records
-from bayesalpha.kernels._jit import Indices
+from bayesalpha.kernels.jit import Indices
 from bayesalpha.sampling.plan import check_count
 
 

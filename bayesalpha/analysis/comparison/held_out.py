@@ -11,19 +11,19 @@ import pandas as pd
 import pymc as pm
 from scipy import special, stats
 
-from bayesalpha._compat import Fit, group
 from bayesalpha.analysis.predict import Prediction
 from bayesalpha.data.formulas.formula import Formula
 from bayesalpha.data.joins import by_record
 from bayesalpha.data.records import Records, genotype_rows
-from bayesalpha.kernels._jit import Floats, Indices
-from bayesalpha.models.blueprint import Blueprint
+from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.likelihoods.normal import Likelihood
+from bayesalpha.pymc_internals.versions import Fit, group
 from bayesalpha.sampling.convergence import diagnose, scalars, small_variables
 from bayesalpha.sampling.kept import scalar_draws
 from bayesalpha.sampling.plan import blueprint_of
 from bayesalpha.sampling.sample import sample
-from bayesalpha.terms._likelihood import Likelihood
-from bayesalpha.terms._stored import stored_descriptions
+from bayesalpha.terms.core.blueprint import Blueprint
+from bayesalpha.terms.core.stored import stored_descriptions
 
 
 class Study(NamedTuple):

@@ -10,20 +10,20 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from bayesalpha._compat import Fit, drop_group, group, new_fit, set_group
 from bayesalpha.analysis.comparison.dynamic_density import DynamicDensity
 from bayesalpha.analysis.comparison.matching import matching_records
 from bayesalpha.analysis.comparison.progress import tracked
 from bayesalpha.analysis.comparison.regression_density import RegressionDensity
 from bayesalpha.analysis.draws import all_draws
 from bayesalpha.analysis.equations import check_effects_unchanged
-from bayesalpha.kernels._jit import Floats, Indices
-from bayesalpha.kernels.threads import one_thread
+from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.kernels.numerics.blas_threads import one_thread
+from bayesalpha.pymc_internals.versions import Fit, drop_group, group, new_fit, set_group
 from bayesalpha.sampling.convergence import diagnose
 from bayesalpha.sampling.kept import posterior_of
 from bayesalpha.sampling.plan import blueprint_of, check_count, chosen_model
 from bayesalpha.sampling.sample import available_cores
-from bayesalpha.terms._dynamic import DynamicBlock
+from bayesalpha.terms.dynamic.sampler import DynamicBlock
 
 MAX_MATRIX_CELLS, MAX_WORK = 8000**2, 1e11  # The second is a few seconds for each draw.
 _BUDGET, _FEWEST_DRAWS = 5e11, 400

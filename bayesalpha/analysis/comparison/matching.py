@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from bayesalpha._compat import Fit, group
 from bayesalpha.data.labels import as_id, logger
 from bayesalpha.distributions.priors import INTERPRETED
+from bayesalpha.pymc_internals.versions import Fit, group
 from bayesalpha.sampling.kept import posterior_of
-from bayesalpha.terms._stored import INPUTS, as_values, constants_of
+from bayesalpha.terms.core.stored import INPUTS, as_values, constants_of
 
 _ROUNDING = 1e-9
 

@@ -11,10 +11,9 @@ from bayesalpha.data.joins import as_levels, by_record, check_present
 from bayesalpha.data.labels import as_text, name_some
 from bayesalpha.data.records import Records
 from bayesalpha.distributions.priors import NormalPrior
-from bayesalpha.kernels import matrices
-from bayesalpha.kernels._jit import Floats, Indices
-from bayesalpha.kernels.incidence import by_row
-from bayesalpha.kernels.leave_out import (
+from bayesalpha.kernels.genotypes.incidence import by_row
+from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.kernels.normal.leave_out import (
     Cells,
     Dense,
     Noise,
@@ -24,11 +23,12 @@ from bayesalpha.kernels.leave_out import (
     WithEffects,
     leave_out,
 )
-from bayesalpha.models.blueprint import Blueprint
-from bayesalpha.terms._custom import CustomBlock
-from bayesalpha.terms._fixed import FixedBlock
-from bayesalpha.terms._gaussian import Values
-from bayesalpha.terms._likelihood import Likelihood
+from bayesalpha.kernels.numerics import small_matrices
+from bayesalpha.likelihoods.normal import Likelihood
+from bayesalpha.terms.core.blueprint import Blueprint
+from bayesalpha.terms.core.covariance import Values
+from bayesalpha.terms.custom import CustomBlock
+from bayesalpha.terms.fixed_effects import FixedBlock
 
 
 def _scored(records: Records, cells: Cells, trait: Any) -> Any:
@@ -141,7 +141,7 @@ class RegressionDensity:
         cells, noise = self._cells, np.atleast_2d(values[self._noise])
         if self._is_spectral:
             between = np.atleast_2d(values[str(self._terms[0].component.scale)])
-            basis = matrices.canonical(np.linalg.cholesky(between), np.linalg.cholesky(noise))
+            basis = small_matrices.canonical(np.linalg.cholesky(between), np.linalg.cholesky(noise))
             return Spectral(self._spectrum, basis.forward, basis.variances)
         places = [self._places(k) for k in range(len(self._terms))]
         if self._rank(values) is not None:

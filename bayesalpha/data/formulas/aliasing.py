@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.jit import Floats
 
 _ALIASED = 1e-10  # The share of a column's variance that must be its own.
 _LARGEST_GAP = 1e-3  # In sds of an aliased column, between it and its prediction from the others.

@@ -15,7 +15,7 @@ from bayesalpha.data.formulas.contrasts import Block, blocks_of, check_margins
 from bayesalpha.data.formulas.syntax import MisreadError, Node, columns_in, label_of
 from bayesalpha.data.formulas.variables import Evaluator, Factor
 from bayesalpha.data.labels import name_some
-from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.jit import Floats
 
 MAX_FIXED = 2000  # Fixed effects are drawn jointly, in time cubic in their number.
 

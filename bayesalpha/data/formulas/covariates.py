@@ -9,7 +9,7 @@ import pandas as pd
 from bayesalpha.data.formulas.variables import Factor
 from bayesalpha.data.joins import as_levels, check_present
 from bayesalpha.data.labels import as_text, name_some
-from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.jit import Floats
 
 # By name: the `values` of the fit's records, the `levels` of text, and `boolean` if it is that.
 Covariates = dict[str, dict[str, Any]]

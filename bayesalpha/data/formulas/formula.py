@@ -17,7 +17,7 @@ from bayesalpha.data.formulas.covariates import Covariates, pack, read, select, 
 from bayesalpha.data.formulas.syntax import MisreadError, columns_in, parse
 from bayesalpha.data.joins import as_levels, check_present
 from bayesalpha.data.labels import logger, name_some
-from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.jit import Floats
 
 _VERSION = 2  # Of the rules by which a stored formula is read.
 

@@ -15,7 +15,7 @@ import pandas as pd
 
 from bayesalpha.data.formulas.covariates import Covariates
 from bayesalpha.data.formulas.variables import FUNCTIONS, MATHEMATICS, Factor
-from bayesalpha.kernels._jit import Floats
+from bayesalpha.kernels.jit import Floats
 
 
 class _Design:

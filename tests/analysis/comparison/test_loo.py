@@ -11,7 +11,7 @@ import bayesalpha as ba
 from bayesalpha.analysis.predict import Prediction
 from bayesalpha.analysis.qtl_curves import _expected_curves
 from bayesalpha.analysis.qtl_draws import QTLDraws
-from bayesalpha.models.blueprint import Blueprint
+from bayesalpha.terms.core.blueprint import Blueprint
 from tests.support import checks
 from tests.support.mixed_problems import MIXED_PROBLEMS, Trial
 

@@ -1,0 +1,1 @@
+"""The single-trait alphabet: ridge, BayesA, BayesB, BayesC, BayesCpi and the LASSO."""

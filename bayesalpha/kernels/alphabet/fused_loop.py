@@ -1,0 +1,302 @@
+"""Whole iterations of a single-trait model that has one set of markers and an intercept.
+
+On a few hundred records, returning to Python between the steps would take longer than the steps.
+Each function here is the compiled twin of the step in `steps/` that its docstring names.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesalpha.kernels.alphabet.gibbs_sweep import (
+    Effects,
+    Mixture,
+    gibbs_sweep,
+    inclusion_thresholds,
+    log_evidence_ratio,
+)
+from bayesalpha.kernels.alphabet.joint_proposals import (
+    PLAIN_SWEEPS,
+    along_ridge,
+    next_stride,
+    propose_factor,
+    scan_direction,
+)
+from bayesalpha.kernels.conjugate import (
+    draw_chi_squared,
+    draw_location,
+    draw_mixing_variance,
+    draw_pi,
+    draw_scale,
+)
+from bayesalpha.kernels.genotypes.matrix import MAX_DRIFT, Design, Moments, product
+from bayesalpha.kernels.jit import Floats, Indicators, Singles, hot, jit
+
+# The scalars that change, and then those that do not.
+_STATE = "intercept noise pi scale stride visits drift"
+_PRIORS = "mean precision noise_df noise_scale df shape rate alpha beta"
+_DATA = "n_records within"  # The second is the sum of squares within individuals.
+SCALARS = np.dtype([(name, float) for name in f"{_STATE} {_PRIORS} {_DATA}".split()])
+
+
+class Wanted(NamedTuple):
+    """Which updates to make. `scaling` lets the joint moves change the variances."""
+
+    intercept: bool
+    noise: bool
+    variance: bool
+    mixing: bool
+    scale: bool
+    pi: bool
+    scaling: bool
+    included_only: bool
+    per_locus: bool
+    tuning: bool
+
+
+class Chain(NamedTuple):
+    """The arrays that a chain changes in place, and a record of `SCALARS`.
+
+    The slab of marker j has the variance `variances`[j or 0] * `mixing`[j].
+    """
+
+    slab: Floats
+    included: Indicators
+    variances: Floats
+    mixing: Floats
+    genetic: Floats
+    scalars: Any
+
+
+class Records(NamedTuple):
+    """Each individual's total weight, and the weighted mean of its records."""
+
+    weights: Floats
+    means: Floats
+
+
+@jit
+def _residuals(records: Records, chain: Chain) -> tuple[Floats, float]:
+    """Return W e, and the weighted sum of squares of the records' own residuals."""
+    weighted, squares = np.empty(len(chain.genetic)), chain.scalars.within
+    intercept, genetic, (weights, means) = chain.scalars.intercept, chain.genetic, records
+    for i in range(len(weighted)):
+        residual = means[i] - intercept - genetic[i]
+        weighted[i] = weights[i] * residual
+        squares += weighted[i] * residual
+    return weighted, squares
+
+
+@jit
+def _multiply(values: Floats, factor: float) -> None:
+    for k in range(len(values)):
+        values[k] *= factor
+
+
+@jit
+def _slab_variances(chain: Chain, factor: float) -> Floats:
+    own, mixing, result = chain.variances, chain.mixing, np.empty(len(chain.slab))
+    for j in range(len(result)):
+        result[j] = factor * mixing[j] * (own[j] if len(own) > 1 else own[0])
+    return result
+
+
+@jit
+def _log_scaling_ratio(chain: Chain, wanted: Wanted, factor: float) -> float:
+    """Return what `Scaling.log_prior_ratio` does."""
+    s = chain.scalars
+    if wanted.scale:
+        return s.shape * math.log(factor) - s.rate * s.scale * (factor - 1.0)
+    return -0.5 * s.df * (math.log(factor) + s.scale / chain.variances[0] * (1.0 / factor - 1.0))
+
+
+@jit
+def _scale_variances(chain: Chain, wanted: Wanted, factor: float) -> None:
+    _multiply(chain.variances, factor)
+    if wanted.scale:
+        chain.scalars.scale *= factor
+
+
+@jit
+def _propose(chain: Chain, wanted: Wanted, rng: np.random.Generator) -> tuple[float, float, float]:
+    """Return what `JointSweep._propose` does."""
+    s = chain.scalars
+    stride = s.stride * (0.5 + rng.random())
+    pi, factor, log_ratio = s.pi, math.exp(stride), 0.0
+    if wanted.pi:
+        pi, factor, log_ratio = along_ridge(s.pi, stride)
+        log_ratio += (s.alpha - 1.0) * math.log(pi / s.pi) - (s.beta - 1.0) * math.log(factor)
+    if not wanted.scaling:
+        return pi, 1.0, log_ratio
+    return pi, factor, log_ratio + _log_scaling_ratio(chain, wanted, factor)
+
+
+@jit
+def _random_numbers(
+    squares: Floats, noise: float, mixture: Mixture, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Return the normals and the thresholds of one sweep."""
+    normals, uniforms = np.empty(len(squares)), np.empty(len(squares))
+    for j in range(len(squares)):
+        normals[j] = rng.standard_normal()
+        uniforms[j] = rng.random() if mixture.pi else -math.inf
+    return normals, (
+        inclusion_thresholds(squares, noise, mixture, uniforms) if mixture.pi else uniforms
+    )
+
+
+@jit
+def _sweep(
+    design: Design,
+    moments: Moments,
+    weights: Singles | None,
+    records: Records,
+    chain: Chain,
+    wanted: Wanted,
+    rng: np.random.Generator,
+) -> None:
+    """`GibbsSweep`, or `JointSweep`."""
+    s, squares, (slab, included, _, _, genetic, _) = chain.scalars, moments.squares, chain
+    s.visits += 1
+    joint = (wanted.pi or wanted.scaling) and (s.visits > PLAIN_SWEEPS or not wanted.tuning)
+    pi, factor, log_ratio = _propose(chain, wanted, rng) if joint else (s.pi, 1.0, 0.0)
+    mixture, residuals = Mixture(pi, _slab_variances(chain, factor)), _residuals(records, chain)[0]
+    normals, thresholds = _random_numbers(squares, s.noise, mixture, rng)
+    new, change, rhs = gibbs_sweep(
+        design, moments, weights, residuals, s.noise, Effects(slab, included), mixture.variances,
+        normals, thresholds, scan_direction(rng),
+    )  # fmt: skip
+    if joint:
+        old = Mixture(s.pi, _slab_variances(chain, 1.0))
+        log_ratio += log_evidence_ratio(rhs, squares, s.noise, old, pi, factor)
+        accepted = -rng.standard_exponential() < log_ratio
+        s.stride = next_stride(s.stride, accepted, wanted.tuning / math.sqrt(s.visits))
+        if not accepted:
+            return
+        s.pi = pi
+        _scale_variances(chain, wanted, factor)
+    for j in range(len(slab)):
+        slab[j], included[j] = new.slab[j], new.included[j]
+    for i in range(len(genetic)):
+        genetic[i] += change[i]
+    s.drift += 1.0
+
+
+@jit
+def _rescale(records: Records, chain: Chain, wanted: Wanted, rng: np.random.Generator) -> None:
+    """`Rescale`."""
+    residuals, genetic, squares, cross = _residuals(records, chain)[0], chain.genetic, 0.0, 0.0
+    for i in range(len(genetic)):
+        squares += records.weights[i] * genetic[i] ** 2
+        cross += genetic[i] * residuals[i]
+    c, threshold = propose_factor(squares, cross, chain.scalars.noise, rng)
+    if _log_scaling_ratio(chain, wanted, c * c) > threshold:
+        _multiply(chain.slab, c)
+        _multiply(genetic, c)
+        _scale_variances(chain, wanted, c * c)
+        chain.scalars.drift *= abs(c)
+
+
+@jit
+def _refresh(design: Design, chain: Chain) -> None:
+    effects = np.empty(len(chain.slab))
+    for j in range(len(effects)):
+        effects[j] = chain.slab[j] * chain.included[j]
+    for i, value in enumerate(product(design, effects)):
+        chain.genetic[i] = value
+    chain.scalars.drift = 0.0
+
+
+@jit
+def _common_variance(chain: Chain, wanted: Wanted, rng: np.random.Generator) -> None:
+    """`MarkerVariance`, when the markers share one."""
+    (slab, included, variances, mixing, _, s), squares, count = chain, 0.0, 0
+    for j in range(len(slab)):
+        used = included[j] or not wanted.included_only
+        squares, count = squares + used * slab[j] ** 2 / mixing[j], count + used
+    new = (squares + s.df * s.scale) / draw_chi_squared(s.df + count, rng)
+    if wanted.included_only:
+        stretch = math.sqrt(new / variances[0])
+        for j in range(len(slab)):
+            slab[j] *= 1.0 if included[j] else stretch
+    variances[0] = new
+
+
+@hot
+def _draw_divisors(
+    df: float, included: Indicators, all_in_use: bool, rng: np.random.Generator, into: Floats
+) -> None:
+    for j in range(len(into)):
+        into[j] = draw_chi_squared(df + (included[j] or all_in_use), rng)
+
+
+@hot
+def _mixing_variances(slab: Floats, rate: float, rng: np.random.Generator, into: Floats) -> None:
+    for j in range(len(into)):
+        into[j] = draw_mixing_variance(abs(slab[j]) * rate, rng)
+
+
+@jit
+def _locus_variances(chain: Chain, wanted: Wanted, rng: np.random.Generator) -> None:
+    """`MarkerVariance`, when each locus has its own."""
+    slab, included, variances, _, _, s = chain
+    prior_squares, divisors = s.df * s.scale, np.empty(len(slab))
+    _draw_divisors(s.df, included, not wanted.included_only, rng, divisors)
+    for j in range(len(slab)):
+        in_use = included[j] or not wanted.included_only
+        new = (in_use * slab[j] ** 2 + prior_squares) / divisors[j]
+        if wanted.included_only:
+            slab[j] *= 1.0 if in_use else math.sqrt(new / variances[j])
+        variances[j] = new
+
+
+@jit
+def _hyperparameters(chain: Chain, wanted: Wanted, rng: np.random.Generator) -> None:
+    """`MixingVariances`, `MarkerVariance`, `MarkerScale` and `Pi`."""
+    slab, included, variances, mixing, _, s = chain
+    if wanted.mixing:
+        _mixing_variances(slab, math.sqrt(2.0 / variances[0]), rng, mixing)
+    if wanted.variance and wanted.per_locus:
+        _locus_variances(chain, wanted, rng)
+    elif wanted.variance:
+        _common_variance(chain, wanted, rng)
+    if wanted.scale:
+        s.scale = draw_scale(variances, s.df, s.shape, s.rate, rng)
+    if wanted.pi:
+        s.pi = draw_pi(int(included.sum()), len(included), s.alpha, s.beta, rng)
+
+
+@jit
+def _likelihood(records: Records, chain: Chain, wanted: Wanted, rng: np.random.Generator) -> None:
+    """`Intercept` and `ResidualVariance`."""
+    s = chain.scalars
+    if wanted.intercept:
+        weight = records.weights.sum()
+        total = _residuals(records, chain)[0].sum() + weight * s.intercept
+        s.intercept = draw_location(total / s.noise, weight / s.noise, s.mean, s.precision, rng)
+    if wanted.noise:
+        squares = _residuals(records, chain)[1] + s.noise_df * s.noise_scale
+        s.noise = squares / draw_chi_squared(s.noise_df + s.n_records, rng)
+
+
+@jit
+def iterate(
+    design: Design,
+    moments: Moments,
+    weights: Singles | None,
+    records: Records,
+    chain: Chain,
+    wanted: Wanted,
+    count: int,
+    rng: np.random.Generator,
+) -> None:
+    """Advance the chain by `count` iterations."""
+    for _ in range(count):
+        _sweep(design, moments, weights, records, chain, wanted, rng)
+        if wanted.scaling:
+            _rescale(records, chain, wanted, rng)
+        if not chain.scalars.drift < MAX_DRIFT:
+            _refresh(design, chain)
+        _hyperparameters(chain, wanted, rng)
+        _likelihood(records, chain, wanted, rng)

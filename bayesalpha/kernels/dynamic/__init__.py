@@ -1,0 +1,1 @@
+"""QTL for traits that change over time (Min et al. 2011)."""

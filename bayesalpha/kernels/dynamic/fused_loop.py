@@ -1,0 +1,156 @@
+"""One whole iteration of the dynamic QTL sampler (Min et al. 2011), and a loop over those.
+
+An iteration takes a fraction of a millisecond, so the loop is compiled too.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesalpha.kernels.dynamic.curves import (
+    Curves,
+    Reduced,
+    by_group,
+    reduce,
+    residual_squares,
+    scores,
+)
+from bayesalpha.kernels.dynamic.effects import (
+    Architecture,
+    genetic_coefficients,
+    log_priors,
+    start_fit,
+    swap_effect,
+    sweep_effects,
+)
+from bayesalpha.kernels.dynamic.positions import Genome, move_with_effects, move_with_genotypes
+from bayesalpha.kernels.jit import Floats, Indicators, Indices, jit
+from bayesalpha.kernels.numerics.small_matrices import bartlett, cross, draw_normal
+
+_SWAP_SHARE = 0.2
+
+
+class Unknowns(NamedTuple):
+    """The rest of the state, changed in place. `genotypes` is empty unless they are sampled."""
+
+    loci: Indices
+    genotypes: Indicators
+    mean: Floats
+    deviations: Floats
+    factor: Floats  # Of the covariance of the deviations.
+    noise: Floats  # The residual variance, as one element.
+
+
+class Priors(NamedTuple):
+    """The priors, and which of the unknowns to update."""
+
+    log_odds: Floats
+    mean: Floats
+    mean_precision: Floats
+    df: float
+    scale: Floats
+    noise_df: float
+    noise_scale: float
+    updates: tuple[bool, bool, bool, bool]  # The QTL, the mean, the covariance, the noise.
+
+
+@jit
+def _draw_mean(
+    data: Curves,
+    reduced: Reduced,
+    own: Floats,
+    state: Unknowns,
+    priors: Priors,
+    rng: np.random.Generator,
+) -> None:
+    """Draw the mean curve, with its prior, and take the change out of the scores `own`."""
+    lhs, rhs = np.diag(priors.mean_precision), priors.mean_precision * (priors.mean - state.mean)
+    for group, count in enumerate(np.bincount(data.groups)):
+        lhs += count * reduced.precisions[group]
+    change = draw_normal(lhs, rhs + own.sum(axis=0), rng.standard_normal(len(rhs)))
+    own -= by_group(reduced.precisions, data.groups, np.ones((len(own), 1)) * change)
+    state.mean[:] += change
+
+
+@jit
+def _update_qtl(
+    data: Curves,
+    genome: Genome,
+    reduced: Reduced,
+    qtl: Architecture,
+    state: Unknowns,
+    priors: Priors,
+    tuned: bool,
+    rng: np.random.Generator,
+) -> None:
+    """Update the mean and the QTL with the deviations integrated out, and then redraw those."""
+    own = scores(data, reduced, state.mean + genetic_coefficients(qtl))
+    if priors.updates[1]:
+        _draw_mean(data, reduced, own, state, priors, rng)
+    fit = start_fit(data.groups, reduced.precisions, own)
+    sweep_effects(qtl, fit, priors.log_odds, rng)
+    if tuned and rng.random() < _SWAP_SHARE:
+        swap_effect(qtl, fit, priors.log_odds, rng)
+    if state.genotypes.size:
+        move_with_genotypes(genome, qtl, fit, state.loci, state.genotypes, tuned, rng)
+    else:
+        move_with_effects(genome, qtl, fit, state.loci, tuned, rng)
+    spread = by_group(reduced.roots, data.groups, rng.standard_normal(own.shape))
+    np.add(fit.scores.T @ (state.factor @ state.factor.T), spread, state.deviations)
+
+
+@jit
+def _update_variances(
+    data: Curves,
+    reduced: Reduced,
+    qtl: Architecture,
+    state: Unknowns,
+    priors: Priors,
+    corrected: bool,
+    rng: np.random.Generator,
+) -> Reduced:
+    """Propose each variance from the paper's conditional, and accept on the prior of the effects.
+
+    That prior depends on both variances, which the printed conditionals overlook.
+    """
+    size, deviations = len(state.mean), state.deviations
+    current = log_priors(qtl, start_fit(data.groups, reduced.precisions, deviations[:0]))
+    for which in (2, 3):
+        if not priors.updates[which]:
+            continue
+        factor, noise = state.factor.copy(), state.noise[0]
+        if which == 2:
+            chi_squares, scale = np.empty((1, size)), priors.scale + cross(deviations, deviations)
+            for k in range(size):
+                chi_squares[0, k] = rng.chisquare(priors.df + len(deviations) - (size - 1 - k))
+            normals = rng.standard_normal((1, size * size))
+            factor = bartlett(scale.reshape(1, size, size), chi_squares, normals)[0]
+        else:
+            squares = residual_squares(data, state.mean + genetic_coefficients(qtl) + deviations)
+            noise = squares + priors.noise_df * priors.noise_scale
+            noise /= rng.chisquare(priors.noise_df + data.n_records)
+        proposed = reduce(data.grams, factor, noise)
+        new = log_priors(qtl, start_fit(data.groups, proposed.precisions, deviations[:0]))
+        if not corrected or -rng.standard_exponential() < new - current:
+            state.factor[:], state.noise[0], reduced, current = factor, noise, proposed, new
+    return reduced
+
+
+@jit
+def iterate(
+    data: Curves,
+    genome: Genome,
+    qtl: Architecture,
+    state: Unknowns,
+    priors: Priors,
+    count: int,
+    uncorrected: int,
+    tuned: bool,
+    rng: np.random.Generator,
+) -> None:
+    """Run `count` iterations in place. The first `uncorrected` accept every proposed variance."""
+    reduced = reduce(data.grams, state.factor, state.noise[0])
+    for number in range(count):
+        if priors.updates[0]:
+            _update_qtl(data, genome, reduced, qtl, state, priors, tuned, rng)
+        reduced = _update_variances(data, reduced, qtl, state, priors, number >= uncorrected, rng)

@@ -1,0 +1,188 @@
+"""Metropolis-Hastings moves of the QTL along the genome, and draws of their genotypes."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesalpha.kernels.dynamic.effects import (
+    Architecture,
+    Fit,
+    draw_and_add,
+    log_bayes_factor,
+    log_prior,
+    shift,
+)
+from bayesalpha.kernels.jit import Floats, Indicators, Indices, hot, jit
+
+_JUMP_SHARE = 0.2
+_REACHES = (2, 12)  # In loci: the longest local moves.
+
+
+class Genome(NamedTuple):
+    """What each locus offers. `covariates` and `weights` are loci by contrasts by individuals."""
+
+    following: Indices
+    covariates: Floats
+    weights: Floats
+    probabilities: Floats  # Loci by individuals by genotypes.
+    contrasts: Floats  # Genotypes by contrasts.
+
+
+@hot
+def _propose(genome: Genome, loci: Indices, slot: int, jump: bool, rng: np.random.Generator) -> int:
+    """Return a symmetric proposal, or the slot's own locus if the proposal is not allowed."""
+    n_loci = len(genome.following)
+    if jump:
+        locus = int(rng.random() * n_loci)
+    else:
+        distance = 1 + int(rng.random() * _REACHES[int(rng.random() * 2)])
+        locus = loci[slot] + (distance if rng.random() < 0.5 else -distance)
+    if not 0 <= locus < n_loci:
+        return loci[slot]
+    for other in range(len(loci)):
+        if other != slot and max(locus, loci[other]) < genome.following[min(locus, loci[other])]:
+            return loci[slot]
+    return locus
+
+
+@hot
+def _place(genome: Genome, qtl: Architecture, slot: int, locus: int) -> None:
+    for a in range(qtl.weights.shape[1]):
+        for i in range(qtl.weights.shape[2]):
+            qtl.covariates[slot, a, i] = genome.covariates[locus, a, i]
+            qtl.weights[slot, a, i] = genome.weights[locus, a, i]
+
+
+@jit
+def _effects_of(qtl: Architecture, slot: int) -> Indices:
+    found, count = np.empty(len(qtl.included), np.int64), 0
+    for e in range(len(found)):
+        if qtl.included[e] and slot in (qtl.members[e, 0], qtl.members[e, 2]):
+            found[count], count = e, count + 1
+    return found[:count]
+
+
+@jit
+def move_with_effects(
+    genome: Genome,
+    qtl: Architecture,
+    fit: Fit,
+    loci: Indices,
+    jumps: bool,
+    rng: np.random.Generator,
+) -> None:
+    """Move each slot, under expected genotypes, and redraw its effects one after another.
+
+    The acceptance ratio is the product of their Bayes factors at the new locus over that at the
+    old, each given the effects before it. A slot without effects goes anywhere.
+    """
+    for slot in range(len(loci)):
+        effects = _effects_of(qtl, slot)
+        jump = len(effects) == 0 or (jumps and rng.random() < _JUMP_SHARE)
+        locus = _propose(genome, loci, slot, jump, rng)
+        if locus == loci[slot]:
+            continue
+        if len(effects) == 0:
+            loci[slot] = locus
+            _place(genome, qtl, slot, locus)
+            continue
+        scores, slab, log_ratio = fit.scores.copy(), qtl.slab[effects], 0.0
+        for e in effects[::-1]:
+            shift(qtl, fit, e, -1.0)
+            log_ratio -= log_bayes_factor(qtl, fit, e)
+        _place(genome, qtl, slot, locus)
+        for e in effects:
+            log_ratio += log_bayes_factor(qtl, fit, e)
+            draw_and_add(qtl, fit, e, rng)
+        if -rng.standard_exponential() < log_ratio:
+            loci[slot] = locus
+        else:
+            _place(genome, qtl, slot, loci[slot])
+            np.multiply(scores, 1.0, fit.scores)  # Numba assigns to a slice much more slowly.
+            qtl.slab[effects] = slab
+
+
+@jit
+def _genotype_likelihoods(
+    genome: Genome, qtl: Architecture, fit: Fit, slot: int, effects: Indices
+) -> Floats:
+    """Return each individual's likelihood of each genotype. The effects must be out of the fit."""
+    size, result = len(fit.rhs), np.ones(genome.probabilities.shape[1:])
+    change = np.empty(size)
+    for i in range(len(result) if len(effects) else 0):
+        top = -np.inf
+        for genotype in range(result.shape[1]):
+            change[:] = 0.0
+            for e in effects:
+                s, a, t, b = qtl.members[e]
+                own, other = (
+                    (a, qtl.covariates[t, b, i]) if s == slot else (b, qtl.covariates[s, a, i])
+                )
+                for k in range(size):
+                    change[k] += genome.contrasts[genotype, own] * other * qtl.slab[e, k]
+            total = 0.0
+            for k in range(size):
+                total += change[k] * fit.scores[k, i]
+                for row in range(size):
+                    total -= 0.5 * change[k] * fit.precisions[fit.groups[i], k, row] * change[row]
+            result[i, genotype], top = total, max(top, total)
+        for genotype in range(result.shape[1]):
+            result[i, genotype] = math.exp(result[i, genotype] - top)
+    return result
+
+
+@jit
+def _log_density_at(
+    genome: Genome,
+    qtl: Architecture,
+    fit: Fit,
+    slot: int,
+    locus: int,
+    effects: Indices,
+    likelihoods: Floats,
+) -> float:
+    _place(genome, qtl, slot, locus)
+    total = np.log((genome.probabilities[locus] * likelihoods).sum(axis=1)).sum()
+    for e in effects:
+        total += log_prior(qtl, fit, e)
+    return total
+
+
+@jit
+def move_with_genotypes(
+    genome: Genome,
+    qtl: Architecture,
+    fit: Fit,
+    loci: Indices,
+    genotypes: Indicators,
+    jumps: bool,
+    rng: np.random.Generator,
+) -> None:
+    """Move each slot with its genotypes summed out, and then draw those given the phenotypes."""
+    for slot in range(len(loci)):
+        effects = _effects_of(qtl, slot)
+        for e in effects:
+            shift(qtl, fit, e, -1.0)
+        likelihoods = _genotype_likelihoods(genome, qtl, fit, slot, effects)
+        jump = len(effects) == 0 or (jumps and rng.random() < _JUMP_SHARE)
+        locus, log_ratio = _propose(genome, loci, slot, jump, rng), 0.0
+        if len(effects):
+            log_ratio = _log_density_at(genome, qtl, fit, slot, locus, effects, likelihoods)
+            log_ratio -= _log_density_at(genome, qtl, fit, slot, loci[slot], effects, likelihoods)
+        if -rng.standard_exponential() < log_ratio:
+            loci[slot] = locus
+        _place(genome, qtl, slot, loci[slot])
+        chances = genome.probabilities[loci[slot]] * likelihoods
+        for i in range(len(chances)):
+            genotype, total = 0, 0.0
+            for g in range(chances.shape[1]):
+                total += chances[i, g]
+            target = rng.random() * total
+            while genotype + 1 < chances.shape[1] and target >= chances[i, genotype]:
+                genotype, target = genotype + 1, target - chances[i, genotype]
+            genotypes[slot, i] = genotype
+            for a in range(genome.contrasts.shape[1]):
+                qtl.covariates[slot, a, i] = genome.contrasts[genotype, a]
+        for e in effects:
+            shift(qtl, fit, e, 1.0)

@@ -1,0 +1,1 @@
+"""The genotypes as the sweeps store and read them, and how they reach the records."""

@@ -1,0 +1,1 @@
+"""Marker effects that are correlated along chromosomes (Gianola et al. 2003)."""

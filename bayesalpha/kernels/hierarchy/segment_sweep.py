@@ -1,0 +1,117 @@
+"""Gibbs sampling of correlated marker effects, a block of neighbours at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesalpha.kernels.genotypes.matrix import (
+    Design,
+    add_columns,
+    centred_dot,
+    columns,
+    padded,
+    padded_width,
+)
+from bayesalpha.kernels.genotypes.simd_loops import row_dot
+from bayesalpha.kernels.jit import Floats, Indices, jit
+from bayesalpha.kernels.numerics.small_matrices import draw_from_precision
+
+
+class Blocks(NamedTuple):
+    """Where each block of markers begins and the last ends, and the chromosome of each."""
+
+    starts: Indices
+    chromosomes: Indices
+
+    @classmethod
+    def of(cls, chromosome_starts: Indices, most: int) -> "Blocks":
+        """Return nearly equal blocks of at `most` markers, each on one chromosome."""
+        sizes = np.diff(chromosome_starts)
+        counts = -(-sizes // most)
+        parts = zip(chromosome_starts, sizes, counts, strict=False)
+        starts = [first + np.arange(count) * size // count for first, size, count in parts]
+        return cls(
+            np.concatenate([*starts, chromosome_starts[-1:]]), np.arange(len(sizes)).repeat(counts)
+        )
+
+
+def block_grams(design: Design, weights: Floats, blocks: Blocks) -> Floats:
+    """Return each marker's row of X'WX within its block."""
+    grams = np.zeros((blocks.starts[-1], np.diff(blocks.starts).max()))
+    for start, stop in zip(blocks.starts.tolist(), blocks.starts[1:].tolist(), strict=False):
+        block = columns(design, start, stop)
+        grams[start:stop, : stop - start] = block * weights @ block.T
+    return grams
+
+
+@jit
+def precision_band(coefficients: Floats, places: Indices, variances: Floats) -> Floats:
+    """Return the band of V^-1, whose [j, k] is the entry of markers j and j - k.
+
+    `coefficients` are those of L, and `places` count the markers from their chromosome's start.
+    """
+    band = np.zeros(coefficients.shape)
+    for j in range(len(band)):
+        width = min(places[j] + 1, band.shape[1])
+        for a in range(width):
+            scaled = coefficients[j, a] / variances[j]
+            for b in range(a, width):
+                band[j - a, b - a] += scaled * coefficients[j, b]
+    return band
+
+
+@jit
+def sweep_blocks(
+    design: Design,
+    weights: Floats,
+    blocks: Blocks,
+    grams: Floats,
+    band: Floats,
+    old: Floats,
+    residuals: Floats,
+    noise: float,
+    normals: Floats,
+) -> tuple[Floats, Floats]:
+    """Draw one family's deviations v (Gianola et al. 2003, equation 56), block by block.
+
+    A block changes by N(C^-1 b, C^-1), where C is its part of X'WX / noise + V^-1, and b its part
+    of X'We / noise - V^-1 v. `residuals` is We. Returns the new v, and the change in each
+    chromosome's genetic values.
+    """
+    new, working, count = old.copy(), padded(residuals, np.float64), design.n_individuals
+    changes, moved = np.zeros((blocks.chromosomes[-1] + 1, count)), np.empty(len(working))
+    most, reach = grams.shape[1], band.shape[1]
+    lhs, rhs = np.empty((most, most)), np.empty(most)
+    for block, chromosome in enumerate(blocks.chromosomes):
+        start, total = blocks.starts[block], working.sum()
+        size = blocks.starts[block + 1] - start
+        for a in range(size):
+            j = start + a
+            dot = row_dot(design.dosages, working, j, j + 4)
+            rhs[a] = centred_dot(design, j, dot, working, total) / noise
+            for k in range(min(reach, j + 1)):
+                rhs[a] -= band[j, k] * new[j - k]
+            for k in range(1, min(reach, len(new) - j)):
+                rhs[a] -= band[j + k, k] * new[j + k]
+            for b in range(a + 1):
+                lhs[a, b] = grams[j, b] / noise
+            for k in range(min(reach, a + 1)):
+                lhs[a, a - k] += band[j, k]
+        draw_from_precision(lhs, rhs, normals[start:], size)
+        moved[:] = 0.0
+        add_columns(design, start, rhs[:size], None, moved)
+        for a in range(size):
+            new[start + a] += rhs[a]
+        for i in range(count):
+            working[i] -= weights[i] * moved[i]
+            changes[chromosome, i] += moved[i]
+    return new, changes
+
+
+@jit
+def chromosome_values(design: Design, starts: Indices, effects: Floats) -> Floats:
+    """Return the genetic values that each chromosome gives, in a row."""
+    values = np.zeros((len(starts) - 1, padded_width(design.n_individuals)))
+    for c in range(len(values)):
+        add_columns(design, starts[c], effects[starts[c] : starts[c + 1]], None, values[c])
+    return values[:, : design.n_individuals]

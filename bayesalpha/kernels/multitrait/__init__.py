@@ -1,0 +1,1 @@
+"""The multi-trait mixtures (Cheng et al. 2017)."""

@@ -1,0 +1,1 @@
+"""Normal effects that can be integrated out: ridge, pedigrees, BLUP and LOO."""

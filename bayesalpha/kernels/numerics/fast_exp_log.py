@@ -1,0 +1,35 @@
+"""Exponentials and logarithms for long loops, where the C library's would cost the most."""
+
+import math
+
+import numpy as np
+
+from bayesalpha.kernels.jit import Floats, jit
+
+_LOG_2 = math.log(2.0)
+_TAYLOR = tuple(1.0 / math.factorial(k) for k in range(11, -1, -1))
+
+
+@jit
+def exp_negative(x: float) -> float:
+    """Return exp(-x) for x >= 0, to 13 digits. Past x = 700 it returns exp(-700).
+
+    Unlike the C library's exponential, LLVM can vectorise it.
+    """
+    x = min(x, 700.0)
+    halvings = np.int32(x / _LOG_2 + 0.5)
+    rest, series = halvings * _LOG_2 - x, 0.0
+    for coefficient in _TAYLOR:
+        series = series * rest + coefficient
+    return series * np.int64((1023 - halvings) << 52).view(np.float64)
+
+
+@jit
+def log_product(values: Floats) -> float:
+    """Return the sum of the logarithms of positive values, with one logarithm for many."""
+    total, running = 0.0, 1.0
+    for value in values:
+        running *= value
+        if not 1e-50 < running < 1e50:
+            total, running = total + np.log(running), 1.0
+    return total + np.log(running)

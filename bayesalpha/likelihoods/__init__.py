@@ -1,0 +1,1 @@
+"""How the records depend on the linear predictor, for `likelihood=`."""

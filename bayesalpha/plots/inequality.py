@@ -1,0 +1,48 @@
+"""The Lorenz curve."""
+
+from typing import Any
+
+from bayesalpha.analysis import inequality
+from bayesalpha.plots.style import COLOURS, STYLES, axes, legend, plain
+from bayesalpha.pymc_internals.versions import Fit
+
+
+def lorenz(
+    idata: Fit, genotypes: Any = None, *, label: str | None = None, ax: Any = None, **options: Any
+) -> Any:
+    """Draw `ba.lorenz` with its band, and a curve for each trait.
+
+    To compare fits, draw them on the same `ax` and give each a `label`.
+
+    Parameters
+    ----------
+    idata : fit
+    genotypes : Genotypes, optional
+        Without them the curve is over markers.
+    label : str, optional
+    ax : Axes, optional
+    **options
+        As in `ba.lorenz`.
+
+    Examples
+    --------
+    >>> ax = ba.plots.lorenz(ridge_idata, label="ridge")  # doctest: +SKIP
+    >>> ba.plots.lorenz(cpi_idata, label="BayesCpi", ax=ax)  # doctest: +SKIP
+    """
+    table, ax = inequality.lorenz(idata, genotypes, **options), axes(ax, 4.8, 4.5)
+    if not ax.lines:
+        ax.plot([0, 1], [0, 1], color="0.5", linewidth=0.8, label="equal contributions")
+    traits = table.groupby("trait", sort=False) if table.index.nlevels > 1 else [(None, table)]
+    for trait, curve in traits:
+        shares, number = curve.index.get_level_values("share"), len(ax.lines) - 1
+        colour, style = COLOURS[number % len(COLOURS)], STYLES[number % len(STYLES)]
+        name = ", ".join(plain(part) for part in (label, trait) if part is not None)
+        ax.fill_between(
+            shares, curve["lower"], curve["upper"], color=colour, alpha=0.25, linewidth=0
+        )
+        ax.plot(shares, curve["mean"], style, color=colour, label=name or "posterior mean")
+    over = options.get("over") or ("markers" if genotypes is None else "genotypes")
+    ax.set(xlim=(0, 1), ylim=(0, 1), aspect="equal", xlabel=f"cumulative share of {over}")
+    ax.set_ylabel("cumulative share of marked genetic variability")
+    legend(ax, ax.lines, loc="upper left")
+    return ax

@@ -1,0 +1,139 @@
+"""Random-mating populations with a map, linkage disequilibrium and one additive trait."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayesalpha.data.genotypes import Genotypes
+from bayesalpha.kernels.jit import Floats
+
+
+@dataclass(frozen=True, repr=False)
+class Population:
+    """A simulated population.
+
+    Attributes
+    ----------
+    genotypes : Genotypes
+        Dosages coded 0, 1 and 2, with a map in centimorgans. The QTL are among the markers.
+    phenotypes : Series
+        One record for each individual.
+    genetic_values : Series
+        The true genetic values, with mean zero.
+    effects : Series
+        The true effect of each marker, which is zero except at the QTL.
+    """
+
+    genotypes: Genotypes
+    phenotypes: pd.Series
+    genetic_values: pd.Series
+    effects: pd.Series
+
+    def __repr__(self) -> str:
+        return f"<Population: {self.genotypes!r}, {np.count_nonzero(self.effects)} QTL>"
+
+
+def _mosaics(
+    frequencies: Floats, switches: Floats, size: int, n_founders: int, rng: np.random.Generator
+) -> NDArray[np.int8]:
+    """Return dosages from haplotypes that switch founder before marker j at rate switches[j]."""
+    calls = np.empty((len(frequencies), size), np.int8)
+    origins = np.zeros(2 * size, int)
+    for j, (frequency, switch) in enumerate(zip(frequencies, switches, strict=True)):
+        moved = rng.random(2 * size) < switch
+        origins[moved] = rng.integers(n_founders, size=moved.sum())
+        carriers = np.clip(round(frequency * n_founders), 1, n_founders - 1)
+        alleles = (rng.permutation(n_founders) < carriers).astype(np.int8)[origins]
+        calls[j] = alleles[:size] + alleles[size:]
+    return calls
+
+
+def _names(prefix: str, count: int) -> list[str]:
+    return [f"{prefix}{number:0{len(str(count))}}" for number in range(1, count + 1)]
+
+
+def population(
+    n_individuals: int = 500,
+    n_markers: int = 1000,
+    n_qtl: int = 20,
+    *,
+    heritability: float = 0.5,
+    n_chromosomes: int = 5,
+    chromosome_length: float = 100.0,
+    n_founders: int | None = 16,
+    generations: float = 10.0,
+    min_maf: float = 0.05,
+    random_seed: int | np.random.Generator | None = None,
+) -> Population:
+    """Simulate genotypes and a trait with normal QTL effects and a variance of about one.
+
+    Each haplotype is a mosaic of a few founder haplotypes, as after some generations of random
+    mating. Markers that are close together are then in linkage disequilibrium.
+
+    Parameters
+    ----------
+    n_individuals, n_markers, n_qtl : int, default 500, 1000 and 20
+        The QTL are chosen at random among the markers.
+    heritability : float, default 0.5
+        The variance of the genetic values. The residual variance is one minus this.
+    n_chromosomes : int, default 5
+    chromosome_length : float, default 100
+        In centimorgans. Markers are evenly spaced.
+    n_founders : int or None, default 16
+        The number of founder haplotypes: fewer give stronger disequilibrium. None gives
+        independent loci.
+    generations : float, default 10
+        Generations since the founders. Disequilibrium fades over 100 / generations centimorgans.
+    min_maf : float, default 0.05
+        Founder allele frequencies are uniform between this and one minus this.
+    random_seed : int or Generator, optional
+
+    Examples
+    --------
+    >>> import bayesalpha as ba
+    >>> ba.simulate.population(200, 500, n_qtl=10, random_seed=1).genotypes
+    <Genotypes: 200 individuals x 500 markers on 5 chromosomes>
+    """
+    for name, value, valid, rule in (
+        ("n_individuals", n_individuals, n_individuals >= 2, "at least 2"),
+        ("n_qtl", n_qtl, 1 <= n_qtl <= n_markers, f"from 1 to n_markers ({n_markers})"),
+        ("n_chromosomes", n_chromosomes, 1 <= n_chromosomes <= n_markers, "from 1 to n_markers"),
+        ("heritability", heritability, 0 <= heritability <= 1, "between 0 and 1"),
+        ("chromosome_length", chromosome_length, chromosome_length > 0, "positive"),
+        ("n_founders", n_founders, n_founders is None or n_founders >= 2, "at least 2, or None"),
+        ("generations", generations, generations >= 0, "zero or more"),
+        ("min_maf", min_maf, 0 <= min_maf <= 0.5, "between 0 and 0.5"),
+    ):
+        if not valid:
+            raise ValueError(f"{name} must be {rule}, not {value}.")
+    rng = np.random.default_rng(random_seed)
+    sizes = [len(part) for part in np.array_split(np.arange(n_markers), n_chromosomes)]
+    chromosomes = np.repeat(np.arange(1, n_chromosomes + 1), sizes)
+    positions = np.concatenate([np.linspace(0.0, chromosome_length, size) for size in sizes])
+    frequencies = rng.uniform(min_maf, 1.0 - min_maf, n_markers)
+    if n_founders is None:
+        calls = np.array([rng.binomial(2, f, n_individuals).astype(np.int8) for f in frequencies])
+    else:
+        switches = -np.expm1(-generations * np.abs(np.diff(positions, prepend=0.0)) / 100.0)
+        switches[np.diff(chromosomes, prepend=0) > 0] = 1.0
+        calls = _mosaics(frequencies, switches, n_individuals, n_founders, rng)
+
+    qtl, effects = rng.choice(n_markers, n_qtl, replace=False), np.zeros(n_markers)
+    effects[qtl] = rng.standard_normal(n_qtl)
+    values = np.sum([effects[j] * calls[j] for j in qtl], axis=0)
+    if np.ptp(values) == 0.0:
+        raise ValueError("No QTL varies in this population. Simulate more individuals or QTL.")
+    factor = np.sqrt(heritability) / values.std()
+    values = factor * (values - values.mean())
+    phenotypes = values + np.sqrt(1.0 - heritability) * rng.standard_normal(n_individuals)
+
+    genotypes = Genotypes._from_calls(calls, _names("id", n_individuals), _names("m", n_markers))
+    table = pd.DataFrame({"chromosome": chromosomes, "position": positions}, genotypes.markers)
+    return Population(
+        genotypes=Genotypes(genotypes, table),
+        phenotypes=pd.Series(phenotypes, genotypes.ids, name="phenotype"),
+        genetic_values=pd.Series(values, genotypes.ids, name="genetic_value"),
+        effects=pd.Series(factor * effects, genotypes.markers, name="effect"),
+    )

@@ -1,0 +1,146 @@
+"""The steps of a plain single-trait model, run together in one compiled loop."""
+
+from collections.abc import Sequence
+from typing import Any, cast
+
+import numpy as np
+
+from bayesalpha.kernels.alphabet.fused_loop import SCALARS, Chain, Records, Wanted, iterate
+from bayesalpha.kernels.alphabet.gibbs_sweep import Effects
+from bayesalpha.kernels.alphabet.joint_proposals import FIRST_STRIDE, scan_direction
+from bayesalpha.kernels.conjugate import inner
+from bayesalpha.step_methods.alphabet.hyperparameters import (
+    Intercept,
+    MarkerScale,
+    MarkerVariance,
+    MixingVariances,
+    Pi,
+    ResidualVariance,
+)
+from bayesalpha.step_methods.alphabet.joint_moves import JointSweep, Rescale
+from bayesalpha.step_methods.alphabet.sweeps import GibbsSweep
+from bayesalpha.step_methods.core.slots import Free, Point, Slot
+from bayesalpha.step_methods.core.update import Update
+from bayesalpha.step_methods.multitrait.hyperparameters import MarkerCovariance, ResidualCovariance
+from bayesalpha.step_methods.normal.collapsed_variances import InBasis
+
+_VARIANCE_UPDATES = MarkerVariance, ResidualVariance, MarkerCovariance, ResidualCovariance
+_FOLLOWING = {
+    Rescale, MixingVariances, MarkerVariance, MarkerScale, Pi, Intercept, ResidualVariance
+}  # fmt: skip
+
+
+class FusedSteps(Update):
+    """The same transitions as its `parts`, in the same order, without returning to Python."""
+
+    adapts = ("_stride", "_visits")
+
+    def __init__(self, parts: Sequence[Any]) -> None:
+        self.markers, scope = parts[0].markers, parts[0].scope
+        drawn = [scope.free(name) for part in parts for name in part.draws]
+        super().__init__(scope, drawn)
+        self.parts, self.sweeps_per_draw, self._drawn = parts, parts[0].sweeps_per_draw, drawn
+        own, slots = {type(part): part for part in parts}, self.markers.slots
+        variance = own.get(MarkerVariance)
+        self._wanted = Wanted(
+            intercept=Intercept in own,
+            noise=ResidualVariance in own,
+            variance=MarkerVariance in own,
+            mixing=MixingVariances in own,
+            scale=MarkerScale in own,
+            pi=Pi in own,
+            scaling=Rescale in own,
+            included_only=bool(variance and variance.included_only),
+            per_locus=bool(variance and not variance.variance.is_scalar),
+            tuning=True,
+        )
+        self._scalar_slots = {"intercept": scope.slot("intercept"), "noise": scope.noise}
+        self._scalar_slots |= {"pi": slots.pi, "scale": variance.scale if variance else Slot(0.0)}
+        self._fixed: Any = np.zeros(1, SCALARS)
+        self._fixed["df"] = variance.df if variance else 0.0
+        for kind, fields in {
+            Intercept: {"mean": "mean", "precision": "precision"},
+            ResidualVariance: {"noise_df": "df", "noise_scale": "scale"},
+            MarkerScale: {"shape": "shape", "rate": "rate"},
+            Pi: {"alpha": "alpha", "beta": "beta"},
+        }.items():
+            for field, name in fields.items() if kind in own else ():
+                self._fixed[field] = getattr(own[kind].prior, name)
+
+    def start_chain(self, rng: np.random.Generator) -> None:
+        super().start_chain(rng)
+        self._stride, self._visits = FIRST_STRIDE * scan_direction(rng), 0
+        self._y: Any = None
+
+    def _read_records(self, point: Point) -> None:
+        if (y := self.scope.y.get(point)) is not self._y:
+            markers = self.markers
+            means = markers.sum_by_individual(y) / np.where(markers.weights, markers.weights, 1.0)
+            within = self.scope.whiten(y - markers.incidence.spread(means))
+            self._fixed["n_records"], self._fixed["within"] = len(y), inner(within, within)
+            self._y, self._records = y, Records(markers.weights, means)
+
+    def _chain_at(self, point: Point) -> Chain:
+        markers, scalars = self.markers, self._fixed.copy()[0]
+        genetic, (slab, included) = markers.genetic_values(point), markers.effects(point)
+        for name, slot in self._scalar_slots.items():
+            scalars[name] = slot.get(point)
+        scalars["stride"], scalars["visits"] = self._stride, self._visits
+        scalars["drift"], mixing = markers.drift, markers.slots.mixing
+        return Chain(
+            slab.copy(),
+            included.copy(),
+            np.array(markers.slots.variance.get(point), float, ndmin=1),
+            np.ones(markers.count) if mixing is None else mixing.get(point).copy(),
+            genetic.copy(),
+            scalars,
+        )
+
+    def repeat(self, point: Point, count: int) -> Point:
+        self._read_records(point)
+        markers, slots, chain = self.markers, self.markers.slots, self._chain_at(point)
+        wanted, scalars = self._wanted._replace(tuning=self.tune), chain.scalars
+        design, moments, weights = markers.data
+        iterate(design, moments, weights, self._records, chain, wanted, count, self.rng)
+        self._stride, self._visits = float(scalars["stride"]), int(scalars["visits"])
+        effects = Effects(chain.slab, chain.included)
+        point = markers.put(point, effects, chain.genetic, scalars["drift"])
+        values: dict[Any, Any] = {slot: scalars[k] for k, slot in self._scalar_slots.items()}
+        values[slots.variance] = chain.variances if wanted.per_locus else chain.variances[0]
+        values[slots.mixing] = chain.mixing
+        for slot, value in values.items():
+            if slot in self._drawn:
+                point = cast(Free, slot).put(point, value)
+        return point
+
+    def update(self, point: Point) -> Point:
+        return self.repeat(point, 1)
+
+
+def _without_repeats(ridge: InBasis, others: list[Update]) -> list[Update]:
+    """Leave out the Gibbs updates of variances that are all but independent draws already."""
+    repeats = [step for step in others if isinstance(step, _VARIANCE_UPDATES)]
+    repeats = [step for step in repeats if set(step.draws) <= set(ridge.moves)]
+    ridge.draws += [name for step in repeats for name in step.draws]
+    return [ridge, *(step for step in others if step not in repeats)]
+
+
+def fuse(steps: list[Update]) -> list[Update]:
+    """Return a faster form of the steps of a model with one term, if there is one."""
+    if (
+        steps
+        and isinstance(steps[0], InBasis)
+        and steps[0].is_near_exact
+        and len(steps[0].scope.parts) == 2
+    ):
+        return _without_repeats(steps[0], steps[1:])
+    if not steps or type(steps[0]) not in (GibbsSweep, JointSweep):
+        return steps
+    sweep, kinds = cast(GibbsSweep, steps[0]), {type(step) for step in steps[1:]}
+    scope, markers = sweep.scope, sweep.markers
+    is_plain = len(scope.parts) == 2 and markers.incidence.slopes is None and kinds <= _FOLLOWING
+    # The loop knows only conjugate priors, which is to say those of the variables that it draws.
+    drawn = {name for step in steps for name in step.draws}
+    is_conjugate = drawn.issuperset(name for step in steps for name in step.moves)
+    is_whole = not sweep.holds_indicators and (MarkerVariance in kinds or MarkerScale not in kinds)
+    return [FusedSteps(steps)] if is_plain and is_conjugate and is_whole else steps

@@ -1,0 +1,124 @@
+"""Gibbs updates of the parameters that have conjugate priors."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesalpha.distributions.priors import BetaPrior, ChiSquaredPrior, GammaPrior, NormalPrior
+from bayesalpha.kernels import conjugate
+from bayesalpha.step_methods.core.chain_state import Scope
+from bayesalpha.step_methods.core.effect_state import Markers
+from bayesalpha.step_methods.core.slots import Free, Point, Slot
+from bayesalpha.step_methods.core.update import Update
+
+
+class Intercept(Update):
+    """Draws the intercept."""
+
+    description = "Gibbs (normal)"
+
+    def __init__(self, scope: Scope, intercept: Free, prior: NormalPrior) -> None:
+        super().__init__(scope, [intercept])
+        self._intercept, self.prior = intercept, prior
+
+    def update(self, point: Point) -> Point:
+        records = self.scope.residuals(point, without=self._intercept)
+        noise, prior = self.scope.noise.get(point), self.prior
+        likelihood = self.scope.weigh(records).sum() / noise, self.scope.total_weight(point) / noise
+        value = conjugate.draw_location(*likelihood, prior.mean, prior.precision, self.rng)
+        return self._intercept.put(point, value)
+
+
+class ResidualVariance(Update):
+    """Draws the residual variance."""
+
+    description = "Gibbs (scaled inverse chi-squared)"
+
+    def __init__(self, scope: Scope, noise: Free, prior: ChiSquaredPrior) -> None:
+        super().__init__(scope, [noise])
+        self._noise, self.prior = noise, prior
+
+    def update(self, point: Point) -> Point:
+        residuals, prior = self.scope.whiten(self.scope.residuals(point)), self.prior
+        squares, count = conjugate.inner(residuals, residuals), len(residuals)
+        value = conjugate.draw_variance(squares, count, prior.df, prior.scale, self.rng)
+        return self._noise.put(point, value)
+
+
+class MarkerVariance(Update):
+    """Draws the variance that the markers share, or that of each locus.
+
+    Given the `slab`, it uses the included effects alone, and then stretches the slabs of the
+    excluded markers to match: in units of their prior sd they are independent of everything.
+    """
+
+    def __init__(
+        self, markers: Markers, variance: Free, df: float, scale: Slot, slab: Free | None
+    ) -> None:
+        super().__init__(markers.scope, [variance], [] if slab is None else [slab])
+        self.markers, self.variance, self.df, self.scale = markers, variance, df, scale
+        self.included_only = slab is not None
+        each = "" if variance.is_scalar else " for each locus"
+        self.description = f"Gibbs (scaled inverse chi-squared){each}"
+
+    def update(self, point: Point) -> Point:
+        slab, included = self.markers.independent(point), self.markers.effects(point).included
+        mixing = self.markers.slots.mixing
+        squares = slab**2 if mixing is None else slab**2 / mixing.get(point)
+        count: Any = 1
+        if self.included_only:
+            squares, count = squares * included, included
+        if self.variance.is_scalar:
+            squares = squares.sum()
+            count = np.count_nonzero(included) if self.included_only else len(slab)
+        new = conjugate.draw_variance(squares, count, self.df, self.scale.get(point), self.rng)
+        if self.included_only:
+            stretch = np.sqrt(new / self.variance.get(point))
+            point = self.markers.put_latent(point, slab * (included + stretch * (1 - included)))
+        return self.variance.put(point, new)
+
+
+class MixingVariances(Update):
+    """Draws the LASSO's exponential mixing variances (Park and Casella 2008)."""
+
+    description = "Gibbs (inverse Gaussian) for each locus"
+
+    def __init__(self, markers: Markers, mixing: Free) -> None:
+        super().__init__(markers.scope, [mixing])
+        self._slots, self._mixing = markers.slots, mixing
+
+    def update(self, point: Point) -> Point:
+        slab, variance = self._slots.slab.get(point), self._slots.variance.get(point)
+        distances = np.abs(slab) * (2.0 / variance) ** 0.5
+        return self._mixing.put(point, conjugate.draw_mixing_variances(distances, self.rng))
+
+
+class MarkerScale(Update):
+    """Draws the scale of the prior of the marker variances."""
+
+    description = "Gibbs (gamma)"
+
+    def __init__(self, markers: Markers, scale: Free, df: float, prior: GammaPrior) -> None:
+        super().__init__(markers.scope, [scale])
+        self.variance, self.scale, self.df = markers.slots.variance, scale, df
+        self.prior = prior
+
+    def update(self, point: Point) -> Point:
+        variances, prior = np.asarray(self.variance.get(point)), self.prior
+        value = conjugate.draw_scale(variances, self.df, prior.shape, prior.rate, self.rng)
+        return self.scale.put(point, value)
+
+
+class Pi(Update):
+    """Draws pi, the probability of a zero effect."""
+
+    description = "Gibbs (beta)"
+
+    def __init__(self, markers: Markers, pi: Free, prior: BetaPrior) -> None:
+        super().__init__(markers.scope, [pi])
+        self.markers, self._pi, self.prior = markers, pi, prior
+
+    def update(self, point: Point) -> Point:
+        included, prior = self.markers.effects(point).included, self.prior
+        counts = int(np.count_nonzero(included)), len(included)
+        return self._pi.put(point, conjugate.draw_pi(*counts, prior.alpha, prior.beta, self.rng))

@@ -1,0 +1,107 @@
+"""Steps that visit the markers one at a time."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesalpha.kernels.alphabet.bayes_b_metropolis import metropolis_sweep
+from bayesalpha.kernels.alphabet.gibbs_sweep import (
+    Effects,
+    Mixture,
+    gibbs_sweep,
+    inclusion_thresholds,
+    indicator_sweep,
+)
+from bayesalpha.kernels.alphabet.joint_proposals import scan_direction
+from bayesalpha.kernels.jit import Floats
+from bayesalpha.step_methods.core.effect_state import Markers
+from bayesalpha.step_methods.core.slots import Free, Point, Slot
+from bayesalpha.step_methods.core.update import Update
+
+SWEEPS_PER_DRAW = 10
+
+
+class GibbsSweep(Update):
+    """Draws each effect, with its indicator if it has one, from its full conditional."""
+
+    description = "single-site Gibbs"
+    sweeps_per_draw = SWEEPS_PER_DRAW
+
+    def __init__(self, markers: Markers, draws: Sequence[Free], moves: Sequence[Free] = ()) -> None:
+        super().__init__(markers.scope, draws, moves)
+        self.markers, self._squares = markers, markers.squares
+        self.holds_indicators = markers.slots.included not in (None, *draws)
+        self._always = np.full(markers.count, -np.inf)
+
+    def _thresholds(self, noise: float, effects: Effects, mixture: Mixture) -> Floats:
+        if self.holds_indicators:
+            return np.where(effects.included, -np.inf, np.inf)
+        if mixture.pi == 0.0:
+            return self._always
+        uniforms = self.rng.random(self.markers.count)
+        return inclusion_thresholds(self._squares, noise, mixture, uniforms)
+
+    def sweep(self, point: Point, mixture: Mixture) -> tuple[Effects, Floats, Floats]:
+        """Return what `gibbs_sweep` does, scanning in a random direction."""
+        design, moments, weights, residuals, noise, old = self.markers.sweep_arguments(point)
+        normals, direction = (
+            self.rng.standard_normal(len(old.slab)),
+            scan_direction(self.rng),
+        )
+        draws = normals, self._thresholds(noise, old, mixture), direction
+        new, change, right_sides = gibbs_sweep(
+            design, moments, weights, residuals, noise, old, mixture.variances, *draws
+        )
+        if self.holds_indicators:
+            new = new._replace(included=old.included)
+        return new, change, right_sides
+
+    def update(self, point: Point) -> Point:
+        effects, change, _ = self.sweep(point, self.markers.mixture(point))
+        return self.markers.put_swept(point, effects, change)
+
+
+class IndicatorSweep(Update):
+    """Draws each indicator given its slab, when the slab belongs to another sampler."""
+
+    description = "single-site Gibbs, given the slab"
+
+    def __init__(self, markers: Markers, included: Free) -> None:
+        super().__init__(markers.scope, [included])
+        self.markers = markers
+
+    def update(self, point: Point) -> Point:
+        markers, pi = self.markers, self.markers.slots.pi.get(point)
+        prior_log_odds = math.log1p(-pi) - math.log(pi) if pi else math.inf
+        logistics = self.rng.logistic(size=markers.count)
+        arguments = markers.sweep_arguments(point)
+        included, change = indicator_sweep(*arguments, prior_log_odds, logistics)
+        return markers.put_swept(point, arguments[-1]._replace(included=included), change)
+
+
+class MetropolisSweep(Update):
+    """Updates each locus of BayesB by Metropolis-Hastings, with its effect integrated out."""
+
+    sweeps_per_draw = SWEEPS_PER_DRAW
+
+    def __init__(
+        self,
+        markers: Markers,
+        effects: Sequence[Free],
+        variance: Free,
+        df: float,
+        scale: Slot,
+        local: bool,
+    ) -> None:
+        super().__init__(markers.scope, [*effects, variance])
+        self.markers, self._variance, self._df, self._scale = markers, variance, df, scale
+        self._local = local
+        self.description = f"Metropolis-Hastings, {'local' if local else 'prior as'} proposal"
+
+    def update(self, point: Point) -> Point:
+        markers = self.markers
+        prior = markers.mixture(point), self._df, self._scale.get(point)
+        arguments = markers.sweep_arguments(point)
+        effects, change, variances = metropolis_sweep(*arguments, *prior, self._local, self.rng)
+        return self._variance.put(markers.put_swept(point, effects, change), variances)

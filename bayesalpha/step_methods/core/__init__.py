@@ -1,0 +1,1 @@
+"""What all updates share: their contract, and the state of a chain."""

@@ -1,0 +1,163 @@
+"""The state of a set of markers, which the steps that update it share.
+
+Random effects, kernels and pedigrees are ridge regressions too, and have the same state.
+"""
+
+from functools import cached_property
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from bayesalpha.kernels.alphabet.gibbs_sweep import Effects, Mixture
+from bayesalpha.kernels.genotypes.incidence import Incidence
+from bayesalpha.kernels.genotypes.matrix import (
+    MAX_DRIFT,
+    Design,
+    Moments,
+    moments,
+    multiply,
+    padded,
+)
+from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.numerics.sparse_cholesky import Recursion, apply, whiten
+from bayesalpha.step_methods.core.chain_state import Scope
+from bayesalpha.step_methods.core.slots import Free, Point, Slot
+
+
+class MarkerSlots(NamedTuple):
+    """effects = included * slab, where slab ~ N(0, variance * mixing). None stands for one."""
+
+    slab: Slot
+    variance: Slot
+    included: Slot | None = None
+    pi: Slot = Slot(0.0)
+    mixing: Slot | None = None
+
+
+class Coded(NamedTuple):
+    """What a term's effects give the records: incidence @ X @ effects.
+
+    X is the identity if there is no `design`. The effects are independent, or follow a `recursion`.
+    With unit variance they give the individuals' values the variance `total_variance`.
+    """
+
+    design: Design | None
+    incidence: Incidence
+    total_variance: float
+    recursion: Recursion | None = None
+
+    @property
+    def n_effects(self) -> int:
+        """The number of effects on each trait."""
+        return self.incidence.size if self.design is None else len(self.design.means)
+
+    def multiply(self, values: Floats, transposed: bool = False) -> Floats:
+        """Return X @ values, or X' @ values."""
+        if self.design is None:
+            return values
+        return multiply(self.design, np.ascontiguousarray(values), transposed)
+
+
+class Markers:
+    """One marker term, with its genetic values cached.
+
+    The kernels work on individuals, each with the total weight of its records and the weighted
+    sum of their residuals.
+    """
+
+    def __init__(self, scope: Scope, coded: Coded, slots: MarkerSlots) -> None:
+        self.scope, self.slots, self.count = scope, slots, coded.n_effects
+        self.design, self.incidence, _, self.recursion = coded
+        self.multiply, self.weights = coded.multiply, self.incidence.total_weights(scope.weights)
+        self._all_included = np.ones(self.count, np.int8)
+        self.forget()
+
+    @cached_property
+    def data(self) -> tuple[Design, Moments, Any]:
+        """The arguments that tell a sweep of X and the weights."""
+        assert self.design is not None
+        weights = None if (self.weights == 1.0).all() else padded(self.weights, np.float32)
+        return self.design, moments(self.design, self.weights), weights
+
+    @property
+    def squares(self) -> Floats:
+        """The diagonal of X'WX."""
+        return self.data[1].squares
+
+    def forget(self) -> None:
+        """Drop the cached genetic values."""
+        self._cached_for: Effects | None = None
+        self._genetic, self.drift = np.empty(0), 0.0
+
+    def refresh(self) -> None:
+        """Drop them if they carry any rounding error."""
+        if self.drift:
+            self.forget()
+
+    def effects(self, point: Point) -> Effects:
+        """Return the slab and the indicators."""
+        included = self.slots.included
+        indicators = self._all_included if included is None else included.get(point)
+        return Effects(self.slots.slab.get(point), indicators)
+
+    def independent(self, point: Point) -> Floats:
+        """Return the slab, or on a pedigree its Mendelian sampling terms, scaled to match."""
+        return apply(whiten, self.recursion, self.slots.slab.get(point))
+
+    def realised(self, effects: Effects) -> Floats:
+        """Return the marker effects that a slab and its indicators give."""
+        return effects.slab * effects.included
+
+    def mixture(self, point: Point) -> Mixture:
+        """Return the prior of the effects, given its parameters."""
+        variances = self.slots.variance.get(point)
+        if self.slots.mixing is not None:
+            variances = variances * self.slots.mixing.get(point)
+        if isinstance(variances, float):
+            variances = np.full(self.count, variances)
+        return Mixture(self.slots.pi.get(point), variances)
+
+    def genetic_values(self, point: Point) -> Floats:
+        """Return X @ effects, for each individual."""
+        effects, cached = self.effects(point), self._cached_for
+        if cached is None or cached.slab is not effects.slab or cached[1] is not effects.included:
+            self._genetic = self.multiply(self.realised(effects))
+            self._cached_for, self.drift = effects, 0.0
+        return self._genetic
+
+    def get(self, point: Point) -> Floats:
+        """Return the genetic value of each record."""
+        return self.incidence.spread(self.genetic_values(point))
+
+    def sum_by_individual(self, values: Floats) -> Floats:
+        """Return the weighted sum over each individual's records."""
+        return self.incidence.gather(self.scope.weigh(values))
+
+    def sweep_arguments(self, point: Point) -> tuple[Any, Any, Any, Floats, float, Effects]:
+        """Return the arguments with which every sweep kernel begins."""
+        residuals = self.sum_by_individual(self.scope.residuals(point))
+        return (*self.data, residuals, self.scope.noise.get(point), self.effects(point))
+
+    def put_swept(self, point: Point, effects: Effects, change: Floats) -> Point:
+        """Return the point after a sweep that changed the genetic values by `change`."""
+        values = self.genetic_values(point) + change
+        return self.put(point, effects, values, self.drift + 1.0)
+
+    def put_rescaled(self, point: Point, factor: float) -> Point:
+        """Return the point with every effect multiplied by `factor`."""
+        values, (slab, included) = factor * self.genetic_values(point), self.effects(point)
+        return self.put(point, Effects(factor * slab, included), values, self.drift * abs(factor))
+
+    def put_latent(self, point: Point, slab: Floats) -> Point:
+        """Return the point with a slab that differs only where markers are excluded."""
+        values = self.genetic_values(point)
+        return self.put(point, Effects(slab, self.effects(point).included), values, self.drift)
+
+    def put(self, point: Point, effects: Effects, values: Floats, drift: float) -> Point:
+        """Return the point with these effects, whose genetic `values` carry this `drift`."""
+        for slot, value in zip((self.slots.slab, self.slots.included), effects, strict=True):
+            if slot is not None and value is not slot.get(point):
+                point = cast(Free, slot).put(point, value)
+        self._genetic, self.drift = values, drift
+        self._cached_for = self.effects(point) if drift < MAX_DRIFT else None
+        return point

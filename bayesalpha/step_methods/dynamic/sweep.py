@@ -1,0 +1,127 @@
+"""The step of the dynamic QTL model (Min et al. 2011)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesalpha.kernels.dynamic import positions
+from bayesalpha.kernels.dynamic.curves import Curves
+from bayesalpha.kernels.dynamic.effects import Architecture
+from bayesalpha.kernels.dynamic.fused_loop import Priors, Unknowns, iterate
+from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.step_methods.core.chain_state import Scope
+from bayesalpha.step_methods.core.slots import Point
+from bayesalpha.step_methods.core.update import Update
+
+# Far from the posterior the correction of the variances can reject every proposal, so tuning
+# begins with this many iterations without it.
+_UNCORRECTED = 50
+
+
+class Layout(NamedTuple):
+    """What is fixed in a dynamic model. `basis` has a row for each record."""
+
+    genome: positions.Genome
+    members: Indices
+    rows: Indices
+    basis: Floats
+    record_weights: Floats
+    centre: Floats  # A curve near the mean, taken from y so that no sum of squares cancels.
+    latent_sds: Floats  # Of the slab of an excluded effect.
+    sampled: bool
+
+
+def group_grams(layout: Layout) -> tuple[Indices, Floats]:
+    """Return each individual's group, and each group's Psi'Psi."""
+    size, basis = layout.basis.shape[1], layout.basis
+    grams = np.zeros((layout.rows.max() + 1, size, size))
+    np.add.at(grams, layout.rows, np.einsum("r,ra,rb->rab", layout.record_weights, basis, basis))
+    distinct, groups = np.unique(grams, axis=0, return_inverse=True)
+    return groups.ravel(), distinct
+
+
+def qtl_names(layout: Layout) -> list[str]:
+    """Return the variables that can only be updated together."""
+    genotypes = ["qtl_genotypes"] * layout.sampled
+    return ["qtl_loci", "included", "slab_effects", *genotypes, "individual_deviations"]
+
+
+class DynamicSweep(Update):
+    """Runs the iterations of the compiled loop, on the variables that `priors.updates` says."""
+
+    sweeps_per_draw = 20
+    adapts = ("_iterations",)
+
+    def __init__(self, scope: Scope, layout: Layout, priors: Priors, tuned: bool) -> None:
+        parts = qtl_names(layout), ["intercept"], ["individual_covariance"], ["residual_variance"]
+        owned = [
+            name for part, on in zip(parts, priors.updates, strict=True) if on for name in part
+        ]
+        super().__init__(scope, [scope.free(name) for name in owned])
+        self._slots = {name: scope.slot(name) for part in parts for name in part}
+        self._layout, self._tuned, self._y = layout, tuned, None
+        self._priors = priors._replace(mean=priors.mean - layout.centre)
+        self._groups, self._grams = group_grams(layout)
+        self.description = "Gibbs for the curves, Metropolis-Hastings for positions and variances"
+        self.description += ", with jumps and swaps" * tuned
+
+    def start_chain(self, rng: np.random.Generator) -> None:
+        super().start_chain(rng)
+        self._iterations = 0
+
+    def _curves(self, point: Point) -> Curves:
+        """Return the sufficient statistics of y less the centre."""
+        y, layout = self.scope.y.get(point), self._layout
+        if y is not self._y:
+            centred = y - layout.basis @ layout.centre
+            weighted = layout.record_weights * centred
+            sums = np.column_stack([np.bincount(layout.rows, weighted * b) for b in layout.basis.T])
+            squares = float((weighted * centred).sum())
+            self._y, self._data = y, Curves(self._groups, sums, self._grams, squares, len(y))
+        return self._data
+
+    def update(self, point: Point) -> Point:
+        return self.repeat(point, 1)
+
+    def repeat(self, point: Point, count: int) -> Point:
+        layout, genome = self._layout, self._layout.genome
+        values = {name: np.array(slot.get(point), ndmin=1) for name, slot in self._slots.items()}
+        loci, genotypes = (
+            values["qtl_loci"],
+            values.get("qtl_genotypes", np.empty((0, 0), np.int16)),
+        )
+        covariates, weights = np.ones((2, len(loci) + 1, *genome.weights.shape[1:]))
+        covariates[:-1], weights[:-1] = genome.covariates[loci], genome.weights[loci]
+        if layout.sampled:
+            covariates[:-1] = genome.contrasts[genotypes].swapaxes(1, 2)
+        qtl = Architecture(
+            layout.members, values["included"], values["slab_effects"], covariates, weights
+        )
+        state = Unknowns(
+            loci,
+            genotypes,
+            values["intercept"] - layout.centre,
+            values["individual_deviations"],
+            values["individual_covariance"],
+            values["residual_variance"],
+        )
+        uncorrected = _UNCORRECTED - self._iterations if self.tune else 0
+        iterate(
+            self._curves(point),
+            genome,
+            qtl,
+            state,
+            self._priors,
+            count,
+            uncorrected,
+            self._tuned,
+            self.rng,
+        )
+        self._iterations += count
+
+        latent = layout.latent_sds * self.rng.standard_normal(qtl.slab.shape)
+        values["slab_effects"] = np.where(qtl.included[:, None], qtl.slab, latent)
+        values |= {"intercept": state.mean + layout.centre, "residual_variance": state.noise[0]}
+        for name in self.draws:
+            point = self.scope.free(name).put(point, values[name])
+        return point

@@ -1,0 +1,176 @@
+"""The paper's own updates."""
+
+import math
+
+import numpy as np
+
+from bayesalpha.distributions.priors import ChiSquaredPrior, Prior
+from bayesalpha.distributions.trait_priors import WishartPrior
+from bayesalpha.kernels import conjugate
+from bayesalpha.kernels.hierarchy.segment_sweep import (
+    Blocks,
+    block_grams,
+    precision_band,
+    sweep_blocks,
+)
+from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.numerics import small_matrices
+from bayesalpha.kernels.numerics.sparse_cholesky import whiten
+from bayesalpha.step_methods.core.slots import Free, Point
+from bayesalpha.step_methods.core.update import Update
+from bayesalpha.step_methods.hierarchy.state import Deviations, put_like
+
+_BLOCK = 32  # Longer blocks mix better, and cost its square for each marker.
+_SWEEPS_PER_DRAW = 5
+
+
+class DeviationSweep(Update):
+    """Draws each family's marker effects from (56), in blocks of neighbours."""
+
+    description = "Gibbs (normal), in blocks of markers"
+    sweeps_per_draw = _SWEEPS_PER_DRAW
+
+    def __init__(self, term: Deviations, effects: Free) -> None:
+        super().__init__(term.scope, [effects])
+        chromosomes, layout = term.chromosomes, term.layout
+        self._term, blocks = term, Blocks.of(chromosomes.starts, max(_BLOCK, chromosomes.reach + 1))
+        self._families = [
+            (design, term.weights[own], blocks, block_grams(design, term.weights[own], blocks))
+            for design, own in zip(layout.designs, layout.members, strict=True)
+        ]
+
+    def update(self, point: Point) -> Point:
+        term, noise = self._term, self.scope.noise.get(point)
+        coefficients = term.recursion(term.correlation(point)).coefficients
+        band = precision_band(
+            coefficients, term.chromosomes.places, term.by_marker(term.variances(point))
+        )
+        sums, old = term.residual_sums(point), np.ascontiguousarray(term.deviations(point).T)
+        normals, values = self.rng.standard_normal(old.shape), term.values(point).copy()
+        new = np.empty(old.shape[::-1])
+        for f, (family, own) in enumerate(zip(self._families, term.layout.members, strict=True)):
+            new[:, f], change = sweep_blocks(*family, band, old[f], sums[own], noise, normals[f])
+            values[:, own] += change
+        return term.put(point, new + term.by_marker(term.centres(point)), values)
+
+
+class ChromosomeEffects(Update):
+    """Draws each family's chromosome effects given its marker effects (58)."""
+
+    description = "Gibbs (normal)"
+
+    def __init__(self, term: Deviations, centres: Free) -> None:
+        super().__init__(term.scope, [centres])
+        self._term, self._ones = term, np.ones((len(term.chromosomes.order), 1))
+
+    def update(self, point: Point) -> Point:
+        term, variances = self._term, self._term.variances(point)[:, None]
+        ones, effects = term.whiten(point, self._ones), term.whiten(point, term.effects(point))
+        lhs = np.diagflat(term.chromosomes.totals(ones**2) / variances) + term.centre_precision(
+            point
+        )
+        sides = np.ascontiguousarray((term.chromosomes.totals(ones * effects) / variances).T)
+        draws = [
+            small_matrices.draw_normal(lhs, rhs, self.rng.standard_normal(len(rhs)))
+            for rhs in sides
+        ]
+        return put_like(term.slots.centres, point, np.array(draws))
+
+
+class DeviationVariances(Update):
+    """Draws each chromosome's variance (65), with F l_j + nu degrees of freedom."""
+
+    def __init__(self, term: Deviations, variances: Free, prior: ChiSquaredPrior) -> None:
+        super().__init__(term.scope, [variances])
+        self._term, self._prior = term, prior
+        each = "" if variances.is_scalar else " for each chromosome"
+        self.description = f"Gibbs (scaled inverse chi-squared){each}"
+
+    def update(self, point: Point) -> Point:
+        term, prior = self._term, self._prior
+        standard = term.whiten(point, term.deviations(point))
+        squares = term.chromosomes.totals(standard**2).sum(axis=1)
+        counts = standard.shape[1] * term.chromosomes.sizes
+        new = conjugate.draw_variance(squares, counts, prior.df, prior.scale, self.rng)
+        return put_like(term.slots.variances, point, new)
+
+
+class ChromosomeSpread(Update):
+    """Draws K (66), or without families the variance of the chromosome effects."""
+
+    def __init__(
+        self, term: Deviations, spread: Free, prior: ChiSquaredPrior | WishartPrior
+    ) -> None:
+        super().__init__(term.scope, [spread])
+        self._term, self._spread, self._prior = term, spread, prior
+        kind = "scaled inverse chi-squared" if spread.is_scalar else "inverse Wishart"
+        self.description = f"Gibbs ({kind})"
+
+    def update(self, point: Point) -> Point:
+        centres, prior, rng = self._term.centres(point), self._prior, self.rng
+        if isinstance(prior, ChiSquaredPrior):
+            squares = float((centres**2).sum())
+            new = conjugate.draw_variance(squares, centres.size, prior.df, prior.scale, rng)
+            return self._spread.put(point, new)
+        scale = prior.scale + np.einsum("af,bf->ab", centres, centres)
+        dfs = np.array([prior.df + centres.shape[1]])
+        return self._spread.put(
+            point, small_matrices.draw_inverse_wisharts(dfs, scale[None], rng)[0]
+        )
+
+
+def move_correlation(
+    term: Deviations, prior: Prior, old: Floats, which: int, distance: float
+) -> tuple[Floats, float]:
+    """Return the parameters after one has moved on Fisher's z or on its logarithm.
+
+    The second value is the log ratio of the priors on that scale, so with the Jacobian.
+    """
+    chromosomes, new = term.chromosomes, old.copy()
+    new[which] = chromosomes.from_line(chromosomes.to_line(old) + distance)[which]
+    jacobian = chromosomes.slopes(new)[which] / chromosomes.slopes(old)[which]
+    if not jacobian > 0.0:
+        return old, -math.inf
+    return new, prior.log_density(new[which]) - prior.log_density(old[which]) + math.log(jacobian)
+
+
+class Correlation(Update):
+    """Updates each parameter of the correlation by Metropolis, given the deviations (62, 63).
+
+    The proposal is a symmetric t, whose scale is adapted during tuning only.
+    """
+
+    description = "Metropolis"
+    adapts = ("_scale", "_visits")
+
+    def __init__(self, term: Deviations, correlation: Free, prior: Prior) -> None:
+        super().__init__(term.scope, [correlation])
+        self._term, self._prior = term, prior
+
+    def start_chain(self, rng: np.random.Generator) -> None:
+        super().start_chain(rng)
+        count = len(self._term.chromosomes.order) * len(self._term.layout.designs)
+        self._scale, self._visits = 2.0 / math.sqrt(count), 0
+
+    def update(self, point: Point) -> Point:
+        term, rng, current = self._term, self.rng, self._term.correlation(point)
+        scaled = term.deviations(point) / term.by_marker(np.sqrt(term.variances(point)))[:, None]
+
+        def log_density(correlation: Floats) -> float:
+            recursion = term.recursion(correlation)
+            determinant = scaled.shape[1] * np.log(recursion.coefficients[:, 0]).sum()
+            return determinant - 0.5 * (whiten(recursion, scaled) ** 2).sum()
+
+        level = log_density(current)
+        for which in range(len(current)):
+            distance = self._scale * rng.standard_t(5)
+            proposed, log_ratio = move_correlation(term, self._prior, current, which, distance)
+            new_level = log_density(proposed)
+            accepted = -rng.standard_exponential() < log_ratio + new_level - level
+            if accepted:
+                current, level = proposed, new_level
+                point = put_like(term.slots.correlation, point, current)
+            if self.tune:
+                self._visits += 1
+                self._scale *= math.exp((accepted - 0.44) / math.sqrt(self._visits))
+        return point

@@ -1,0 +1,164 @@
+"""Moves that carry the marker effects along with a parameter of their prior.
+
+The paper's updates hold thousands of effects still, and those all but fix the parameters. These
+hold the standardised deviations still instead, so that only the records resist.
+"""
+
+import functools
+import math
+
+import numpy as np
+from scipy import sparse
+
+from bayesalpha.distributions.priors import Prior
+from bayesalpha.kernels.conjugate import inner
+from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.numerics import small_matrices
+from bayesalpha.kernels.numerics.sparse_cholesky import Recursion, colour, colour_transposed
+from bayesalpha.step_methods.alphabet.joint_moves import (
+    StridingUpdate,
+    draw_factor,
+    log_scaling_ratio,
+)
+from bayesalpha.step_methods.core.slots import Free, Point
+from bayesalpha.step_methods.core.update import Update
+from bayesalpha.step_methods.hierarchy.gibbs import move_correlation
+from bayesalpha.step_methods.hierarchy.state import Deviations, put_like
+from bayesalpha.step_methods.normal.fixed_effects import Shift, imitations
+
+
+class ChromosomeShift(Update):
+    """Draws each family's chromosome effects given the deviations, as a regression on MT."""
+
+    description = "shift each chromosome's effects together"
+
+    def __init__(self, term: Deviations, effects: Free, centres: Free) -> None:
+        super().__init__(term.scope, [], [effects, centres])
+        self._term, weighted = term, term.sums * term.weights
+        self._grams = [weighted[:, own] @ term.sums[:, own].T for own in term.layout.members]
+
+    def update(self, point: Point) -> Point:
+        term, noise = self._term, self.scope.noise.get(point)
+        old, precision = term.centres(point), term.centre_precision(point)
+        products, changes = term.sums * term.residual_sums(point), np.empty(old.shape)
+        for f, (gram, own) in enumerate(zip(self._grams, term.layout.members, strict=True)):
+            rhs = products[:, own].sum(axis=1) / noise - precision @ old[:, f]
+            normals = self.rng.standard_normal(len(rhs))
+            changes[:, f] = small_matrices.draw_normal(gram / noise + precision, rhs, normals)
+        values = term.values(point) + term.centre_values(changes)
+        point = term.put(point, term.effects(point) + term.by_marker(changes), values)
+        return put_like(term.slots.centres, point, (old + changes).T)
+
+
+class ChromosomeRescale(Update):
+    """Applies `Rescale` to the deviations of each chromosome in turn."""
+
+    description = "rescale the deviations with their variances"
+
+    def __init__(self, term: Deviations, effects: Free, variances: Free, prior: Prior) -> None:
+        super().__init__(term.scope, [], [effects, variances])
+        self._term, self._prior = term, prior
+
+    def update(self, point: Point) -> Point:
+        term, noise, variances = (
+            self._term,
+            self.scope.noise.get(point),
+            self._term.variances(point),
+        )
+        centres, sums = term.centres(point), term.residual_sums(point)
+        own = term.values(point) - term.centre_values(centres)
+        factors = np.empty((len(own), 1))
+        for c, (genetic, weighted) in enumerate(zip(own, own * term.weights, strict=True)):
+            prior = functools.partial(log_scaling_ratio, self._prior.log_density, variances[c])
+            factors[c] = factor = draw_factor(
+                inner(genetic, weighted), inner(genetic, sums), noise, prior, self.rng
+            )
+            sums = sums - (factor - 1.0) * weighted
+        effects = term.by_marker(centres) + term.by_marker(factors) * term.deviations(point)
+        values = term.values(point) + (factors - 1.0) * own
+        point = term.put(point, effects, values, np.abs(factors).max())
+        return put_like(term.slots.variances, point, variances * factors[:, 0] ** 2)
+
+
+class Recolour(StridingUpdate):
+    """Changes the correlation, and rebuilds the deviations from the same standard normals.
+
+    If the variances are ours too, they all change by the one factor that keeps the size of the
+    genetic values. That is a shear of their logarithms, so it has no Jacobian.
+    """
+
+    description = "move the correlation with the deviations"
+
+    def __init__(
+        self, term: Deviations, moves: list[Free], prior: Prior, variance_prior: Prior | None
+    ) -> None:
+        super().__init__(term.scope, [], moves)
+        self._term, self._prior, self._variance_prior = term, prior, variance_prior
+        self.n_lines = max(1, term.chromosomes.lags)
+
+    def update(self, point: Point) -> Point:
+        term, old = self._term, self._term.correlation(point)
+        if not self.may_stride():
+            return point
+        new, log_ratio = move_correlation(term, self._prior, old, self.line, self.stride())
+        standard = term.whiten(point, term.deviations(point))
+        deviations, centres = colour(term.recursion(new), standard), term.centres(point)
+        values, shared = term.layout.values(deviations), term.centre_values(centres)
+        before, after = (term.values(point) - shared).sum(axis=0), values.sum(axis=0)
+        factor, variances = 1.0, term.variances(point)
+        if self._variance_prior is not None and after.any():
+            factor, density = (
+                inner(before, before) / inner(after, after),
+                self._variance_prior.log_density,
+            )
+            log_ratio += sum(log_scaling_ratio(density, v, factor) for v in variances.tolist())
+        change = math.sqrt(factor) * after - before
+        fit = inner(change, term.residual_sums(point) - 0.5 * term.weights * change)
+        if not self.accept(log_ratio + fit / self.scope.noise.get(point)):
+            return point
+        effects = term.by_marker(centres) + math.sqrt(factor) * deviations
+        point = term.put(point, effects, shared + math.sqrt(factor) * values, 0.0)
+        if self._variance_prior is not None:
+            point = put_like(term.slots.variances, point, variances * factor)
+        return put_like(term.slots.correlation, point, new)
+
+
+class DeviationShift(Shift):
+    """The directions in which the deviations imitate some anchors, under a typical correlation."""
+
+    def __init__(
+        self, term: Deviations, effects: Free, typical: Recursion, ratio: float, anchors: Floats
+    ) -> None:
+        self._term, self.slot, layout = term, effects, term.layout
+        shape = len(term.chromosomes.order), len(layout.designs)
+
+        def forward(standard: Floats) -> Floats:
+            values = layout.values(colour(typical, standard.reshape(shape)))
+            return layout.incidence.spread(values.sum(axis=0))
+
+        def backward(records: Floats) -> Floats:
+            sums = layout.transposed(layout.incidence.gather(records))
+            return colour_transposed(typical, sums).ravel()
+
+        rows = imitations(forward, backward, anchors, term.scope, ratio)
+        directions = [colour(typical, row.reshape(shape)) for row in rows]
+        self._directions = np.reshape(directions, (len(rows), *shape)).transpose(1, 2, 0).copy()
+        self._values = np.reshape(
+            list(map(layout.values, directions)), (len(rows), *term.sums.shape)
+        )
+        self.images = layout.incidence.matrix() @ sparse.csr_array(self._values.sum(axis=1).T)
+
+    def prior(self, point: Point) -> tuple[Floats, Floats]:
+        term = self._term
+        both = np.concatenate([self._directions, term.deviations(point)[..., None]], axis=2)
+        standard = term.whiten(point, both.reshape(len(both), -1))
+        standard /= term.by_marker(np.sqrt(term.variances(point)))[:, None]
+        standard = standard.reshape(-1, both.shape[2])
+        products = small_matrices.cross(standard, standard)
+        return products[:-1, :-1], -products[:-1, -1]
+
+    def put(self, point: Point, amounts: Floats) -> Point:
+        term, own = self._term, amounts[:, 0]
+        values = term.values(point) + np.einsum("m,mci->ci", own, self._values)
+        effects = term.effects(point) + np.einsum("jfm,m->jf", self._directions, own)
+        return term.put(point, effects, values)

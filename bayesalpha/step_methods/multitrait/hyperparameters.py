@@ -1,0 +1,128 @@
+"""Gibbs updates of the multi-trait parameters that have conjugate priors."""
+
+import numpy as np
+
+from bayesalpha.distributions.priors import NormalPrior
+from bayesalpha.distributions.trait_priors import DirichletPrior
+from bayesalpha.kernels import conjugate
+from bayesalpha.kernels.numerics import small_matrices
+from bayesalpha.step_methods.core.slots import Free, Point
+from bayesalpha.step_methods.core.trait_state import TraitMarkers, TraitScope
+from bayesalpha.step_methods.core.update import Update
+from bayesalpha.step_methods.multitrait.sweeps import Covariance
+
+
+class TraitMeans(Update):
+    """Draws the intercepts of all traits together."""
+
+    description = "Gibbs (normal)"
+    scope: TraitScope
+
+    def __init__(self, scope: TraitScope, intercept: Free, prior: NormalPrior) -> None:
+        super().__init__(scope, [intercept])
+        self._intercept, self._prior = intercept, prior
+
+    def update(self, point: Point) -> Point:
+        residuals, prior = self.scope.completed_residuals(point, self.rng), self._prior
+        old, precision = (
+            self._intercept.get(point),
+            small_matrices.precision(self.scope.noise.get(point)),
+        )
+        lhs = self.scope.total_weight(point) * precision + np.diag(prior.precision)
+        totals = np.einsum("ik->k", self.scope.weigh(residuals))
+        rhs = precision @ totals + prior.precision * (prior.mean - old)
+        change = small_matrices.draw_normal(lhs, rhs, self.rng.standard_normal(len(old)))
+        return self._intercept.put(point, old + change)
+
+
+class ResidualCovariance(Update):
+    """Draws the residual covariance from IW(df + records, scale + E'E)."""
+
+    description = "Gibbs (inverse Wishart)"
+    scope: TraitScope
+
+    def __init__(self, scope: TraitScope, noise: Covariance) -> None:
+        super().__init__(scope, [noise.slot])
+        self._noise = noise
+
+    def update(self, point: Point) -> Point:
+        residuals = self.scope.whiten(self.scope.completed_residuals(point, self.rng))
+        slot, prior = self._noise
+        dfs = np.array([prior.df + len(residuals)])
+        scale = prior.scale + small_matrices.cross(residuals, residuals)
+        return slot.put(point, small_matrices.draw_inverse_wisharts(dfs, scale[None], self.rng)[0])
+
+
+class MarkerCovariance(Update):
+    """Draws the covariance that the markers share, or that of each locus.
+
+    Given the `slab`, it leaves out the markers that affect no trait, as `MarkerVariance` does.
+    """
+
+    def __init__(
+        self, markers: TraitMarkers, covariance: Covariance, per_locus: bool, slab: Free | None
+    ) -> None:
+        super().__init__(markers.scope, [covariance.slot], [] if slab is None else [slab])
+        self.markers, self._covariance, self._per_locus = markers, covariance, per_locus
+        self._active = None if slab is None else markers.patterns.any(axis=1)
+        self.description = "Gibbs (inverse Wishart)" + " for each locus" * per_locus
+
+    def update(self, point: Point) -> Point:
+        markers, (slot, prior) = self.markers, self._covariance
+        slab, category = markers.independent(point), markers.effects(point).included
+        used = np.ones(len(slab), bool) if self._active is None else self._active.take(category)
+        if self._per_locus:
+            counts, squares = used, np.einsum("j,ja,jb->jab", used, slab, slab)
+        else:
+            rows = slab if self._active is None else slab.compress(used, axis=0)
+            if markers.slots.mixing is not None:
+                rows = rows / np.sqrt(markers.mixing(point))[:, None]
+            counts, squares = np.array([len(rows)]), small_matrices.cross(rows, rows)[None]
+        dfs = np.add(counts, prior.df)
+        new = small_matrices.draw_inverse_wisharts(dfs, prior.scale + squares, self.rng)
+        if self._active is not None:
+            latent = small_matrices.change_covariance(
+                slab, used.view(np.int8), markers.factors(point), new
+            )
+            point = markers.put_latent(point, latent)
+        return slot.put(point, new if self._per_locus else new[0])
+
+
+class CategoryProbs(Update):
+    """Draws the probabilities of the categories."""
+
+    description = "Gibbs (Dirichlet)"
+
+    def __init__(self, markers: TraitMarkers, probs: Free, prior: DirichletPrior) -> None:
+        super().__init__(markers.scope, [probs])
+        self.markers, self._probs, self._alphas = markers, probs, prior.alphas
+
+    def update(self, point: Point) -> Point:
+        counts = np.bincount(self.markers.effects(point).included, minlength=len(self._alphas))
+        return self._probs.put(point, conjugate.draw_category_probs(counts, self._alphas, self.rng))
+
+
+class TraitMixing(Update):
+    """Updates the LASSO's mixing variances m, exactly or by the paper's Metropolis-Hastings step.
+
+    They have mean one, so the paper's v^2 is 4 (t + 1) m and its Sigma is G / (4 (t + 1)).
+    """
+
+    def __init__(self, markers: TraitMarkers, mixing: Free, exact: bool) -> None:
+        super().__init__(markers.scope, [mixing])
+        self.markers, self._mixing, self._exact = markers, mixing, exact
+        method = "Gibbs (inverse Gaussian)" if exact else "Metropolis-Hastings"
+        self.description = f"{method} for each locus"
+
+    def update(self, point: Point) -> Point:
+        whiten = small_matrices.inverse_factors(self.markers.factors(point))
+        standard = self.markers.effects(point).slab @ whiten[0].T
+        unit = 4.0 * (standard.shape[1] + 1)
+        squares = unit * np.einsum("jk,jk->j", standard, standard)
+        if self._exact:
+            new = 8.0 * conjugate.draw_mixing_variances(0.5 * np.sqrt(squares), self.rng)
+        else:
+            new = conjugate.propose_mixing_variances(
+                squares, unit * self._mixing.get(point), self.rng
+            )
+        return self._mixing.put(point, new / unit)

@@ -1,0 +1,40 @@
+"""The multi-trait form of `Rescale`."""
+
+import numpy as np
+
+from bayesalpha.kernels.multitrait.rescale import propose_transform
+from bayesalpha.step_methods.core.slots import Free, Point
+from bayesalpha.step_methods.core.trait_state import TraitMarkers
+from bayesalpha.step_methods.core.update import Update
+from bayesalpha.step_methods.multitrait.sweeps import Covariance
+
+
+class TraitRescale(Update):
+    """Takes each marker's effects b to A b and their covariance G to A G A'.
+
+    A is any matrix if every marker affects every trait, and is otherwise diagonal.
+    """
+
+    description = "transform the effects with their covariance"
+
+    def __init__(self, markers: TraitMarkers, slab: Free, covariance: Covariance) -> None:
+        super().__init__(markers.scope, [], [slab, covariance.slot])
+        self.markers, self._covariance = markers, covariance
+        size, diagonal = len(covariance.prior.scale), markers.slots.included is not None
+        self._free = np.argwhere(np.eye(size) if diagonal else np.ones((size, size))).copy()
+
+    def update(self, point: Point) -> Point:
+        scope, rng, (slot, prior) = self.markers.scope, self.rng, self._covariance
+        matrix, factor, log_ratio = propose_transform(
+            scope.whiten(self.markers.get(point)),
+            scope.whiten(scope.completed_residuals(point, rng)),
+            scope.noise.get(point),
+            slot.get(point),
+            prior.df,
+            prior.scale,
+            self._free,
+            rng.standard_normal(len(self._free)),
+        )
+        if -rng.standard_exponential() < log_ratio:
+            return slot.put(self.markers.put_transformed(point, matrix), factor)
+        return point

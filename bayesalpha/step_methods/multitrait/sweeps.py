@@ -1,0 +1,230 @@
+"""Steps that visit the markers one at a time, for several traits."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesalpha.distributions.trait_priors import DirichletPrior, WishartPrior
+from bayesalpha.kernels.alphabet.gibbs_sweep import (
+    Effects,
+    Mixture,
+    gibbs_sweep,
+    log_evidence_ratio,
+)
+from bayesalpha.kernels.alphabet.joint_proposals import scan_direction
+from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.multitrait import categories
+from bayesalpha.kernels.multitrait.category_sweep import (
+    BY_TRAIT,
+    CATEGORY_ONLY,
+    JOINTLY,
+    SLAB_ONLY,
+    category_sweep,
+)
+from bayesalpha.kernels.numerics import small_matrices
+from bayesalpha.step_methods.alphabet.joint_moves import StridingUpdate
+from bayesalpha.step_methods.alphabet.sweeps import SWEEPS_PER_DRAW
+from bayesalpha.step_methods.core.slots import Free, Point
+from bayesalpha.step_methods.core.trait_state import TraitMarkers
+
+_DESCRIPTIONS = {
+    BY_TRAIT: "Gibbs sampler I (trait by trait)",
+    JOINTLY: "Gibbs sampler II (all traits jointly)",
+    SLAB_ONLY: "single-site Gibbs, given the categories",
+    CATEGORY_ONLY: "single-site Gibbs, given the slab",
+}
+_JOINT = ", as a joint move with the prior"
+
+
+class Covariance(NamedTuple):
+    """A covariance that our steps own, with its conjugate prior."""
+
+    slot: Free
+    prior: WishartPrior
+
+    def log_prior_ratio(self, point: Point, factor: Floats) -> float:
+        """Return the change in the log density on moving to this Cholesky factor."""
+        density = self.prior.log_invariant_density
+        return density(factor) - density(self.slot.get(point))
+
+
+def check_irreducible(patterns: Floats, probs: Floats) -> None:
+    """Refuse sampler I if it could not reach every category."""
+    if not categories.is_connected(categories.find_neighbours(patterns), probs):
+        raise ValueError(
+            "sampler='I' would be reducible: it switches one trait at a time, and so cannot pass "
+            "between all the categories that have positive probability. Use sampler='II'."
+        )
+
+
+class CanonicalSweep(StridingUpdate):
+    """Draws each marker's effects on all traits, in a model where every marker has them.
+
+    That is one single-trait sweep for each canonical combination of the traits. Given a
+    `covariance`, it is also a joint move of that matrix's overall size, as in `JointSweep`.
+    """
+
+    sweeps_per_draw = SWEEPS_PER_DRAW
+
+    def __init__(self, markers: TraitMarkers, slab: Free, covariance: Covariance | None) -> None:
+        super().__init__(markers.scope, [slab], [covariance.slot] if covariance else [])
+        self.markers, self._covariance = markers, covariance
+        self._always = np.full(markers.count, -np.inf)
+        self.description = "single-site Gibbs" + _JOINT * bool(covariance)
+
+    def update(self, point: Point) -> Point:
+        markers, rng = self.markers, self.rng
+        covariance = self._covariance if self.may_stride() else None
+        factor = math.exp(self.stride()) if covariance else 1.0
+        basis, (slab, included) = markers.canonical(point), markers.effects(point)
+        residuals = markers.sum_by_individual(markers.scope.completed_residuals(point, rng))
+        mixing, direction, log_ratio = markers.mixing(point), scan_direction(rng), 0.0
+        slabs, changes = [], []
+        for variance, own_residuals, own_slab in zip(
+            basis.variances, basis.split(residuals), basis.split(slab), strict=True
+        ):
+            variances, normals = variance * mixing, rng.standard_normal(markers.count)
+            new, change, rhs = gibbs_sweep(
+                *markers.data,
+                own_residuals,
+                1.0,
+                Effects(own_slab, included),
+                factor * variances,
+                normals,
+                self._always,
+                direction,
+            )
+            slabs.append(new.slab)
+            changes.append(change)
+            if covariance:
+                old = Mixture(0.0, variances)
+                log_ratio += log_evidence_ratio(rhs, markers.squares, 1.0, old, 0.0, factor)
+        if covariance:
+            proposed = covariance.slot.get(point) * math.sqrt(factor)
+            if not self.accept(log_ratio + covariance.log_prior_ratio(point, proposed)):
+                return point
+            point = covariance.slot.put(point, proposed)
+        return markers.put_swept(point, Effects(basis.join(slabs), included), basis.join(changes))
+
+
+class CategorySweep(StridingUpdate):
+    """Draws each marker's category and slab, by one of the methods of `category_sweep`.
+
+    With a common covariance, sampler II can also be a joint move, as in `JointSweep`. Given
+    `probs`, it has a line for the log odds of each category, along which the `covariance` changes
+    so that the expected genetic covariance does not. It also has a line for each correlation.
+    """
+
+    sweeps_per_draw = SWEEPS_PER_DRAW
+
+    def __init__(
+        self,
+        markers: TraitMarkers,
+        draws: Sequence[Free],
+        method: int,
+        probs: tuple[Free, DirichletPrior] | None = None,
+        covariance: Covariance | None = None,
+    ) -> None:
+        moves = [owned[0] for owned in (probs, covariance) if owned]
+        super().__init__(markers.scope, draws, moves)
+        self.markers, self._method, self._probs, self._covariance = (
+            markers,
+            method,
+            probs,
+            covariance,
+        )
+        self._neighbours = categories.find_neighbours(markers.patterns)
+        self._null = next(iter(np.flatnonzero(~markers.patterns.any(axis=1)).tolist()), -1)
+        count, size = markers.patterns.shape
+        self._odds_lines = 0 if probs is None else count - (count == 2)
+        axes = np.eye(size * (size + 1) // 2)
+        self._axes = axes[size if probs else 0 :] if covariance else axes[:0]
+        self.n_lines = max(1, self._odds_lines + len(self._axes))
+        self.description = _DESCRIPTIONS[method] + _JOINT * bool(moves)
+        if method == CATEGORY_ONLY:
+            self.sweeps_per_draw = 1
+
+    def _propose(self, point: Point, probs: Floats, factor: Floats) -> tuple[Floats, Floats, float]:
+        """Return the new probabilities and Cholesky factor, and the log ratio of the priors."""
+        stride, log_ratio = self.stride(), 0.0
+        if self._probs is None or self.line >= self._odds_lines:
+            move = stride * self._axes[self.line - self._odds_lines]
+            new_probs, new_factor = (
+                probs,
+                small_matrices.from_free(small_matrices.to_free(factor) + move),
+            )
+        else:
+            new_probs = probs * np.exp(stride * (np.arange(len(probs)) == self.line))
+            new_probs /= new_probs.sum()
+            log_ratio = float(self._probs[1].alphas @ np.log(new_probs / probs))
+            if self._covariance is None:
+                return new_probs, factor, log_ratio
+            patterns = self.markers.patterns
+            before, after = (patterns.T * p @ patterns for p in (probs, new_probs))
+            ratios = np.divide(before, after, out=np.ones_like(before), where=after > 0.0)
+            new_factor = small_matrices.cholesky(factor @ factor.T * ratios)
+            if not np.isfinite(new_factor).all():
+                return probs, factor, -math.inf
+            # Each cell's Jacobian, and the change from the invariant measure to the plain one.
+            log_ratio += 0.5 * (np.log(ratios).sum() + np.log(ratios).trace())
+            log_ratio -= (len(factor) + 1) * np.log(np.diag(new_factor) / np.diag(factor)).sum()
+        assert self._covariance is not None
+        return (
+            new_probs,
+            new_factor,
+            log_ratio + self._covariance.log_prior_ratio(point, new_factor),
+        )
+
+    def _prior(self, probs: Floats, factors: Floats, sds: Floats) -> categories.Categories:
+        """Return the prior of the effects, in units of the residual sds."""
+        patterns, factors = self.markers.patterns, factors / sds[:, None]
+        covariances = factors, small_matrices.precisions(factors)
+        return categories.Categories(patterns, self._neighbours, self._null, probs, *covariances)
+
+    def _sweep(
+        self, point: Point, prior: categories.Categories, sds: Floats, noise_precision: Floats
+    ) -> tuple[Effects, Floats, Floats]:
+        markers, rng, (slab, category) = self.markers, self.rng, self.markers.effects(point)
+        if self._method == BY_TRAIT and not prior.probs.all():
+            check_irreducible(prior.patterns, prior.probs)  # pm.set_data may have changed them.
+        residuals = markers.sum_by_individual(markers.scope.completed_residuals(point, rng))
+        uniforms = rng.random(slab.shape if self._method == BY_TRAIT else (len(slab), 1))
+        new, change, rhs = category_sweep(
+            *markers.data,
+            np.ascontiguousarray(residuals.T),
+            tuple(sds.tolist()),
+            noise_precision,
+            Effects(slab, category),
+            prior,
+            rng.standard_normal(slab.shape),
+            uniforms,
+            self._method,
+            scan_direction(rng),
+        )
+        slab = slab if self._method == CATEGORY_ONLY else new.slab
+        return Effects(slab, category if self._method == SLAB_ONLY else new.included), change, rhs
+
+    def update(self, point: Point) -> Point:
+        markers, sds = self.markers, self.markers.scope.noise_sds(point)
+        precision = small_matrices.precision(self.scope.noise.get(point) / sds[:, None])
+        factors = markers.factors(point)
+        old = self._prior(markers.slots.pi.get(point), factors, sds)
+        if not (self.moves and self.may_stride()):
+            return markers.put_swept(point, *self._sweep(point, old, sds, precision)[:2])
+
+        probs, factor, log_ratio = self._propose(point, old.probs, factors[0])
+        new = (
+            self._prior(probs, factor[None], sds) if self._covariance else old._replace(probs=probs)
+        )
+        effects, change, rhs = self._sweep(point, new, sds, precision)
+        log_ratio += categories.log_evidence(rhs, markers.squares, precision, new)
+        log_ratio -= categories.log_evidence(rhs, markers.squares, precision, old)
+        if not self.accept(log_ratio):
+            return point
+        if self._probs is not None:
+            point = self._probs[0].put(point, probs)
+        if self._covariance is not None:
+            point = self._covariance.slot.put(point, factor)
+        return markers.put_swept(point, effects, change)

@@ -1,0 +1,1 @@
+"""The updates of normal effects: ridge, pedigrees, and fixed and random effects."""

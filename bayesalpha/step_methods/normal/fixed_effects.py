@@ -1,0 +1,202 @@
+"""The joint draw of the intercept, the fixed effects, and whatever can imitate them.
+
+Other terms can often fit a fixed effect, or the mean of a family, about as well as it fits itself.
+Updated in turn, the two would trade it very slowly. So each normal term offers the directions in
+which it imitates such `anchors`, and one exact draw moves along all of them together.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from bayesalpha.distributions.priors import NormalPrior
+from bayesalpha.kernels.genotypes.incidence import by_row
+from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.normal.mixed_model import missing_patterns
+from bayesalpha.kernels.numerics import small_matrices
+from bayesalpha.kernels.numerics.blas_threads import one_thread
+from bayesalpha.kernels.numerics.sparse_cholesky import apply, colour, colour_transposed
+from bayesalpha.step_methods.core.chain_state import Scope
+from bayesalpha.step_methods.core.effect_state import Markers
+from bayesalpha.step_methods.core.slots import Free, Point
+from bayesalpha.step_methods.core.update import Update
+
+_MOST_ANCHORS = 64
+_LEAST_IMITATION = 0.3  # Below this share of an anchor's length, Gibbs updates mix well enough.
+
+
+class Shift(ABC):
+    """Directions in which one variable can move. Amounts have a row each, and a column per trait.
+
+    `images` has a column for each direction: what a unit of it adds to the records.
+    """
+
+    slot: Free
+    images: Any
+
+    @abstractmethod
+    def prior(self, point: Point) -> tuple[Floats, Floats]:
+        """Return the prior precision of the amounts, flattened, and its pull on them at zero."""
+
+    @abstractmethod
+    def put(self, point: Point, amounts: Floats) -> Point:
+        """Return the point after moving by these amounts."""
+
+
+class FixedShift(Shift):
+    """Each of some coefficients with independent normal priors."""
+
+    def __init__(self, slot: Free, images: Any, prior: NormalPrior) -> None:
+        self.slot, self.images, self._prior = slot, images, prior
+
+    def prior(self, point: Point) -> tuple[Floats, Floats]:
+        gaps = self._prior.mean - self.slot.get(point)
+        return np.diag(np.ravel(self._prior.precision)), np.ravel(self._prior.precision * gaps)
+
+    def put(self, point: Point, amounts: Floats) -> Point:
+        old = self.slot.get(point)
+        return self.slot.put(point, old + amounts.reshape(np.shape(old)))
+
+
+def imitations(
+    forward: Callable[[Floats], Floats],
+    backward: Callable[[Floats], Floats],
+    anchors: Floats,
+    scope: Scope,
+    ratio: float,
+) -> Floats:
+    """Return, in rows, an orthonormal basis of the ridge regressions of the anchors on a term.
+
+    `forward` takes its standard coefficients to the records, `backward` is the transpose, and
+    `ratio` is a guess of the residual variance over theirs. Any directions would be valid.
+    """
+    from scipy.sparse.linalg import LinearOperator, lsqr
+
+    shape = len(anchors), len(backward(anchors[:, 0]))
+    term = LinearOperator(
+        shape, lambda x: scope.whiten(forward(x)), lambda r: backward(scope.whiten(r)), dtype=float
+    )
+    fits = [np.empty((0, shape[1]))]
+    for anchor in scope.whiten(anchors).T:
+        fit = lsqr(term, anchor, damp=ratio**0.5, atol=1e-3, btol=1e-3, iter_lim=40)[0]
+        if np.linalg.norm(term @ fit) > _LEAST_IMITATION * np.linalg.norm(anchor):
+            fits.append(fit[None] / np.linalg.norm(fit))
+    _, sizes, rows = np.linalg.svd(np.concatenate(fits), full_matrices=False)
+    return np.ascontiguousarray(rows[sizes > 1e-3])
+
+
+class EffectShift(Shift):
+    """Directions of effects that share one variance. They are orthonormal under the prior."""
+
+    def __init__(self, term: Markers, slab: Free, standard: Floats) -> None:
+        self._term, self.slot, self._standard = term, slab, standard
+        self._directions = np.ascontiguousarray(apply(colour, term.recursion, standard.T))
+        self._values = term.multiply(self._directions)
+        self.images = term.incidence.matrix() @ sparse.csr_array(self._values)
+
+    @classmethod
+    def imitating(cls, term: Markers, slab: Free, ratio: float, anchors: Floats) -> "EffectShift":
+        """Return the directions in which the term imitates the anchors."""
+        incidence, recursion = term.incidence, term.recursion
+
+        def forward(standard: Floats) -> Floats:
+            return incidence.spread(term.multiply(apply(colour, recursion, standard)))
+
+        def backward(records: Floats) -> Floats:
+            return apply(
+                colour_transposed, recursion, term.multiply(incidence.gather(records), True)
+            )
+
+        return cls(term, slab, imitations(forward, backward, anchors, term.scope, ratio))
+
+    def prior(self, point: Point) -> tuple[Floats, Floats]:
+        standard = self._term.independent(point).reshape(self._term.count, -1)
+        precision = self._term.scope.precision(self._term.slots.variance.get(point))
+        pull = -np.einsum("mj,jt->mt", self._standard, standard) @ precision
+        return kron(np.eye(len(pull)), precision), pull.ravel()
+
+    def put(self, point: Point, amounts: Floats) -> Point:
+        effects = self._term.effects(point)
+        slab = effects.slab
+        moved, change = (
+            np.einsum("jm,tm->jt", matrix, amounts.T).reshape(-1, *slab.shape[1:])
+            for matrix in (self._directions, self._values)
+        )
+        return self._term.put_swept(point, effects._replace(slab=slab + moved), change)
+
+
+def kron(left: Floats, right: Floats) -> Floats:
+    """Return the Kronecker product of two square matrices, faster than NumPy's for small ones."""
+    return (left[:, None, :, None] * right[:, None]).reshape(len(left) * len(right), -1)
+
+
+class Location(Update):
+    """Draws the amounts of all shifts from their joint normal conditional.
+
+    With fixed effects alone this is equation 55 of Gianola et al. (2003). Only observed cells
+    count.
+    """
+
+    def __init__(self, scope: Scope, shifts: Sequence[Shift]) -> None:
+        fixed = [shift.slot for shift in shifts if isinstance(shift, FixedShift)]
+        others = [shift.slot for shift in shifts if shift.slot not in fixed]
+        super().__init__(scope, fixed, others)
+        self._shifts = shifts
+        self._images = sparse.hstack([sparse.csr_array(s.images) for s in self._shifts], "csr")
+        self._transposed = sparse.csr_array(self._images.T)
+        self._ends = np.cumsum([shift.images.shape[1] for shift in self._shifts]).tolist()
+        self._absent: Any = None
+        self.description = "Gibbs (normal)" + ", jointly with what imitates them" * bool(others)
+
+    def _learn_patterns(self, residuals: Floats) -> None:
+        """Keep the images' sums of squares over the records of each pattern of missing traits."""
+        if not np.array_equal(self._absent, np.isnan(residuals)):
+            self._absent, images = np.isnan(residuals), self._images
+            weighted = sparse.csr_array(by_row(self.scope.weights, images))
+            self._patterns = [
+                (seen, rows, (images[rows].T @ weighted[rows]).toarray())
+                for seen, rows in missing_patterns(residuals)
+            ]
+
+    def update(self, point: Point) -> Point:
+        scope = self.scope
+        residuals = scope.residuals(point).reshape(self._images.shape[0], -1)
+        self._learn_patterns(residuals)
+        lhs: Any = 0.0
+        scores, known = np.empty_like(residuals), np.where(self._absent, 0.0, residuals)
+        for seen, rows, gram in self._patterns:
+            precision = scope.precision_among(point, seen)
+            lhs, scores[rows] = lhs + kron(gram, precision), known[rows] @ precision
+        rhs, size = (self._transposed @ by_row(scope.weights, scores)).ravel(), scores.shape[1]
+        spans = list(zip([0, *self._ends], self._ends, self._shifts, strict=False))
+        for start, stop, shift in spans:
+            own, (precision, pull) = slice(start * size, stop * size), shift.prior(point)
+            lhs[own, own] += precision
+            rhs[own] += pull
+        amounts = _draw_normal(lhs, rhs, self.rng.standard_normal(len(rhs))).reshape(-1, size)
+        for start, stop, shift in spans:
+            point = shift.put(point, amounts[start:stop])
+        return point
+
+
+def locate(scope: Scope, *intercept: Shift) -> list[Update]:
+    """Return the step for what the terms have left in `scope`, unless that is nothing."""
+    shifts, anchors = [*intercept, *scope.anchors], list[Floats]()
+    for images in sorted((shift.images for shift in shifts), key=lambda images: images.shape[1]):
+        if len(anchors) + images.shape[1] <= _MOST_ANCHORS:
+            anchors += list(sparse.csr_array(images).toarray().T)
+    imitating = [make(np.transpose(anchors)) for make in scope.imitators] if anchors else []
+    shifts += [shift for shift in imitating if shift.images.shape[1]]
+    return [Location(scope, shifts)] if len(shifts) > len(intercept) else []
+
+
+def _draw_normal(precision: Floats, rhs: Floats, normals: Floats) -> Floats:
+    if len(rhs) < 100:
+        return small_matrices.draw_normal(precision, rhs, normals)
+    with one_thread():
+        factor = linalg.cholesky(precision, check_finite=False)
+        half = linalg.solve_triangular(factor, rhs, trans="T", check_finite=False)
+        return linalg.solve_triangular(factor, half + normals, check_finite=False)

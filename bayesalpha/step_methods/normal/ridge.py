@@ -1,0 +1,95 @@
+"""Steps that draw all the effects of a ridge regression at once."""
+
+import math
+
+import numpy as np
+
+from bayesalpha.distributions.priors import ChiSquaredPrior
+from bayesalpha.kernels.conjugate import inner
+from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.normal.collapsed_variances import SLICE_WIDTH, Posterior, slide_one_trait
+from bayesalpha.kernels.normal.eigenbasis import log_marginal_likelihood
+from bayesalpha.kernels.numerics.slice_sampling import slice_step
+from bayesalpha.step_methods.alphabet.joint_moves import Parameter
+from bayesalpha.step_methods.alphabet.sweeps import SWEEPS_PER_DRAW
+from bayesalpha.step_methods.core.effect_state import Markers
+from bayesalpha.step_methods.core.slots import Free, Point
+from bayesalpha.step_methods.normal.collapsed_variances import InBasis
+from bayesalpha.step_methods.normal.independent_bases import basis_of
+
+
+class BlockedEffects(InBasis):
+    """Draws the effects from their joint full conditional."""
+
+    description = "blocked Gibbs"
+    sweeps_per_draw = SWEEPS_PER_DRAW
+
+    def __init__(
+        self,
+        markers: Markers,
+        effects: Free,
+        variance: Parameter | None = None,
+        noise: Parameter | None = None,
+    ) -> None:
+        self._parameters = variance, noise
+        super().__init__(markers, effects, [own.slot if own else None for own in self._parameters])
+        self._basis = basis_of(markers.design, markers.weights)
+
+    def _move_variances(self, point: Point, records: Floats, rotated: Floats) -> Point:
+        return point
+
+    def update(self, point: Point) -> Point:
+        markers, basis = self.markers, self._basis
+        records = self.scope.residuals(point, without=markers)
+        rotated = self.rotated(point, basis, records)
+        point = self._move_variances(point, self.scope.whiten(records), rotated)
+        variances = np.array([markers.slots.variance.get(point)]), self.scope.noise.get(point)
+        return self._effects.put(point, basis.draw(rotated, *variances, self.rng)[0])
+
+
+class CollapsedRidge(BlockedEffects):
+    """Slice samples the variances with the effects integrated out, and then draws the effects."""
+
+    description = "variances with the effects integrated out, then the effects"
+    sweeps_per_draw, is_near_exact = 1, True
+
+    def _conjugate_priors(self, point: Point) -> tuple[Floats, Floats] | None:
+        """Return the priors as inverse Wisharts, if they are."""
+        dfs, scales = np.zeros(2), np.zeros((2, 1, 1))
+        for k, own in enumerate(self._parameters):
+            if own is not None:
+                if not isinstance(own.prior, ChiSquaredPrior):
+                    return None
+                scale = own.prior.scale if own.scale is None else own.scale.get(point)
+                dfs[k], scales[k] = own.prior.df, own.prior.df * scale
+        return dfs, scales
+
+    def _slide_under_any_prior(
+        self, point: Point, data: tuple[Floats, Floats, float, int], state: Floats, line: Floats
+    ) -> None:
+        def log_density(move: float, _: None) -> float:
+            values = np.exp(2.0 * (state + move * line)).tolist()
+            total = log_marginal_likelihood(*data, *values)
+            for parameter, value in zip(self._parameters, values, strict=True):
+                if parameter is not None:
+                    total += parameter.log_prior(point, value) + math.log(value)
+            return total
+
+        state += line * slice_step(log_density, SLICE_WIDTH, self.rng)
+
+    def _move_variances(self, point: Point, records: Floats, rotated: Floats) -> Point:
+        state = 0.5 * np.log([self.markers.slots.variance.get(point), self.scope.noise.get(point)])
+        values, squares, count = self._basis.values, inner(records, records), len(records)
+        directions = self.directions(state)
+        if priors := self._conjugate_priors(point):
+            posterior = Posterior(values, rotated, np.array([[squares]]), count, *priors)
+            slide_one_trait(posterior, state, directions, self.rng)
+        else:
+            for line in directions:
+                self._slide_under_any_prior(
+                    point, (values, rotated[0], squares, count), state, line
+                )
+        for parameter, log_sd in zip(self._parameters, state, strict=True):
+            if parameter is not None:
+                point = parameter.slot.put(point, math.exp(2.0 * log_sd))
+        return point

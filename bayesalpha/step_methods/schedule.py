@@ -1,0 +1,76 @@
+"""The steps of one model in their order, repeated between kept draws."""
+
+import html
+from collections.abc import Sequence
+from typing import Any
+
+import pymc as pm
+from pymc.step_methods.compound import CompoundStep, flatten_steps
+from pymc.util import get_untransformed_name, is_transformed_name
+
+from bayesalpha.step_methods.core.chain_state import Scope
+from bayesalpha.step_methods.core.slots import Point
+from bayesalpha.step_methods.core.update import Update
+
+
+def _row(method: Any) -> tuple[str, str]:
+    names = [value.name for value in method.vars]
+    names = [get_untransformed_name(name) if is_transformed_name(name) else name for name in names]
+    if isinstance(method, Update):
+        return ", ".join(names), method.description
+    return ", ".join(names), "NUTS" if isinstance(method, pm.NUTS) else type(method).__name__
+
+
+class Schedule(CompoundStep):
+    """Runs its steps in order, `thin` times for each draw. It prints as a table."""
+
+    def __init__(self, methods: Sequence[Any], thin: int, scope: Scope | None = None) -> None:
+        super().__init__([leaf for method in methods for leaf in flatten_steps(method)])
+        self.thin, self.scope, self.products_by_label = thin, scope, scope.products if scope else {}
+        for method in self.methods:
+            if isinstance(method, Update):  # So that `step` also works outside pm.sample.
+                method.start_chain(method.rng)
+
+    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+        if len(self.methods) == 1 and isinstance(self.methods[0], Update):
+            return self.methods[0].repeat(point, self.thin), [{}]
+        kept: list[dict[str, Any]] = [{} for _ in self.methods]
+        for _ in range(self.thin):
+            for index, method in enumerate(self.methods):
+                if isinstance(method, Update):
+                    point = method.update(point)
+                    continue
+                point, (stats,) = method.step(point)
+                if not kept[index].get("diverging"):  # Thinning must not hide a divergence.
+                    kept[index] = stats
+        for stats in kept[:-1]:
+            stats.pop("model_logp", None)
+        return point, kept
+
+    def warm_up(self, point: Point) -> None:
+        """Compile or load the kernels now, so that the workers do not each do it at once."""
+        for method in self.methods:
+            if isinstance(method, Update):
+                method.stop_tuning()  # Until the next chain starts.
+                method.update(point)
+
+    @property
+    def _rows(self) -> list[tuple[str, str]]:
+        return [_row(part) for own in self.methods for part in getattr(own, "parts", [own])]
+
+    @property
+    def _footer(self) -> str:
+        return f"{self.thin} sweep{'s' * (self.thin > 1)} per kept draw"
+
+    def __repr__(self) -> str:
+        rows = [("variable", "update"), *self._rows]
+        width = max(len(names) for names, _ in rows)
+        return "\n".join([*(f"{names:{width}}  {update}" for names, update in rows), self._footer])
+
+    def _repr_html_(self) -> str:
+        def line(tag: str, cells: Sequence[str]) -> str:
+            row = "".join(f"<{tag} style='text-align:left'>{html.escape(c)}</{tag}>" for c in cells)
+            return f"<tr>{row}</tr>"
+
+        body = "".join(line("td", row) for row in self._rows)
+        return f"<table>{line('th', ('variable', 'update'))}{body}</table><p>{self._footer}</p>"

@@ -1,0 +1,1 @@
+"""The marker terms and their priors, for one trait and for several."""

@@ -1,0 +1,78 @@
+"""A term that the user writes in PyMC."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph.basic import Variable
+
+from bayesalpha.distributions.priors import INTERPRETED
+from bayesalpha.step_methods.core.chain_state import Scope
+from bayesalpha.step_methods.core.slots import Computed
+from bayesalpha.step_methods.core.update import Update
+from bayesalpha.terms.core.term import Block, Built, Context, Term
+
+
+@dataclass(frozen=True)
+class CustomBlock(Block):
+    """Its variables are left to PyMC's samplers, and our steps read only its values."""
+
+    name: str
+
+    @property
+    def names(self) -> list[str]:
+        return [self.name]
+
+    def connect(self, scope: Scope) -> list[Update]:
+        scope.parts.append(Computed(scope.model, scope.model[self.name]))
+        return []
+
+
+class Custom(Term):
+    """Any PyMC expression, as a term. NUTS samples its continuous variables.
+
+    Parameters
+    ----------
+    fn : callable
+        Takes no arguments, makes any PyMC variables, and returns one value for each record of
+        `y`, in the order of `y`. The values of records that are not fitted are dropped. With
+        several traits it has a column for each.
+    name : str, optional
+        The name of its values in the posterior: by default "custom", "custom_2" and so on.
+
+    Examples
+    --------
+    >>> import bayesalpha as ba, numpy as np, pymc as pm
+    >>> data = ba.simulate.population(100, 200, random_seed=1)
+    >>> trend = ba.terms.Custom(lambda: pm.Normal("slope", 0, 1) * np.linspace(-1, 1, 100))
+    >>> model = ba.bayes_cpi(data.genotypes, data.phenotypes, terms=[trend])
+    """
+
+    _role, _default_name = None, "custom"
+
+    def __init__(self, fn: Callable[[], Any], name: str | None = None) -> None:
+        if not callable(fn) or isinstance(fn, Variable):
+            raise TypeError(f"Custom: fn must be a function that makes the variables, not {fn!r}.")
+        self._fn, self._name = fn, name
+
+    def _build(self, context: Context) -> Built:
+        model, records, result = pm.modelcontext(None), context.records, self._fn()
+        if result is None:
+            raise ValueError("Custom: fn returned None. It must return one value for each record.")
+        values = pt.cast(pt.as_tensor_variable(result), "float64")
+        (lengths,) = model.replace_rvs_by_values([values.shape])
+        point = model.initial_point(0)
+        inputs = {value: point[value.name] for value in model.value_vars}
+        shape = tuple(lengths.eval(inputs, mode=INTERPRETED, on_unused_input="ignore").tolist())
+        if shape not in ((records.n_given, *records.values.shape[1:]), records.values.shape):
+            raise ValueError(
+                f"Custom: fn must return one value for each of the {records.n_given} records of "
+                f"y{' and each trait' * (records.values.ndim - 1)}, but its shape is {shape}."
+            )
+        if shape != records.values.shape:
+            values = values[records.positions]
+        name = context.names.term
+        values = pm.Deterministic(name, values, dims=records.dims)
+        return Built(values, CustomBlock(name), {"kind": "custom"})

@@ -1,0 +1,170 @@
+"""The variables of the dynamic QTL model (Min et al. 2011), and the steps that update them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayesalpha.distributions.priors import (
+    ChiSquaredPrior,
+    Known,
+    NormalPrior,
+    Prior,
+    declare,
+    supported,
+)
+from bayesalpha.distributions.spaced_loci import SpacedLoci
+from bayesalpha.distributions.trait_priors import WishartPrior, declare_covariance
+from bayesalpha.kernels.dynamic.fused_loop import Priors
+from bayesalpha.kernels.dynamic.position_prior import draw_sets
+from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.numerics.sketch import sketch
+from bayesalpha.step_methods.core.chain_state import Scope
+from bayesalpha.step_methods.core.update import Update
+from bayesalpha.step_methods.dynamic.sweep import DynamicSweep, Layout, group_grams, qtl_names
+from bayesalpha.terms.core.term import Block
+from bayesalpha.terms.dynamic.curve_basis import COEFFICIENT_PAIR
+from bayesalpha.terms.dynamic.qtl_slots import Slots
+
+
+@dataclass(frozen=True, eq=False)
+class DynamicBlock(Block):
+    """The whole of a dynamic model."""
+
+    layout: Layout
+    slots: Slots
+    intercept: Known | Prior
+    covariance: Known | Prior
+    noise: Known | Prior
+    tuned: bool
+
+    @property
+    def names(self) -> list[str]:
+        return [
+            "y",
+            "intercept",
+            "individual_covariance",
+            "residual_variance",
+            *qtl_names(self.layout),
+        ]
+
+    def _products(self, by_slot: Any) -> Any:
+        """Return effects by individuals, given slots by contrasts by individuals."""
+        padded, (s, a, t, b) = (
+            pt.concatenate([by_slot, pt.ones_like(by_slot[:1])]),
+            self.layout.members.T,
+        )
+        return padded[s, a] * padded[t, b]
+
+    def _declare_effects(self, covariance: Any, noise: Any) -> Any:
+        """Add the QTL, and return each individual's sum of their coefficients."""
+        layout, genome, slots = self.layout, self.layout.genome, self.slots
+        loci = SpacedLoci("qtl_loci", genome.following, slots.count, dims="slot")
+        loci = pt.clip(loci, 0, len(genome.following) - 1)  # General samplers propose any number.
+
+        def at_loci(table: Floats) -> Any:
+            # Not shared: PyMC 5's posterior predictive redraws whatever depends on a shared table.
+            return pt.constant(table)[loci]
+
+        if layout.sampled:
+            probabilities, dims = at_loci(genome.probabilities), ("slot", "individual")
+            genotypes = pm.Categorical("qtl_genotypes", probabilities, dims=dims, dtype="int16")
+            covariates = pt.constant(genome.contrasts)[genotypes].swapaxes(1, 2)
+        else:
+            covariates = at_loci(genome.covariates)
+        included = pm.Bernoulli("included", slots.probabilities, dims="effect", dtype="int8")
+
+        (groups, grams), size = group_grams(layout), len(layout.centre)
+        precisions = pt.linalg.solve(noise * np.eye(size) + grams @ covariance, grams, b_ndim=2)[
+            groups
+        ]
+        information = pt.tensordot(self._products(at_loci(genome.weights)), precisions, 1)
+        prior = pt.linalg.inv(0.5 * (information + information.mT) / len(groups))
+        # What an excluded effect would be is of no consequence, so it has the cheapest prior.
+        prior = pt.switch(included[:, None, None], prior, np.diag(layout.latent_sds**2))
+        slab = pm.MvNormal("slab_effects", np.zeros(size), prior, dims=("effect", "coefficient"))
+        effects = pm.Deterministic(
+            "qtl_effects", included[:, None] * slab, dims=("effect", "coefficient")
+        )
+        pm.Deterministic("n_qtl", pt.sum(pt.dot(included, slots.incidence) > 0))
+        pm.Deterministic("n_epistasis", pt.sum(included * slots.is_pair))
+        return self._products(covariates).T @ effects
+
+    def declare(self, y: Floats) -> None:
+        """Add the variables to the current model."""
+        layout, dims = self.layout, ("individual", "coefficient")
+        mean = declare("intercept", self.intercept, own_dims=("coefficient",))
+        covariance = declare_covariance(
+            "individual_covariance", self.covariance, pair=COEFFICIENT_PAIR
+        )
+        noise = declare("residual_variance", self.noise)
+        genetic = self._declare_effects(covariance, noise)
+        deviations = pm.MvNormal(
+            "individual_deviations", np.zeros(len(layout.centre)), covariance, dims=dims
+        )
+        curves = pm.Deterministic("individual_curves", mean + genetic + deviations, dims=dims)
+
+        centred = genetic - genetic.mean(axis=0)
+        spread = pm.Deterministic(
+            "genetic_covariance", centred.T @ centred / centred.shape[0], dims=COEFFICIENT_PAIR
+        )
+        average = layout.basis.T * layout.record_weights @ layout.basis / len(y)
+        pm.Deterministic(
+            "heritability",
+            pt.sum(spread * average) / (pt.sum((spread + covariance) * average) + noise),
+        )
+        fitted = pt.sum(curves[layout.rows] * layout.basis, axis=1)
+        pm.Normal("y", fitted, pt.sqrt(noise / layout.record_weights), observed=y, dims="record")
+
+    def connect(self, scope: Scope) -> list[Update]:
+        mean, covariance, noise, zeros = (
+            self.intercept,
+            self.covariance,
+            self.noise,
+            0.0 * self.layout.centre,
+        )
+        has_qtl = scope.owns(*qtl_names(self.layout))
+        updates = (
+            has_qtl,
+            has_qtl and scope.owns("intercept") and isinstance(mean, NormalPrior),
+            scope.owns("individual_covariance") and isinstance(covariance, WishartPrior),
+            scope.owns("residual_variance") and isinstance(noise, ChiSquaredPrior),
+        )
+        # The parameters of a prior that is not conjugate are never read.
+        priors = Priors(
+            log_odds=np.log(self.slots.probabilities) - np.log1p(-self.slots.probabilities),
+            mean=getattr(mean, "mean", zeros),
+            mean_precision=getattr(mean, "precision", zeros),
+            df=getattr(covariance, "df", 0.0),
+            scale=getattr(covariance, "scale", np.diag(zeros)),
+            noise_df=getattr(noise, "df", 0.0),
+            noise_scale=getattr(noise, "scale", 0.0),
+            updates=updates,
+        )
+        return [DynamicSweep(scope, self.layout, priors, self.tuned)] if any(updates) else []
+
+    def start(self, heritability: float, rng: np.random.Generator) -> dict[str, Any]:
+        genome, share = self.layout.genome, 1.0 / heritability
+        loci = draw_sets(genome.following, self.slots.count, 1, rng)[0]
+        start = {
+            "qtl_loci": loci,
+            "qtl_genotypes": genome.probabilities[loci].argmax(axis=2).astype(np.int16),
+        }
+        start["residual_variance"] = supported(self.noise, share * self.noise.typical_value())
+        if isinstance(self.covariance, WishartPrior):
+            start["individual_covariance"] = share * self.covariance.typical_value()
+        return start
+
+    def sketches(self) -> dict[str, float]:
+        layout = self.layout
+        return {
+            "cross": sketch(layout.genome.probabilities),
+            "times": sketch(np.column_stack([layout.basis, layout.record_weights])),
+        }
+
+    def spreads(self) -> dict[str, Any]:
+        return dict.fromkeys(
+            ("intercept", "slab_effects", "individual_deviations"), self.layout.latent_sds
+        )

@@ -1,0 +1,1 @@
+"""The terms of `hierarchical` and `lande_thompson`."""

@@ -1,0 +1,140 @@
+"""A hierarchical marker term as normal effects, whose covariance in each family is T K T' + V."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesalpha.kernels.genotypes.matrix import columns
+from bayesalpha.kernels.hierarchy.correlation import Chromosomes
+from bayesalpha.kernels.jit import Floats
+from bayesalpha.step_methods.hierarchy.state import Layout
+from bayesalpha.terms.core.covariance import (
+    EVERY,
+    Component,
+    Piece,
+    Target,
+    Unknown,
+    Values,
+    unknown_covariance,
+)
+
+_DIFFERENCE = 1e-5
+
+
+class DeviationCovariance(NamedTuple):
+    """The chromosomes, and the names of the parameters."""
+
+    chromosomes: Chromosomes
+    variances: str
+    correlation: str | None
+    spread: str | None
+
+    def parameters(self, values: Values) -> tuple[Floats, Floats, Floats]:
+        """Return those of the correlation, each chromosome's variance, and K."""
+        count = len(self.chromosomes.sizes)
+        correlation = np.atleast_1d(values[self.correlation]) if self.correlation else np.empty(0)
+        spread: Any = values[self.spread] if self.spread else 0.0
+        spread = spread if np.ndim(spread) else spread * np.eye(count)
+        return correlation, values[self.variances] * np.ones(count), spread
+
+    def times(self, values: Values, matrix: Floats) -> Floats:
+        """Return (T K T' + V) matrix. Its rows are the markers in their own order."""
+        chromosomes, (correlation, variances, spread) = self.chromosomes, self.parameters(values)
+        ordered, result = matrix[chromosomes.order], np.empty(matrix.shape)
+        between = (spread @ chromosomes.totals(ordered))[chromosomes.of_marker]
+        result[chromosomes.order] = between + chromosomes.covariance_times(
+            correlation, variances, ordered
+        )
+        return result
+
+
+class DeviationComponent(Component):
+    """Each family is a piece. REML takes K as a multiple of the identity."""
+
+    scale = None
+
+    def __init__(
+        self,
+        effects: str,
+        layout: Layout,
+        covariance: DeviationCovariance,
+        variance_guess: float,
+        spread_guess: float,
+        correlation_guess: Floats,
+    ) -> None:
+        self.effects, self.incidence, self._layout = effects, layout.incidence, layout
+        self._covariance, self._guesses = (
+            covariance,
+            (variance_guess, spread_guess, correlation_guess),
+        )
+
+    def unknowns(self) -> dict[str, Unknown]:
+        chromosomes, variances, correlation, spread = self._covariance
+        one, between = (unknown_covariance(guess).value for guess in self._guesses[:2])
+        count, line = len(chromosomes.sizes), chromosomes.to_line(self._guesses[2])
+        if spread is None:
+            return {variances: Unknown(1, one)}
+        identity = np.eye(count) if spread.endswith("_covariance") else 1.0
+        shape = -1 if correlation == "partial_correlations" else ()
+        found = {
+            variances: Unknown(count, lambda free: np.array([one(x) for x in free[:, None]])),
+            spread: Unknown(1, lambda free: between(free) * identity),
+        }
+        if correlation:
+            found[correlation] = Unknown(
+                len(line),
+                lambda free: chromosomes.from_line(line + 5.0 * np.tanh(free / 5.0)).reshape(shape),
+            )
+        return found
+
+    def _families(self) -> Iterator[tuple[slice, Floats]]:
+        """Yield each family's individuals, and its X' in the order of the map."""
+        for design, members in zip(self._layout.designs, self._layout.members, strict=True):
+            yield members, columns(design, 0, len(design.means))
+
+    def pieces(self, within: slice = EVERY) -> Iterator[Piece]:
+        layout, unsort = self._layout, np.argsort(self._layout.chromosomes.order)
+        count = len(unsort)
+        for start in range(*within.indices(count * len(layout.designs))[:2], count):
+            block = columns(layout.designs[start // count], 0, count)
+            yield Piece(
+                layout.members[start // count], slice(start, start + count), block[unsort].T
+            )
+
+    def times(self, values: Values, matrix: Floats) -> Floats:
+        return self._covariance.times(values, matrix)
+
+    def targets(self, values: Values) -> Iterator[Target]:
+        chromosomes, (_, variances, spread) = (
+            self._layout.chromosomes,
+            self._covariance.parameters(values),
+        )
+        own = (variances + spread.diagonal())[chromosomes.of_marker[np.argsort(chromosomes.order)]]
+        for members, _, matrix in self.pieces():
+            yield Target(self.effects, members, self.times(values, matrix.T), own)
+            if self._covariance.spread:
+                cross = spread @ chromosomes.totals(matrix.T[chromosomes.order])
+                yield Target("chromosome_effects", members, cross, spread.diagonal())
+
+    def gradient(self, values: Values, sensitivity: Floats) -> dict[str, Any]:
+        chromosomes, (correlation, variances, _) = (
+            self._layout.chromosomes,
+            self._covariance.parameters(values),
+        )
+        steps, ones = (
+            _DIFFERENCE * np.diag(chromosomes.slopes(correlation)),
+            np.ones(len(variances)),
+        )
+        traces, spread = np.zeros((1 + 2 * len(steps), len(ones))), np.zeros((len(ones),) * 2)
+        for members, block in self._families():
+            weighted = block @ sensitivity[members, members]
+            spread += chromosomes.totals(weighted) @ chromosomes.totals(block).T
+            for k, near in enumerate([correlation, *(correlation + steps), *(correlation - steps)]):
+                products = chromosomes.covariance_times(near, ones, block) * weighted
+                traces[k] += chromosomes.totals(products.sum(axis=1))
+        above, below = np.split(traces[1:] @ variances, 2)
+        _, *names = self._covariance
+        slopes = traces[0], (above - below) / (2.0 * steps.diagonal()), spread
+        found = {name: slope for name, slope in zip(names, slopes, strict=True) if name}
+        return {k: v.trace() if k == "chromosome_variance" else v for k, v in found.items()}

@@ -1,0 +1,221 @@
+"""Marker effects that vary about their chromosome's (Gianola et al. 2003, equations 23 and 42).
+
+effects = T chromosome_effects + v, where v ~ N(0, variance_j W(rho)) on chromosome j
+"""
+
+import itertools
+import numbers
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayesalpha.data.coding import Coding, encode
+from bayesalpha.data.covariances import as_labelled_vector
+from bayesalpha.distributions.genotype_product import genotype_product
+from bayesalpha.distributions.priors import (
+    POSITIVE,
+    Known,
+    Prior,
+    PriorLike,
+    as_prior,
+    chi_squared_with_mean,
+    declare,
+    is_distribution,
+)
+from bayesalpha.distributions.recursive_normal import RecursiveNormal
+from bayesalpha.distributions.trait_priors import (
+    as_covariance_prior,
+    declare_covariance,
+    wishart_with_mean,
+)
+from bayesalpha.kernels.genotypes.incidence import Incidence
+from bayesalpha.kernels.genotypes.matrix import columns
+from bayesalpha.kernels.hierarchy.correlation import Chromosomes
+from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.kernels.numerics.sparse_cholesky import Recursion, apply, colour_transposed
+from bayesalpha.step_methods.hierarchy.state import Layout
+from bayesalpha.terms.core.marker_term import GenotypeTerm
+from bayesalpha.terms.core.term import Built, Context, Names
+from bayesalpha.terms.hierarchy.correlation import Spatial
+from bayesalpha.terms.hierarchy.covariance import DeviationComponent, DeviationCovariance
+from bayesalpha.terms.hierarchy.families import Families, check_varies
+from bayesalpha.terms.hierarchy.sampler import DeviationBlock
+
+CHROMOSOME_SHARE = 0.2  # Of the term's variance, under the default priors.
+_PAIR = ("chromosome", "other_chromosome")
+
+
+def _total_variance(layout: Layout, correlation: Floats) -> float:
+    """Return the mean square of the genetic values that deviations of unit variance give."""
+    total, chromosomes = 0.0, layout.chromosomes
+    indices, coefficients = chromosomes.recursion(correlation)
+    spans = chromosomes.spans()
+    if not chromosomes.reach:  # Independent markers can be taken a few at a time.
+        spans = [slice(start, start + 1024) for start in range(0, len(indices), 1024)]
+    for design, span in itertools.product(layout.designs, spans):
+        own = Recursion(indices[span] - span.start, coefficients[span])
+        total += (apply(colour_transposed, own, columns(design, span.start, span.stop)) ** 2).sum()
+    return total / layout.incidence.size
+
+
+def _variance_prior(given: PriorLike, keyword: str, labels: pd.Index | None) -> Known | Prior:
+    if labels is None or is_distribution(given):
+        return as_prior(given, keyword, POSITIVE)
+    values = as_labelled_vector(given, keyword, labels)
+    as_prior(values.min(), keyword, POSITIVE)
+    return Known(values)
+
+
+def _spread_prior(
+    given: PriorLike, labels: pd.Index | None, guess: float, df: float
+) -> Known | Prior:
+    """Return the prior of K given the chromosomes' labels, and otherwise that of one variance."""
+    if labels is None:
+        return (
+            chi_squared_with_mean(guess, df)
+            if given is None
+            else as_prior(given, "chromosome_variance", POSITIVE)
+        )
+    if given is None:
+        return wishart_with_mean(guess * np.eye(len(labels)), df)
+    given = float(given) * np.eye(len(labels)) if isinstance(given, numbers.Real) else given
+    return as_covariance_prior(given, "chromosome_covariance", labels)
+
+
+class Deviations(GenotypeTerm):
+    """Effects of the whole population or of each family, with the options of `hierarchical`."""
+
+    _prediction = "deviations"
+
+    def __init__(self, genotypes: Any, families: Families | None, **options: Any) -> None:
+        super().__init__(genotypes, name="marker" if families is None else "deviation", **options)
+        self._families = families
+
+    def _names(self, name: str) -> Names:
+        return Names(
+            name,
+            "marker",
+            {} if self._families is None else {"marker_effects": "family_deviations"},
+        )
+
+    def _spatial(self, coding: Coding) -> Spatial:
+        keywords = (self._options.get(name) for name in ("correlation", "rho", "lags"))
+        return Spatial.of(self._genotypes.map, coding.markers, *keywords)
+
+    def _codings(self, coding: Coding, members: list[Indices]) -> list[Coding]:
+        return [coding] * len(members)
+
+    def _layout(self, context: Context) -> tuple[Layout, Spatial]:
+        rows, individuals, coding = self._join(context)
+        spatial, members = self._spatial(coding), [np.arange(len(individuals))]
+        if self._families is not None:
+            members = self._families.members(context.records, rows)
+        own_rows = [individuals[own] for own in members]
+        designs = [
+            encode(self._genotypes, own, own_coding.reordered(spatial.chromosomes.order))
+            for own, own_coding in zip(own_rows, self._codings(coding, own_rows), strict=True)
+        ]
+        ends = itertools.pairwise(itertools.accumulate(map(len, members), initial=0))
+        incidence = Incidence.of(np.argsort(np.concatenate(members))[rows], len(individuals))
+        return Layout(
+            designs, list(itertools.starmap(slice, ends)), incidence, spatial.chromosomes
+        ), spatial
+
+    def _declare_centres(
+        self, context: Context, layout: Layout, labels: pd.Index
+    ) -> tuple[Any, Any, float]:
+        """Add the chromosome effects, and return them, their spread's prior and a guess of it."""
+        model = pm.modelcontext(None)
+        model.add_coord("chromosome", labels)
+        total = (layout.sums() ** 2).mean(axis=1).sum()
+        guess = CHROMOSOME_SHARE * context.guess() / (total or 1.0)
+        if self._families is None:
+            prior = _spread_prior(self._options.get("chromosome_variance"), None, guess, context.df)
+            sd = pt.sqrt(declare("chromosome_variance", prior))
+            return pm.Normal("chromosome_effects", 0.0, sd, dims="chromosome"), prior, guess
+        model.add_coord(_PAIR[1], labels)
+        prior = _spread_prior(self._options.get("chromosome_covariance"), labels, guess, context.df)
+        spread = declare_covariance("chromosome_covariance", prior, pair=_PAIR)
+        dims = ("family", "chromosome")
+        return (
+            pm.MvNormal("chromosome_effects", np.zeros(len(labels)), spread, dims=dims),
+            prior,
+            guess,
+        )
+
+    def _build(self, context: Context) -> Built:
+        (layout, spatial), names = self._layout(context), context.names
+        chromosomes, own_chromosome = layout.chromosomes, np.empty_like(layout.chromosomes.order)
+        own_chromosome[chromosomes.order] = chromosomes.of_marker
+        total = check_varies(_total_variance(layout, spatial.typical()), "within")
+        guess, spread, spread_guess, labels = context.guess() / total, None, 0.0, None
+        means = pt.zeros((len(layout.designs), len(own_chromosome)))
+        if len(spatial.labels):
+            centres, spread, spread_guess = self._declare_centres(context, layout, spatial.labels)
+            means, guess, labels = (
+                centres[..., own_chromosome],
+                guess * (1.0 - CHROMOSOME_SHARE),
+                spatial.labels,
+            )
+
+        name, given = names("marker_variance"), self._options.get("marker_variance")
+        prior = (
+            chi_squared_with_mean(guess, context.df)
+            if given is None
+            else _variance_prior(given, name, labels)
+        )
+        dims: tuple[str, ...] = () if labels is None else ("chromosome",)
+        variances = declare(name, prior, *((None, dims) if isinstance(prior, Known) else dims))
+        coefficients = (
+            spatial.declare() / pt.sqrt(pt.atleast_1d(variances))[chromosomes.of_marker, None]
+        )
+        dims = ("marker",) if self._families is None else ("family", "marker")
+        indices = chromosomes.order[chromosomes.indices]
+        effects = RecursiveNormal(names("marker_effects"), indices, coefficients, means, dims=dims)
+        in_order = pt.atleast_2d(effects)[:, chromosomes.order]
+        values = [genotype_product(design, in_order[f]) for f, design in enumerate(layout.designs)]
+
+        spread_name = (
+            None if labels is None else "chromosome_" + ("variance", "covariance")[len(dims) - 1]
+        )
+        covariance = DeviationCovariance(chromosomes, name, spatial.name, spread_name)
+        description = self._describe(context, self._prediction, total)
+        return Built(
+            layout.incidence.spread(pt.concatenate(values)),
+            DeviationBlock(
+                context, layout, spatial, covariance, prior, spread, guess, spread_guess
+            ),
+            description
+            | {
+                "covariance": [chromosomes.arguments(), *covariance[1:]],
+                "by_family": len(dims) == 2,
+            },
+            DeviationComponent(
+                effects.name, layout, covariance, guess, spread_guess, spatial.typical()
+            ),
+            layout.incidence.all_rows,
+        )
+
+
+class WithinEach(Deviations):
+    """`Within`, with independent effects in each family."""
+
+    _prediction = "within"
+
+    def __init__(self, families: Families, **options: Any) -> None:
+        super().__init__(families.genotypes, families, **options)
+        self._name = "within"
+
+    def _names(self, name: str) -> Names:
+        return Names(name)
+
+    def _spatial(self, coding: Coding) -> Spatial:
+        count = len(coding.markers)
+        return Spatial(Chromosomes(np.arange(count), [0, count], 0), pd.Index([]))
+
+    def _codings(self, coding: Coding, members: list[Indices]) -> list[Coding]:
+        assert self._families is not None
+        return self._families.codings(coding, members)
