@@ -54,9 +54,12 @@ class Blup:
     """
 
     def __init__(self, model: pm.Model, given: Mapping[str, Any]) -> None:
-        self._model, self._equations = model, Equations(model, given)
-        self._system, self._values = self._equations.system, self._equations.values
-        self._solution, self._traits = self._system.solve(self._values), self._equations.traits
+        self._model = model
+        self._equations = Equations(model, given)
+        self._system = self._equations.system
+        self._values = self._equations.values
+        self._solution = self._system.solve(self._values)
+        self._traits = self._equations.traits
         self.log_likelihood = -0.5 * float(self._solution.deviance + self._system.constant)
         self.variances = {
             name: self._labelled(name, value) for name, value in self._equations.reported.items()
@@ -93,7 +96,9 @@ class Blup:
     @cached_property
     def effects(self) -> dict[str, pd.DataFrame]:
         """Each term's effects."""
-        system, values, parts = self._system, self._values, dict[str, list[Floats]]()
+        system = self._system
+        values = self._values
+        parts = dict[str, list[Floats]]()
         for k, component in enumerate(system.components):
             for name, rows, cross, own in component.targets(values):
                 own = np.outer(own * np.ones(len(cross)), system.covariance(k, values).diagonal())
@@ -122,15 +127,15 @@ class Blup:
     @cached_property
     def genetic_values(self) -> pd.DataFrame:
         """The genetic values of the individuals with records."""
-        system, values, (ids, first, genetic) = (
-            self._system,
-            self._values,
-            self._equations.individuals(),
-        )
-        cross, prior = system.no_cells(len(ids)), np.zeros((len(ids), system.n_traits))
+        system = self._system
+        values = self._values
+        ids, first, genetic = self._equations.individuals()
+        cross = system.no_cells(len(ids))
+        prior = np.zeros((len(ids), system.n_traits))
         for k in genetic:
             component = system.components[k]
-            kernel, rows = component.kernel(values), component.incidence.all_rows[first]
+            kernel = component.kernel(values)
+            rows = component.incidence.all_rows[first]
             cross += system.cells(k, values, kernel[rows])
             prior += np.outer(kernel.diagonal()[rows], system.covariance(k, values).diagonal())
         means, errors = self._solve(cross, prior)
@@ -138,8 +143,10 @@ class Blup:
 
     def _covariances(self, k: int, pieces: Iterable[Piece], count: int) -> tuple[Floats, Floats]:
         """Return that of some candidates with a component's individuals, and their variances."""
-        component, values = self._system.components[k], self._values
-        cross, own = np.zeros((count, component.incidence.size)), np.zeros(count)
+        component = self._system.components[k]
+        values = self._values
+        cross = np.zeros((count, component.incidence.size))
+        own = np.zeros(count)
         for rows, columns, matrix in pieces:
             for trained in component.pieces(columns):
                 part = matrix[
@@ -159,7 +166,9 @@ class Blup:
         fill_absent: bool = False,
     ) -> pd.DataFrame:
         """Return the `genetic_values` of any individuals. The parameters are those of `predict`."""
-        system, values, constants = self._system, self._values, constants_of(self._model)
+        system = self._system
+        values = self._values
+        constants = constants_of(self._model)
         predictors = Predictors(
             stored_descriptions(constants),
             constants,
@@ -168,10 +177,12 @@ class Blup:
             families,
             fill_absent=fill_absent,
         )
-        names, parts = [component.effects for component in system.components], []
+        names = [component.effects for component in system.components]
+        parts = []
         draws = {name: np.asarray(value)[None] for name, value in values.items()}
         for batch in predictors.batches():
-            cross, prior = system.no_cells(len(batch)), np.zeros((len(batch), system.n_traits))
+            cross = system.no_cells(len(batch))
+            prior = np.zeros((len(batch), system.n_traits))
             for term in predictors.terms:
                 k = names.index(term.effects)
                 with_individuals, own = self._covariances(k, term.pieces(batch), len(batch))

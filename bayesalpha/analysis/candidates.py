@@ -35,8 +35,10 @@ class Candidates:
         only: str | None,
         fill_absent: bool,
     ) -> None:
-        self.terms, self._given_families = terms, families
-        self._tables, self.codings = {}, {}
+        self.terms = terms
+        self._given_families = families
+        self._tables = {}
+        self.codings = {}
         with said_once():
             for dim, (table, heterozygote) in self._find_tables(genotypes, only).items():
                 coding = stored_coding(constants, dim)
@@ -57,7 +59,8 @@ class Candidates:
             self.ids = as_ids(genotypes, "IDs")
         else:
             table = Genotypes(genotypes)
-            self.ids, self.has_ids = table.ids, table._has_ids
+            self.ids = table.ids
+            self.has_ids = table._has_ids
 
     def join(self, data: Any) -> None:
         """Make the rows of `data` the candidates, if there is any."""
@@ -128,7 +131,8 @@ class Candidates:
     def families(self) -> pd.Series:
         """Each candidate's family: as given now, or else as given to the fit, or else missing."""
         term = next(term for term in self.terms if term.get("by") == "family")
-        given, known = self._given_families, pd.Series(term["families"], dtype=object)
+        given = self._given_families
+        known = pd.Series(term["families"], dtype=object)
         if given is None:
             self.check_ids(
                 "the families of the fit, and families= is not given",

@@ -44,7 +44,8 @@ def stacked(posterior: Any, name: str, *dims: str) -> Floats:
 
 def all_draws(idata: Fit) -> Draws:
     """Return every variable. A known one has a single draw."""
-    posterior, constants = posterior_of(idata), group(idata, "constant_data") or {}
+    posterior = posterior_of(idata)
+    constants = group(idata, "constant_data") or {}
     found = Draws({name: value.values[None] for name, value in constants.items()})
     for name, value in posterior.data_vars.items():
         for dim in set(value.dims) & set(getattr(constants, "indexes", ())):
@@ -83,6 +84,7 @@ def labelled(columns: Mapping[str, Any], index: pd.Index, traits: pd.Index) -> p
     """Return a table of arrays that are `index` by trait. A single-trait fit has no trait level."""
     shape = len(index), max(1, len(traits))
     if len(traits):
-        (rows, labels), (places, own) = index.factorize(), np.indices(shape).reshape(2, -1)
+        rows, labels = index.factorize()
+        places, own = np.indices(shape).reshape(2, -1)
         index = pd.MultiIndex([labels, traits], [rows[places], own], names=[index.name, "trait"])
     return pd.DataFrame({k: np.broadcast_to(v, shape).ravel() for k, v in columns.items()}, index)

@@ -53,7 +53,8 @@ def _as_given(model: pm.Model, name: str, value: Any, is_distance: bool) -> Any:
 
 def check_effects_unchanged(model: pm.Model, blueprint: Blueprint, what: str) -> None:
     """Refuse a model whose effects have lost the priors or the likelihood that they had."""
-    unchanged, free = blueprint.unchanged(model), {rv.name for rv in model.free_RVs}
+    unchanged = blueprint.unchanged(model)
+    free = {rv.name for rv in model.free_RVs}
     effects = {
         name
         for name in blueprint.forms
@@ -76,13 +77,16 @@ class Equations:
         blueprint = blueprint_of(model)
         if blueprint is None or not isinstance(blueprint.likelihood, Likelihood):
             raise ValueError("blup needs a model from regression or from one of its factories.")
-        self._model, self._likelihood = model, blueprint.likelihood
+        self._model = model
+        self._likelihood = blueprint.likelihood
         self._terms = stored_descriptions(constants_of(model))
         if not as_normal:
             self._check(blueprint)
-        context, noise = self._likelihood.context, self._likelihood.scope_type.noise_name
+        context = self._likelihood.context
+        noise = self._likelihood.scope_type.noise_name
         y = np.array(model.rvs_to_values[model["y"]].eval(mode=INTERPRETED), float)
-        y, self.traits = y.reshape(len(y), -1), context.records.traits
+        y = y.reshape(len(y), -1)
+        self.traits = context.records.traits
         weights = np.ones(len(y)) if context.records.weights is None else context.records.weights
         fixed, precisions = self._read_fixed(blueprint, y)
         self.system = MixedModel(
@@ -119,7 +123,8 @@ class Equations:
 
     def _read_fixed(self, blueprint: Blueprint, y: Floats) -> tuple[Floats, Floats]:
         """Return the fixed design and its prior's precisions, and keep the offsets."""
-        likelihood, ones = self._likelihood, np.ones((len(y), 1))
+        likelihood = self._likelihood
+        ones = np.ones((len(y), 1))
         parts: list[tuple[str, Floats, Known | Prior | None]] = [
             ("intercept", ones, likelihood.intercept if likelihood.intercept_is_given else None)
         ]
@@ -128,13 +133,14 @@ class Equations:
                 parts.append(
                     ("fixed_effects", block.matrix, block.prior if block.is_given else None)
                 )
-        offsets, precisions, free = [], [], []
+        offsets = []
+        precisions = []
+        free = []
         for name, matrix, prior in parts:
-            shape, known = (matrix.shape[1], y.shape[1]), known_value(self._model, name)
-            mean, precision = (
-                np.nanmean(y, axis=0) * (name == "intercept") * np.ones(shape),
-                np.zeros(shape),
-            )
+            shape = (matrix.shape[1], y.shape[1])
+            known = known_value(self._model, name)
+            mean = np.nanmean(y, axis=0) * (name == "intercept") * np.ones(shape)
+            precision = np.zeros(shape)
             if known is not None:
                 mean = known
             elif isinstance(prior, NormalPrior):
@@ -145,7 +151,8 @@ class Equations:
             offsets.append(np.reshape(mean, shape))
             precisions.append(precision)
             free += [known is None] * shape[0]
-        self._offsets, self._free = np.concatenate(offsets), np.array(free)
+        self._offsets = np.concatenate(offsets)
+        self._free = np.array(free)
         return np.hstack([matrix for _, matrix, _ in parts]), np.concatenate(precisions)
 
     def _read_given(self, given: Mapping[str, Any], names: list[str]) -> dict[str, Any]:

@@ -122,7 +122,8 @@ def lorenz(
         )
         points = points if count > _MOST_POINTS else np.arange(count + 1)
         parts.append(curves[points])
-    index, traits = pd.Index(points / count, name="share"), traits_of(posterior_of(idata))
+    index = pd.Index(points / count, name="share")
+    traits = traits_of(posterior_of(idata))
     return labelled(summarised(np.concatenate(parts, axis=1), prob), index, traits)
 
 

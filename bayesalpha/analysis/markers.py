@@ -29,7 +29,8 @@ def marker_term(idata: Fit, name: str | None) -> dict[str, Any]:
 
 
 def _mahalanobis(idata: Fit, term: dict[str, Any], means: Floats) -> Floats:
-    posterior, dims = posterior_of(idata), (term["dim"], "trait", "other_trait")
+    posterior = posterior_of(idata)
+    dims = (term["dim"], "trait", "other_trait")
     source = posterior if term["variance"] in posterior else group(idata, "constant_data")
     unit = 1.0 / term["total_variance"] if term["variance"] == "kernel_covariance" else 1.0
     factors = np.linalg.cholesky(unit * stacked(source, term["variance"], *dims).mean(axis=0))
@@ -63,8 +64,11 @@ def marker_table(idata: Fit, term: str | None = None) -> pd.DataFrame:
     --------
     >>> ba.marker_table(idata).nlargest(10, "inclusion_probability")  # doctest: +SKIP
     """
-    posterior, own = posterior_of(idata), marker_term(idata, term)
-    dim, traits, indicators = own["dim"], traits_of(posterior), Names(own["name"])("included")
+    posterior = posterior_of(idata)
+    own = marker_term(idata, term)
+    dim = own["dim"]
+    traits = traits_of(posterior)
+    indicators = Names(own["name"])("included")
     means, sds = (
         part.reshape(-1, part.shape[-1])
         for part in moments(idata, own["effects"], "family", dim, "trait")

@@ -54,17 +54,16 @@ def merit(
         raise ValueError(
             f"merit needs a whole fit of lande_thompson, but idata has no {absent[0]}."
         )
-    prediction, y = (
-        Prediction(idata, genotypes, families=families),
-        group(idata, "observed_data")["y"],
-    )
+    prediction = Prediction(idata, genotypes, families=families)
+    y = group(idata, "observed_data")["y"]
     terms = stored_descriptions(group(idata, "constant_data"))
     rows, ids = pd.factorize(
         pd.Index(next(term["individuals"] for term in terms if "individuals" in term))
     )
     records = Incidence(rows, len(ids)).matrix().T
     means = records @ (y.values - prediction.draws["fitted"]).T / records.sum(axis=1)[:, None]
-    places, parts = ids.get_indexer(prediction.predictors.ids), []
+    places = ids.get_indexer(prediction.predictors.ids)
+    parts = []
     for values in prediction.values(weights):
         own = places[values.batch]
         values.draws[own >= 0, :, 0] += residual * means[own[own >= 0]]

@@ -19,7 +19,8 @@ from bayesalpha.sampling.convergence import ConvergenceWarning
 from bayesalpha.sampling.plan import blueprint_of
 
 MAX_CELLS = 6000  # The standard errors factorise a matrix of up to this order.
-_MAX_SWEEPS, _TOLERANCE = 20_000, 1e-6
+_MAX_SWEEPS = 20_000
+_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,11 +81,15 @@ def _maximise(
     design: Design, rows: Indices, y: Floats, scale: Floats, noise: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Return the intercept, the effects and the weights m. Missing cells take their means (EM)."""
-    counts, precision = np.bincount(rows).astype(float), np.linalg.inv(noise)
-    squares, zeros = moments(design, counts).squares, np.zeros(y.size)
+    counts = np.bincount(rows).astype(float)
+    precision = np.linalg.inv(noise)
+    squares = moments(design, counts).squares
+    zeros = np.zeros(y.size)
     basis = small_matrices.canonical(np.linalg.cholesky(scale), np.linalg.cholesky(noise))
-    intercept, weights = np.nanmean(y, axis=0), np.zeros(len(design.means))
-    effects, active_only = np.zeros((y.shape[1], len(weights))), False
+    intercept = np.nanmean(y, axis=0)
+    weights = np.zeros(len(design.means))
+    effects = np.zeros((y.shape[1], len(weights)))
+    active_only = False
     for sweep in range(_MAX_SWEEPS):
         residuals = y - intercept - multiply(design, basis.join(effects), False)[rows]
         residuals = small_matrices.complete(residuals, precision, zeros)
@@ -109,7 +114,8 @@ def _maximise(
 def _standard_errors(
     design: Design, rows: Indices, y: Floats, scale: Floats, noise: Floats, weights: Floats
 ) -> Floats:
-    active, size = np.flatnonzero(weights), y.shape[1]
+    active = np.flatnonzero(weights)
+    size = y.shape[1]
     errors = np.zeros((len(weights), size))
     if len(active) * size > MAX_CELLS:
         message = f"No standard errors: they need at most {MAX_CELLS:,} effects that are not zero."

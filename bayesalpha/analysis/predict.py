@@ -46,11 +46,13 @@ class Prediction:
     def __init__(
         self, idata: Fit, genotypes: Any, data: Any = None, families: Any = None, **options: Any
     ) -> None:
-        posterior, constants = posterior_of(idata), group(idata, "constant_data")
+        posterior = posterior_of(idata)
+        constants = group(idata, "constant_data")
         self.predictors = Predictors(
             stored_descriptions(constants), constants, genotypes, data, families, **options
         )
-        self.draws, self.traits = all_draws(idata), traits_of(posterior)
+        self.draws = all_draws(idata)
+        self.traits = traits_of(posterior)
         self._shape = posterior.sizes["chain"] * posterior.sizes["draw"], max(1, len(self.traits))
         self._shifts = {  # From the mean of thinned draws to that of all.
             name: own.values[0].reshape(-1, self._shape[1]) - self.effects(name).mean(axis=0)
@@ -68,7 +70,8 @@ class Prediction:
         self._shifts = {name: own @ weights[:, None] for name, own in self._shifts.items()}
         for name in self._covariances:
             self.draws[name] = self.draws[name] @ weights @ weights
-        self.traits, self._shape = self.traits[:0], (self._shape[0], 1)
+        self.traits = self.traits[:0]
+        self._shape = (self._shape[0], 1)
         self._unit = 1.0 if self._covariances else weights[0] ** 2
 
     def effects(self, name: str) -> Floats:
@@ -81,7 +84,8 @@ class Prediction:
 
     def values(self, weights: Mapping[str, float] | None = None) -> Iterator[Values]:
         """Yield the sum of the terms, or of those that have `weights`."""
-        fixed, (_, size) = self.predictors.fixed, self._shape
+        fixed = self.predictors.fixed
+        _, size = self._shape
         for batch in self.predictors.batches():
             values = np.zeros((len(batch), *self._shape))
             unseen, prior, genetic = np.zeros((3, len(batch), size))
@@ -164,7 +168,8 @@ def predict(
     >>> ba.predict(multitrait_idata, candidates)["mean"].unstack()  # doctest: +SKIP
     """
     interval_ends(prob)
-    prediction, parts = Prediction(idata, genotypes, data, families, fill_absent=fill_absent), []
+    prediction = Prediction(idata, genotypes, data, families, fill_absent=fill_absent)
+    parts = []
     for values in prediction.values():
         parts.append(columns := values.summary(prob))
         if data is None:

@@ -27,7 +27,8 @@ from bayesalpha.terms.hierarchy.families import FAMILY_MEANS
 
 Draws = Mapping[str, Floats]  # Of the parameters, with a leading axis of draws.
 
-_CANDIDATES_AT_ONCE, _CELLS_AT_ONCE = 2000, 1 << 24
+_CANDIDATES_AT_ONCE = 2000
+_CELLS_AT_ONCE = 1 << 24
 _MARKERS_AT_ONCE = 8192  # A multiple of the size of a component's pieces.
 _DRAWS_FOR_A_NEW_FAMILY = 50
 
@@ -43,7 +44,9 @@ class Predictor(ABC):
     width = 1  # The columns that it holds for each candidate.
 
     def __init__(self, term: dict[str, Any], constants: Any, candidates: Candidates) -> None:
-        self.name, self.effects, self._term = term["name"], term["effects"], term
+        self.name = term["name"]
+        self.effects = term["effects"]
+        self._term = term
         self.is_genetic = term["role"] == "genetic"
         self._read(constants, candidates)
 
@@ -69,7 +72,8 @@ class Predictor(ABC):
 
 class _Levels(Predictor):
     def _labels(self, candidates: Candidates, constants: Any) -> tuple[pd.Series, Floats | None]:
-        term, data = self._term, candidates.data
+        term = self._term
+        data = candidates.data
         if term["by"] == "family":
             return candidates.families, None
         if term["by"] in ("kernel", "pedigree"):
@@ -89,7 +93,8 @@ class _Levels(Predictor):
         return levels, None
 
     def _read(self, constants: Any, candidates: Candidates) -> None:
-        term, (labels, slopes) = self._term, self._labels(candidates, constants)
+        term = self._term
+        labels, slopes = self._labels(candidates, constants)
         self._diagonal = constants[term["diagonal"]].to_series()
         self._places = find_ids(self._diagonal.index, labels)
         self._slopes = np.ones(len(labels)) if slopes is None else slopes
@@ -102,7 +107,8 @@ class _Levels(Predictor):
             logger.warning(message, self.name, len(new), name_some(new))
 
     def pieces(self, batch: Indices) -> Iterable[Piece]:
-        places, shape = self._places[batch], (len(batch), len(self._diagonal))
+        places = self._places[batch]
+        shape = (len(batch), len(self._diagonal))
         seen = np.flatnonzero(places >= 0)
         matrix = sparse.csr_array((self._slopes[batch][seen], (seen, places[seen])), shape=shape)
         return [Piece(EVERY, slice(0, shape[1]), matrix)]
@@ -149,12 +155,14 @@ class _ByFamily(MarkerPredictor):
 
     def _read(self, constants: Any, candidates: Candidates) -> None:
         super()._read(constants, candidates)
-        term, labels = self._term, constants["family_diagonal"].to_series().index
+        term = self._term
+        labels = constants["family_diagonal"].to_series().index
         self._families = labels.get_indexer(candidates.families)
         if term["kind"] == "deviations":
             return
         named = pd.factorize(candidates.families)[0]
-        self._groups, self._means = np.where(named < 0, -1 - self.rows, named), {}
+        self._groups = np.where(named < 0, -1 - self.rows, named)
+        self._means = {}
         for group, members in pd.Series(self._groups).groupby(self._groups).indices.items():
             if (family := self._families[members[0]]) >= 0:
                 self._means[group] = constants[FAMILY_MEANS].values[family]
@@ -169,7 +177,8 @@ class _ByFamily(MarkerPredictor):
         coding = self.coding.reordered(markers)
         matrix = np.empty((len(batch), len(coding.means)))
         for group in np.unique(groups := self._groups[batch]):
-            own, means = groups == group, self._means[group][markers]
+            own = groups == group
+            means = self._means[group][markers]
             if self._term["kind"] == "between":
                 matrix[own] = (means - coding.means) / coding.divisors
             else:
@@ -183,9 +192,11 @@ class _EachFamily(_ByFamily):
     """A term in which each family has effects of its own."""
 
     def among(self, batch: Indices, markers: Any) -> list[Piece]:
-        families, pieces = self._families[batch], []
+        families = self._families[batch]
+        pieces = []
         for f in np.unique(families[families >= 0]).tolist():
-            own, first = np.flatnonzero(families == f), f * self.count
+            own = np.flatnonzero(families == f)
+            first = f * self.count
             columns = (
                 slice(first + markers.start, first + markers.stop)
                 if isinstance(markers, slice)
@@ -198,13 +209,12 @@ class _EachFamily(_ByFamily):
         return super().prior_variances(batch, squares, draws) + self.unseen_variances(batch, draws)
 
     def unseen_variances(self, batch: Indices, draws: Draws) -> Any:
-        variances, new = np.zeros((len(batch), 1)), self._families[batch] < 0
+        variances = np.zeros((len(batch), 1))
+        new = self._families[batch] < 0
         if new.any():
             arguments, *names = self._term["covariance"]
-            covariance, matrix = (
-                DeviationCovariance(Chromosomes(*arguments), *names),
-                self._matrix(batch[new], EVERY).T,
-            )
+            covariance = DeviationCovariance(Chromosomes(*arguments), *names)
+            matrix = self._matrix(batch[new], EVERY).T
             own = {name: draws[name] for name in names if name}
             count = min(max(map(len, own.values())), _DRAWS_FOR_A_NEW_FAMILY)
             for k in range(count):
@@ -256,7 +266,9 @@ class Predictors:
         candidates = Candidates(terms, constants, genotypes, families, only, fill_absent)
         candidates.has_ids |= ids_are_true
         candidates.join(data)
-        self.ids, self.fixed, formula = candidates.ids, None, None
+        self.ids = candidates.ids
+        self.fixed = None
+        formula = None
         if candidates.data is not None:
             self.fixed = np.ones((len(self.ids), 1))
             for term in terms:

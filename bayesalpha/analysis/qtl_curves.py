@@ -63,7 +63,8 @@ def effect_curves(
     --------
     >>> ba.effect_curves(idata).xs("additive", level="effect")  # doctest: +SKIP
     """
-    draws, named = QTLDraws(idata), dict[tuple[str, str], Floats]()
+    draws = QTLDraws(idata)
+    named = dict[tuple[str, str], Floats]()
     for row, effects in (*find_qtl(draws, min_bayes_factor), *find_pairs(draws, min_bayes_factor)):
         ends = [end for end in ("", "_1", "_2") if f"position{end}" in row]
         label = " x ".join(f"{row[f'chromosome{end}']}@{row[f'position{end}']:.0f}" for end in ends)
@@ -106,7 +107,8 @@ def heritability_curve(idata: Fit, times: Any = None, *, prob: float = 0.95) -> 
 
 def _expected_curves(draws: QTLDraws, cross: Cross) -> Floats:
     """Return draws by individuals by coefficients, from the markers alone."""
-    codes, grid = contrasts(cross.kind), draws.slots.grid
+    codes = contrasts(cross.kind)
+    grid = draws.slots.grid
     if codes.shape[1] != draws.slots.n_contrasts or cross.grid.to_dict("list") != grid.to_dict(
         "list"
     ):
@@ -141,7 +143,8 @@ def marked_squares(idata: Fit, cross: Cross) -> Floats:
     """Return the mean square of each distinct genotype's centred curve, in each draw."""
     if not isinstance(cross, Cross):
         raise TypeError(f"A fit of dynamic_qtl needs its Cross, not {type(cross).__name__}.")
-    draws, probabilities = QTLDraws(idata), cross.probabilities.values
+    draws = QTLDraws(idata)
+    probabilities = cross.probabilities.values
     distinct = np.unique(probabilities.reshape(len(probabilities), -1), axis=0, return_index=True)[
         1
     ]
@@ -156,10 +159,8 @@ def locus_squares(idata: Fit) -> Floats:
     draws = QTLDraws(idata)
     first, _, second, _ = draws.slots.members.T
     halves = 0.5 * _mean_squares(draws, draws.effects * draws.included[..., None])
-    squares, numbers = (
-        np.zeros((len(draws.positions), len(halves), 1)),
-        np.arange(len(halves))[:, None],
-    )
+    squares = np.zeros((len(draws.positions), len(halves), 1))
+    numbers = np.arange(len(halves))[:, None]
     for slots in (first, np.where(draws.slots.is_pair, second, first)):
         np.add.at(squares, (draws.loci[:, slots], numbers), halves)
     return squares
@@ -193,5 +194,6 @@ def predict_curves(
         curves = stacked(draws.posterior, "individual_curves", "individual", "coefficient")
         ids = draws.posterior["individual"].values.tolist()
     else:
-        ids, curves = cross.ids, _expected_curves(draws, cross)
+        ids = cross.ids
+        curves = _expected_curves(draws, cross)
     return _curves(draws, dict(zip(ids, curves.swapaxes(0, 1), strict=True)), ["id"], times, prob)

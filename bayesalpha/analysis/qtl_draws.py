@@ -37,16 +37,15 @@ class QTLDraws:
     """Draws by slots (`loci`, `active`), and draws by effects (`included`, `effects`)."""
 
     def __init__(self, idata: Fit) -> None:
-        self.posterior, self.constants = posterior_of(idata), group(idata, "constant_data")
+        self.posterior = posterior_of(idata)
+        self.constants = group(idata, "constant_data")
         if self.constants is None or "locus_position" not in self.constants:
             raise ValueError("idata must be a whole fit of dynamic_qtl, with its constant_data.")
         self.loci = stacked(self.posterior, "qtl_loci", "slot").astype(np.int64)
         self.included = stacked(self.posterior, "included", "effect")
         self.effects = stacked(self.posterior, "qtl_effects", "effect", "coefficient")
-        self.slots, self.basis = (
-            Slots.stored(self.constants, self.loci.shape[1]),
-            Basis.stored(self.constants),
-        )
+        self.slots = Slots.stored(self.constants, self.loci.shape[1])
+        self.basis = Basis.stored(self.constants)
         self.active = self.included @ self.slots.incidence > 0
         self.positions = self.slots.grid["position"].to_numpy()
 
@@ -86,7 +85,8 @@ class QTLDraws:
 
     def _same_qtl(self, left: Region, right: Region) -> bool:
         """Say whether two hills are near, comparable, and seldom both occupied."""
-        first, second = self.occupied(left), self.occupied(right)
+        first = self.occupied(left)
+        second = self.occupied(right)
         small, large = sorted([first.mean(), second.mean()])
         gap = self.positions[right.start] - self.positions[left.stop - 1]
         apart = (first & second).mean() < 0.5 * small * large
@@ -114,16 +114,20 @@ class QTLDraws:
 
     def main_effects(self, region: Region) -> Floats:
         """Return the region's coefficients by contrast, in the draws where it has a QTL."""
-        count, size = self.slots.count, self.slots.n_contrasts
+        count = self.slots.count
+        size = self.slots.n_contrasts
         mains = self.effects[:, : count * size].reshape(len(self.loci), count, size, -1)
         return np.einsum("ds,dsak->dak", region.holds(self.loci), mains)[self.occupied(region)]
 
     def pair_effects(self, first: Region, second: Region) -> Floats:
         """Return two regions' coefficients by both contrasts, in the draws where they interact."""
-        size, pairs = self.slots.n_contrasts, self.slots.is_pair
+        size = self.slots.n_contrasts
+        pairs = self.slots.is_pair
         s, _, t, _ = self.slots.members[pairs][:: size**2].T
-        ones, twos = first.holds(self.loci), second.holds(self.loci)
-        forward, backward = ones[:, s] & twos[:, t], twos[:, s] & ones[:, t]
+        ones = first.holds(self.loci)
+        twos = second.holds(self.loci)
+        forward = ones[:, s] & twos[:, t]
+        backward = twos[:, s] & ones[:, t]
         switched_on = self.included[:, pairs].reshape(len(ones), len(s), size**2).any(axis=2)
         draws = ((forward | backward) & switched_on).any(axis=1)
         effects = self.effects[draws][:, pairs].reshape(

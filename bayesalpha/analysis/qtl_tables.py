@@ -98,7 +98,8 @@ def qtl_table(idata: Fit, *, min_bayes_factor: float = 3.0, prob: float = 0.95) 
     --------
     >>> ba.qtl_table(idata)  # doctest: +SKIP
     """
-    draws, leading = QTLDraws(idata), ["chromosome", "position", "lower", "upper"]
+    draws = QTLDraws(idata)
+    leading = ["chromosome", "position", "lower", "upper"]
     return _table(
         find_qtl(draws, min_bayes_factor, prob),
         draws,
@@ -125,7 +126,8 @@ def epistasis_table(idata: Fit, *, min_bayes_factor: float = 3.0) -> pd.DataFram
     --------
     >>> ba.epistasis_table(idata)  # doctest: +SKIP
     """
-    draws, leading = QTLDraws(idata), ["chromosome_1", "position_1", "chromosome_2", "position_2"]
+    draws = QTLDraws(idata)
+    leading = ["chromosome_1", "position_1", "chromosome_2", "position_2"]
     return _table(
         find_pairs(draws, min_bayes_factor), draws, leading, [n for n, _, _ in _pair_names(draws)]
     )
@@ -158,7 +160,8 @@ def qtl_profile(idata: Fit) -> pd.DataFrame:
 
 def _cells(bins: Indices, first: Indices, second: Indices, n_bins: int) -> Indices:
     """Return a number for the unordered pair of bins of each pair of slots."""
-    ones, twos = bins[:, first], bins[:, second]
+    ones = bins[:, first]
+    twos = bins[:, second]
     return np.minimum(ones, twos) * n_bins + np.maximum(ones, twos)
 
 
@@ -182,13 +185,15 @@ def epistasis_profile(idata: Fit, *, width: float = 10.0) -> pd.DataFrame:
     >>> ba.epistasis_profile(idata).nlargest(5, "probability")  # doctest: +SKIP
     """
     draws = QTLDraws(idata)
-    slots, grid = draws.slots, draws.slots.grid
+    slots = draws.slots
+    grid = draws.slots.grid
     if not (slots.pair and width > 0):
         raise ValueError("The fit must have expected_epistasis above zero, and width be positive.")
     offsets = (grid["position"] - grid.groupby("chromosome")["position"].transform("min")) // width
     grouped = grid.groupby([grid["chromosome"], offsets.rename("window")], sort=False)
     windows = grouped["position"].agg(start="min", stop="max").reset_index().drop(columns="window")
-    window_of, size = grouped.ngroup().to_numpy(), len(windows) ** 2
+    window_of = grouped.ngroup().to_numpy()
+    size = len(windows) ** 2
 
     def chances(cells: Indices, chosen: Any, chance: Any) -> Floats:
         keys, counts = np.unique(

@@ -16,7 +16,8 @@ from bayesalpha.sampling.convergence import ConvergenceWarning
 from bayesalpha.terms.core.covariance import Component, Unknown, Values
 
 MAX_EQUATIONS = 10_000  # Time is cubic in their number, and memory quadratic.
-_FIRST_STEP, _DIFFERENCE = 0.3, 1e-6
+_FIRST_STEP = 0.3
+_DIFFERENCE = 1e-6
 
 
 def known_value(model: pm.Model, name: str) -> Any:
@@ -43,13 +44,16 @@ class MixedModel:
         components: Sequence[Component],
         noise: str,
     ) -> None:
-        self.components, self._noise, self.n_traits = components, noise, y.shape[1]
+        self.components = components
+        self._noise = noise
+        self.n_traits = y.shape[1]
         basis, triangle = np.linalg.qr(fixed)
         self._to_fixed = (
             linalg.solve_triangular(triangle, np.eye(len(triangle))) if len(triangle) else triangle
         )
         # Terms of the same individuals share their columns.
-        matrices, self._places = [sparse.csr_array(basis)], []
+        matrices = [sparse.csr_array(basis)]
+        self._places = []
         for component in components:
             own = component.incidence.matrix()
             same = [
@@ -145,7 +149,8 @@ class MixedModel:
 
         def deviance(free: Floats) -> tuple[float, Floats]:
             solution = self.solve(values := values_at(free))
-            gradient, slopes = self._gradient(solution, values), []
+            gradient = self._gradient(solution, values)
+            slopes = []
             for name, own in split(free).items():
                 for step in _DIFFERENCE * np.eye(len(own)):
                     change = unknowns[name].value(own + step) - unknowns[name].value(own - step)

@@ -39,7 +39,8 @@ def _share_of_top(values: Floats, count: int) -> Floats:
             np.float32
         )  # So that identical genotypes tie, despite rounding.
         last = np.partition(own, -count, axis=0)[-count]
-        above, tied = own > last, own == last
+        above = own > last
+        tied = own == last
         total += (above + tied * (count - above.sum(axis=0)) / tied.sum(axis=0)).sum(axis=1)
     return total / values.shape[1]
 
@@ -81,7 +82,10 @@ def selection(
     interval_ends(prob)
     prediction = Prediction(idata, genotypes, families=families, fill_absent=fill_absent)
     prediction.combine(_weights(weights, prediction.traits))
-    count, rng, parts, draws = len(prediction.predictors.ids), np.random.default_rng(0), [], []
+    count = len(prediction.predictors.ids)
+    rng = np.random.default_rng(0)
+    parts = []
+    draws = []
     if top is not None:
         check_count("top", top, 1)
         if top > count:

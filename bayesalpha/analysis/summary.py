@@ -43,7 +43,8 @@ def summary(
     --------
     >>> ba.summary(idata).loc["heritability", "mean"]  # doctest: +SKIP
     """
-    posterior, ends = posterior_of(idata), interval_ends(prob)
+    posterior = posterior_of(idata)
+    ends = interval_ends(prob)
     names = [var_names] if isinstance(var_names, str) else var_names or small_variables(posterior)
     if absent := [name for name in names if name not in posterior.data_vars]:
         raise ValueError(

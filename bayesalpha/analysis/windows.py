@@ -29,10 +29,10 @@ def _divide(
         logger.warning(
             "The genotypes have no map, so a window is %s markers in their given order.", size
         )
-        table, by = (
-            pd.DataFrame({"chromosome": "all", "position": np.arange(len(markers)) + 1.0}, markers),
-            "markers",
+        table = pd.DataFrame(
+            {"chromosome": "all", "position": np.arange(len(markers)) + 1.0}, markers
         )
+        by = "markers"
     table = table.loc[markers, ["chromosome", "position"]].assign(
         number=range(len(markers)), marker=markers
     )
@@ -75,7 +75,8 @@ def _variances(
         squares[-1] += (total**2).sum(axis=0)
         for k, own in enumerate(members):
             for _, columns, x in term.among(batch, own):
-                b, root = effects[:, columns].swapaxes(1, 2), np.linalg.qr(x, "r")
+                b = effects[:, columns].swapaxes(1, 2)
+                root = np.linalg.qr(x, "r")
                 sums[k] += b @ x.sum(axis=0)
                 squares[k] += (np.tensordot(b, root, (2, 1)) ** 2).sum(axis=2)
     count = len(prediction.predictors.ids)
@@ -137,7 +138,8 @@ def windows(
     assert isinstance(own, MarkerPredictor)
     table, members = _divide(own.genotypes.map, own.coding.markers, size, by)
     parts, total = _variances(prediction, own, members)
-    shares, effects = parts / np.where(total > 0.0, total, 1.0), prediction.effects(own.effects)
+    shares = parts / np.where(total > 0.0, total, 1.0)
+    effects = prediction.effects(own.effects)
     effects = effects.reshape(len(effects), -1, own.count, effects.shape[2])
     summary = summarised(shares, prob)
     columns = {

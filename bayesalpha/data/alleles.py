@@ -66,14 +66,16 @@ def _complement(alleles: Any) -> Any:
 
 def compare_alleles(fitted: pd.DataFrame, new: pd.DataFrame) -> Comparison:
     """Compare the alleles of the same markers, and refuse those that cannot be the fit's."""
-    old_names, new_names = _alphabet(fitted), _alphabet(new)
+    old_names = _alphabet(fitted)
+    new_names = _alphabet(new)
     if old_names and new_names and old_names != new_names:
         raise ValueError(
             f"genotypes names its alleles by {new_names}, and the fit by {old_names}, so none of "
             f"the {len(new):,} markers can be matched. Export both in the same way."
         )
     (a, b), (c, d) = (table[["counted", "other"]].to_numpy(object).T for table in (fitted, new))
-    same, turned = _can_be(a, b, c, d), _can_be(a, b, d, c)
+    same = _can_be(a, b, c, d)
+    turned = _can_be(a, b, d, c)
     if (wrong := np.flatnonzero(~same & ~turned)).size:
         k = wrong[0]
         now, before = (quoted(f"{x[k] or '?'}/{y[k] or '?'}") for x, y in ((c, d), (a, b)))
@@ -82,7 +84,8 @@ def compare_alleles(fitted: pd.DataFrame, new: pd.DataFrame) -> Comparison:
             f"{name_some(fitted.index[wrong])}. The first has {now}, and had {before}. Are they on "
             "the other strand?"
         )
-    counted, other = _complement(c), _complement(d)
+    counted = _complement(c)
+    other = _complement(d)
     stranded = np.where(same, (other == a) | (counted == b), (counted == a) | (other == b))
     # An A/T or C/G marker whose letters agree with the fit's gives no cause for doubt.
     is_confirmed = same & (((a == c) & (a != "")) | ((b == d) & (b != "")))

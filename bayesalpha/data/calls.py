@@ -28,7 +28,8 @@ def take(calls: Any, markers: Any, rows: Indices) -> Calls:
     markers = np.arange(*markers.indices(len(calls))) if isinstance(markers, slice) else markers
     if not isinstance(calls, np.ndarray):
         return np.ascontiguousarray(calls.read(markers, rows))
-    first, last = rows.min(initial=calls.shape[1]), rows.max(initial=0)
+    first = rows.min(initial=calls.shape[1])
+    last = rows.max(initial=0)
     block = calls[markers, first : last + 1]
     return (
         block
@@ -118,14 +119,14 @@ def to_calls(values: Any, ids: pd.Index, markers: pd.Index, missing: Collection[
 
 def span_of(calls: Any) -> tuple[float, float]:
     """Return the least and the greatest dosage."""
-    low, high = np.inf, -np.inf
+    low = np.inf
+    high = -np.inf
     for block in blocks(*calls.shape):
         own = calls[block]
         if own.dtype == np.int8:  # Subtracting one wraps MISSING round to the top.
-            low, high = min(low, int((own - np.int8(1)).min()) + 1), max(high, int(own.max()))
+            low = min(low, int((own - np.int8(1)).min()) + 1)
+            high = max(high, int(own.max()))
         else:
-            low, high = (
-                np.fmin.reduce(own, axis=None, initial=low),
-                np.fmax.reduce(own, axis=None, initial=high),
-            )
+            low = np.fmin.reduce(own, axis=None, initial=low)
+            high = np.fmax.reduce(own, axis=None, initial=high)
     return float(low), float(high)

@@ -54,7 +54,8 @@ class Coding:
 
 def heterozygote_of(genotypes: Genotypes) -> int:
     """Return the dosage of a heterozygote, and refuse genotypes that do not tell it."""
-    calls, (low, high) = genotypes._calls, genotypes._span
+    calls = genotypes._calls
+    low, high = genotypes._span
     whole = calls.dtype == np.int8
     if not (
         whole
@@ -79,7 +80,8 @@ def heterozygosity(genotypes: Genotypes, heterozygote: int | None) -> Genotypes:
         return genotypes
     if genotypes._calls.dtype != np.int8:
         raise ValueError("genotypes: dominance needs whole calls, but some dosages are fractions.")
-    recoded, change = copy.copy(genotypes), functools.partial(_is_heterozygous, heterozygote)
+    recoded = copy.copy(genotypes)
+    change = functools.partial(_is_heterozygous, heterozygote)
     recoded._calls = view(genotypes._calls, np.arange(genotypes.shape[1]), change)
     return recoded
 
@@ -117,7 +119,8 @@ def report_missing_calls(called: int, n_individuals: int, n_markers: int) -> Non
 
 def learn_coding(genotypes: Genotypes, rows: Indices, standardize: bool) -> Coding:
     """Return the coding that centres the individuals in `rows`, without their constant markers."""
-    calls, n_markers = genotypes._calls, genotypes.shape[1]
+    calls = genotypes._calls
+    n_markers = genotypes.shape[1]
     _require_room(len(rows), n_markers, 0.25 if calls.dtype == np.int8 else 4.0)
     parts = [marker_summaries(take(calls, block, rows)) for block in blocks(*calls.shape)]
     called, means, squares, varies = map(np.concatenate, zip(*parts, strict=True))
@@ -189,15 +192,20 @@ def centred(genotypes: Genotypes, rows: Indices, coding: Coding) -> Floats:
 
 def encode(genotypes: Genotypes, rows: Indices, coding: Coding) -> Design:
     """Return X for the individuals in `rows`, in the smallest form that holds it."""
-    columns, calls, (low, high) = coding.columns, genotypes._calls, genotypes._span
-    parts, counts = list(blocks(len(columns), genotypes.shape[0])), np.zeros(len(columns), np.int64)
+    columns = coding.columns
+    calls = genotypes._calls
+    low, high = genotypes._span
+    parts = list(blocks(len(columns), genotypes.shape[0]))
+    counts = np.zeros(len(columns), np.int64)
     if calls.dtype == np.int8:
         counts = len(rows) - np.concatenate(
             [tally(take(calls, columns[block], rows))[0] for block in parts]
         )
     whole = calls.dtype == np.int8 and counts.mean() <= _SPARSE_LIMIT * len(rows)
-    packed, starts = whole and high - low <= 2, np.append(0, np.cumsum(counts * whole))
-    centre, width = int(low) + 1 if packed else 0, padded_width(len(rows))
+    packed = whole and high - low <= 2
+    starts = np.append(0, np.cumsum(counts * whole))
+    centre = int(low) + 1 if packed else 0
+    width = padded_width(len(rows))
     _require_room(
         len(rows),
         len(columns),

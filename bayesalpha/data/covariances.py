@@ -65,7 +65,8 @@ def as_labelled_table(given: Any, keyword: str, rows: pd.Index, columns: pd.Inde
         given = given.iloc[
             _order(given.index, rows, keyword), _order(given.columns, columns, keyword)
         ]
-    values, shape = _as_numbers(given, keyword), (len(rows), len(columns))
+    values = _as_numbers(given, keyword)
+    shape = (len(rows), len(columns))
     if values.shape not in ((), shape) or not np.isfinite(values).all():
         raise ValueError(
             f"{keyword} must be {shape[0]} x {shape[1]} finite numbers, for {name_some(rows)} by "

@@ -50,7 +50,8 @@ def _male_codes(codes: tuple[str, ...]) -> dict[str, int]:
     homozygote, heterozygote = codes
     if len(homozygote) != 2 or len(set(homozygote)) != 1 or len(heterozygote) != 2:
         return {}
-    own, other = homozygote[0], heterozygote.replace(homozygote[0], "", 1)
+    own = homozygote[0]
+    other = heterozygote.replace(homozygote[0], "", 1)
     return {own + "Y": FIRST, other + "Y": SECOND, other * 2: SECOND}
 
 
@@ -125,7 +126,9 @@ class Cross(Labelled):
         if markers is None and isinstance(map, pd.DataFrame) and len(map) == table.shape[1]:
             markers = map.index
         self._set_labels(table.shape, ids, markers)
-        self.kind, self.phenotypes, self._error_rate = kind, phenotypes, error_rate
+        self.kind = kind
+        self.phenotypes = phenotypes
+        self._error_rate = error_rate
         self.map = self._checked_map(map)
         absent = [missing] if np.ndim(missing) == 0 else list(missing)
         self._calls = self._decode(

@@ -48,7 +48,8 @@ def _follows_frequencies(calls: Any, top: float, below: float) -> bool:
     parts = []
     for block in blocks(*calls.shape):
         floats = as_floats(calls[block])
-        is_top, is_rest = floats == top, floats < top
+        is_top = floats == top
+        is_rest = floats < top
         means = np.where(is_rest, floats, 0.0).sum(axis=1) / np.maximum(is_rest.sum(axis=1), 1)
         parts.append((means, is_top.sum(axis=1), (is_rest & (floats > below - 1)).sum(axis=1)))
     means, at_top, at_below = map(np.concatenate, zip(*parts, strict=True))
@@ -70,7 +71,9 @@ def _stray_at_an_end(counts: pd.Series) -> float | None:
     values = counts.index.to_numpy()
     if len(values) < 2:
         return None
-    low, below, top = values[0], values[-2], values[-1]
+    low = values[0]
+    below = values[-2]
+    top = values[-1]
     fractions = counts[values != np.rint(values)].sum()
     if low == -1 and values[1] >= 0:
         if top > 1:  # Either -1 or the values above 1 are out of place: ask about the rarer.
@@ -127,7 +130,8 @@ def _check_columns(calls: Any, markers: pd.Index) -> None:
     whole = np.empty(len(calls), bool)
     for block in blocks(*calls.shape):
         floats = as_floats(calls[block])
-        low[block], high[block] = np.fmin.reduce(floats, axis=1), np.fmax.reduce(floats, axis=1)
+        low[block] = np.fmin.reduce(floats, axis=1)
+        high[block] = np.fmax.reduce(floats, axis=1)
         whole[block] = ~(floats > np.floor(floats)).any(axis=1)
     largest = np.nan_to_num(np.fmax(-low, high))
     wrong = (largest > 2 * LARGEST_PLOIDY) & (np.median(largest) <= LARGEST_PLOIDY)

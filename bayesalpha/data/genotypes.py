@@ -45,7 +45,8 @@ class Labelled:
     ) -> None:
         if 0 in shape:
             raise ValueError(f"genotypes is empty: {shape[0]} individuals x {shape[1]} markers.")
-        self._has_ids, self._has_names = ids is not None, markers is not None
+        self._has_ids = ids is not None
+        self._has_names = markers is not None
         self._ids_are_row_numbers = ids is not None and is_row_numbers(ids)
         self._ids = as_unique_ids(range(shape[0]) if ids is None else ids, "genotypes: IDs")
         self._markers = as_unique_labels(
@@ -138,7 +139,8 @@ class Genotypes(Labelled):
         self = cls.__new__(cls)
         labels = (None if given is None else pd.Index(given) for given in (ids, markers))
         self._set_labels(calls.shape[::-1], *labels)
-        self._calls, self._alleles = calls, alleles
+        self._calls = calls
+        self._alleles = alleles
         self._map = None if map is None else align_map(map, self._markers)
         if span is not None:
             self._span = span
@@ -181,7 +183,8 @@ class Genotypes(Labelled):
             if not 0.0 <= value <= limit:
                 raise ValueError(f"{name} must be between 0 and {limit}, not {value}.")
         n_individuals, n_markers = self.shape
-        called, totals = np.empty(n_markers), np.empty(n_markers)
+        called = np.empty(n_markers)
+        totals = np.empty(n_markers)
         low, high = self._span
         for block in blocks(n_markers, n_individuals):
             floats = as_floats(self._calls[block])

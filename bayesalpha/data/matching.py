@@ -26,7 +26,8 @@ _SURELY_SEEN = 10  # An expected count.
 def _recode(
     absent: np.ndarray, flipped: np.ndarray, totals: Floats, block: Calls, markers: Indices
 ) -> Calls:
-    whole, own = block.dtype == np.int8, flipped[markers]
+    whole = block.dtype == np.int8
+    own = flipped[markers]
     reversed_ = (totals[markers][own, None] - block[own]).astype(
         block.dtype if not whole else np.int16
     )
@@ -63,7 +64,8 @@ def _flips(new: pd.DataFrame, fitted: pd.DataFrame, called: np.ndarray) -> np.nd
 
 def _check_ploidy(ploidy: pd.Series, coding: Coding) -> None:
     """Report markers whose stated ploidy is not the one that the fit's dosages show."""
-    low, top = coding.span[0], np.ceil(coding.span[1])
+    low = coding.span[0]
+    top = np.ceil(coding.span[1])
     if low >= 0.0:  # A backcross is diploid, though its dosages end at 1.
         _report(
             f"The fit's dosages ran up to {top:g}, but %s markers have another ploidy: %s. Are "
@@ -74,7 +76,8 @@ def _check_ploidy(ploidy: pd.Series, coding: Coding) -> None:
 
 def _check_range(span: tuple[float, float], coding: Coding, n_individuals: int) -> None:
     """Warn of dosages that pass those of the fit, or that end where they hardly could."""
-    low, top = np.floor(coding.span[0]), np.ceil(coding.span[1])
+    low = np.floor(coding.span[0])
+    top = np.ceil(coding.span[1])
     is_narrow = False
     if low < np.ceil(span[1]) < top <= low + LARGEST_PLOIDY:
         frequencies = ((coding.means - low) / (top - low)).clip(0.0, 1.0)
@@ -113,12 +116,15 @@ def _means(calls: Any) -> tuple[Indices, Floats]:
 def matched(genotypes: Genotypes, coding: Coding, fill_absent: bool) -> Genotypes:
     """Return the fit's markers in its order, counting its alleles. Absent ones are missing."""
     columns = find_markers(genotypes, coding, fill_absent)
-    absent, flipped, totals = columns < 0, np.zeros(len(columns), bool), np.zeros(len(columns))
+    absent = columns < 0
+    flipped = np.zeros(len(columns), bool)
+    totals = np.zeros(len(columns))
     if absent.any():
         message = "Filled %d of the fit's %d markers with their means: %s."
         logger.warning(message, absent.sum(), len(absent), name_some(coding.markers[absent]))
     called, means = _means(view(genotypes._calls, columns.clip(0)))
-    called[absent], means[absent] = 0, np.nan
+    called[absent] = 0
+    means[absent] = np.nan
     if genotypes.alleles is not None:
         new = genotypes.alleles.iloc[columns[~absent]]
         _check_ploidy(new["ploidy"][called[~absent] > 0], coding)
@@ -134,13 +140,15 @@ def matched(genotypes: Genotypes, coding: Coding, fill_absent: bool) -> Genotype
         )
     _check_frequencies(np.where(flipped, totals - means, means), coding)
     report_missing_calls(int(called.sum()), genotypes.shape[0], int((~absent).sum()))
-    own, change = copy.copy(genotypes), functools.partial(_recode, absent, flipped, totals)
+    own = copy.copy(genotypes)
+    change = functools.partial(_recode, absent, flipped, totals)
     own._calls = view(
         genotypes._calls, columns.clip(0), change if (absent | flipped).any() else None
     )
     span = span_of(own._calls) if flipped.any() else genotypes._span
     _check_range(span, coding, genotypes.shape[0])
-    own._markers, own._alleles = coding.markers, None
+    own._markers = coding.markers
+    own._alleles = None
     if genotypes.map is not None:
         own._map = (
             genotypes.map.iloc[columns.clip(0)]

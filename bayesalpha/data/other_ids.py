@@ -48,9 +48,11 @@ def sample_columns(table: pd.DataFrame) -> str:
 def better_column(samples: str, ids: pd.Index, known: pd.Index) -> str | None:
     """Return the column that has the most values in `known`, if it beats the present `ids`."""
     own = pd.Index(_some_of(ids)).isin(known)
-    best, most = None, own.sum()
+    best = None
+    most = own.sum()
     for name, sample in json.loads(samples).items():
         found = pd.Index(sample).isin(known)
         if found.sum() > most and found.mean() > 2 * own.mean():
-            best, most = name, found.sum()
+            best = name
+            most = found.sum()
     return best

@@ -121,13 +121,15 @@ def as_records(y: Any, several: bool | None = None) -> Records:
     ids = as_ids(table.index, "y: IDs", "record")
     traits = as_unique_labels(table.columns if several else [], "y: trait names", "trait")
     columns = [_as_numbers(table.iloc[:, k], ids, what) for k, what in enumerate(_names(traits))]
-    values, numbered = np.column_stack(columns), has_ids and is_row_numbers(table.index)
+    values = np.column_stack(columns)
+    numbered = has_ids and is_row_numbers(table.index)
     observed = ~np.isnan(values).all(axis=1)
     if not observed.any():
         raise ValueError("y has no phenotypes: it is empty, or every value is missing.")
     if not observed.all():
         logger.info("%d records have no phenotype, and are not fitted.", (~observed).sum())
-    values, positions = values if several else columns[0], np.arange(len(ids))
+    values = values if several else columns[0]
+    positions = np.arange(len(ids))
     records = Records(ids, traits, values, positions, ids, has_ids, numbered)
     return replace(records, other_ids=getattr(y, "attrs", {}).get(ATTRIBUTE, "{}")).subset(observed)
 

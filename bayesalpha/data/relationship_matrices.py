@@ -20,7 +20,8 @@ _FEWEST, _MOST_CHECKED = 5, 200  # Individuals, in telling relationships from do
 
 def _is_symmetric(values: Any) -> bool:
     """Say whether a matrix equals its transpose wherever both have a number."""
-    gaps, sizes = np.abs(values - values.T), np.abs(np.nan_to_num(values))
+    gaps = np.abs(values - values.T)
+    sizes = np.abs(np.nan_to_num(values))
     return bool(sizes.any()) and not (gaps > _ROUNDING * sizes.max()).any()
 
 
@@ -69,7 +70,8 @@ def _could_be_relationships(square: Any) -> bool:
 
 def refuse_relationships(genotypes: Genotypes) -> None:
     """Refuse a relationship matrix, or some of its rows or columns, in the place of dosages."""
-    calls, (n_ids, n_markers) = genotypes._calls, genotypes.shape
+    calls = genotypes._calls
+    n_ids, n_markers = genotypes.shape
     if calls.dtype == np.int8:
         return
     places = _places(genotypes.ids, genotypes.markers)
@@ -132,7 +134,8 @@ class RelationshipMatrix(Labelled):
         values = _as_numbers(given)
         if isinstance(given, pd.DataFrame):
             values = values[:, column_of_each_id(given, values, what)]
-        self.diagonal, self.root = values.diagonal().copy(), self._root(values, what)
+        self.diagonal = values.diagonal().copy()
+        self.root = self._root(values, what)
 
     def _root(self, values: Floats, what: str) -> Floats:
         check_symmetric(values, self.ids, what)

@@ -46,7 +46,8 @@ def as_series(y: Any, times: Any, named: bool) -> tuple[Records, Any]:
         y = y.iloc[:, 0]
     _check_order(times, y)
     wide = as_records(y, several=True)
-    shape, is_long = (wide.n_given, len(wide.traits)), np.ndim(y) == 1
+    shape = (wide.n_given, len(wide.traits))
+    is_long = np.ndim(y) == 1
     if times is None:
         times = wide.traits if named else [0.0] if shape[1] == 1 else _times_in_names(wide.traits)
     elif is_long and np.ndim(times) == 1:

@@ -21,7 +21,9 @@ class LazyCalls:
     def __init__(
         self, shape: tuple[int, int], dtype: Any, read: Callable[[Indices, Indices], Calls]
     ) -> None:
-        self.shape, self.dtype, self.read = shape, np.dtype(dtype), read
+        self.shape = shape
+        self.dtype = np.dtype(dtype)
+        self.read = read
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -32,7 +34,9 @@ class LazyCalls:
 
 class _View:
     def __init__(self, calls: Any, markers: Indices, change: Any) -> None:
-        self._calls, self._markers, self._change = calls, markers, change
+        self._calls = calls
+        self._markers = markers
+        self._change = change
 
     def __call__(self, markers: Indices, rows: Indices) -> Calls:
         block = take(self._calls, self._markers[markers], rows)
@@ -64,20 +68,24 @@ class _Packed:
         self._table = table
 
     def __call__(self, markers: Indices, rows: Indices) -> Calls:
-        first, last = rows.min(initial=2**62) // 4, rows.max(initial=0) // 4
+        first = rows.min(initial=2**62) // 4
+        last = rows.max(initial=0) // 4
         calls = _UNPACKED.take(self._table[markers, first : last + 1]).view(np.int8)
         return take(calls, slice(None), rows - 4 * first)
 
 
 def collect(parts: Iterable[Calls]) -> Any:
     """Join blocks of rows as they come. Diploid calls keep two bits each if they are very many."""
-    kept, width = list[Any](), 0
+    kept = list[Any]()
+    width = 0
     for part in parts:
-        packed, width = _pack(part), part.shape[1]
+        packed = _pack(part)
+        width = part.shape[1]
         kept.append(part if packed is None else packed)
     if not kept:
         return np.empty((0, 0), np.int8)
-    count, kinds = sum(map(len, kept)), {part.dtype for part in kept}
+    count = sum(map(len, kept))
+    kinds = {part.dtype for part in kept}
     stay_packed = kinds == {np.dtype(np.uint8)} and count * width > MOST_PLAIN_CALLS
     dtype = np.dtype(
         np.uint8 if stay_packed else np.float32 if np.dtype(np.float32) in kinds else np.int8

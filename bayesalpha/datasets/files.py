@@ -70,7 +70,8 @@ def locate(name: str, download: bool) -> Path:
     """Return the path of an original file whose checksum is right, downloading it if need be."""
     import pooch
 
-    source, given = SOURCES[name], os.environ.get(FOLDER_VARIABLE)
+    source = SOURCES[name]
+    given = os.environ.get(FOLDER_VARIABLE)
     path = Path(given or pooch.os_cache("bayesalpha")).expanduser() / name
     url = f"{HOST}/{quote(source.location)}/{quote(path.name)}"
     advice = f"Download {url} and save it as {path}"

@@ -131,7 +131,8 @@ def load_mice(*, download: bool = True) -> Dataset:
     >>> mice = ba.datasets.load_mice()  # doctest: +SKIP
     """
     objects = _read_r("mice/mice.RData", download)
-    records, places = objects["mice.pheno"], objects["mice.map"].set_index("snp_id")
+    records = objects["mice.pheno"]
+    places = objects["mice.map"].set_index("snp_id")
     phenotypes = pd.DataFrame(
         {new: records[old].to_numpy() for old, new in _MICE_COLUMNS.items()},
         as_labels(records["SUBJECT.NAME"], "IDs", "id"),

@@ -27,7 +27,9 @@ class GenotypeProduct(DifferentiableOp):
     def __init__(
         self, n_individuals: int, n_markers: int, transposed: bool = False, label: str = ""
     ) -> None:
-        self.n_individuals, self.n_markers, self.transposed = n_individuals, n_markers, transposed
+        self.n_individuals = n_individuals
+        self.n_markers = n_markers
+        self.transposed = transposed
         self.label = label
         lengths = (n_markers, n_individuals)
         self.input_length, self.output_length = lengths[::-1] if transposed else lengths
@@ -58,7 +60,8 @@ class GenotypeProduct(DifferentiableOp):
 
 @register_funcify_default_op_cache_key(GenotypeProduct)
 def _funcify(op: GenotypeProduct, **_: Any) -> tuple[Any, int]:
-    transposed, n_individuals = op.transposed, op.n_individuals
+    transposed = op.transposed
+    n_individuals = op.n_individuals
 
     @numba_njit
     def run(dosages: Any, means: Any, factors: Any, starts: Any, rows: Any, x: Any) -> Any:

@@ -61,13 +61,16 @@ class LogCholesky(Transform):
         self.size = size
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        factors, (rows, columns) = cholesky(value), triangle(self.size)
+        factors = cholesky(value)
+        rows, columns = triangle(self.size)
         below = (factors / _diagonal(factors)[..., None])[..., rows, columns]
         return pt.concatenate([pt.log(_diagonal(factors)), below], axis=-1)
 
     def backward(self, value: Any, *inputs: Any) -> Any:
-        size, (rows, columns) = self.size, triangle(self.size)
-        places, below = np.zeros((size, size), int), np.tri(size, k=-1)
+        size = self.size
+        rows, columns = triangle(self.size)
+        places = np.zeros((size, size), int)
+        below = np.tri(size, k=-1)
         places[rows, columns] = size + np.arange(len(rows))
         factors = pt.exp(value[..., :size, None]) * (np.eye(size) + below * value[..., places])
         matrices = (factors[..., :, None, :] * factors[..., None, :, :]).sum(axis=-1)
@@ -87,10 +90,12 @@ class InverseWishartRV(SymbolicRandomVariable):
     @classmethod
     def rv_op(cls, nu: Any, scale: Any, *, size: Any = None, rng: Any = None) -> Any:
         """Return the random variable."""
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
+        rng = normalize_rng_param(rng)
+        size = normalize_size_param(size)
         if rv_size_is_none(size):
             size = implicit_size_from_params(nu, scale, ndims_params=[0, 2])
-        t, batch = scale.type.shape[-1], tuple(size)
+        t = scale.type.shape[-1]
+        batch = tuple(size)
         dfs = nu[..., None] - np.arange(t - 1.0, -1.0, -1.0)
         next_rng, gammas = draw_with(
             pt.random.gamma, 0.5 * dfs, scale=2.0, size=(*batch, t), rng=rng
@@ -154,7 +159,9 @@ class InverseWishart(Continuous):
 
     def logp(value: Any, nu: Any, scale: Any) -> Any:
         """Return the log density."""
-        t, root, factor = scale.type.shape[-1], cholesky(scale), cholesky(value)
+        t = scale.type.shape[-1]
+        root = cholesky(scale)
+        factor = cholesky(value)
         valid = ~pt.isnan(factor).any(axis=(-2, -1))
         factor = pt.switch(valid[..., None, None], factor, np.eye(t))
         whitened = pt.linalg.solve_triangular(factor, root, lower=True, b_ndim=2)

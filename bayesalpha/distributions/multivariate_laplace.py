@@ -26,10 +26,12 @@ class MultivariateLaplaceRV(SymbolicRandomVariable):
     @classmethod
     def rv_op(cls, mu: Any, scale: Any, *, size: Any = None, rng: Any = None) -> Any:
         """Return the random variable."""
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
+        rng = normalize_rng_param(rng)
+        size = normalize_size_param(size)
         if rv_size_is_none(size):
             size = implicit_size_from_params(mu, scale, ndims_params=[1, 2])
-        t, batch = scale.type.shape[-1], tuple(size)
+        t = scale.type.shape[-1]
+        batch = tuple(size)
         next_rng, mixing = draw_with(pt.random.gamma, 0.5 * (t + 1), scale=8.0, size=batch, rng=rng)
         next_rng, normals = draw_with(pt.random.normal, size=(*batch, t), rng=next_rng)
         draws = mu + pt.sqrt(mixing)[..., None] * (cholesky(scale) * normals[..., None, :]).sum(-1)
@@ -81,7 +83,8 @@ class MultivariateLaplace(Continuous):
 
     def logp(value: Any, mu: Any, scale: Any) -> Any:
         """Return the log density."""
-        t, root = scale.type.shape[-1], cholesky(scale)
+        t = scale.type.shape[-1]
+        root = cholesky(scale)
         valid = ~pt.isnan(root).any(axis=(-2, -1))
         root = pt.switch(valid[..., None, None], root, np.eye(t))
         whitened = pt.linalg.solve_triangular(root, value - mu, lower=True, b_ndim=1)

@@ -30,10 +30,12 @@ class PartlyObservedNormal(Continuous):
 
     def logp(value: Any, mu: Any, cov: Any) -> Any:
         """Return the sum of each observed cell's log density, given those before it."""
-        seen, log_density = ~pt.isnan(value), 0.0
+        seen = ~pt.isnan(value)
+        log_density = 0.0
         residuals = pt.switch(seen, value, 0.0) - mu
         for k in range(cov.type.shape[-1]):
-            residual, variance = residuals[..., k], cov[..., k, k]
+            residual = residuals[..., k]
+            variance = cov[..., k, k]
             deviance = math.log(2.0 * math.pi) + pt.log(variance) + residual**2 / variance
             log_density -= 0.5 * seen[..., k] * deviance
             slopes = cov[..., k] * (seen[..., k] / variance)[..., None]

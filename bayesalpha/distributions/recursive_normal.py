@@ -64,7 +64,8 @@ class RecursiveNormal(Continuous):
 
     def logp(value: Any, indices: Any, coefficients: Any, mean: Any) -> Any:
         """Return the log density."""
-        indices, coefficients = _one(indices, 2), _one(coefficients, 2)
+        indices = _one(indices, 2)
+        coefficients = _one(coefficients, 2)
         standard = (pt.take(value - mean, indices, axis=value.ndim - 1) * coefficients).sum(axis=-1)
         return (pt.log(coefficients[:, 0]) - 0.5 * (standard**2 + math.log(2 * math.pi))).sum(
             axis=-1
@@ -102,7 +103,9 @@ class RecursiveTraits(Continuous):
 
     def logp(value: Any, indices: Any, coefficients: Any, cov: Any) -> Any:
         """Return the log density."""
-        indices, coefficients, size = _one(indices, 2), _one(coefficients, 2), cov.shape[-1]
+        indices = _one(indices, 2)
+        coefficients = _one(coefficients, 2)
+        size = cov.shape[-1]
         rows = (pt.take(value, indices, axis=value.ndim - 2) * coefficients[..., None]).sum(axis=-2)
         each = pm.logp(pm.MvNormal.dist(pt.zeros(size), _one(cov, 2)), rows)
         return (each + size * pt.log(coefficients[:, 0])).sum(axis=-1)

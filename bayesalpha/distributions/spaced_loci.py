@@ -45,6 +45,7 @@ class SpacedLoci(Discrete):
 
     def logp(value: Any, following: Any, start: Any, log_probability: Any) -> Any:
         """Return the log probability."""
-        loci, last = pt.sort(value), following.shape[0] - 1
+        loci = pt.sort(value)
+        last = following.shape[0] - 1
         spaced = pt.all(following[pt.clip(loci[:-1], 0, last)] <= loci[1:])
         return pt.switch(spaced & (loci[0] >= 0) & (loci[-1] <= last), log_probability, -np.inf)

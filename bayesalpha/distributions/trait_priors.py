@@ -85,7 +85,8 @@ def _check_shape(prior: Prior, shape: tuple[int, ...], keyword: str) -> Prior:
 
 def wishart_with_mean(mean: Floats, df: float) -> WishartPrior:
     """Return the prior under which each variance is scaled inverse chi-squared with `df`."""
-    nu, scale = df + len(mean) - 1.0, mean * (df - 2.0)
+    nu = df + len(mean) - 1.0
+    scale = mean * (df - 2.0)
     return WishartPrior(InverseWishart.dist(nu, scale), nu, scale)
 
 
@@ -100,7 +101,8 @@ def as_covariance_prior(given: PriorLike, keyword: str, traits: pd.Index) -> Kno
         given = next((node for node in ancestors(given[:1]) if is_distribution(node)), given)
     if not is_distribution(given):
         return Known(as_covariance(given, keyword, traits))
-    prior, parameters = Prior(given), constant_parameters(given)
+    prior = Prior(given)
+    parameters = constant_parameters(given)
     if isinstance(given.owner.op, _LKJCholeskyCovRV):
         count = np.size(prior.typical_value())
         prior = PackedPrior(given, int(np.sqrt(2 * count)))
@@ -117,7 +119,8 @@ def as_means_prior(given: PriorLike, keyword: str, *axes: pd.Index) -> Known | P
         )
     ones = np.ones([len(labels) for labels in axes])
     dist = change_dist_size(given, ones.shape) if given.ndim == 0 else given
-    name, parameters = dist.owner.op.name, constant_parameters(dist)
+    name = dist.owner.op.name
+    parameters = constant_parameters(dist)
     prior = _check_shape(Prior(dist), ones.shape, keyword)
     if name == "flat":
         return NormalPrior(dist, 0.0 * ones, 0.0 * ones)
@@ -130,7 +133,8 @@ def as_probs_prior(given: PriorLike, labels: pd.Index) -> Known | Prior:
     """Return the prior of the category probabilities."""
     keyword = "category_probs"
     if is_distribution(given):
-        prior, parameters = Prior(given), constant_parameters(given)
+        prior = Prior(given)
+        parameters = constant_parameters(given)
         if given.owner.op.name == "dirichlet" and parameters:
             prior = DirichletPrior(given, parameters[0])
         probs = _check_shape(prior, (len(labels),), keyword).typical_value()

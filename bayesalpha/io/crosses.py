@@ -58,7 +58,8 @@ def _by_individual(names: list[str], rows: list[Row], place: int | None, source:
             Row(line, [str(k), *cells])
             for k, (line, cells) in enumerate(without_totals(table.rows, 0, source), start=1)
         )
-        table, place = open_table(source, numbered, ["id", *names]), 0
+        table = open_table(source, numbered, ["id", *names])
+        place = 0
     return with_ids_first(table, place)
 
 
@@ -100,7 +101,8 @@ def _from_csv(
         message = "%s: the IDs are 1, 2, 3 and so on, but %s could be the IDs. Choose with id=."
         logger.warning(message, source, name_some(hinted))
     table = _by_individual(names, rows[3:], place, source)
-    count, rows = first + (place is None), list(table.rows)
+    count = first + (place is None)
+    rows = list(table.rows)
     left = [Row(line, cells[:count]) for line, cells in rows]
     traits = _phenotypes(
         Table(table.header[:count], left[: len(table.sample)], iter(left), source), missing, decimal

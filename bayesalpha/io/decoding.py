@@ -114,7 +114,9 @@ class File:
     def chunks(self, limits: Limits) -> Iterator[bytes]:
         """Yield the unpacked bytes, and stop with an error as soon as they prove too many."""
         with self._streams() as (stored, unpacked):
-            packed, size, first = self.path.stat().st_size, 0, stored.tell() * bool(self.member)
+            packed = self.path.stat().st_size
+            size = 0
+            first = stored.tell() * bool(self.member)
             if self.member is None:
                 limits.check(self, size=packed)
             else:
@@ -171,7 +173,8 @@ class Text:
         self.encoding = known or "cp1252"
 
     def _survey(self, limits: Limits) -> bool:
-        decoder, is_utf8 = codecs.getincrementaldecoder("utf-8")(), True
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        is_utf8 = True
         feeds = returns = line = 0
         for chunk in self.file.chunks(limits):
             feeds += chunk.count(b"\n")

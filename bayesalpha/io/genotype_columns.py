@@ -139,7 +139,8 @@ def _named_by_place(table: Table, chromosome: int, position: int) -> Table:
 
 def with_labels_first(table: Table, id: Column, markers_in_rows: bool) -> tuple[Table, int]:
     """Return the table with its markers or IDs first, and how many columns stood before them."""
-    header, source = table.header, table.source
+    header = table.header
+    source = table.source
     id = 0 if id is None and not source.has_names[0] else id
     places = [columns_of(header[:_COLUMNS_SEEN], names) for names in (CHROMOSOME, POSITION)]
     names, taken = (MARKERS, [*places[0], *places[1]]) if markers_in_rows else (INDIVIDUALS, [])
@@ -147,7 +148,8 @@ def with_labels_first(table: Table, id: Column, markers_in_rows: bool) -> tuple[
     cells = _cells(table, place)
     is_guess = id is None and not (is_unheaded(header[place]) or names.hint(header[place]))
     if is_guess and markers_in_rows and all(places) and place and not could_be_ids(cells):
-        table, place = _named_by_place(table, places[0][0], places[1][0]), 0
+        table = _named_by_place(table, places[0][0], places[1][0])
+        place = 0
     elif is_guess and all(re.fullmatch(r"-?\d\.\d+", cell) for cell in cells):
         raise ValueError(f"{source}: its first column has dosages, and none has IDs.")
     arranged = with_ids_first(table, place, str if markers_in_rows else as_id)

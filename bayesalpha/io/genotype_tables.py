@@ -89,8 +89,10 @@ class _Body:
         markers_in_rows: bool,
         options: Options,
     ) -> None:
-        self.table, self._markers_in_rows = table, markers_in_rows
-        self._about, self._removed = [0, *about], sorted({0, *about, *ignored}, reverse=True)
+        self.table = table
+        self._markers_in_rows = markers_in_rows
+        self._about = [0, *about]
+        self._removed = sorted({0, *about, *ignored}, reverse=True)
         self.header = [table.header[k] for k in self._about]
         self.names = self._calls_of(table.header)
         if not self.names:
@@ -116,7 +118,8 @@ class _Body:
     def _rows(self) -> Iterator[Calls]:
         seen = set()
         for line, cells in self.table.rows:
-            calls, label = self._calls_of(cells), [cells[k] for k in self._about]
+            calls = self._calls_of(cells)
+            label = [cells[k] for k in self._about]
             try:
                 values = np.fromiter(map(self.parser.__getitem__, calls), np.float32, len(calls))
             except KeyError as error:
@@ -135,7 +138,8 @@ class _Body:
 
     def _not_a_call(self, line: int, label: str, place: int, cell: str) -> ValueError:
         """Return the error. It advises `missing=` only for a rare code, lest real data be lost."""
-        name, parser = self.names[place], self.parser
+        name = self.names[place]
+        parser = self.parser
 
         def is_wrong(other: str) -> bool:
             try:
@@ -226,10 +230,12 @@ def _check_header(header: Sequence[str], path: Any) -> None:
 def _body_of(table: Table, markers_in_rows: bool, options: Options) -> _Body:
     """Read the calls, apart from the labels and the other columns."""
     table, n_before = with_labels_first(table, options.id, markers_in_rows)
-    header, source = table.header, table.source
+    header = table.header
+    source = table.source
     given = [options.ignore] if isinstance(options.ignore, str) else options.ignore or []
     ignored = [find_column(header, name, "ignore", source) for name in given]
-    keys, about = [key(name) for name in header[:6]], []
+    keys = [key(name) for name in header[:6]]
+    about = []
     if not markers_in_rows and keys[:2] == _RAW[:2]:
         about = [1, 2, 3, 4, 5] if keys == _RAW else [1]
     if options.position is not None:
@@ -255,7 +261,8 @@ def _markers_in_rows(body: _Body, options: Options) -> _Parts:
 
 
 def _individuals_in_rows(body: _Body, path: Any) -> _Parts:
-    keys, ids = [key(name) for name in body.header], body.column(0)
+    keys = [key(name) for name in body.header]
+    ids = body.column(0)
     if keys[:2] == ["iid", "fid"]:
         ids = individual_ids(body.column(1), ids, path)
     alleles = _raw_markers(body.names, path) if keys == _RAW else None

@@ -50,7 +50,9 @@ class IdColumns:
         taken: Collection[int] = (),
         could_be: Callable[[Sequence[str]], bool] = could_be_labels,
     ) -> None:
-        self._header, self._rows, self._names = header, rows, names
+        self._header = header
+        self._rows = rows
+        self._names = names
         self._free = [k for k in range(len(header)) if k not in taken]
         self._could_be = could_be
 
@@ -110,13 +112,16 @@ class IdColumns:
         first = self._free[0]
         has_row_names = first == 0 and is_unheaded(self._header[0])
         if sure := self._sure():
-            chosen, rivals = sure[0], sure[1:]
+            chosen = sure[0]
+            rivals = sure[1:]
         elif has_row_names and are_whole(self._cells(0)):
             chosen, rivals = self._after_row_numbers()
         elif has_row_names:
-            chosen, rivals = 0, self._by_heading()
+            chosen = 0
+            rivals = self._by_heading()
         else:
-            chosen, rivals = first, self._rivals(first, self._names.hint(self._header[first]))
+            chosen = first
+            rivals = self._rivals(first, self._names.hint(self._header[first]))
         rivals = [k for k in rivals if self._cells(k) != self._cells(chosen)]
         if has_row_names and chosen == 0 and counts_rows(self._cells(0)):
             logger.warning(

@@ -78,7 +78,8 @@ class _LongReport:
     """Gathers the calls of a long report, whose rows may be in any order."""
 
     def __init__(self, table: Table, options: Options) -> None:
-        self._table, self._source = table, table.source
+        self._table = table
+        self._source = table.source
         keys = [key(name) for name in table.header]
         default = "Sample ID" if "sampleid" in keys else "Sample Name"
         self._sample = find_column(
@@ -91,7 +92,8 @@ class _LongReport:
         self._marker = marker[0]
         self._place = [keys.index(name) for name in ("chr", "position") if name in keys]
         columns = _allele_columns(table, options.field)
-        self._alleles, self._ab = next(iter(columns.values())), columns.get("AB")
+        self._alleles = next(iter(columns.values()))
+        self._ab = columns.get("AB")
         self._spellings = Spellings(Numbers(options.missing), zero_is_missing=True)
         self._numbers: dict[str, int] = {}  # Of the markers, in order of appearance.
         self._sites: list[Row] = []
@@ -99,7 +101,8 @@ class _LongReport:
         self._codes: dict[str, array.array[int]] = {}
 
     def _add(self, line: int, cells: list[str]) -> None:
-        sample, marker = cells[self._sample], cells[self._marker]
+        sample = cells[self._sample]
+        marker = cells[self._marker]
         if (number := self._numbers.setdefault(marker, len(self._numbers))) == len(self._sites):
             self._sites.append(Row(line, [cells[k] for k in self._place]))
             self._names.append({})
@@ -112,7 +115,8 @@ class _LongReport:
                 f"{self._source}, line {line}: sample {quoted(sample)} has a second call of "
                 f"{quoted(marker)}. Give a repeated sample another ID."
             )
-        first, second = cells[self._alleles[0]] or "-", cells[self._alleles[1]] or "-"
+        first = cells[self._alleles[0]] or "-"
+        second = cells[self._alleles[1]] or "-"
         try:
             codes[number] = self._spellings[f"{first}/{second}"]
         except (KeyError, OverflowError):
@@ -122,7 +126,8 @@ class _LongReport:
             ) from None
         if self._ab is not None:
             names = self._names[number]
-            names[cells[self._ab[0]]], names[cells[self._ab[1]]] = first, second
+            names[cells[self._ab[0]]] = first
+            names[cells[self._ab[1]]] = second
 
     def _rows(self) -> Iterator[np.ndarray]:
         absent = self._spellings["-/-"]
@@ -138,7 +143,8 @@ class _LongReport:
             self._add(line, cells)
             if len(self._codes) * len(self._sites) > 100 * max(n_rows, self._source.n_rows):
                 raise ValueError(f"{self._source}: the samples have hardly any markers in common.")
-        ids, markers = list(self._codes), pd.Index(list(self._numbers), name="marker", dtype=str)
+        ids = list(self._codes)
+        markers = pd.Index(list(self._numbers), name="marker", dtype=str)
         if absent := len(ids) * len(markers) - n_rows:
             message = "%s: %d calls have no row, and are read as missing. Is the file complete?"
             logger.warning(message, self._source, absent)

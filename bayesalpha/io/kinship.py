@@ -66,7 +66,8 @@ def _fill_other_half(values: Floats) -> Floats:
 
 def _binary(path: Path, count: int, is_gcta: bool) -> Floats:
     """Return GCTA's lower triangle of float32, or PLINK's triangle or square of either size."""
-    size, half = path.stat().st_size, count * (count + 1) // 2
+    size = path.stat().st_size
+    half = count * (count + 1) // 2
     forms = [(half, "<f4")] if is_gcta else itertools.product((count**2, half), ("<f8", "<f4"))
     for n_values, dtype in forms:
         if size == n_values * np.dtype(dtype).itemsize:
@@ -84,7 +85,9 @@ def _pairs(path: Path, count: int, is_sparse: bool) -> Floats:
     first = 0 if is_sparse else 1
     for line, cells in whitespace_rows(File(path), KINSHIP_PAIRS, 3 if is_sparse else 4):
         try:
-            row, column, value = int(cells[0]) - first, int(cells[1]) - first, float(cells[-1])
+            row = int(cells[0]) - first
+            column = int(cells[1]) - first
+            value = float(cells[-1])
         except ValueError:
             row = column = -1
         if not (0 <= row < count and 0 <= column < count):
@@ -97,7 +100,8 @@ def _pairs(path: Path, count: int, is_sparse: bool) -> Floats:
 
 def _plink_text(path: Path, count: int) -> Floats:
     """Return PLINK's square, its lower triangle, or its "square0" with zeros above the diagonal."""
-    values, n_rows = np.full((count, count), np.nan), 0
+    values = np.full((count, count), np.nan)
+    n_rows = 0
     for n_rows, line in enumerate(Text(File(path), KINSHIP), start=1):
         if n_rows > count or len(cells := line.split()) not in (count, n_rows):
             raise ValueError(f"{path}, line {n_rows}: it does not match the {count:,} IDs.")
@@ -143,7 +147,8 @@ def _square_table(source: Source, id: Column) -> pd.DataFrame:
     corner, *columns = table.header
     count = len(columns)
     _check_room(count, source)
-    labels, rows = [], []
+    labels = []
+    rows = []
     for line, cells in itertools.islice(table.rows, count + 2):
         labels.append(cells[0])
         rows.append(_numbers(line, cells[1:], source))
@@ -170,7 +175,8 @@ def _from_r(source: Source) -> pd.DataFrame | None:
     """Return a matrix of numbers from R as it is, since text would be much slower."""
     if source.stored is None or any(dtype.kind != "f" for dtype in source.stored.dtypes):
         return None
-    table, (has_rows, has_columns) = source.stored, source.has_names
+    table = source.stored
+    has_rows, has_columns = source.has_names
     if table.shape[0] != table.shape[1]:
         return None
     if not (has_rows or has_columns):

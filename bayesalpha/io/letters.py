@@ -116,7 +116,8 @@ class Spellings(dict[str, int]):
     """
 
     def __init__(self, numbers: Numbers, zero_is_missing: bool = False) -> None:
-        self._numbers, self._zero_is_missing = numbers, zero_is_missing
+        self._numbers = numbers
+        self._zero_is_missing = zero_is_missing
         self._cells: list[str] = []
 
     def __missing__(self, cell: str) -> int:
@@ -151,7 +152,8 @@ class Spellings(dict[str, int]):
         # Where every marker has the same two alleles, a fixed marker counts the second too.
         usual = next((pair for pair in (("A", "B"), ("1", "2")) if letters == set(pair)), ())
         listed = declared or [()] * len(markers)
-        alleles, skipped = {}, []
+        alleles = {}
+        skipped = []
 
         def rows() -> Iterator[Calls]:
             each = itertools.chain.from_iterable(codes[block] for block in blocks(*codes.shape))

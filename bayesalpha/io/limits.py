@@ -26,7 +26,8 @@ _UNITS = {
     "size": "bytes, once unpacked",
     "line": "bytes in a line",
 }
-_MB, _GB = 10**6, 10**9
+_MB = 10**6
+_GB = 10**9
 
 # Phenotypes, pedigrees, maps and crosses.
 TABLES = Limits(rows=10**7, columns=200_000, cells=10**8, size=1 * _GB, line=10 * _MB)

@@ -117,7 +117,8 @@ def read_map(
     source = Source(path, encoding, sheet)
     rows = source.from_header()
     first = next(rows)
-    rows, header = itertools.chain([first], rows), None
+    rows = itertools.chain([first], rows)
+    header = None
     unnamed = [f"column {k}" for k in range(len(first.cells))]
     if "<map>" in (title.lower() for title in source.titles):
         header = ["marker", "chromosome", "position", *unnamed[3:]]
@@ -136,7 +137,8 @@ def read_map(
     places = [_column(table.header, column, name, source) for name, column in given.items()]
     taken = {*places, *columns_of(table.header, POSITION[2:])}
     table = with_ids_first(table, id_column(table, id, MARKERS, taken), str, places)
-    style, cells_of = table.style(decimal), Columns(table.rows, 3)
+    style = table.style(decimal)
+    cells_of = Columns(table.rows, 3)
     found = as_map(cells_of[1], cells_of[2], cells_of.lines, source, style, missing)
     names = as_unique_labels(cells_of[0], f"{source}: marker names", "marker")
     return found.infer_objects().set_axis(names)

@@ -140,7 +140,8 @@ def read_pedigree(
     if len(set(places)) < 3:
         raise ValueError(f"{source}: id, sire and dam must be three different columns.")
     table = with_ids_first(table, places[0], kept=places[1:])
-    cells_of, numbers = Columns(table.rows, 3), Numbers(missing)
+    cells_of = Columns(table.rows, 3)
+    numbers = Numbers(missing)
     parents = {}
     for parent, cells in (("sire", cells_of[1]), ("dam", cells_of[2])):
         if as_codes(missing):

@@ -20,10 +20,12 @@ _MISSING_DOSAGE = -9
 
 def _sites(reader: Any) -> tuple[list[Row], list[int]]:
     """Return each variant as a row of a bim file, with ALT first, and its number of alleles."""
-    rows, counts = [], []
+    rows = []
+    counts = []
     GENOTYPES.check("its pvar file", rows=reader.get_variant_ct())
     for k in range(reader.get_variant_ct()):
-        chromosome, name = reader.get_variant_chrom(k).decode(), reader.get_variant_id(k).decode()
+        chromosome = reader.get_variant_chrom(k).decode()
+        name = reader.get_variant_id(k).decode()
         ref, alt = (reader.get_allele_code(k, allele).decode() for allele in (0, 1))
         rows.append(Row(k + 1, [chromosome, name, "0", str(reader.get_variant_pos(k)), alt, ref]))
         counts.append(reader.get_allele_ct(k))

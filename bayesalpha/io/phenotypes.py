@@ -87,7 +87,8 @@ def _mask_plink_zeros(
 ) -> None:
     """PLINK writes 0 for an unknown sex, and for an unknown among controls (1) and cases (2)."""
     suffix = source.file.path.suffix
-    masked, kept = list[str](), list[str]()
+    masked = list[str]()
+    kept = list[str]()
     for name, column in list(found.items()):
         values = set(column.dropna().unique()) if column.dtype == float else set()
         if 0 not in values or not values <= {0, 1, 2} or name in ("FID", "PAT", "MAT"):
@@ -117,12 +118,15 @@ def as_phenotypes(
     table: Table, missing: CodesByColumn, decimal: str | None, program: str = "plain"
 ) -> pd.DataFrame:
     """Return a table that has its IDs first. A column is numbers if all of it is, or else text."""
-    source, style = table.source, table.style(decimal)
+    source = table.source
+    style = table.style(decimal)
     names = as_unique_labels(table.header[1:], f"{source}: column names", "column")
     codes = _codes_of_each(missing, list(names))
-    cells_of, columns = Columns(table.rows, len(table.header)), dict[str, Any]()
+    cells_of = Columns(table.rows, len(table.header))
+    columns = dict[str, Any]()
     for place, name in enumerate(names, start=1):
-        cells, where = cells_of[place], f"{source}, column {quoted(name)}"
+        cells = cells_of[place]
+        where = f"{source}, column {quoted(name)}"
         numbers = Numbers([*FORMAT_CODES[program], *as_codes(codes[name])], style)
         columns[name], is_text = numbers.column(cells, where)
         if is_text.any() or _LABEL.search("\0".join(cells)):

@@ -105,7 +105,8 @@ def read_ped(file: File, missing: MissingCodes, encoding: str | None) -> Genotyp
     listed = list(whitespace_rows(other, TABLES, 6 if is_transposed else None, encoding))
     if len(listed[0].cells) not in (3, 4, 6):
         raise ValueError(f"{other}, line {listed[0].line}: a map file has 3 or 4 values in a line.")
-    first, labels = 4 if is_transposed else 6, list[Row]()
+    first = 4 if is_transposed else 6
+    labels = list[Row]()
 
     def rows() -> Iterator[Calls]:
         for row in whitespace_rows(file, GENOTYPES, encoding=encoding):
@@ -130,10 +131,8 @@ class _BedReader:
     """Reads blocks of a bed file on demand, for as long as the file stays as it was."""
 
     def __init__(self, path: Path, n_individuals: int, n_markers: int) -> None:
-        self._path, self._counts = (
-            path.resolve(),
-            {"iid_count": n_individuals, "sid_count": n_markers},
-        )
+        self._path = path.resolve()
+        self._counts = {"iid_count": n_individuals, "sid_count": n_markers}
         self._stamp = self._current_stamp()
 
     def _current_stamp(self) -> tuple[int, int]:
@@ -177,14 +176,16 @@ def _check_padding(path: Path, n_individuals: int, n_markers: int) -> None:
 
 def read_bed(path: Path) -> Genotypes:
     """Return genotypes that count the first allele of the bim file. A large file stays on disk."""
-    bim_file, fam_file = beside(path, ".bim"), beside(path, ".fam")
+    bim_file = beside(path, ".bim")
+    fam_file = beside(path, ".fam")
     bim, fam = (list(whitespace_rows(file, GENOTYPES, 6)) for file in (bim_file, fam_file))
     with path.open("rb") as file:
         if file.read(3) != MAGIC + b"\x01":
             raise ValueError(
                 f"{path} is not a bed file of PLINK 1.9, with a record for each marker."
             )
-    size, expected = path.stat().st_size, 3 + len(bim) * -(-len(fam) // 4)
+    size = path.stat().st_size
+    expected = 3 + len(bim) * -(-len(fam) // 4)
     if size != expected:
         raise ValueError(
             f"{path} does not match its bim and fam, or is cut short: it has {size:,} bytes, and "

@@ -41,7 +41,9 @@ class Control:
     def __init__(self, file: File, missing: MissingCodes, encoding: str | None) -> None:
         import yaml
 
-        self._file, self._missing, self._encoding = file, missing, encoding
+        self._file = file
+        self._missing = missing
+        self._encoding = encoding
         text = "".join(Text(file, _CONTROL_FILES, encoding))
         try:
             # The base loader makes only text, lists and dicts, so a genotype "NO" stays text.
@@ -106,7 +108,10 @@ class Control:
         return dict.fromkeys(absent, 0) | {code: int(number) for code, number in given.items()}
 
     def _numbers(self, table: Table) -> pd.DataFrame:
-        codes, ids, rows, others = self._codes(), [], [], dict[str, int]()
+        codes = self._codes()
+        ids = []
+        rows = []
+        others = dict[str, int]()
         for _, (label, *cells) in table.rows:
             numbers = np.array([codes.get(cell, -1) for cell in cells], np.int8)
             for k in np.flatnonzero(numbers < 0):

@@ -61,7 +61,8 @@ class _Objects:
 
     def _vector(self, node: Any) -> Any:
         """Return numbers as floats and the rest as text, as write.csv would show it."""
-        kind, attributes = node.info.type.name, dict(_pairs(node.attributes))
+        kind = node.info.type.name
+        attributes = dict(_pairs(node.attributes))
         if kind == "STR":
             return np.array([self._text(value) for value in node.value], object)
         classes = self._labels(attributes.get("class")) or []
@@ -82,7 +83,8 @@ class _Objects:
 
     def names_of_tables(self, name: str, node: Any) -> Iterator[tuple[str, Any]]:
         """Yield the tables in an object. Those inside a list are named as in R: list$table."""
-        kind, attributes = node.info.type.name, dict(_pairs(node.attributes))
+        kind = node.info.type.name
+        attributes = dict(_pairs(node.attributes))
         is_frame = "data.frame" in (self._labels(attributes.get("class")) or [])
         is_matrix = "dim" in attributes and len(attributes["dim"].value) == 2
         is_named_vector = "names" in attributes and "dim" not in attributes
@@ -103,7 +105,8 @@ class _Objects:
                 if value.info.type.name not in _VECTORS or (shape and shape.value[1:].prod() > 1):
                     raise ValueError(f"the column {quoted(column)} is a list or a matrix")
             values = pd.DataFrame(dict(enumerate(map(self._vector, node.value))))
-            rows, columns = self._labels(attributes.get("row.names")), names
+            rows = self._labels(attributes.get("row.names"))
+            columns = names
             if rows and pd.isna(rows[0]):  # R's short form of 1, 2, 3 and so on.
                 rows = None
         elif "dim" in attributes:
@@ -112,7 +115,9 @@ class _Objects:
             given = attributes.get("dimnames")
             rows, columns = map(self._labels, given.value) if given else (None, None)
         else:
-            values, rows, columns = pd.DataFrame(self._vector(node)), names, [name or "value"]
+            values = pd.DataFrame(self._vector(node))
+            rows = names
+            columns = [name or "value"]
         values.index = rows or range(1, len(values) + 1)
         values.columns = columns or [f"V{k + 1}" for k in range(values.shape[1])]
         return RTable(values, (bool(rows) or node.info.type.name == "VEC", bool(columns)))

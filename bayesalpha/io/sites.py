@@ -11,10 +11,8 @@ from bayesalpha.data.labels import as_unique_labels, logger, name_some
 def unique_names(names: Any, places: Any, variants: Any, path: Any) -> pd.Index:
     """Return the sites' names: their own, chromosome:position, or else with the alleles."""
     table = pd.DataFrame({"name": names, "place": places, "variant": variants}, dtype=object)
-    unnamed, repeated = (
-        table["name"].isna() | (table["name"] == "."),
-        table["name"].duplicated(keep=False),
-    )
+    unnamed = table["name"].isna() | (table["name"] == ".")
+    repeated = table["name"].duplicated(keep=False)
     if (repeated & ~unnamed).any():
         twice = name_some(table["name"][repeated & ~unnamed].unique())
         logger.warning(

@@ -24,7 +24,8 @@ _MOST_COMMENTS = 100_000
 
 def take_sample(rows: Iterator[Row]) -> list[Row]:
     """Take the first rows, by which the layout of a table is judged."""
-    sample, n_cells = [], 0
+    sample = []
+    n_cells = 0
     for row in itertools.islice(rows, _SAMPLE_ROWS):
         sample.append(row)
         n_cells += len(row.cells)
@@ -35,7 +36,9 @@ def take_sample(rows: Iterator[Row]) -> list[Row]:
 
 def _first_lines(lines: Iterator[str]) -> tuple[list[str], list[str]]:
     """Take the first lines. Return all of them, and those that show the separator."""
-    taken, sample, size = [], [], 0
+    taken = []
+    sample = []
+    size = 0
     for line in itertools.islice(lines, _MOST_COMMENTS):
         taken.append(line)
         size += len(line)
@@ -73,7 +76,9 @@ class Source:
         self.file = path if isinstance(path, File) else File(path)
         self.limits = limits
         self.titles: list[str] = []
-        self.separator, self.is_typed, self.has_quotes = "\t", True, False
+        self.separator = "\t"
+        self.is_typed = True
+        self.has_quotes = False
         self.has_names = (True, True)
         self.n_rows = 0
         self.stored: pd.DataFrame | None = None
@@ -82,8 +87,10 @@ class Source:
             self.rows = _without_margin(sheet_rows(self.file.path, sheet))
         elif is_r_file(self.file):
             table = r_table(self.file, sheet, encoding)
-            self.rows, self.has_names = r_rows(table), table.has_names
-            self.stored, self.has_quotes = table.values, True
+            self.rows = r_rows(table)
+            self.has_names = table.has_names
+            self.stored = table.values
+            self.has_quotes = True
             limits.check(self, rows=len(self.stored), columns=self.stored.shape[1])
             limits.check(self, cells=self.stored.size)
         else:
@@ -99,7 +106,8 @@ class Source:
         taken, sample = _first_lines(lines)
         for line in sample:
             check_width(line, self, self.limits)
-        self.separator, self.is_typed = find_separator(sample), False
+        self.separator = find_separator(sample)
+        self.is_typed = False
         self.has_quotes = any('"' in line for line in sample)
         self.n_rows = text.n_lines
         self.rows = split_rows(itertools.chain(taken, lines), self.separator, self, self.limits)

@@ -38,7 +38,8 @@ def _roughly(line: str, separator: str) -> list[str]:
 def _longest_run(lines: list[str], separator: str) -> range:
     """Return the most lines in a row that have one width. R's header is one cell short."""
     widths = [len(_roughly(line, separator)) for line in lines]
-    best, start = range(0), 0
+    best = range(0)
+    start = 0
     for width, group in itertools.groupby(widths):
         stop = start + len(list(group))
         has_short_header = width > 2 and widths[start - 1 : start] == [width - 1]
@@ -92,7 +93,9 @@ def _quoted_cells(separator: str) -> list[tuple[re.Pattern[str], str]]:
 
 def _split_with_quotes(text: str, separator: str) -> tuple[list[str], bool]:
     """Return the cells, and whether a quote was left open. Such a quote stays in its cell."""
-    cells, start, is_open = [], 0, False
+    cells = []
+    start = 0
+    is_open = False
     while start <= len(text):
         for pattern, escaped in _quoted_cells(separator):
             if match := pattern.match(text, start):
@@ -188,7 +191,9 @@ def check_width(line: str, name: Any, limits: Limits) -> None:
 
 def split_rows(lines: Iterable[str], separator: str, name: Any, limits: Limits) -> Iterator[Row]:
     """Yield the rows that are not blank, with their cells stripped."""
-    numbered, n_open, width = _Lines(lines, separator), 0, 0
+    numbered = _Lines(lines, separator)
+    n_open = 0
+    width = 0
     for number, text in numbered:
         if len(text) > limits.columns:
             check_width(text, name, limits)
@@ -215,7 +220,8 @@ def whitespace_rows(
         if len(line) > limits.columns:
             check_width(line, file, limits)
         if (cells := line.split()) and not is_comment(line):
-            width, is_empty = width or len(cells), False
+            width = width or len(cells)
+            is_empty = False
             if len(cells) != width:
                 raise ValueError(
                     f"{file}, line {number}: {len(cells):,} values, but it must have {width:,}."

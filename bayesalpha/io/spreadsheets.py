@@ -78,7 +78,8 @@ def _filled_cells(xml: bytes) -> Iterator[tuple[int, int, bytes, bytes | None]]:
         tag, attributes, formula, value, inline = element.groups()
         reference = _REFERENCE.search(attributes)
         if tag == b"row":
-            row, column = int(reference[2]) if reference else row + 1, 0
+            row = int(reference[2]) if reference else row + 1
+            column = 0
             continue
         row = int(reference[2]) if reference else row
         column = _column_number(reference[1]) if reference else column + 1
@@ -106,7 +107,8 @@ def _special_cells(xml: bytes, padded: dict[bytes, int], path: Path) -> dict[int
     height = width = 0
     for row, column, attributes, value in _filled_cells(xml):
         if row > height or column > width:
-            height, width = max(row, height), max(column, width)
+            height = max(row, height)
+            width = max(column, width)
             where = f"{path}, with a value in row {row:,} and column {column:,},"
             WORKBOOKS.check(where, rows=height, columns=width, cells=height * width)
         kind = found[1] if b"t" in attributes and (found := _TYPE.search(attributes)) else b"n"

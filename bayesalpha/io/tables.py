@@ -62,7 +62,8 @@ def _is_note(cells: list[str], width: int, has_plain_ids: bool) -> bool:
 
 def _equally_long(table: Table, header: list[str]) -> Iterator[Row]:
     """Yield the rows, without notes and repeats of the header. Any other width is an error."""
-    source, rows = table.source, table.rows
+    source = table.source
+    rows = table.rows
     firsts = [row.cells[0] for row in table.sample if any(row.cells[1:])]
     has_plain_ids = bool(firsts) and not any(" " in cell for cell in firsts)
     width = len(header)
@@ -131,9 +132,11 @@ def without_totals(rows: Iterator[Row], place: int, source: Source) -> Iterator[
     The word "Total" may also stand to the left of a blank ID, or of a sum of numeric IDs. But a
     word that heads several such rows is the name of a site, as in a table of means over sites.
     """
-    skipped, is_below = [], False
+    skipped = []
+    is_below = False
     for above, row, below in _with_neighbours(rows):
-        label, first = row.cells[place], row.cells[0]
+        label = row.cells[place]
+        first = row.cells[0]
         if not label:
             label = next((c for c in row.cells[: place + 3] if _is_summary(c, is_below)), "")
         elif place and first not in (above, below) and _is_summary(first, is_below):
@@ -158,7 +161,8 @@ def _with_neighbours(rows: Iterator[Row]) -> Iterator[tuple[str, Row, str]]:
 
 def _unused_columns(table: Table, place: int) -> tuple[list[int], list[int]]:
     """Return the columns that have no heading: those of row names, and those that are blank."""
-    row_names, blank = list[int](), list[int]()
+    row_names = list[int]()
+    blank = list[int]()
     for k, heading in enumerate(table.header):
         if k != place and is_unheaded(heading):
             cells = [row.cells[k] for row in table.sample]

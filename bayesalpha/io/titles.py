@@ -63,7 +63,9 @@ def _count_wide_titles(rows: list[Cells]) -> int:
     widths = [filled_width(row) for row in rows]
     usual = collections.Counter(reversed(widths)).most_common(1)[0][0]
     for k in range(1, min(_MOST_TITLES, len(rows) - 1)):
-        above, row, below = rows[k - 1], rows[k], rows[k + 1 :]
+        above = rows[k - 1]
+        row = rows[k]
+        below = rows[k + 1 :]
         if widths[k - 1] >= usual and not _is_short_title(above):
             # Only a heading of IDs shows that a row as wide as the table was a title.
             is_new = is_known(row[0]) and all(later[0] != row[0] for later in below)
@@ -82,7 +84,8 @@ def count_titles(sample: list[Row], wide_titles: bool) -> int:
     count = next((k for k, row in enumerate(rows) if not _is_short_title(row)), len(rows))
     if count == len(rows) or not wide_titles:
         return count
-    cells, above = rows[count], rows[count - 1] if count else []
+    cells = rows[count]
+    above = rows[count - 1] if count else []
     is_below_one_heading = (len(above), len(cells)) == (1, 2) and not is_comment(above[0])
     if is_below_one_heading and _holds_values(cells, rows[count + 1 :]):
         return count - 1  # R gives a table of one column a header of one cell.

@@ -48,11 +48,13 @@ class _Survey:
     """
 
     def __init__(self) -> None:
-        self.lines, self.has_blanks = list[int](), False
+        self.lines = list[int]()
+        self.has_blanks = False
         self.undeclared: dict[str, None] = {}
 
     def add(self, text: Text) -> None:
-        declared, width = set(), 0
+        declared = set()
+        width = 0
         for number, line in enumerate(text, start=1):
             if line.isspace():
                 self.has_blanks = True
@@ -85,7 +87,8 @@ def _for_htslib(file: File, encoding: str | None) -> Iterator[tuple[Path, _Surve
     It needs UTF-8, plain or gzipped, and a blank line crashes it. Any other file is copied first.
     """
     _check_end(file.path)
-    start, survey = file.start(1 << 16), _Survey()
+    start = file.start(1 << 16)
+    survey = _Survey()
     if start.startswith(b"BCF"):
         if file.member is not None:
             raise ValueError(f"{file} cannot be read inside a zip archive. Unpack it first.")
@@ -176,7 +179,8 @@ class _Sites:
                     # With a new contig, cyvcf2 would overlook an error and use half a record.
                     for contig in filter(_PLAIN_NAME.fullmatch, survey.undeclared):
                         reader.add_to_header(f"##contig=<ID={contig}>")
-                    self.ids, where = list(reader.samples), ""
+                    self.ids = list(reader.samples)
+                    where = ""
                     self.calls = collect(in_blocks(self._rows(reader))) if self.ids else None
             except MemoryError:
                 raise
@@ -215,7 +219,9 @@ def read_vcf(file: File, field: str | None, encoding: str | None) -> Genotypes:
         raise ImportError(
             f"{file} is a VCF file, which needs cyvcf2: pip install 'bayesalpha[vcf]'."
         ) from None
-    calls, ids, sites = found.calls, found.ids, found.kept
+    calls = found.calls
+    ids = found.ids
+    sites = found.kept
     report_skipped(file, found.skipped, len(sites))
     table = pd.DataFrame(
         sites, columns=["name", "place", "chromosome", "position", "ref", "alt", "ploidy", "field"]

@@ -10,7 +10,8 @@ from bayesalpha.kernels.jit import Floats, Indices, inline, jit, shared
 _Values = TypeVar("_Values", float, Floats)
 
 # The open unit interval, in which a log-odds transform stays finite.
-_SMALLEST, _LARGEST = 1e-300, 1.0 - 2.0**-53
+_SMALLEST = 1e-300
+_LARGEST = 1.0 - 2.0**-53
 
 
 @jit
@@ -90,7 +91,8 @@ def draw_mixing_variance(distance: float, rng: np.random.Generator) -> float:
     1 / m is inverse Gaussian with mean 2 / distance and shape 2. This is the method of Michael,
     Schucany and Haas (1976) written for m itself, where nothing cancels as the distance vanishes.
     """
-    centre, shift = 0.5 * distance, 0.25 * rng.standard_normal() ** 2
+    centre = 0.5 * distance
+    shift = 0.25 * rng.standard_normal() ** 2
     larger = centre + shift + math.sqrt(shift * (shift + 2.0 * centre))
     return larger if rng.random() * (larger + centre) <= larger else centre**2 / larger
 

@@ -83,10 +83,8 @@ class TraitLikelihood(Likelihood):
         return as_means_prior(given, "intercept", records.traits)
 
     def declare(self, terms: dict[str, Built]) -> None:
-        records, intercept = (
-            self.context.records,
-            declare("intercept", self.intercept, None, ("trait",)),
-        )
+        records = self.context.records
+        intercept = declare("intercept", self.intercept, None, ("trait",))
         mean = sum((term.values for term in terms.values()), intercept)
         noise = declare_covariance("residual_covariance", self.context.noise)
         if isinstance(self.context.noise, Prior):
@@ -115,7 +113,8 @@ class TraitLikelihood(Likelihood):
         return steps
 
     def start(self, heritability: float, rng: np.random.Generator) -> dict[str, Any]:
-        records, start = self.context.records, {}
+        records = self.context.records
+        start = {}
         if isinstance(self.intercept, NormalPrior):
             start["intercept"] = rng.normal(records.mean, 3.0 * self.standard_error)
         if isinstance(self.context.noise, WishartPrior):

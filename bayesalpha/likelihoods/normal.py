@@ -110,7 +110,8 @@ class Likelihood(Block):
         """
         if intercept is not None:
             return cls(context, cls.given_intercept(intercept, context.records), True)
-        mean, sd = context.records.mean, inflation * PRIOR_SDS * np.sqrt(context.records.variance)
+        mean = context.records.mean
+        sd = inflation * PRIOR_SDS * np.sqrt(context.records.variance)
         return cls(context, NormalPrior(pm.Normal.dist(mean, sd), mean, sd**-2.0))
 
     def declare(self, terms: dict[str, Built]) -> None:
@@ -133,7 +134,8 @@ class Likelihood(Block):
         scope.parts.append(scope.slot("intercept"))
         if not (scope.owns("intercept") and isinstance(self.intercept, NormalPrior)):
             return locate(scope)
-        slot, ones = scope.free("intercept"), np.ones((len(self.context.records), 1))
+        slot = scope.free("intercept")
+        ones = np.ones((len(self.context.records), 1))
         return locate(scope, FixedShift(slot, ones, self.intercept)) or [
             plain(scope, slot, self.intercept)
         ]
@@ -148,7 +150,8 @@ class Likelihood(Block):
         return np.sqrt(self.context.records.variance / len(self.context.records))
 
     def connect(self, scope: Scope) -> list[Update]:
-        steps, noise = self._location(scope, Intercept), self.context.noise
+        steps = self._location(scope, Intercept)
+        noise = self.context.noise
         if scope.owns("residual_variance") and isinstance(noise, ChiSquaredPrior):
             steps.append(ResidualVariance(scope, scope.free("residual_variance"), noise))
         return steps

@@ -65,7 +65,8 @@ def formula_terms(
     text: str | None, records: Records, fixed: PriorLike, keyword: str, random: Any
 ) -> tuple[Fixed | None, list[Term]]:
     """Return the fixed and the random effects. `random` holds the priors of their `keyword`."""
-    term, parts = None, []
+    term = None
+    parts = []
     if text is not None:
         data = (
             pd.DataFrame(index=records.ids)
@@ -73,7 +74,8 @@ def formula_terms(
             else by_record(records.data, records, "data")
         )
         formula = Formula.of(text, data := with_ids(data))
-        term, parts = Fixed(formula, formula.fixed(data), records, fixed), formula.random(data)
+        term = Fixed(formula, formula.fixed(data), records, fixed)
+        parts = formula.random(data)
     names = [_identifier(part.name) for part in parts]
     if fixed is not None and (term is None or term.table.empty):
         raise TypeError("fixed_effects is given, but the formula has no fixed effects.")
@@ -105,7 +107,8 @@ def named(terms: Sequence[Term]) -> dict[str, Term]:
                 "or its column of data."
             )
         if not name:
-            name, number = term._suggested_name(), 1
+            name = term._suggested_name()
+            number = 1
             while name in found or name in given or name in taken:
                 name = f"{term._suggested_name()}_{(number := number + 1)}"
         found[name] = term

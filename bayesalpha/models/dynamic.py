@@ -55,11 +55,13 @@ def _rough_fit(
     weighted = basis * weights[:, None]
     average = weighted.T @ basis / len(y)
     centre = np.linalg.solve(average, weighted.T @ y / len(y))
-    residuals, size = y - basis @ centre, len(centre)
+    residuals = y - basis @ centre
+    size = len(centre)
     variance = float(weights @ residuals**2) / len(y)
     if variance <= 1e-24 * float(weights @ y**2) / len(y) or rows.max() == 0:
         raise ValueError("y does not vary between individuals.")
-    grams, sums = np.zeros((rows.max() + 1, size, size)), np.zeros((rows.max() + 1, size, 1))
+    grams = np.zeros((rows.max() + 1, size, size))
+    sums = np.zeros((rows.max() + 1, size, 1))
     np.add.at(grams, rows, weighted[:, :, None] * basis[:, None])
     np.add.at(sums[..., 0], rows, weighted * residuals[:, None])
     own = np.linalg.solve(grams + 0.1 * average, sums)[..., 0]  # Shrunk, so that any records do.
@@ -135,13 +137,15 @@ def dynamic_qtl(
     check_choice("algorithm", algorithm, ("tuned", "paper"))
     records, when = as_series(y, times, named=basis == "identity")
     covered = genotype_rows(records, cross) >= 0
-    records, when = with_genotypes(records, cross), when[covered]
+    records = with_genotypes(records, cross)
+    when = when[covered]
     check_variation(records)
     rows, individuals = pd.factorize(genotype_rows(records, cross))
     curve = Basis.of(basis, order, when, records.values)
     slots = Slots.for_cross(cross, expected_qtl, expected_epistasis, max_qtl, min_distance)
 
-    design, sampled = curve.at(when), qtl_genotypes == "sampled"
+    design = curve.at(when)
+    sampled = qtl_genotypes == "sampled"
     centre, variance, spreads, spare = _rough_fit(records.values, rows, *design)
     genome = _genome(cross, individuals, slots, sampled)
     layout = Layout(genome, slots.members, rows, *design, centre, np.sqrt(spreads), sampled)

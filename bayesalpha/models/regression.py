@@ -127,7 +127,8 @@ def regression(
     # Custom terms come first, so that they cannot depend on the variables of our steps.
     terms = sorted(as_terms(terms), key=lambda term: not isinstance(term, Custom))
     records = usable_records(y, terms, data, weights)
-    traits, heritability = records.traits, as_heritability(heritability, records)
+    traits = records.traits
+    heritability = as_heritability(heritability, records)
     kind, word = (TraitLikelihood, "covariance") if len(traits) else (Likelihood, "variance")
     random = _for_this_y("random", word, random_variance, random_covariance)
     fixed, random_terms = formula_terms(formula, records, fixed_effects, word, random)
@@ -176,7 +177,8 @@ def over_terms(
     """Return a factory's regression. `make` takes the keywords that `regression` lacks."""
     own = dict(options)
     shared = {name: own.pop(name) for name in _KEYWORDS & own.keys()}
-    others, dominance = as_terms(own.pop("terms", None)), own.pop("dominance", False)
+    others = as_terms(own.pop("terms", None))
+    dominance = own.pop("dominance", False)
     terms = make(**own)
     check_choice("dominance", dominance, (False, True))
     if dominance:

@@ -66,10 +66,13 @@ def predicted_observed(
     --------
     >>> ba.plots.predicted_observed(ba.predict(idata, candidates), y)  # doctest: +SKIP
     """
-    pairs, ax = _pairs(predicted, observed, trait), axes(ax, 4.8, 4.5)
-    x, y = pairs["predicted"], pairs["observed"]
+    pairs = _pairs(predicted, observed, trait)
+    ax = axes(ax, 4.8, 4.5)
+    x = pairs["predicted"]
+    y = pairs["observed"]
     ax.scatter(x, y, s=14, color=COLOURS[0], alpha=0.5, linewidths=0)
-    centre, slope = (x.mean(), y.mean()), x.cov(y) / x.var()
+    centre = (x.mean(), y.mean())
+    slope = x.cov(y) / x.var()
     fitted = ax.axline(
         centre, slope=slope, color=COLOURS[1], label=f"slope {slope:.2f}, r = {x.corr(y):.2f}"
     )
@@ -107,8 +110,10 @@ def cross_validation(
     check_choice("metric", metric, [name for name in METRICS + METRICS_BY_ID if name in table])
     table = table if trait is None else one_trait(table, trait)
     table = table.assign(elpd=table["elpd"] / table["n"])
-    methods, traits = list(table["method"].unique()), list(table["trait"].unique())
-    ax, places = axes(ax, max(4.5, 1.0 + 0.8 * len(methods) * len(traits)), 4.0), []
+    methods = list(table["method"].unique())
+    traits = list(table["trait"].unique())
+    ax = axes(ax, max(4.5, 1.0 + 0.8 * len(methods) * len(traits)), 4.0)
+    places = []
     for k, name in enumerate(traits):
         own = (
             table[table["trait"] == name]

@@ -22,7 +22,8 @@ Shape = tuple[Floats, Floats, float]  # A grid, the density on it, and the mass 
 def _standard_shapes() -> dict[str, Shape]:
     from scipy import stats
 
-    x, t = np.linspace(-6.0, 6.0, 601), stats.t(4, scale=0.5**0.5)
+    x = np.linspace(-6.0, 6.0, 601)
+    t = stats.t(4, scale=0.5**0.5)
     return {
         "ridge": (x, stats.norm.pdf(x), 0.0),
         "BayesA": (x, t.pdf(x), 0.0),
@@ -45,7 +46,8 @@ def _drawn_shapes(models: Mapping[Any, pm.Model], trait: Any) -> dict[str, Shape
         draws[str(name)] = effects.ravel()
     reach = max(np.quantile(np.abs(own[own != 0.0]), 0.98) for own in draws.values())
     edges = np.linspace(-reach, reach, 122)
-    middles, width = (edges[1:] + edges[:-1]) / 2, edges[1] - edges[0]
+    middles = (edges[1:] + edges[:-1]) / 2
+    width = edges[1] - edges[0]
     return {
         name: (
             middles,
@@ -80,7 +82,8 @@ def priors(
     >>> ba.plots.priors({"ridge": ridge_model, "BayesB": bayes_b_model})  # doctest: +SKIP
     """
     models = {"prior": models} if isinstance(models, pm.Model) else models
-    shapes, ax = _drawn_shapes(models, trait) if models else _standard_shapes(), axes(ax, 7.0, 4.0)
+    shapes = _drawn_shapes(models, trait) if models else _standard_shapes()
+    ax = axes(ax, 7.0, 4.0)
     lines = []
     for k, (name, (x, density, zero)) in enumerate(shapes.items()):
         label = plain(name) + (f", {zero:.0%} at zero" if zero else "")
@@ -165,10 +168,8 @@ def pleiotropy(
     strength = one_trait(
         table["pleiotropy_probability" if mixture else "mahalanobis_distance"], chosen[0]
     ).sort_values()
-    (x, y), ax = (
-        (one_trait(table["effect"], trait)[strength.index] for trait in chosen),
-        axes(ax, 5.8, 4.5),
-    )
+    x, y = (one_trait(table["effect"], trait)[strength.index] for trait in chosen)
+    ax = axes(ax, 5.8, 4.5)
     for draw in (ax.axhline, ax.axvline):
         draw(0.0, color="0.85", linewidth=0.8, zorder=0)
     points = ax.scatter(

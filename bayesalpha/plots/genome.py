@@ -76,7 +76,8 @@ def manhattan(
     table = results if isinstance(results, pd.DataFrame) else marker_table(results, term)
     column = column or ("prob_share_above" if "n_markers" in table else "effect")
     check_choice("column", column, [name for name in _LABELS if name in table])
-    (table, unmapped), ax = _placed(one_trait(table, trait), genotypes), axes(ax, 9.0, 3.0)
+    table, unmapped = _placed(one_trait(table, trait), genotypes)
+    ax = axes(ax, 9.0, 3.0)
     layout = genome_offsets(table["chromosome"], table["position"])
     colours = np.array([COLOURS[0], "0.55"])[layout.index.get_indexer(table["chromosome"]) % 2]
     x = table["position"] + layout["offset"][table["chromosome"]].to_numpy()

@@ -29,13 +29,16 @@ def lorenz(
     >>> ax = ba.plots.lorenz(ridge_idata, label="ridge")  # doctest: +SKIP
     >>> ba.plots.lorenz(cpi_idata, label="BayesCpi", ax=ax)  # doctest: +SKIP
     """
-    table, ax = inequality.lorenz(idata, genotypes, **options), axes(ax, 4.8, 4.5)
+    table = inequality.lorenz(idata, genotypes, **options)
+    ax = axes(ax, 4.8, 4.5)
     if not ax.lines:
         ax.plot([0, 1], [0, 1], color="0.5", linewidth=0.8, label="equal contributions")
     traits = table.groupby("trait", sort=False) if table.index.nlevels > 1 else [(None, table)]
     for trait, curve in traits:
-        shares, number = curve.index.get_level_values("share"), len(ax.lines) - 1
-        colour, style = COLOURS[number % len(COLOURS)], STYLES[number % len(STYLES)]
+        shares = curve.index.get_level_values("share")
+        number = len(ax.lines) - 1
+        colour = COLOURS[number % len(COLOURS)]
+        style = STYLES[number % len(STYLES)]
         name = ", ".join(plain(part) for part in (label, trait) if part is not None)
         ax.fill_between(
             shares, curve["lower"], curve["upper"], color=colour, alpha=0.25, linewidth=0

@@ -33,7 +33,8 @@ def qtl_profile(idata: Fit, *, min_bayes_factor: float = 3.0, ax: Any = None) ->
     --------
     >>> ba.plots.qtl_profile(idata)  # doctest: +SKIP
     """
-    table, ax = qtl_tables.qtl_profile(idata), axes(ax, 8.0, 3.0)
+    table = qtl_tables.qtl_profile(idata)
+    ax = axes(ax, 8.0, 3.0)
     layout = genome_offsets(table["chromosome"], table["position"])
     for name, own in table.groupby("chromosome", sort=False):
         ax.plot(own["position"] + layout.at[name, "offset"], _evidence(own), color=COLOURS[0])
@@ -61,8 +62,10 @@ def epistasis_map(idata: Fit, *, width: float = 10.0, ax: Any = None) -> Any:
     """
     from matplotlib.collections import PolyCollection
 
-    table, grid = qtl_tables.epistasis_profile(idata, width=width), qtl_tables.qtl_profile(idata)
-    layout, ax = genome_offsets(grid["chromosome"], grid["position"]), axes(ax, 6.0, 5.0)
+    table = qtl_tables.epistasis_profile(idata, width=width)
+    grid = qtl_tables.qtl_profile(idata)
+    layout = genome_offsets(grid["chromosome"], grid["position"])
+    ax = axes(ax, 6.0, 5.0)
     table = table[table["probability"] >= 0.01]
     x, y = (
         table[f"start_{k}"].to_numpy() + layout["offset"][table[f"chromosome_{k}"]].to_numpy()
@@ -99,7 +102,8 @@ def curves(table: pd.DataFrame, *, ylabel: str | None = None, ax: Any = None) ->
     --------
     >>> ba.plots.curves(ba.effect_curves(idata))  # doctest: +SKIP
     """
-    ax, levels = axes(ax, 7.0, 4.0), list(table.index.names[:-1])
+    ax = axes(ax, 7.0, 4.0)
+    levels = list(table.index.names[:-1])
     groups = (
         list(table.groupby(level=levels if len(levels) > 1 else 0, sort=False))
         if levels
@@ -107,7 +111,8 @@ def curves(table: pd.DataFrame, *, ylabel: str | None = None, ax: Any = None) ->
     )
     lines = []
     for number, (_, own) in enumerate(groups):
-        times, colour = own.index.get_level_values("time"), COLOURS[number % len(COLOURS)]
+        times = own.index.get_level_values("time")
+        colour = COLOURS[number % len(COLOURS)]
         style = {"color": colour, "linestyle": ("-", "--", ":")[number // len(COLOURS) % 3]}
         if pd.api.types.is_numeric_dtype(times) and len(times) > 1:
             lines += ax.plot(times, own["mean"], **style)

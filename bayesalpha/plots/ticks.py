@@ -16,13 +16,15 @@ class _Spaced(Locator):
     """Each time that the axis is drawn, it chooses the places whose names have room."""
 
     def __init__(self, places: Floats, names: Sequence[str], importance: Floats) -> None:
-        self._places, self._names = places, names
+        self._places = places
+        self._names = names
         self._order = np.argsort(-importance, kind="stable")
 
     def __call__(self) -> Any:
         axis: Any = self.axis
         along = int(axis.axis_name == "y")
-        label, (low, high) = axis.majorTicks[0].label1, sorted(axis.get_view_interval())
+        label = axis.majorTicks[0].label1
+        low, high = sorted(axis.get_view_interval())
         points = np.zeros((len(self._places), 2))
         points[:, along] = self._places
         centres = axis.axes.transData.transform(points)[:, along] * 72.0 / axis.figure.dpi
@@ -36,7 +38,8 @@ class _Spaced(Locator):
     @staticmethod
     def _extent(name: str, label: Any, along: int) -> float:
         """Return the points that a name takes along the axis, with some space."""
-        font, angle = label.get_fontproperties(), np.radians(label.get_rotation() + 90.0 * along)
+        font = label.get_fontproperties()
+        angle = np.radians(label.get_rotation() + 90.0 * along)
         width = text_to_path.get_text_width_height_descent(name, font, ismath=False)[0]
         height = font.get_size_in_points()
         return abs(width * np.cos(angle)) + abs(height * np.sin(angle)) + _SPACE * height

@@ -62,13 +62,16 @@ class Chains(Schedule):
         positions: Mapping[int, Position] | None,
     ) -> None:
         self.__dict__.update(vars(schedule))
-        self._n_tuning, self._labels, self._positions = tune, labels, positions
+        self._n_tuning = tune
+        self._labels = labels
+        self._positions = positions
         self._folder: tempfile.TemporaryDirectory[str] | None = None
 
     def _begin(self, rng: np.random.Generator) -> None:
         """Learn the chain's number from its generator: PyMC spawns one for each, in order."""
         seeds: Any = rng.bit_generator.seed_seq
-        self._chain, self._done = seeds.spawn_key[-1], 0
+        self._chain = seeds.spawn_key[-1]
+        self._done = 0
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
         self._begin(rng)
@@ -83,7 +86,8 @@ class Chains(Schedule):
         return [self.products_by_label[label](point) for label in self._labels]
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
-        position, self._done = (self._positions or {}).get(self._chain), self._done + 1
+        position = (self._positions or {}).get(self._chain)
+        self._done = self._done + 1
         if position and self._done <= position.done:
             return point, [
                 {
@@ -135,7 +139,8 @@ class Relay(NDArray):
     @classmethod
     def of(cls, model: pm.Model) -> "Relay":
         """Return the trace. PyMC needs it to have a variable."""
-        shapes, kinds = {"placeholder": ()}, {"placeholder": np.dtype(float)}
+        shapes = {"placeholder": ()}
+        kinds = {"placeholder": np.dtype(float)}
         return cls(
             model=model,
             vars=[pt.dscalar("placeholder")],

@@ -31,13 +31,16 @@ class Checkpoint:
     """Reads the folder at once. It writes nothing until `begin` has accepted the run."""
 
     def __init__(self, folder: Folder, interval: float) -> None:
-        self._folder, self._run, self._interval = folder, folder.run, interval
+        self._folder = folder
+        self._run = folder.run
+        self._interval = interval
         names = {chain: f"chain-{chain}.npz" for chain in range(self.settings.get("chains", 0))}
         self._chains = {
             chain: folder.read(name) for chain, name in names.items() if folder.has(name)
         }
         self._unsaved: dict[int, Position] = {}
-        self._last_write, self._is_failing = time.monotonic(), False
+        self._last_write = time.monotonic()
+        self._is_failing = False
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -94,7 +97,9 @@ class Checkpoint:
             "data": fingerprint.data_digest(model),
             "steps": steps,
         }
-        self._model, self._store, self._steps = model, store, steps
+        self._model = model
+        self._store = store
+        self._steps = steps
         if not self._run:
             self._folder.create(run | {"densities": fingerprint.densities(model, run["probe"])})
             return {}
@@ -115,15 +120,18 @@ class Checkpoint:
             values = derived(self._model, name, whole)
             if values is None:
                 values = np.full((count, *self._store.arrays[name].shape[2:]), np.nan)
-            part["values"][name], part["strides"][name] = values, 1
+            part["values"][name] = values
+            part["strides"][name] = 1
 
     def _load(self, chain: int, own: dict[str, Any]) -> Position:
-        store, same_steps = self._store, own["steps"] == self._steps
+        store = self._store
+        same_steps = own["steps"] == self._steps
         for start, stop in own["parts"]:
             part = self._folder.read(f"chain-{chain}-draws-{start}-{stop}.npz")
             self._add_new_variables(part, stop - start)
             for name, array in store.arrays.items():
-                stored, wanted = part["strides"][name], store.stride_of(name)
+                stored = part["strides"][name]
+                wanted = store.stride_of(name)
                 rows = np.arange(store.rows(name, start), store.rows(name, stop))
                 array[chain, rows] = part["values"][name][
                     rows * wanted // stored + -start // stored
@@ -135,7 +143,8 @@ class Checkpoint:
                     arrays[key][chain, start:stop] = saved[key]
         for name, moments in store.moments.items():
             moments[chain] = own["moments"][name]
-        store.counts[chain], own["moments"] = own["count"], None
+        store.counts[chain] = own["count"]
+        own["moments"] = None
         if not same_steps:
             warnings.warn(
                 "The steps have changed since the checkpoint was made, so they go on untuned.",
@@ -144,8 +153,11 @@ class Checkpoint:
         return Position(own["done"], own["point"], own["state"] if same_steps else own["done"])
 
     def _save(self, chain: int, position: Position) -> None:
-        store, before = self._store, self._chains.get(chain, {"count": 0, "parts": []})
-        start, stop, parts = before["count"], store.counts[chain], before["parts"]
+        store = self._store
+        before = self._chains.get(chain, {"count": 0, "parts": []})
+        start = before["count"]
+        stop = store.counts[chain]
+        parts = before["parts"]
         if stop > start:
             part = {
                 "strides": {name: store.stride_of(name) for name in store.arrays},

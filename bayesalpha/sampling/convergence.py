@@ -63,7 +63,8 @@ def diagnose(draws: Floats) -> Diagnostics:
         return Diagnostics(np.nan, np.nan, np.nan, np.nan)
     draws = (draws - draws.mean()) / sd  # ArviZ takes very small values for a constant.
     with np.errstate(all="ignore"):
-        mcse, bulk = az.mcse(draws), az.ess(draws)
+        mcse = az.mcse(draws)
+        bulk = az.ess(draws)
         tail = az.ess(draws, method="tail", prob=(0.05, 0.95))
         r_hat = az.rhat(draws) if len(draws) > 1 else np.nan
     return Diagnostics(*(np.asarray(value).item() for value in (sd * mcse, bulk, tail, r_hat)))
@@ -91,7 +92,8 @@ def scalars(posterior: Any, names: Iterable[str]) -> Iterator[tuple[str, Floats]
     """
     for name in names:
         variable = posterior[name].transpose("chain", "draw", ...)
-        values, coords = variable.values, [variable[dim].values for dim in variable.dims[2:]]
+        values = variable.values
+        coords = [variable[dim].values for dim in variable.dims[2:]]
         for index in np.ndindex(*values.shape[2:]):
             if str(variable.dims[-1]).startswith("other_") and index[-1] < index[-2] + (
                 "correlation" in name
@@ -103,7 +105,9 @@ def scalars(posterior: Any, names: Iterable[str]) -> Iterator[tuple[str, Floats]
 
 def warn_if_unconverged(idata: Fit, thin: int) -> None:
     """Warn of each scalar with a high R-hat or few effective draws, and of divergences."""
-    posterior, stats, poor = scalar_draws(idata), group(idata, "sample_stats"), []
+    posterior = scalar_draws(idata)
+    stats = group(idata, "sample_stats")
+    poor = []
     for label, draws in scalars(posterior, small_variables(posterior)):
         found = diagnose(draws)
         if found.r_hat > MAX_R_HAT or found.ess_bulk < MIN_ESS:

@@ -81,7 +81,8 @@ def save(idata: Fit, path: FilePath) -> None:
     if not path.parent.is_dir() or path.is_dir():
         raise ValueError(f"Cannot save to {path}: it must be a file in a folder that exists.")
     groups = {name: _storable(own) for name, own in groups_of(idata).items()}
-    needed, free = sum(own.nbytes for own in groups.values()), shutil.disk_usage(path.parent).free
+    needed = sum(own.nbytes for own in groups.values())
+    free = shutil.disk_usage(path.parent).free
     if needed > free:
         raise OSError(
             f"Cannot save to {path}: the fit takes {needed / 1e6:,.0f} MB, and the disk has "

@@ -27,7 +27,9 @@ _MOST_RESPELLED = 8  # Dimensions. Each doubles the number of digests to try.
 
 def probe_point(model: pm.Model) -> Point:
     """Return a point at which every prior and every genotype affects the density."""
-    blueprint, rng, point = blueprint_of(model), np.random.default_rng(0), model.initial_point(0)
+    blueprint = blueprint_of(model)
+    rng = np.random.default_rng(0)
+    point = model.initial_point(0)
     spreads = {
         k: v
         for block in (blueprint.blocks if blueprint else ())

@@ -16,7 +16,9 @@ class Interrupts:
     """While it is open Ctrl-C raises `Interrupted`, and waits for the end of anything `held`."""
 
     def __enter__(self) -> "Interrupts":
-        self._process, self._is_held, self._is_waiting = os.getpid(), False, False
+        self._process = os.getpid()
+        self._is_held = False
+        self._is_waiting = False
         in_main = threading.current_thread() is threading.main_thread()
         self._is_ours = in_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
         if self._is_ours:

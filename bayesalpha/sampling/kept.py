@@ -57,7 +57,8 @@ def run_of(idata: Fit) -> dict[str, Any]:
     moments = group(idata, MOMENTS)
     if moments is not None and "stride" in moments.attrs:
         return moments.attrs
-    posterior, every = posterior_of(idata), group(idata, ALL_DRAWS)
+    posterior = posterior_of(idata)
+    every = group(idata, ALL_DRAWS)
     count = int(np.max((posterior if every is None else every)["draw"].values)) + 1
     stride = np.diff(np.unique(posterior["draw"])).min(initial=count)
     return whole_run(np.arange(posterior["chain"].values.max() + 1), count, int(stride))
@@ -68,7 +69,8 @@ def moments_of(idata: Fit) -> xr.Dataset | None:
     moments = group(idata, MOMENTS)
     if moments is None:
         return None
-    posterior, run = posterior_of(idata), run_of(idata)
+    posterior = posterior_of(idata)
+    run = run_of(idata)
     every = group(idata, ALL_DRAWS)
     is_whole = (
         sorted(posterior["chain"].values) == list(np.ravel(run["chains"]))
@@ -84,10 +86,12 @@ def moments_of(idata: Fit) -> xr.Dataset | None:
 
 def scalar_draws(idata: Fit) -> xr.Dataset:
     """Return the most draws of the small variables: each kept one stands for those after it."""
-    posterior, every = posterior_of(idata), group(idata, ALL_DRAWS)
+    posterior = posterior_of(idata)
+    every = group(idata, ALL_DRAWS)
     if every is None:
         return posterior
-    every, stride = _by_chain(every), run_of(idata)["stride"]
+    every = _by_chain(every)
+    stride = run_of(idata)["stride"]
     if not all(np.isin(posterior[dim], every[dim]).all() for dim in _SAMPLE):
         return posterior
     numbers = every["draw"].values

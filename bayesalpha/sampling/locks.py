@@ -69,7 +69,8 @@ def _against_processes(folder: Path) -> Iterator[None]:
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Hold a folder, or refuse at once if another job does."""
-    key, token = (os.getpid(), folder), object()
+    key = (os.getpid(), folder)
+    token = object()
     if _holders.setdefault(key, token) is not token:
         raise _in_use(folder)
     try:

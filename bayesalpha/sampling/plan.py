@@ -105,11 +105,13 @@ def plan(
     model: pm.Model, variables: list[Any], thin: int | None, nuts: Names, **nuts_options: Any
 ) -> Schedule:
     """Return the steps for `variables`: ours where they apply, and then PyMC's."""
-    blueprint, handed = blueprint_of(model), _handed_to_nuts(model, nuts)
+    blueprint = blueprint_of(model)
+    handed = _handed_to_nuts(model, nuts)
     if thin is not None:
         check_count("thin", thin, 1)
     ours: list[Update] = []
-    scope, spreads = None, {}
+    scope = None
+    spreads = {}
     if blueprint is not None:
         ours, scope = _our_steps(model, blueprint, {rv.name for rv in variables} - handed)
         spreads = {k: v for block in blueprint.blocks for k, v in block.spreads().items()}

@@ -33,12 +33,10 @@ class Run:
         budget: float,
         checkpoint: Checkpoint | None,
     ) -> None:
-        self._model, self._schedule, self._tune, self._checkpoint = (
-            model,
-            schedule,
-            settings["tune"],
-            checkpoint,
-        )
+        self._model = model
+        self._schedule = schedule
+        self._tune = settings["tune"]
+        self._checkpoint = checkpoint
         self._values = Values(model, schedule.products_by_label)
         examples = self._values(
             start, [schedule.products_by_label[label](start) for label in self._values.labels]
@@ -75,10 +73,8 @@ class Run:
                 self._checkpoint.note(message.chain, Position(done, point, message.state))
 
     def _sample(self, options: dict[str, Any]) -> None:
-        step, relay = (
-            Chains(self._schedule, self._tune, self._values.labels, self._positions),
-            Relay.of(self._model),
-        )
+        step = Chains(self._schedule, self._tune, self._values.labels, self._positions)
+        relay = Relay.of(self._model)
         relay.receive = self._receive
         try:
             with Interrupts() as self._interrupts:
@@ -96,7 +92,8 @@ class Run:
 
     def _without_posterior(self) -> Fit:
         """Return what PyMC makes of the data and the samplers' statistics."""
-        (chains, length), traces = self._store.usable(), []
+        chains, length = self._store.usable()
+        traces = []
         for chain in chains:
             traces.append(trace := Relay.of(self._model))
             trace.setup(
@@ -113,7 +110,8 @@ class Run:
 
     def finish(self, **options: Any) -> Fit:
         """Run what is left of the chains, with these options of `pm.sample`, and return the fit."""
-        store, began = self._store, time.perf_counter()
+        store = self._store
+        began = time.perf_counter()
         if min(store.counts) < store.draws:
             self._sample(options)
         if not any(store.counts):

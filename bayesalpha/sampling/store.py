@@ -39,7 +39,8 @@ class Store:
         budget: float,
         least_stride: int | None,
     ) -> None:
-        (self.chains, self.draws), self._model = shape, model
+        self.chains, self.draws = shape
+        self._model = model
         self.dims = {name: _dims(model, name, np.ndim(value)) for name, value in examples.items()}
         self.long = [
             name for name, own in examples.items() if not is_small(self.dims[name], own.size)
@@ -131,7 +132,8 @@ class Store:
 
     def fill(self, idata: Fit) -> None:
         """Give a fit its posterior, and if that is thinned, what every draw gave."""
-        (chains, length), attributes = self.usable(), group(idata, "posterior").attrs
+        chains, length = self.usable()
+        attributes = group(idata, "posterior").attrs
         chosen: Any = slice(None) if len(chains) == self.chains else chains
         arrays = {
             name: array[chosen, : self.rows(name, length)] for name, array in self.arrays.items()

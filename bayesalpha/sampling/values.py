@@ -54,7 +54,8 @@ def _numpy_function(node: Any) -> Any:
 def _operation(node: Any, cells: dict[Any, _Cell]) -> Callable[[], Any]:
     """Return what computes a node. PyTensor's checks would take ten times as long as a ufunc."""
     if function := _numpy_function(node):
-        inputs, (output,) = [cells[own] for own in node.inputs], node.outputs
+        inputs = [cells[own] for own in node.inputs]
+        (output,) = node.outputs
         return functools.partial(_apply, function, inputs, cells[output], output.dtype)
     return node.op.make_thunk(node, cells, {own: [True] for own in cells}, [], impl="py")
 
@@ -92,7 +93,8 @@ class Values:
         MergeOptimizer().rewrite(graph)
         inputs = [*model.value_vars, *stand_ins.values()]
         cells: dict[Any, _Cell] = {own: [None] for own in (*graph.variables, *inputs)}
-        self.labels, self._keys = list(products), [value.name for value in model.value_vars]
+        self.labels = list(products)
+        self._keys = [value.name for value in model.value_vars]
         self._operations = _varying_operations(graph, cells)
         self._inputs = [cells[own] for own in inputs]
         names = [rv.name for rv in model.unobserved_RVs]

@@ -37,7 +37,8 @@ class SimulatedCross:
 
 def _chromosome(positions: Floats, size: int, kind: str, rng: np.random.Generator) -> Indices:
     """Return genotypes as individuals by loci, for positions in any order."""
-    order, start = np.argsort(positions, kind="stable"), frequencies(kind)
+    order = np.argsort(positions, kind="stable")
+    start = frequencies(kind)
     genotypes = np.empty((size, len(order)), np.int64)
     state = genotypes[:, order[0]] = rng.choice(len(start), size, p=start)
     for j, step in zip(order[1:], transitions(np.diff(positions[order]), kind), strict=True):
@@ -89,7 +90,8 @@ def cross(
     """
     if kind not in GENOTYPES or (dominance and kind != "f2"):
         raise ValueError(f"kind must be one of {', '.join(GENOTYPES)}, and f2 for dominance.")
-    rng, size = np.random.default_rng(random_seed), len(mean)
+    rng = np.random.default_rng(random_seed)
+    size = len(mean)
     covariance = (
         np.eye(size) if individual_covariance is None else np.array(individual_covariance, float)
     )
@@ -106,7 +108,9 @@ def cross(
                 f"The effect at {loci} must be on the genome, with {size} coefficients."
             )
 
-    calls, places, at_qtl = [], [], dict[Locus, Any]()
+    calls = []
+    places = []
+    at_qtl = dict[Locus, Any]()
     for name, length in lengths.items():
         markers = np.arange(0.0, length + 1e-9, marker_spacing)
         own = sorted({at for loci, _, _ in effects for other, at in loci if other == name})
@@ -120,10 +124,8 @@ def cross(
         genetic += np.outer(covariate, curve)
 
     when = np.array(times, float)
-    basis, ids = (
-        legendre(when, when.min(), when.max(), size - 1).T,
-        pd.Index([f"id{k + 1}" for k in range(n_individuals)], name="id"),
-    )
+    basis = legendre(when, when.min(), when.max(), size - 1).T
+    ids = pd.Index([f"id{k + 1}" for k in range(n_individuals)], name="id")
     y = (genetic + rng.multivariate_normal(mean, covariance, n_individuals)) @ basis
     phenotypes = pd.DataFrame(
         y + rng.normal(0.0, residual_variance**0.5, y.shape), ids, list(times)

@@ -120,7 +120,8 @@ def population(
         switches[np.diff(chromosomes, prepend=0) > 0] = 1.0
         calls = _mosaics(frequencies, switches, n_individuals, n_founders, rng)
 
-    qtl, effects = rng.choice(n_markers, n_qtl, replace=False), np.zeros(n_markers)
+    qtl = rng.choice(n_markers, n_qtl, replace=False)
+    effects = np.zeros(n_markers)
     effects[qtl] = rng.standard_normal(n_qtl)
     values = np.sum([effects[j] * calls[j] for j in qtl], axis=0)
     if np.ptp(values) == 0.0:

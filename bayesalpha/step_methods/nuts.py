@@ -73,13 +73,18 @@ class BlockNUTS(pm.NUTS):
         spreads: Mapping[str, Any],
         **options: Any,
     ) -> None:
-        values, start = [model.rvs_to_values[rv] for rv in variables], model.initial_point(0)
-        log_density, extras, self._caches = model.logp(_factors(model, variables)), {}, {}
+        values = [model.rvs_to_values[rv] for rv in variables]
+        start = model.initial_point(0)
+        log_density = model.logp(_factors(model, variables))
+        extras = {}
+        self._caches = {}
         for label, product in labelled_products([log_density]).items():
             if label in genetic_values and set(values).isdisjoint(ancestors([product])):
-                cached, cache = product.type(f"{label}__cached"), genetic_values[label]
+                cached = product.type(f"{label}__cached")
+                cache = genetic_values[label]
                 log_density = graph_replace(log_density, {product: cached})
-                self._caches[cached.name], extras[cached] = cache, cache(start)
+                self._caches[cached.name] = cache
+                extras[cached] = cache(start)
         used = set(ancestors([log_density])) - set(values)
         extras |= {value: start[value.name] for value in model.value_vars if value in used}
         function = ValueGradFunction(

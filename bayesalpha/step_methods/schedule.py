@@ -26,7 +26,9 @@ class Schedule(CompoundStep):
 
     def __init__(self, methods: Sequence[Any], thin: int, scope: Scope | None = None) -> None:
         super().__init__([leaf for method in methods for leaf in flatten_steps(method)])
-        self.thin, self.scope, self.products_by_label = thin, scope, scope.products if scope else {}
+        self.thin = thin
+        self.scope = scope
+        self.products_by_label = scope.products if scope else {}
         for method in self.methods:
             if isinstance(method, Update):  # So that `step` also works outside pm.sample.
                 method.start_chain(method.rng)

@@ -50,15 +50,19 @@ class Custom(Term):
     >>> model = ba.bayes_cpi(data.genotypes, data.phenotypes, terms=[trend])
     """
 
-    _role, _default_name = None, "custom"
+    _role = None
+    _default_name = "custom"
 
     def __init__(self, fn: Callable[[], Any], name: str | None = None) -> None:
         if not callable(fn) or isinstance(fn, Variable):
             raise TypeError(f"Custom: fn must be a function that makes the variables, not {fn!r}.")
-        self._fn, self._name = fn, name
+        self._fn = fn
+        self._name = name
 
     def _build(self, context: Context) -> Built:
-        model, records, result = pm.modelcontext(None), context.records, self._fn()
+        model = pm.modelcontext(None)
+        records = context.records
+        result = self._fn()
         if result is None:
             raise ValueError("Custom: fn returned None. It must return one value for each record.")
         values = pt.cast(pt.as_tensor_variable(result), "float64")

@@ -29,7 +29,8 @@ from bayesalpha.terms.core.term import Block, Built, Context, Term
 
 class _FixedPart:
     def __init__(self, matrix: Any, effects: Slot) -> None:
-        self._matrix, self._effects = matrix, effects
+        self._matrix = matrix
+        self._effects = effects
         self.forget()
 
     def forget(self) -> None:
@@ -40,7 +41,8 @@ class _FixedPart:
 
     def get(self, point: Point) -> Floats:
         if (effects := self._effects.get(point)) is not self._cached_for:
-            self._cached_for, self._values = effects, self._matrix @ effects
+            self._cached_for = effects
+            self._values = self._matrix @ effects
         return self._values
 
 
@@ -65,7 +67,8 @@ class FixedBlock(Block):
         return []
 
     def sketches(self) -> dict[str, float]:
-        found, prior = {"formula": sketch(self.matrix)}, self.prior
+        found = {"formula": sketch(self.matrix)}
+        prior = self.prior
         if isinstance(prior, NormalPrior):
             found["the prior of fixed_effects"] = sketch(prior.probes())
         return found
@@ -81,7 +84,8 @@ class Fixed(Term):
     the effects, in units of that of a plain mean.
     """
 
-    _role, _default_name = None, "fixed"
+    _role = None
+    _default_name = "fixed"
 
     def __init__(
         self, formula: Formula, table: pd.DataFrame, records: Records, prior: PriorLike
@@ -98,7 +102,9 @@ class Fixed(Term):
                 f"{name_some(table.columns[~kept])}.",
                 stacklevel=6,
             )
-        self._formula, self._prior, self.table = formula, prior, table.loc[:, kept]
+        self._formula = formula
+        self._prior = prior
+        self.table = table.loc[:, kept]
         self._kept = np.flatnonzero(kept).tolist()
         design = np.column_stack([np.ones(len(table)), self.table])
         root = linalg.solve_triangular(np.linalg.qr(design, "r"), np.eye(design.shape[1]))
@@ -112,7 +118,8 @@ class Fixed(Term):
         self.variance = np.reshape(variances, np.shape(records.variance))[()]
 
     def _left_over(self, y: Floats, trait: str) -> float:
-        matrix, y = self.table.to_numpy()[~np.isnan(y)], y[~np.isnan(y)]
+        matrix = self.table.to_numpy()[~np.isnan(y)]
+        y = y[~np.isnan(y)]
         kept = independent(matrix)
         if not kept.all():
             warnings.warn(
@@ -121,7 +128,8 @@ class Fixed(Term):
                 stacklevel=8,
             )
         basis = np.linalg.qr(matrix[:, kept] - matrix[:, kept].mean(axis=0))[0]
-        centred, spare = y - y.mean(), len(y) - 1 - kept.sum()
+        centred = y - y.mean()
+        spare = len(y) - 1 - kept.sum()
         squares = np.sum((centred - basis @ (basis.T @ centred)) ** 2)
         if spare < 1 or squares < 1e-20 * np.sum(centred**2):
             raise ValueError(
@@ -130,7 +138,8 @@ class Fixed(Term):
         return squares / spare
 
     def _build(self, context: Context) -> Built:
-        records, labels = context.records, pd.Index(self.table.columns, dtype=str)
+        records = context.records
+        labels = pd.Index(self.table.columns, dtype=str)
         description = {"kind": "formula", "kept": self._kept, **self._formula.description}
         if not len(labels):
             return Built(0.0, None, description)

@@ -34,7 +34,9 @@ def _warn_if_confounded(context: Context, component: LevelComponent) -> None:
     error of about sqrt(2 / sum((k - 1)^2)). A few probes estimate that sum, and 2 or less is no
     evidence.
     """
-    model, records, incidence = pm.modelcontext(None), context.records, component.incidence
+    model = pm.modelcontext(None)
+    records = context.records
+    incidence = component.incidence
     if model[variance_name(context)] in model.data_vars or not isinstance(context.noise, Prior):
         return
     roots = None if records.weights is None else np.sqrt(records.weights)
@@ -60,7 +62,8 @@ class LevelTerm(Term):
     """Normal values with one variance, or for several traits one covariance."""
 
     def __init__(self, name: str | None, variance: PriorLike, covariance: PriorLike) -> None:
-        self._name, self._priors = name, {"variance": variance, "covariance": covariance}
+        self._name = name
+        self._priors = {"variance": variance, "covariance": covariance}
 
     def _declare(self, context: Context, coded: Coded) -> tuple[Any, Block]:
         own, other = ("variance", "covariance")[:: -1 if len(context.records.traits) else 1]
@@ -82,7 +85,8 @@ class LevelTerm(Term):
         **description: Any,
     ) -> Built:
         """Return the term, given the `diagonal` of the values' covariance unless that is ones."""
-        names, variance = context.names, variance_name(context)
+        names = context.names
+        variance = variance_name(context)
         description |= {"kind": "levels", "effects": effects.name, "variance": variance}
         own = np.ones(coded.n_effects) if diagonal is None else diagonal
         description["diagonal"] = pm.Data(names("diagonal"), own, dims=self._dim(names)).name
@@ -117,7 +121,8 @@ class Random(LevelTerm):
     >>> model = ba.bayes_cpi(data.genotypes, data.phenotypes, terms=[plots])
     """
 
-    _role, _default_name = "random", "random"
+    _role = "random"
+    _default_name = "random"
 
     def __init__(
         self,
@@ -128,7 +133,8 @@ class Random(LevelTerm):
         covariance: PriorLike = None,
     ) -> None:
         column = levels if isinstance(levels, str) else getattr(levels, "name", None)
-        self._levels, self._column = levels, column if isinstance(column, str) else None
+        self._levels = levels
+        self._column = column if isinstance(column, str) else None
         super().__init__(name or self._column, variance, covariance)
 
     def _names(self, name: str) -> Names:
@@ -213,7 +219,9 @@ class Kernel(LevelTerm):
         return f"{names.term}_id"
 
     def _build(self, context: Context) -> Built:
-        matrix, names, model = self._matrix, context.names, pm.modelcontext(None)
+        matrix = self._matrix
+        names = context.names
+        model = pm.modelcontext(None)
         places = genotype_rows(context.records, matrix)
         rows, recorded = pd.factorize(places)
         total = float(matrix.root[recorded].var(axis=0).sum())
@@ -280,7 +288,8 @@ class Pedigree(LevelTerm):
         return Names(name, f"{name}_id")
 
     def _build(self, context: Context) -> Built:
-        records, pedigree = context.records, self._pedigree
+        records = context.records
+        pedigree = self._pedigree
         listed = records.ids.isin(pedigree.index) | records.ids.isin(pedigree.to_numpy().ravel())
         if not records.has_ids or records.ids_are_row_numbers:
             raise ValueError("A pedigree meets the records by ID, so y must be indexed by IDs.")

@@ -28,7 +28,8 @@ class Integrated(ABC):
     """One term."""
 
     def __init__(self, component: Component, n_traits: int) -> None:
-        self.component, self.n_traits = component, n_traits
+        self.component = component
+        self.n_traits = n_traits
         self.size = component.incidence.size * n_traits
 
     @abstractmethod
@@ -110,7 +111,8 @@ class EachMarker(Integrated):
 
     def _loadings(self, values: Values) -> tuple[Indices, Floats]:
         """Return the markers that have effects, and a root of the covariance of each one's."""
-        included, size = self._included(values), self.n_traits
+        included = self._included(values)
+        size = self.n_traits
         factors = np.linalg.cholesky(
             np.reshape(values[str(self.component.scale)], (-1, size, size))
         )
@@ -120,7 +122,8 @@ class EachMarker(Integrated):
 
     @cached_property
     def _all_columns(self) -> Floats | None:
-        design, count = self.component.coded.design, self.component.coded.n_effects
+        design = self.component.coded.design
+        count = self.component.coded.n_effects
         assert design is not None
         return (
             columns(design, 0, count)
@@ -138,8 +141,10 @@ class EachMarker(Integrated):
         )
 
     def covariance(self, values: Values) -> Floats:
-        (markers, loadings), size = self._loadings(values), self.n_traits
-        x, each = self._columns(markers), loadings @ loadings.mT
+        markers, loadings = self._loadings(values)
+        size = self.n_traits
+        x = self._columns(markers)
+        each = loadings @ loadings.mT
         if size == 1:
             x *= loadings[:, 0]
             return x.T @ x

@@ -182,7 +182,8 @@ def cross_validate(
     >>> table = ba.cross_validate([ba.ridge, ba.bayes_cpi], genotypes, y, folds=5)  # doctest: +SKIP
     >>> ba.paired_differences(table)  # doctest: +SKIP
     """
-    cores, rng = available_cores() if cores is None else cores, np.random.default_rng(random_seed)
+    cores = available_cores() if cores is None else cores
+    rng = np.random.default_rng(random_seed)
     for keyword, value, least in (
         ("draws", draws, 1),
         ("tune", tune, 0),
@@ -193,7 +194,8 @@ def cross_validate(
     table, has_ids = as_pandas(y)
     table = table.to_frame("y" if table.name is None else table.name) if table.ndim == 1 else table
     everyone = with_data(as_records(table if has_ids else table.to_numpy()), options.get("data"))
-    traits, values = pd.Index(map(as_text, table.columns)), np.full(table.shape, np.nan)
+    traits = pd.Index(map(as_text, table.columns))
+    values = np.full(table.shape, np.nan)
     values[everyone.positions] = everyone.values
     if isinstance(genotypes, pd.DataFrame | np.ndarray) and not is_relationship_matrix(genotypes):
         genotypes = Genotypes(genotypes)

@@ -49,7 +49,8 @@ def paired_differences(table: pd.DataFrame, reference: str | None = None) -> pd.
     reference = next(iter(methods)) if reference is None else reference
     if reference not in methods:
         raise ValueError(f"reference must be one of {name_some(methods)}, not {reference!r}.")
-    base, rows = methods[reference], {}
+    base = methods[reference]
+    rows = {}
     for name, own in methods.items():
         if not own["n"].sort_index().equals(base["n"].sort_index()):
             raise ValueError(f"{name!r} and {reference!r} do not have the same folds.")

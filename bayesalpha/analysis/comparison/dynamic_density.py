@@ -27,14 +27,16 @@ class DynamicDensity:
     """`labels` name the units: individuals, or groups of them."""
 
     def __init__(self, layout: Layout, ids: pd.Index, y: Floats, groups: Any) -> None:
-        self._layout, self._y, self.labels = layout, y, ids
-        self._records, self._groups = Incidence(layout.rows, len(ids)), Incidence(None, len(ids))
-        size, weighted = len(layout.centre), layout.basis * layout.record_weights[:, None]
+        self._layout = layout
+        self._y = y
+        self.labels = ids
+        self._records = Incidence(layout.rows, len(ids))
+        self._groups = Incidence(None, len(ids))
+        size = len(layout.centre)
+        weighted = layout.basis * layout.record_weights[:, None]
         products = (weighted[:, :, None] * layout.basis[:, None]).reshape(len(y), -1)
-        self._weighted, self._grams = (
-            weighted,
-            self._records.gather(products).reshape(-1, size, size),
-        )
+        self._weighted = weighted
+        self._grams = self._records.gather(products).reshape(-1, size, size)
         if groups is not None and not (isinstance(groups, str) and groups == "id"):
             if not isinstance(groups, pd.Series):
                 raise TypeError("For dynamic_qtl, groups must be a Series indexed by ID.")
@@ -43,10 +45,8 @@ class DynamicDensity:
             )
             check_present(labels, "groups")
             codes, names = pd.factorize(labels, sort=True)
-            self._groups, self.labels = (
-                Incidence(codes, len(names)),
-                pd.Index(names, name="group", dtype=str),
-            )
+            self._groups = Incidence(codes, len(names))
+            self.labels = pd.Index(names, name="group", dtype=str)
 
     def cost(self, values: Values) -> tuple[float, float]:
         """Return the cells of the largest array, and about how many operations a draw takes."""
@@ -56,11 +56,9 @@ class DynamicDensity:
 
     def _without_qtl(self, values: Values) -> tuple[Floats, Floats, Floats]:
         """Return each individual's log density with no QTL, and psi'V^-1 psi and psi'V^-1 r."""
-        layout, noise, covariance = (
-            self._layout,
-            values["residual_variance"],
-            values["individual_covariance"],
-        )
+        layout = self._layout
+        noise = values["residual_variance"]
+        covariance = values["individual_covariance"]
         residuals = self._y - layout.basis @ values["intercept"]
         sums = self._records.gather(self._weighted * residuals[:, None])
         inflation = np.eye(len(covariance)) + self._grams @ covariance / noise
@@ -75,13 +73,17 @@ class DynamicDensity:
     @staticmethod
     def _products(by_slot: Floats, members: Indices) -> Floats:
         """Return effects by individuals, given slots by contrasts by individuals."""
-        padded, (s, a, t, b) = np.concatenate([by_slot, np.ones_like(by_slot[:1])]), members.T
+        padded = np.concatenate([by_slot, np.ones_like(by_slot[:1])])
+        s, a, t, b = members.T
         return padded[s, a] * padded[t, b]
 
     def __call__(self, values: Values) -> Floats:
         """Return the log density of each unit given the others."""
-        layout, genome, loci = self._layout, self._layout.genome, values["qtl_loci"]
-        (alone, precisions, scores), groups = self._without_qtl(values), self._groups
+        layout = self._layout
+        genome = self._layout.genome
+        loci = values["qtl_loci"]
+        alone, precisions, scores = self._without_qtl(values)
+        groups = self._groups
         members = layout.members[values["included"] > 0]
         if not len(members):
             return groups.gather(alone)
@@ -110,7 +112,8 @@ class DynamicDensity:
 
         # An individual's own genotypes were drawn given its curve, so they are summed over too.
         slots = np.setdiff1d(members[:, ::2], len(loci))
-        slots, terms = slots[: int(math.log(_MOST_GENOTYPES + 0.5, len(genome.contrasts)))], []
+        slots = slots[: int(math.log(_MOST_GENOTYPES + 0.5, len(genome.contrasts)))]
+        terms = []
         for chosen in itertools.product(range(len(genome.contrasts)), repeat=len(slots)):
             genotypes = genotypes.copy()
             genotypes[slots] = np.array(chosen)[:, None]

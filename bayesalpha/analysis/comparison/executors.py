@@ -93,7 +93,8 @@ def run_all(
         stack.callback(lambda: [future.cancel() for future in waiting])
         while waiting:
             for future in futures.wait(waiting, return_when=futures.FIRST_COMPLETED).done:
-                k, result = waiting.pop(future), future.result()
+                k = waiting.pop(future)
+                result = future.result()
                 if isinstance(result, _NotHere):
                     waiting[executor.submit(_run, work, handle.read_bytes(), tasks[k])] = k
                 else:

@@ -36,11 +36,9 @@ def _labels(given: Any, records: Records, keyword: str) -> pd.Series:
 
 def _deal(sizes: Indices, count: int, rng: np.random.Generator) -> Indices:
     """Return a fold for each unit: at random, and so that the folds' records are about equal."""
-    order, totals, folds = (
-        rng.permutation(len(sizes)),
-        np.zeros(count),
-        np.empty(len(sizes), np.int64),
-    )
+    order = rng.permutation(len(sizes))
+    totals = np.zeros(count)
+    folds = np.empty(len(sizes), np.int64)
     for unit in order:
         folds[unit] = totals.argmin()
         totals[folds[unit]] += sizes[unit]
@@ -69,7 +67,8 @@ def make_folds(
         return [Fold(1, label, rows[codes == k]) for k, label in enumerate(labels)]
 
     units = pd.factorize(records.ids if groups is None else _labels(groups, records, "groups"))[0]
-    sizes, what = np.bincount(units), "individuals" if groups is None else "groups"
+    sizes = np.bincount(units)
+    what = "individuals" if groups is None else "groups"
     if test_size is not None:
         if not (
             isinstance(test_size, numbers.Real)

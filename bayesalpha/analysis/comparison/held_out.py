@@ -123,10 +123,12 @@ def _log_predictive(
 
     `errors` are records by draws by traits, and `noise` has the draws of the residual covariance.
     """
-    found, fitted = np.full(unseen.shape, np.nan), ~np.isnan(errors[:, 0])
+    found = np.full(unseen.shape, np.nan)
+    fitted = ~np.isnan(errors[:, 0])
     fitted[:, hidden] = False
     for seen in np.unique(fitted, axis=0):
-        rows, own = (fitted == seen).all(axis=1), noise[:, seen]
+        rows = (fitted == seen).all(axis=1)
+        own = noise[:, seen]
         slopes = np.linalg.solve(own[:, :, seen], own)
         variances = np.einsum("dtt->dt", noise) - (slopes * own).sum(axis=1)
         left = errors[rows] - np.einsum("ids,dst->idt", errors[rows][..., seen], slopes)
@@ -140,12 +142,14 @@ def _log_predictive(
 
 def _score(idata: Fit, blueprint: Blueprint, records: Records, hidden: list[int]) -> Floats:
     """Return the adjusted record, the genetic value and the log density, as records by traits."""
-    prediction, y = _prediction(idata, blueprint, records), records.values.reshape(len(records), -1)
+    prediction = _prediction(idata, blueprint, records)
+    y = records.values.reshape(len(records), -1)
     weights = np.ones(len(y)) if records.weights is None else records.weights
     noise = prediction.draws["residual_covariance" if len(records.traits) else "residual_variance"]
     parts = []
     for batch, draws, unseen, _, genetic in prediction.values():
-        errors, own = y[batch, None] - draws, noise.reshape(-1, y.shape[1], y.shape[1])
+        errors = y[batch, None] - draws
+        own = noise.reshape(-1, y.shape[1], y.shape[1])
         own = np.broadcast_to(own, (draws.shape[1], *own.shape[1:]))
         densities = _log_predictive(errors, unseen, own, weights[batch], hidden)
         parts.append([errors.mean(axis=1) + genetic, genetic, densities])
@@ -161,13 +165,15 @@ def run_task(study: Study, task: Task) -> tuple[Floats, float]:
     y.iloc[task.rows, task.hidden] = np.nan
     try:
         with quietly():
-            model, rng = study.build(task.method, y, task.column), np.random.default_rng(task.seed)
+            model = study.build(task.method, y, task.column)
+            rng = np.random.default_rng(task.seed)
             options: dict[str, Any] = {"progressbar": False, "compute_convergence_checks": False}
             idata = sample(model, cores=1, random_seed=rng, **options, **study.sampling)
             blueprint, fitted = regression_of(model)
             hidden = task.hidden if task.column is None else [0]
             estimable = _estimable(idata, fitted, task.records, hidden)
-            scores, rows = np.full((3, *estimable.shape), np.nan), estimable.any(axis=1)
+            scores = np.full((3, *estimable.shape), np.nan)
+            rows = estimable.any(axis=1)
             if rows.any():
                 scores[:, rows] = _score(idata, blueprint, task.records.subset(rows), hidden)
             scores[:, ~estimable] = np.nan

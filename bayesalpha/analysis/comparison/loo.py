@@ -26,9 +26,11 @@ from bayesalpha.sampling.sample import available_cores
 from bayesalpha.terms.dynamic.sampler import DynamicBlock
 
 MAX_MATRIX_CELLS, MAX_WORK = 8000**2, 1e11  # The second is a few seconds for each draw.
-_BUDGET, _FEWEST_DRAWS = 5e11, 400
+_BUDGET = 5e11
+_FEWEST_DRAWS = 400
 _RECORDS_FOR_EFFICIENCY = 20
-_PREDICTIVE, _IN_SAMPLE = "posterior_predictive", "posterior_predictive_in_sample"
+_PREDICTIVE = "posterior_predictive"
+_IN_SAMPLE = "posterior_predictive_in_sample"
 _LEFT_OUT = "left_out"  # The attribute that marks our own predictions.
 
 
@@ -71,14 +73,16 @@ def _left_out(
     predicts: bool = False,
 ) -> tuple[xr.Dataset, Floats]:
     """Return the log likelihood and, if it `predicts`, a draw of y for each of its draws."""
-    posterior, values = posterior_of(idata), all_draws(idata)
+    posterior = posterior_of(idata)
+    values = all_draws(idata)
 
     def compute(number: int) -> tuple[Floats, Floats]:
         if predicts and isinstance(density, RegressionDensity):
             return density.with_prediction(_draw(values, number), np.random.default_rng(number))
         return density(_draw(values, number)), np.empty(0)
 
-    chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
+    chains = posterior.sizes["chain"]
+    length = posterior.sizes["draw"]
     some = np.linspace(0, chains * length - 1, 20).astype(int)
     cells, work = np.transpose([density.cost(_draw(values, number)) for number in some])
     if cells.max() > MAX_MATRIX_CELLS or work.mean() > MAX_WORK:

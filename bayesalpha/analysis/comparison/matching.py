@@ -23,7 +23,8 @@ def _alike(stored: Any, own: Any) -> bool:
         return len(stored) == len(own) and (stored == own or all(map(_alike, stored, own)))
     if isinstance(stored, str) and isinstance(own, str):
         return as_id(stored) == as_id(own)
-    stored, own = np.ravel(stored), np.ravel(own)
+    stored = np.ravel(stored)
+    own = np.ravel(own)
     if stored.shape != own.shape or not (stored.dtype.kind == own.dtype.kind == "f"):
         return np.array_equal(stored, own)
     error = _ROUNDING * np.nanmax(np.abs(own), initial=0.0)
@@ -44,7 +45,8 @@ def _other_variables(posterior: Any, model: pm.Model) -> Iterator[str]:
 def _other_data(stored: Mapping[str, Any], own: Mapping[str, Any]) -> Iterator[str]:
     """Yield the inputs that differ."""
     if INPUTS in stored:
-        theirs, ours = stored[INPUTS], own[INPUTS]
+        theirs = stored[INPUTS]
+        ours = own[INPUTS]
         yield from (name for name in ours | theirs if not _alike(theirs.get(name), ours.get(name)))
     yield from (name for name in own if name in stored and not _alike(stored[name], own[name]))
 
@@ -55,7 +57,8 @@ def matching_records(idata: Fit, model: pm.Model) -> Any:
     The priors of the variances are not compared. Their draws stand for them.
     """
     posterior = posterior_of(idata)
-    observed, constants = group(idata, "observed_data"), group(idata, "constant_data")
+    observed = group(idata, "observed_data")
+    constants = group(idata, "constant_data")
     y = np.array(model.rvs_to_values[model["y"]].eval(mode=INTERPRETED), float)
     own = as_values(constants_of(model)) | {"y": y}
     stored = as_values(constants or {}) | as_values(observed or {})

@@ -57,12 +57,11 @@ class RegressionDensity:
         self, blueprint: Blueprint, free: set[str], y: Floats, groups: Any, trait: Any
     ) -> None:
         assert isinstance(blueprint.likelihood, Likelihood)
-        records, self._noise = (
-            blueprint.likelihood.context.records,
-            blueprint.likelihood.scope_type.noise_name,
-        )
+        records = blueprint.likelihood.context.records
+        self._noise = blueprint.likelihood.scope_type.noise_name
         self._y = y.reshape(len(y), -1)
-        seen, size = ~np.isnan(self._y), self._y.shape[1]
+        seen = ~np.isnan(self._y)
+        size = self._y.shape[1]
         rows, traits = np.nonzero(seen)
         self._cells = Cells(
             rows,
@@ -80,14 +79,13 @@ class RegressionDensity:
         self._read_units(records, groups, trait)
 
     def _read_units(self, records: Records, groups: Any, trait: Any) -> None:
-        (codes, labels), scored = (
-            _unit_of_each(records, groups),
-            np.flatnonzero(_scored(records, self._cells, trait)),
-        )
+        codes, labels = _unit_of_each(records, groups)
+        scored = np.flatnonzero(_scored(records, self._cells, trait))
         used, own, sizes = np.unique(
             codes[self._cells.records[scored]], return_inverse=True, return_counts=True
         )
-        self.labels, in_order = labels[used], scored[np.lexsort([own, sizes[own]])]
+        self.labels = labels[used]
+        in_order = scored[np.lexsort([own, sizes[own]])]
         lengths, counts = np.unique(sizes, return_counts=True)
         parts = np.split(in_order, np.cumsum(lengths * counts)[:-1])
         self._units = [part.reshape(count, -1) for part, count in zip(parts, counts, strict=True)]
@@ -115,7 +113,8 @@ class RegressionDensity:
 
     def cost(self, values: Values) -> tuple[float, float]:
         """Return the cells of the largest matrix, and about how many operations a draw takes."""
-        count, rank = float(len(self._cells.records)), self._rank(values)
+        count = float(len(self._cells.records))
+        rank = self._rank(values)
         in_units = sum(float(table.size) * table.shape[1] for table in self._units)
         if self._is_spectral:
             size = self._terms[0].n_traits
@@ -132,13 +131,15 @@ class RegressionDensity:
 
     def _places(self, k: int) -> tuple[Indices, Floats | None]:
         """Return each cell's row in a term's covariance, and what multiplies it."""
-        (records, traits, *_), term = self._cells, self._terms[k]
+        records, traits, *_ = self._cells
+        term = self._terms[k]
         incidence = term.component.incidence
         slopes = None if incidence.slopes is None else incidence.slopes[records]
         return incidence.all_rows[records] * term.n_traits + traits, slopes
 
     def _precision(self, values: Values) -> Precision:
-        cells, noise = self._cells, np.atleast_2d(values[self._noise])
+        cells = self._cells
+        noise = np.atleast_2d(values[self._noise])
         if self._is_spectral:
             between = np.atleast_2d(values[str(self._terms[0].component.scale)])
             basis = small_matrices.canonical(np.linalg.cholesky(between), np.linalg.cholesky(noise))
@@ -175,18 +176,17 @@ class RegressionDensity:
         self, values: Values, rng: np.random.Generator | None
     ) -> tuple[Floats, Floats]:
         """Return those log densities and, given a generator, a draw of y from them."""
-        (records, traits, *_), precision, shape = (
-            self._cells,
-            self._precision(values),
-            self._y.shape,
-        )
+        records, traits, *_ = self._cells
+        precision = self._precision(values)
+        shape = self._y.shape
         deviations = (
             self._y
             - values["intercept"]
             - sum(values[name].reshape(shape) for name in self._custom)
         )
         if self._fixed is not None:
-            prior, matrix = self._fixed_prior, self._fixed.matrix
+            prior = self._fixed_prior
+            matrix = self._fixed.matrix
             deviations -= (matrix @ (prior.mean if prior else values["fixed_effects"])).reshape(
                 shape
             )

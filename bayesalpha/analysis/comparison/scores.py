@@ -14,9 +14,11 @@ METRICS_BY_ID: tuple[str, ...] = ("correlation_by_id", "mse_by_id", "slope_by_id
 def _accuracy(pairs: pd.DataFrame) -> tuple[float, float, float]:
     """Return the correlation, the mean squared error and the slope."""
     observed, predicted = (pairs[name] - pairs[name].mean() for name in ("observed", "predicted"))
-    product, squares = observed @ predicted, predicted @ predicted
+    product = observed @ predicted
+    squares = predicted @ predicted
     with np.errstate(all="ignore"):
-        correlation, slope = product / np.sqrt(squares * (observed @ observed)), product / squares
+        correlation = product / np.sqrt(squares * (observed @ observed))
+        slope = product / squares
     return correlation, ((pairs["observed"] - pairs["predicted"]) ** 2).mean(), slope
 
 

@@ -15,7 +15,8 @@ def independent(matrix: Floats) -> Any:
     centred = matrix - matrix.mean(axis=0)
     kept = np.ptp(matrix, axis=0) > 1e-12 * np.abs(matrix).max(axis=0)
     centred /= np.where(kept, np.linalg.norm(centred, axis=0), 1.0)
-    gram, factor = centred.T @ centred, np.zeros((len(kept),) * 2)
+    gram = centred.T @ centred
+    factor = np.zeros((len(kept),) * 2)
     for j in np.flatnonzero(kept):
         column = gram[j:, j] - factor[j:, :j] @ factor[j, :j]
         kept[j] = column[0] > _ALIASED
@@ -25,10 +26,13 @@ def independent(matrix: Floats) -> Any:
 
 def estimable(training: Floats, rows: Floats) -> Any:
     """Say which rows have the aliasing of `training`, so that any choice of columns suits them."""
-    kept, means, sds = independent(training), training.mean(axis=0), training.std(axis=0)
+    kept = independent(training)
+    means = training.mean(axis=0)
+    sds = training.std(axis=0)
     if kept.all():
         return np.ones(len(rows), bool)
-    training, rows = training - means, rows - means
+    training = training - means
+    rows = rows - means
     slopes = np.linalg.lstsq(training[:, kept] / sds[kept], training[:, ~kept])[0]
     gaps = rows[:, ~kept] - rows[:, kept] / sds[kept] @ slopes
     return (np.abs(gaps) <= (_LARGEST_GAP * sds + 1e-9 * np.abs(means))[~kept]).all(axis=1)

@@ -94,7 +94,9 @@ class _Columns:
     def _code_cells(self, contrasts: Sequence[_Contrasts]) -> tuple[list[tuple[int, ...]], Any]:
         """Return the products of the factors' columns that are not all zero, and their values."""
         used: dict[tuple[int, ...], int] = {}
-        rows, columns, values = [], [], []
+        rows = []
+        columns = []
+        values = []
         for row, cell in enumerate(self._cells):
             entries = [own.entries[level] for own, level in zip(contrasts, cell, strict=False)]
             for chosen in itertools.product(*entries):
@@ -135,7 +137,8 @@ class Design:
     def __init__(
         self, terms: Sequence[Term], training: Mapping[str, Any], intercept: bool = True
     ) -> None:
-        self._evaluator, self._are_slopes = Evaluator(), any(term.groups for term in terms)
+        self._evaluator = Evaluator()
+        self._are_slopes = any(term.groups for term in terms)
         self._variables = list(dict.fromkeys(node for term in terms for node in term.variables))
         self.names = sorted({name for node in self._variables for name in columns_in(node)})
         values = self._values(training)
@@ -162,7 +165,8 @@ class Design:
     def matrix(self, columns: Mapping[str, Any], n_rows: int) -> tuple[Floats, dict[int, str]]:
         """Return the columns for any rows, and by row number the levels that are new."""
         coded = {node: _as_coded(value) for node, value in self._values(columns).items()}
-        parts, new = [np.empty((n_rows, 0))], dict[int, str]()
+        parts = [np.empty((n_rows, 0))]
+        new = dict[int, str]()
         for block in self._blocks:
             with np.errstate(all="ignore"):
                 matrix, new_cells = block.matrix(coded)

@@ -69,7 +69,8 @@ def _terms(text: str) -> list[Term]:
 
 def _designs(terms: Sequence[Term], covariates: Covariates) -> tuple[Design, list[_Random]]:
     """Return the fixed and the random effects. Each slope is coded by itself."""
-    training, random = unpack(covariates), []
+    training = unpack(covariates)
+    random = []
     with_intercepts = {frozenset(term.groups) for term in terms if not term.variables}
     for term in terms:
         if term.groups:
@@ -85,8 +86,10 @@ class Formula:
     def __init__(
         self, text: str, covariates: Covariates, fixed: _Design, random: Sequence[Any]
     ) -> None:
-        self._text, self._covariates = text, covariates
-        self._fixed, self._random = fixed, [_Random(*part) for part in random]
+        self._text = text
+        self._covariates = covariates
+        self._fixed = fixed
+        self._random = [_Random(*part) for part in random]
 
     @classmethod
     def of(cls, text: str, data: pd.DataFrame) -> "Formula":
@@ -101,7 +104,8 @@ class Formula:
     @classmethod
     def stored(cls, description: Mapping[str, Any]) -> "Formula":
         """Return the formula of a fit, read by the rules that the fit was made with."""
-        text, covariates = description["text"], description["covariates"]
+        text = description["text"]
+        covariates = description["covariates"]
         if "version" in description:
             return cls._read(text, covariates)
         formula = cls(text, covariates, *version_1.designs(text, covariates))
@@ -155,7 +159,8 @@ class Formula:
 
     def random(self, data: pd.DataFrame) -> list[RandomPart]:
         """Return the random effects. Each slope is one of its own, independent of the others."""
-        parts, seen = [], []
+        parts = []
+        seen = []
         for groups, slopes in self._random:
             columns = [as_levels(column) for _, column in select(data, groups).items()]
             for column in columns:

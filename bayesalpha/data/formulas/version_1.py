@@ -40,7 +40,8 @@ class _Design:
         frame = pd.DataFrame(index=range(n_rows))
         for name, column in columns.items():
             frame[name] = list(column.values) if isinstance(column, Factor) else column
-        setting, config["EVAL_UNSEEN_CATEGORIES"] = config["EVAL_UNSEEN_CATEGORIES"], "error"
+        setting = config["EVAL_UNSEEN_CATEGORIES"]
+        config["EVAL_UNSEEN_CATEGORIES"] = "error"
         try:
             with np.errstate(all="ignore"):
                 table = self._learnt.evaluate_new_data(frame).as_dataframe()
@@ -68,7 +69,8 @@ def designs(text: str, covariates: Covariates) -> tuple[_Design, list[Any]]:
     """Return the fixed effects, and the groups and the slopes of each random effect."""
     from formulae.terms import Intercept
 
-    model, random = _model_of(text), []
+    model = _model_of(text)
+    random = []
     training = pd.DataFrame(
         {
             name: packed["values"]

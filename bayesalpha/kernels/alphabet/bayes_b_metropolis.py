@@ -20,7 +20,8 @@ PROPOSAL_DF = 4.0
 @jit
 def log_scaled_inv_chi_squared(x: float, df: float, scale: float) -> float:
     """Return the log density at x of df * scale / chi-squared(df)."""
-    shape, rate = 0.5 * df, 0.5 * df * scale
+    shape = 0.5 * df
+    rate = 0.5 * df * scale
     return shape * math.log(rate) - math.lgamma(shape) - (shape + 1.0) * math.log(x) - rate / x
 
 
@@ -88,10 +89,13 @@ def metropolis_sweep(
     Returns the new effects, the change in the genetic values, and the locus variances. An
     excluded locus takes its variance and its slab from their priors.
     """
-    n_markers, sd, scale = len(old.slab), math.sqrt(noise), scale / noise
+    n_markers = len(old.slab)
+    sd = math.sqrt(noise)
+    scale = scale / noise
     table = residuals.reshape(1, -1)
     working = load(design, weights, table, (sd,))
-    slab, included = np.empty(n_markers), np.empty(n_markers, np.int8)
+    slab = np.empty(n_markers)
+    included = np.empty(n_markers, np.int8)
     variances = np.empty(n_markers)
     for position in range(n_markers):
         j = visit(design, weights, working, position, 1)
@@ -113,7 +117,8 @@ def metropolis_sweep(
             after = spread * (spread * rhs + rng.standard_normal())
             slab[j] = after * sd
         else:
-            after, ratio = 0.0, df * scale / rng.chisquare(df)
+            after = 0.0
+            ratio = df * scale / rng.chisquare(df)
             slab[j] = math.sqrt(ratio) * sd * rng.standard_normal()
         variances[j] = ratio * noise
         if after != before:

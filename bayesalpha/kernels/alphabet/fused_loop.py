@@ -79,8 +79,11 @@ class Records(NamedTuple):
 @jit
 def _residuals(records: Records, chain: Chain) -> tuple[Floats, float]:
     """Return W e, and the weighted sum of squares of the records' own residuals."""
-    weighted, squares = np.empty(len(chain.genetic)), chain.scalars.within
-    intercept, genetic, (weights, means) = chain.scalars.intercept, chain.genetic, records
+    weighted = np.empty(len(chain.genetic))
+    squares = chain.scalars.within
+    intercept = chain.scalars.intercept
+    genetic = chain.genetic
+    weights, means = records
     for i in range(len(weighted)):
         residual = means[i] - intercept - genetic[i]
         weighted[i] = weights[i] * residual
@@ -96,7 +99,9 @@ def _multiply(values: Floats, factor: float) -> None:
 
 @jit
 def _slab_variances(chain: Chain, factor: float) -> Floats:
-    own, mixing, result = chain.variances, chain.mixing, np.empty(len(chain.slab))
+    own = chain.variances
+    mixing = chain.mixing
+    result = np.empty(len(chain.slab))
     for j in range(len(result)):
         result[j] = factor * mixing[j] * (own[j] if len(own) > 1 else own[0])
     return result
@@ -123,7 +128,9 @@ def _propose(chain: Chain, wanted: Wanted, rng: np.random.Generator) -> tuple[fl
     """Return what `JointSweep._propose` does."""
     s = chain.scalars
     stride = s.stride * (0.5 + rng.random())
-    pi, factor, log_ratio = s.pi, math.exp(stride), 0.0
+    pi = s.pi
+    factor = math.exp(stride)
+    log_ratio = 0.0
     if wanted.pi:
         pi, factor, log_ratio = along_ridge(s.pi, stride)
         log_ratio += (s.alpha - 1.0) * math.log(pi / s.pi) - (s.beta - 1.0) * math.log(factor)
@@ -137,7 +144,8 @@ def _random_numbers(
     squares: Floats, noise: float, mixture: Mixture, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Return the normals and the thresholds of one sweep."""
-    normals, uniforms = np.empty(len(squares)), np.empty(len(squares))
+    normals = np.empty(len(squares))
+    uniforms = np.empty(len(squares))
     for j in range(len(squares)):
         normals[j] = rng.standard_normal()
         uniforms[j] = rng.random() if mixture.pi else -math.inf
@@ -157,11 +165,14 @@ def _sweep(
     rng: np.random.Generator,
 ) -> None:
     """`GibbsSweep`, or `JointSweep`."""
-    s, squares, (slab, included, _, _, genetic, _) = chain.scalars, moments.squares, chain
+    s = chain.scalars
+    squares = moments.squares
+    slab, included, _, _, genetic, _ = chain
     s.visits += 1
     joint = (wanted.pi or wanted.scaling) and (s.visits > PLAIN_SWEEPS or not wanted.tuning)
     pi, factor, log_ratio = _propose(chain, wanted, rng) if joint else (s.pi, 1.0, 0.0)
-    mixture, residuals = Mixture(pi, _slab_variances(chain, factor)), _residuals(records, chain)[0]
+    mixture = Mixture(pi, _slab_variances(chain, factor))
+    residuals = _residuals(records, chain)[0]
     normals, thresholds = _random_numbers(squares, s.noise, mixture, rng)
     new, change, rhs = gibbs_sweep(
         design, moments, weights, residuals, s.noise, Effects(slab, included), mixture.variances,
@@ -177,7 +188,8 @@ def _sweep(
         s.pi = pi
         _scale_variances(chain, wanted, factor)
     for j in range(len(slab)):
-        slab[j], included[j] = new.slab[j], new.included[j]
+        slab[j] = new.slab[j]
+        included[j] = new.included[j]
     for i in range(len(genetic)):
         genetic[i] += change[i]
     s.drift += 1.0
@@ -186,7 +198,10 @@ def _sweep(
 @jit
 def _rescale(records: Records, chain: Chain, wanted: Wanted, rng: np.random.Generator) -> None:
     """`Rescale`."""
-    residuals, genetic, squares, cross = _residuals(records, chain)[0], chain.genetic, 0.0, 0.0
+    residuals = _residuals(records, chain)[0]
+    genetic = chain.genetic
+    squares = 0.0
+    cross = 0.0
     for i in range(len(genetic)):
         squares += records.weights[i] * genetic[i] ** 2
         cross += genetic[i] * residuals[i]
@@ -211,10 +226,13 @@ def _refresh(design: Design, chain: Chain) -> None:
 @jit
 def _common_variance(chain: Chain, wanted: Wanted, rng: np.random.Generator) -> None:
     """`MarkerVariance`, when the markers share one."""
-    (slab, included, variances, mixing, _, s), squares, count = chain, 0.0, 0
+    slab, included, variances, mixing, _, s = chain
+    squares = 0.0
+    count = 0
     for j in range(len(slab)):
         used = included[j] or not wanted.included_only
-        squares, count = squares + used * slab[j] ** 2 / mixing[j], count + used
+        squares = squares + used * slab[j] ** 2 / mixing[j]
+        count = count + used
     new = (squares + s.df * s.scale) / draw_chi_squared(s.df + count, rng)
     if wanted.included_only:
         stretch = math.sqrt(new / variances[0])
@@ -241,7 +259,8 @@ def _mixing_variances(slab: Floats, rate: float, rng: np.random.Generator, into:
 def _locus_variances(chain: Chain, wanted: Wanted, rng: np.random.Generator) -> None:
     """`MarkerVariance`, when each locus has its own."""
     slab, included, variances, _, _, s = chain
-    prior_squares, divisors = s.df * s.scale, np.empty(len(slab))
+    prior_squares = s.df * s.scale
+    divisors = np.empty(len(slab))
     _draw_divisors(s.df, included, not wanted.included_only, rng, divisors)
     for j in range(len(slab)):
         in_use = included[j] or not wanted.included_only

@@ -74,7 +74,8 @@ def _visit_markers(
         j = visit(design, weights, working, position, direction)
         rhs = cross_product(working, 0, j) + moments.squares[j] * effects[j]
         score = rhs * spreads[j]
-        right_sides[j], included[j] = rhs, 0.5 * score * score > thresholds[j]
+        right_sides[j] = rhs
+        included[j] = 0.5 * score * score > thresholds[j]
         effect = spreads[j] * (score + normals[j]) if included[j] else 0.0
         if effect != effects[j]:
             add(moments, working, 0, j, effects[j] - effect)
@@ -102,8 +103,11 @@ def gibbs_sweep(
 
     Returns the new effects, the change in the genetic values, and each marker's `rhs`.
     """
-    n_markers, sd, squares = len(old.slab), math.sqrt(noise), moments.squares
-    effects, spreads = np.empty(n_markers), np.empty(n_markers)
+    n_markers = len(old.slab)
+    sd = math.sqrt(noise)
+    squares = moments.squares
+    effects = np.empty(n_markers)
+    spreads = np.empty(n_markers)
     for j in range(n_markers):
         effects[j] = old.slab[j] * old.included[j] / sd
         spreads[j] = math.sqrt(variances[j] / (noise + squares[j] * variances[j]))
@@ -111,7 +115,8 @@ def gibbs_sweep(
     before = residuals.reshape(1, -1)
     working = load(design, weights, before, (sd,))
     new = Effects(effects, np.empty(n_markers, np.int8))
-    included, right_sides = new.included, np.empty(n_markers)
+    included = new.included
+    right_sides = np.empty(n_markers)
     _visit_markers(
         design, moments, weights, working, new, spreads, normals, thresholds, direction, right_sides
     )
@@ -140,7 +145,9 @@ def log_evidence_ratio(
     move sweeps the other way under the old one, and meets the same right-hand sides. All other
     factors cancel, which leaves this ratio times that of the priors of the parameters.
     """
-    log_ratio, old_pi, variances = 0.0, old.pi, old.variances
+    log_ratio = 0.0
+    old_pi = old.pi
+    variances = old.variances
     ratios = np.empty(len(squares))
     for j in range(len(squares)):
         old_h, old_w = _evidence(right_sides[j], squares[j], variances[j] / noise, old_pi)
@@ -168,10 +175,12 @@ def indicator_sweep(
     """
     sd = math.sqrt(noise)
     before = residuals.reshape(1, -1)
-    working, included = load(design, weights, before, (sd,)), old.included.copy()
+    working = load(design, weights, before, (sd,))
+    included = old.included.copy()
     for position in range(len(included)):
         j = visit(design, weights, working, position, 1)
-        slab, squares = old.slab[j] / sd, moments.squares[j]
+        slab = old.slab[j] / sd
+        squares = moments.squares[j]
         rhs = cross_product(working, 0, j) + squares * slab * included[j]
         included[j] = logistics[j] < prior_log_odds + slab * rhs - 0.5 * squares * slab**2
         if included[j] != old.included[j]:

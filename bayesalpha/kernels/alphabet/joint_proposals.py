@@ -7,7 +7,8 @@ import numpy as np
 from bayesalpha.kernels.jit import shared
 
 PLAIN_SWEEPS = 20  # At the start of tuning, to leave the initial point.
-FIRST_STRIDE, _LONGEST_STRIDE = 0.2, 2.0
+FIRST_STRIDE = 0.2
+_LONGEST_STRIDE = 2.0
 _TARGET_ACCEPTANCE = 0.7
 
 

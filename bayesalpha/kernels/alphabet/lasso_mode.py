@@ -21,7 +21,8 @@ def best_weight(rhs: Floats, squares: float, scales: Floats) -> float:
     """
     weight = 0.0
     for _ in range(100):  # Newton's method on the sum^(-1/2), which is concave and nearly linear.
-        total, slope = 0.0, 0.0
+        total = 0.0
+        slope = 0.0
         for k in range(len(rhs)):
             shrink = 1.0 / (1.0 + squares * weight * scales[k])
             total += scales[k] * (rhs[k] * shrink) ** 2
@@ -48,9 +49,13 @@ def ascend(
     `residuals` (weighted by `counts`) and `effects` have a row for each canonical trait. Returns
     the largest change of an effect, in units of its standard error were it fitted alone.
     """
-    size, largest, padded_counts = len(scales), 0.0, padded(counts, np.float64)
-    working, totals = np.empty((size, len(padded_counts))), residuals.sum(axis=1)
-    rhs, amounts = np.empty(size), np.empty(1)
+    size = len(scales)
+    largest = 0.0
+    padded_counts = padded(counts, np.float64)
+    working = np.empty((size, len(padded_counts)))
+    totals = residuals.sum(axis=1)
+    rhs = np.empty(size)
+    amounts = np.empty(1)
     for k in range(size):
         working[k] = padded(residuals[k], np.float64)
     for j in range(len(weights)):

@@ -43,7 +43,9 @@ def reduce(grams: Floats, factor: Floats, noise: float) -> Reduced:
 
     With Sigma = L L' and M = noise I + L' Psi'Psi L, Psi'V^-1 is L'^-1 M^-1 L' Psi'.
     """
-    precisions, scorers, roots = np.empty(grams.shape), np.empty(grams.shape), np.empty(grams.shape)
+    precisions = np.empty(grams.shape)
+    scorers = np.empty(grams.shape)
+    roots = np.empty(grams.shape)
     size = len(factor)
     inverse = inverse_factors(factor.reshape(1, size, size))[0]
     for g in range(len(grams)):

@@ -44,8 +44,10 @@ class Fit(NamedTuple):
 @jit
 def start_fit(groups: Indices, precisions: Floats, scores: Floats) -> Fit:
     """Return a `Fit`, given the scores with a row for each individual."""
-    size, own = scores.shape[1], np.ascontiguousarray(scores.T)
-    square, totals = np.empty((2, size, size)), np.empty((2, len(precisions)))
+    size = scores.shape[1]
+    own = np.ascontiguousarray(scores.T)
+    square = np.empty((2, size, size))
+    totals = np.empty((2, len(precisions)))
     return Fit(
         groups, precisions, own, np.empty(len(groups)), totals, square[0], square[1], np.empty(size)
     )
@@ -54,29 +56,36 @@ def start_fit(groups: Indices, precisions: Floats, scores: Floats) -> Fit:
 @hot
 def load_effect(qtl: Architecture, fit: Fit, e: int) -> None:
     """Set z, the factor of the prior precision, and the posterior precision of effect e."""
-    s, a, t, b = qtl.members[e, 0], qtl.members[e, 1], qtl.members[e, 2], qtl.members[e, 3]
-    x1, x2, w1, w2 = (
-        qtl.covariates[s, a],
-        qtl.covariates[t, b],
-        qtl.weights[s, a],
-        qtl.weights[t, b],
-    )
-    z, totals, size = fit.z, fit.totals, len(fit.rhs)
-    squares, weight = 0.0, 0.0
+    s = qtl.members[e, 0]
+    a = qtl.members[e, 1]
+    t = qtl.members[e, 2]
+    b = qtl.members[e, 3]
+    x1 = qtl.covariates[s, a]
+    x2 = qtl.covariates[t, b]
+    w1 = qtl.weights[s, a]
+    w2 = qtl.weights[t, b]
+    z = fit.z
+    totals = fit.totals
+    size = len(fit.rhs)
+    squares = 0.0
+    weight = 0.0
     for i in range(len(z)):
         z[i] = x1[i] * x2[i]
         squares += z[i] * z[i]
         weight += w1[i] * w2[i]
-    totals[0, 0], totals[1, 0] = squares, weight
+    totals[0, 0] = squares
+    totals[1, 0] = weight
     if len(fit.precisions) > 1:
         for g in range(len(fit.precisions)):
-            totals[0, g], totals[1, g] = 0.0, 0.0
+            totals[0, g] = 0.0
+            totals[1, g] = 0.0
         for i in range(len(z)):
             totals[0, fit.groups[i]] += z[i] * z[i]
             totals[1, fit.groups[i]] += w1[i] * w2[i]
     for row in range(size):
         for column in range(row + 1):
-            squares, weight = 0.0, 0.0
+            squares = 0.0
+            weight = 0.0
             for g in range(len(fit.precisions)):
                 squares += totals[0, g] * fit.precisions[g, row, column]
                 weight += totals[1, g] * fit.precisions[g, row, column]
@@ -93,15 +102,18 @@ def log_bayes_factor(qtl: Architecture, fit: Fit, e: int) -> float:
     covariance S. The paper prints the wrong factor and sign.
     """
     load_effect(qtl, fit, e)
-    size, z = len(fit.rhs), fit.z
+    size = len(fit.rhs)
+    z = fit.z
     for k in range(size):
-        total, own = 0.0, fit.scores[k]
+        total = 0.0
+        own = fit.scores[k]
         for i in range(len(z)):
             total += z[i] * own[i]
         fit.rhs[k] = total
     factorise(fit.lhs, size)
     solve_lower(fit.lhs, fit.rhs, size)
-    volume, exponent = 1.0, 0.0
+    volume = 1.0
+    exponent = 0.0
     for k in range(size):
         volume *= fit.prior[k, k] / fit.lhs[k, k]
         exponent += 0.5 * fit.rhs[k] ** 2
@@ -137,7 +149,8 @@ def shift(qtl: Architecture, fit: Fit, e: int, sign: float) -> None:
     x1 = qtl.covariates[qtl.members[e, 0], qtl.members[e, 1]]
     x2 = qtl.covariates[qtl.members[e, 2], qtl.members[e, 3]]
     for k in range(len(fit.rhs)):
-        own, pulls = fit.scores[k], fit.totals[0]
+        own = fit.scores[k]
+        pulls = fit.totals[0]
         for g in range(len(pulls)):
             pulls[g] = 0.0
             for other in range(len(fit.rhs)):
@@ -183,7 +196,8 @@ def swap_effect(qtl: Architecture, fit: Fit, log_odds: Floats, rng: np.random.Ge
     active = np.flatnonzero(qtl.included)
     if len(active) == 0:
         return
-    chosen, best = active[int(rng.random() * len(active))], -np.inf
+    chosen = active[int(rng.random() * len(active))]
+    best = -np.inf
     shift(qtl, fit, chosen, -1.0)
     qtl.included[chosen] = 0
     for e in range(len(log_odds)):
@@ -191,7 +205,8 @@ def swap_effect(qtl: Architecture, fit: Fit, log_odds: Floats, rng: np.random.Ge
             continue
         score = log_odds[e] + log_bayes_factor(qtl, fit, e) - math.log(rng.standard_exponential())
         if score > best:
-            chosen, best = e, score
+            chosen = e
+            best = score
     log_bayes_factor(qtl, fit, chosen)
     draw_and_add(qtl, fit, chosen, rng)
 
@@ -202,7 +217,8 @@ def genetic_coefficients(qtl: Architecture) -> Floats:
     result = np.zeros((qtl.slab.shape[1], qtl.covariates.shape[2]))
     for e in np.flatnonzero(qtl.included):
         s, a, t, b = qtl.members[e]
-        x1, x2 = qtl.covariates[s, a], qtl.covariates[t, b]
+        x1 = qtl.covariates[s, a]
+        x2 = qtl.covariates[t, b]
         for k, coefficient in enumerate(qtl.slab[e]):
             for i in range(len(x1)):
                 result[k, i] += x1[i] * x2[i] * coefficient

@@ -64,7 +64,8 @@ def _draw_mean(
     rng: np.random.Generator,
 ) -> None:
     """Draw the mean curve, with its prior, and take the change out of the scores `own`."""
-    lhs, rhs = np.diag(priors.mean_precision), priors.mean_precision * (priors.mean - state.mean)
+    lhs = np.diag(priors.mean_precision)
+    rhs = priors.mean_precision * (priors.mean - state.mean)
     for group, count in enumerate(np.bincount(data.groups)):
         lhs += count * reduced.precisions[group]
     change = draw_normal(lhs, rhs + own.sum(axis=0), rng.standard_normal(len(rhs)))
@@ -113,14 +114,17 @@ def _update_variances(
 
     That prior depends on both variances, which the printed conditionals overlook.
     """
-    size, deviations = len(state.mean), state.deviations
+    size = len(state.mean)
+    deviations = state.deviations
     current = log_priors(qtl, start_fit(data.groups, reduced.precisions, deviations[:0]))
     for which in (2, 3):
         if not priors.updates[which]:
             continue
-        factor, noise = state.factor.copy(), state.noise[0]
+        factor = state.factor.copy()
+        noise = state.noise[0]
         if which == 2:
-            chi_squares, scale = np.empty((1, size)), priors.scale + cross(deviations, deviations)
+            chi_squares = np.empty((1, size))
+            scale = priors.scale + cross(deviations, deviations)
             for k in range(size):
                 chi_squares[0, k] = rng.chisquare(priors.df + len(deviations) - (size - 1 - k))
             normals = rng.standard_normal((1, size * size))
@@ -132,7 +136,10 @@ def _update_variances(
         proposed = reduce(data.grams, factor, noise)
         new = log_priors(qtl, start_fit(data.groups, proposed.precisions, deviations[:0]))
         if not corrected or -rng.standard_exponential() < new - current:
-            state.factor[:], state.noise[0], reduced, current = factor, noise, proposed, new
+            state.factor[:] = factor
+            state.noise[0] = noise
+            reduced = proposed
+            current = new
     return reduced
 
 

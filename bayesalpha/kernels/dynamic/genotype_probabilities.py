@@ -8,7 +8,9 @@ import numpy as np
 from bayesalpha.kernels.jit import Floats, Indicators
 
 # A call is the set of genotypes that it allows, as bits. Zero is a missing call.
-FIRST, SECOND, THIRD = 1, 2, 4
+FIRST = 1
+SECOND = 2
+THIRD = 4
 
 
 def transitions(distances: Floats, kind: str) -> Floats:
@@ -45,10 +47,12 @@ def genotype_probabilities(
 
     `calls` is markers by individuals, and `markers` and `loci` are positions.
     """
-    start, places = frequencies(kind), np.concatenate([markers, loci])
+    start = frequencies(kind)
+    places = np.concatenate([markers, loci])
     order = np.argsort(places, kind="stable")
     seen = np.vstack([calls, np.zeros((len(loci), calls.shape[1]), calls.dtype)])[order]
-    table, steps = emissions(len(start), error_rate), transitions(np.diff(places[order]), kind)
+    table = emissions(len(start), error_rate)
+    steps = transitions(np.diff(places[order]), kind)
     result = np.empty((*seen.shape, len(start)))
     carried = np.tile(start, (seen.shape[1], 1))
     for j in range(len(seen)):

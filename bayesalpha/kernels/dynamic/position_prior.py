@@ -20,7 +20,8 @@ def count_sets(following: Indices, size: int) -> Floats:
 
 def draw_sets(following: Indices, size: int, count: int, rng: np.random.Generator) -> Indices:
     """Return `count` independent sets of `size` loci, each in random order."""
-    counts, sets = count_sets(following, size), np.empty((count, size), np.int64)
+    counts = count_sets(following, size)
+    sets = np.empty((count, size), np.int64)
     first = np.zeros(count, np.int64)
     for left in range(size, 0, -1):
         target = counts[first, left] * rng.random(count)
@@ -31,7 +32,8 @@ def draw_sets(following: Indices, size: int, count: int, rng: np.random.Generato
 
 def occupancy(following: Indices, size: int) -> Floats:
     """Return the probability that each locus is in the set."""
-    n_loci, after = len(following), count_sets(following, size)
+    n_loci = len(following)
+    after = count_sets(following, size)
     # The loci that may precede j are those before the first whose `following` is beyond j.
     n_before = np.searchsorted(following, np.arange(n_loci), side="right")
     before = count_sets(n_loci - n_before[::-1], size)[n_loci - n_before]

@@ -56,10 +56,12 @@ def _place(genome: Genome, qtl: Architecture, slot: int, locus: int) -> None:
 
 @jit
 def _effects_of(qtl: Architecture, slot: int) -> Indices:
-    found, count = np.empty(len(qtl.included), np.int64), 0
+    found = np.empty(len(qtl.included), np.int64)
+    count = 0
     for e in range(len(found)):
         if qtl.included[e] and slot in (qtl.members[e, 0], qtl.members[e, 2]):
-            found[count], count = e, count + 1
+            found[count] = e
+            count = count + 1
     return found[:count]
 
 
@@ -87,7 +89,9 @@ def move_with_effects(
             loci[slot] = locus
             _place(genome, qtl, slot, locus)
             continue
-        scores, slab, log_ratio = fit.scores.copy(), qtl.slab[effects], 0.0
+        scores = fit.scores.copy()
+        slab = qtl.slab[effects]
+        log_ratio = 0.0
         for e in effects[::-1]:
             shift(qtl, fit, e, -1.0)
             log_ratio -= log_bayes_factor(qtl, fit, e)
@@ -108,7 +112,8 @@ def _genotype_likelihoods(
     genome: Genome, qtl: Architecture, fit: Fit, slot: int, effects: Indices
 ) -> Floats:
     """Return each individual's likelihood of each genotype. The effects must be out of the fit."""
-    size, result = len(fit.rhs), np.ones(genome.probabilities.shape[1:])
+    size = len(fit.rhs)
+    result = np.ones(genome.probabilities.shape[1:])
     change = np.empty(size)
     for i in range(len(result) if len(effects) else 0):
         top = -np.inf
@@ -126,7 +131,8 @@ def _genotype_likelihoods(
                 total += change[k] * fit.scores[k, i]
                 for row in range(size):
                     total -= 0.5 * change[k] * fit.precisions[fit.groups[i], k, row] * change[row]
-            result[i, genotype], top = total, max(top, total)
+            result[i, genotype] = total
+            top = max(top, total)
         for genotype in range(result.shape[1]):
             result[i, genotype] = math.exp(result[i, genotype] - top)
     return result
@@ -166,7 +172,8 @@ def move_with_genotypes(
             shift(qtl, fit, e, -1.0)
         likelihoods = _genotype_likelihoods(genome, qtl, fit, slot, effects)
         jump = len(effects) == 0 or (jumps and rng.random() < _JUMP_SHARE)
-        locus, log_ratio = _propose(genome, loci, slot, jump, rng), 0.0
+        locus = _propose(genome, loci, slot, jump, rng)
+        log_ratio = 0.0
         if len(effects):
             log_ratio = _log_density_at(genome, qtl, fit, slot, locus, effects, likelihoods)
             log_ratio -= _log_density_at(genome, qtl, fit, slot, loci[slot], effects, likelihoods)
@@ -175,7 +182,8 @@ def move_with_genotypes(
         _place(genome, qtl, slot, loci[slot])
         chances = genome.probabilities[loci[slot]] * likelihoods
         for i in range(len(chances)):
-            genotype, total = 0, 0.0
+            genotype = 0
+            total = 0.0
             for g in range(chances.shape[1]):
                 total += chances[i, g]
             target = rng.random() * total

@@ -72,7 +72,10 @@ def add_columns(
     design: Design, start: int, amounts: Floats, weights: NDArray[Any] | None, values: NDArray[Any]
 ) -> None:
     """Add W X amounts to `values`, for the columns from `start` on. No weights means ones."""
-    numbers, slopes, waiting, offset = (0, 0, 0, 0), (0.0, 0.0, 0.0, 0.0), 0, 0.0
+    numbers = (0, 0, 0, 0)
+    slopes = (0.0, 0.0, 0.0, 0.0)
+    waiting = 0
+    offset = 0.0
     for place in range(len(amounts)):
         if amounts[place] == 0.0:
             continue
@@ -83,10 +86,8 @@ def add_columns(
         for k in range(design.missing_starts[j], design.missing_starts[j + 1]):
             i = design.missing_rows[k]
             values[i] += mean if weights is None else mean * weights[i]
-        numbers, slopes = (
-            (j, numbers[0], numbers[1], numbers[2]),
-            (slope, slopes[0], slopes[1], slopes[2]),
-        )
+        numbers = (j, numbers[0], numbers[1], numbers[2])
+        slopes = (slope, slopes[0], slopes[1], slopes[2])
         waiting += 1
         if waiting == 4:  # Four rows share one pass over the values.
             rows_add(design.dosages, values, weights, numbers, slopes)
@@ -110,7 +111,8 @@ def product(design: Design, effects: Floats) -> Floats:
 @jit
 def transposed_product(design: Design, values: Floats) -> Floats:
     """Return X' values, in float64."""
-    working, total = padded(values, np.float64), values.sum()
+    working = padded(values, np.float64)
+    total = values.sum()
     result = np.empty(len(design.means))
     for j in range(len(result)):
         dot = row_dot(design.dosages, working, j, j + 4)
@@ -122,7 +124,8 @@ def transposed_product(design: Design, values: Floats) -> Floats:
 def columns(design: Design, start: int, stop: int) -> Floats:
     """Return columns `start` to `stop` of X, each as a row."""
     block = np.empty((min(stop, len(design.means)) - start, design.n_individuals))
-    values, one = np.empty(padded_width(design.n_individuals)), np.ones(1)
+    values = np.empty(padded_width(design.n_individuals))
+    one = np.ones(1)
     for k in range(len(block)):
         values[:] = 0.0
         add_columns(design, start + k, one, None, values)
@@ -133,8 +136,10 @@ def columns(design: Design, start: int, stop: int) -> Floats:
 
 def moments(design: Design, weights: Floats) -> Moments:
     """Return the parts of X'WX that a sweep needs."""
-    n_markers, roots = len(design.means), np.sqrt(weights)
-    squares, gram = np.empty(n_markers), np.zeros((n_markers, BLOCK), np.float32)
+    n_markers = len(design.means)
+    roots = np.sqrt(weights)
+    squares = np.empty(n_markers)
+    gram = np.zeros((n_markers, BLOCK), np.float32)
     for start in range(0, n_markers, BLOCK):
         block = columns(design, start, start + BLOCK)
         block *= roots
@@ -147,7 +152,8 @@ def moments(design: Design, weights: Floats) -> Moments:
 def dense_design(rows: NDArray[Any]) -> Design:
     """Return the design of any matrix X, given X'. It is rounded to float32."""
     count, size = rows.shape
-    dosages, nothing = aligned_zeros(count, size, np.float32), np.empty(0, np.int32)
+    dosages = aligned_zeros(count, size, np.float32)
+    nothing = np.empty(0, np.int32)
     dosages[:, :size] = rows
     starts = np.zeros(count + 1, np.int64)
     return Design(dosages, np.zeros(count), np.ones(count), starts, nothing, size)
@@ -156,7 +162,8 @@ def dense_design(rows: NDArray[Any]) -> Design:
 @jit
 def multiply(design: Design, x: Floats, transposed: bool) -> Floats:
     """Return X @ x or X' @ x, for a vector or a matrix x."""
-    length, table = len(design.means) if transposed else design.n_individuals, x.reshape(len(x), -1)
+    length = len(design.means) if transposed else design.n_individuals
+    table = x.reshape(len(x), -1)
     result = np.empty((length, table.shape[1]))
     for k in range(table.shape[1]):
         column = table[:, k].copy()

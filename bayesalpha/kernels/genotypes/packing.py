@@ -16,26 +16,21 @@ def tally(calls: NDArray[np.int8]) -> Indices:
     found = np.empty((5, len(calls)), np.int64)
     for j in range(len(calls)):
         count = total = squares = np.int32(0)
-        least, greatest = np.int32(127), np.int32(MISSING)
+        least = np.int32(127)
+        greatest = np.int32(MISSING)
         for i in range(calls.shape[1]):
             call = np.int32(calls[j, i])
             value = call if call != MISSING else np.int32(0)
-            count, total, squares = (
-                count + (call != MISSING),
-                total + value,
-                squares + value * value,
-            )
-            least, greatest = (
-                min(least, call if call != MISSING else np.int32(127)),
-                max(greatest, call),
-            )
-        found[0, j], found[1, j], found[2, j], found[3, j], found[4, j] = (
-            count,
-            total,
-            squares,
-            least,
-            greatest,
-        )
+            count = count + (call != MISSING)
+            total = total + value
+            squares = squares + value * value
+            least = min(least, call if call != MISSING else np.int32(127))
+            greatest = max(greatest, call)
+        found[0, j] = count
+        found[1, j] = total
+        found[2, j] = squares
+        found[3, j] = least
+        found[4, j] = greatest
     return found
 
 

@@ -70,8 +70,10 @@ def load(
     design: Design, weights: Singles | None, residuals: Floats, sds: tuple[float, ...]
 ) -> Residuals:
     """Return the working form of W E, which has a row for each trait."""
-    size, count = len(sds), design.n_individuals
-    values, rounded = aligned_zeros(size, count, np.float32), aligned_zeros(1, count, np.int16)[0]
+    size = len(sds)
+    count = design.n_individuals
+    values = aligned_zeros(size, count, np.float32)
+    rounded = aligned_zeros(1, count, np.int16)[0]
     largest = 0.0
     for k in range(size):
         for i in range(count):
@@ -86,15 +88,18 @@ def load(
             exact[k, i] = residuals[k, i] / sds[k]
             if weights is not None:
                 exact_weights[i] = weights[i]
-    dots, amounts = np.zeros((size, BLOCK), np.float32), np.zeros((size, BLOCK))
-    block, exact_dots = np.zeros(1, np.int64), np.zeros((size, BLOCK))
+    dots = np.zeros((size, BLOCK), np.float32)
+    amounts = np.zeros((size, BLOCK))
+    block = np.zeros(1, np.int64)
+    exact_dots = np.zeros((size, BLOCK))
     return Residuals(values, dots, amounts, rounded, block, exact, exact_dots, exact_weights)
 
 
 @hot
 def _apply_changes(design: Design, weights: Singles | None, working: Residuals) -> None:
     for k in range(len(working.values)):
-        start, amounts = working.block[0], working.amounts[k]
+        start = working.block[0]
+        amounts = working.amounts[k]
         if len(working.exact):
             add_columns(design, start, amounts, working.exact_weights, working.exact[k])
         else:
@@ -106,7 +111,8 @@ def _apply_changes(design: Design, weights: Singles | None, working: Residuals) 
 @hot
 def _read_exactly(design: Design, working: Residuals, start: int, stop: int) -> None:
     for k in range(len(working.exact)):
-        values, total = working.exact[k], 0.0
+        values = working.exact[k]
+        total = 0.0
         for i in range(design.n_individuals):
             total += values[i]
         for j in range(start, stop):
@@ -117,8 +123,10 @@ def _read_exactly(design: Design, working: Residuals, start: int, stop: int) -> 
 
 @hot
 def _read_block(design: Design, working: Residuals, start: int, direction: int) -> None:
-    rows, rounded = design.dosages, working.rounded
-    stop, ahead = min(start + BLOCK, len(rows)), BLOCK * direction
+    rows = design.dosages
+    rounded = working.rounded
+    stop = min(start + BLOCK, len(rows))
+    ahead = BLOCK * direction
     working.block[0] = start
     if len(working.exact):
         _read_exactly(design, working, start, stop)

@@ -10,7 +10,8 @@ from numba.core import cgutils
 
 LANES = 8
 WIDE = 2 * LANES  # One register with AVX-512. LLVM splits it for any narrower processor.
-I16, I32 = ir.IntType(16), ir.IntType(32)
+I16 = ir.IntType(16)
+I32 = ir.IntType(32)
 _CACHE_LINE = 64
 
 
@@ -23,8 +24,10 @@ class Emitter:
     """The arguments of one intrinsic, with helpers that write its code."""
 
     def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        self.context, self.build = context, builder
-        self.types, self._arguments = signature.args, arguments
+        self.context = context
+        self.build = builder
+        self.types = signature.args
+        self._arguments = arguments
 
     def array(self, position: int) -> Any:
         """Return an argument that is an array, or None."""
@@ -35,7 +38,8 @@ class Emitter:
 
     def scalars(self, position: int, kind: Any) -> list[Any]:
         """Return an argument that is a number or a tuple of them, converted to `kind`."""
-        given, value = self.types[position], self._arguments[position]
+        given = self.types[position]
+        value = self._arguments[position]
         if isinstance(given, types.BaseTuple):
             pairs = list(zip(cgutils.unpack_tuple(self.build, value), given, strict=True))
         else:
@@ -95,7 +99,8 @@ class Emitter:
         """Return the sum of every lane of some vectors."""
         while len(vectors) > 1:
             vectors = [*vectors[2:], add(vectors[0], vectors[1])]
-        (result,), half = vectors, vectors[0].type.count // 2
+        (result,) = vectors
+        half = vectors[0].type.count // 2
         while half:
             result = add(*(self.shuffle(result, range(k, k + half)) for k in (0, half)))
             half //= 2

@@ -33,12 +33,17 @@ def _reals(e: Emitter) -> Any:
 
 def _decode(e: Emitter, row: Any, chunk: Any) -> Iterator[Any]:
     """Yield the vectors of one chunk of a row of argument 0, as the reals of argument 1."""
-    build, stored, real = e.build, e.types[0].dtype, e.types[1].dtype
-    kind, reals = e.context.get_data_type(stored), _reals(e)
+    build = e.build
+    stored = e.types[0].dtype
+    real = e.types[1].dtype
+    kind = e.context.get_data_type(stored)
+    reals = _reals(e)
     if stored == types.uint32:
-        width, bits = real.bitwidth, vector(ir.IntType(real.bitwidth), WIDE)
+        width = real.bitwidth
+        bits = vector(ir.IntType(real.bitwidth), WIDE)
         twice = e.shuffle(e.load(row, chunk, LANES, 0, vector(kind)), [*range(LANES)] * 2)
-        words, mask = build.zext(twice, bits), bits([3 << (width - 2)] * WIDE)
+        words = build.zext(twice, bits)
+        mask = bits([3 << (width - 2)] * WIDE)
         for shift in range(width - 32, width, 4):
             shifts = bits([shift] * LANES + [shift + 2] * LANES)
             yield build.bitcast(build.and_(build.shl(words, shifts), mask), reals)
@@ -53,13 +58,17 @@ def row_dot(_: Any, rows: Any, values: Any, j: Any, ahead: Any) -> Any:
     """Return rows[j] @ values. Row `ahead`, which need not exist, is fetched into the cache."""
 
     def emit(e: Emitter) -> Any:
-        table, own, reals = e.array(0), e.array(1), _reals(e)
-        (row,), (later,) = e.rows(table, 2), e.rows(table, 3)
+        table = e.array(0)
+        own = e.array(1)
+        reals = _reals(e)
+        (row,) = e.rows(table, 2)
+        (later,) = e.rows(table, 3)
         sums = [e.variable(reals) for _ in range(_SUMMED_AT_ONCE // WIDE)]
         with e.loop(own.nitems, CHUNK) as chunk:
             e.prefetch(later, chunk, _stride(rows.dtype), rows.dtype)
             for k, calls in enumerate(_decode(e, row, chunk)):
-                total, value = sums[k % len(sums)], e.load(own.data, chunk, CHUNK, k * WIDE, reals)
+                total = sums[k % len(sums)]
+                value = e.load(own.data, chunk, CHUNK, k * WIDE, reals)
                 e.build.store(e.fma(calls, value, e.build.load(total)), total)
         return e.total([e.build.load(total) for total in sums], e.build.fadd)
 
@@ -74,7 +83,9 @@ def rows_add(_: Any, rows: Any, values: Any, weights: Any, numbers: Any, slopes:
     """
 
     def emit(e: Emitter) -> None:
-        own, scale, reals = e.array(1), e.array(2), _reals(e)
+        own = e.array(1)
+        scale = e.array(2)
+        reals = _reals(e)
         chosen = e.rows(e.array(0), 3)
         amounts = [e.splat(slope, WIDE) for slope in e.scalars(4, values.dtype)]
         with e.loop(own.nitems, CHUNK) as chunk:
@@ -99,11 +110,12 @@ def total_and_largest(_: Any, values: Any) -> Any:
     result = types.UniTuple(types.float32, 2)
 
     def emit(e: Emitter) -> Any:
-        build, own, words, singles = e.build, e.array(0), vector(I32), vector(ir.FloatType())
-        sums, top = (
-            [e.variable(singles) for _ in range(_SUMMED_AT_ONCE // LANES)],
-            e.variable(words),
-        )
+        build = e.build
+        own = e.array(0)
+        words = vector(I32)
+        singles = vector(ir.FloatType())
+        sums = [e.variable(singles) for _ in range(_SUMMED_AT_ONCE // LANES)]
+        top = e.variable(words)
 
         def larger(a: Any, b: Any) -> Any:  # Sizes compare as their bits do.
             return build.select(build.icmp_signed(">", a, b), a, b)
@@ -126,8 +138,12 @@ def round_values(_: Any, values: Any, factor: Any, rounded: Any) -> Any:
     """Store float32 values * factor as int16, in the order of `rounded_dot`; return their sum."""
 
     def emit(e: Emitter) -> Any:
-        build, own, words, singles = e.build, e.array(0), vector(I32), vector(ir.FloatType())
-        scale, total = e.splat(*e.scalars(1, types.float32)), e.variable(words)
+        build = e.build
+        own = e.array(0)
+        words = vector(I32)
+        singles = vector(ir.FloatType())
+        scale = e.splat(*e.scalars(1, types.float32))
+        total = e.variable(words)
         # Adding 1.5 * 2^23 rounds to the nearest whole number, and leaves it in the low bits.
         magic = singles([1.5 * 2**23] * LANES)
         with e.loop(own.nitems, CHUNK) as chunk:
@@ -162,9 +178,13 @@ def rounded_dot(_: Any, rows: Any, rounded: Any, j: Any, ahead: Any, first: Any)
     """
 
     def emit(e: Emitter) -> Any:
-        build, table, own = e.build, e.array(0), e.array(1)
-        halves, wide = vector(I16, 2 * WIDE), vector(I32, 2 * WIDE)
-        (start,), totals = e.scalars(4, types.intp), vector(I32, WIDE)
+        build = e.build
+        table = e.array(0)
+        own = e.array(1)
+        halves = vector(I16, 2 * WIDE)
+        wide = vector(I32, 2 * WIDE)
+        (start,) = e.scalars(4, types.intp)
+        totals = vector(I32, WIDE)
         skipped = build.udiv(start, start.type(CHUNK // LANES))
         row, later = (build.gep(*e.rows(table, position), [skipped]) for position in (2, 3))
         sums = [e.variable(totals) for _ in range(4)]

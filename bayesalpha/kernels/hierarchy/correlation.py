@@ -24,7 +24,9 @@ def levinson(partials: Any, lags: int, xp: Any = np) -> tuple[Any, Any]:
     Row k is that of a marker with k before it. Any partials in (-1, 1) give a positive definite
     Toeplitz matrix, and every such matrix arises so. `xp` is NumPy or PyTensor.
     """
-    slopes, correlations, variance = xp.zeros((0,)), xp.zeros((0,)), 1.0
+    slopes = xp.zeros((0,))
+    correlations = xp.zeros((0,))
+    variance = 1.0
     rows = [np.eye(lags + 1)[0]]
     for k in range(lags):
         partial = partials[k : k + 1]
@@ -69,7 +71,9 @@ class Chromosomes:
     """
 
     def __init__(self, order: Any, starts: Any, lags: int, positions: Any = None) -> None:
-        self.order, self.starts, self.lags = np.asarray(order), np.asarray(starts), lags
+        self.order = np.asarray(order)
+        self.starts = np.asarray(starts)
+        self.lags = lags
         self.positions = None if positions is None else np.asarray(positions, float)
         self.sizes = np.diff(self.starts)
         self.of_marker: Indices = np.arange(len(self.sizes)).repeat(self.sizes)

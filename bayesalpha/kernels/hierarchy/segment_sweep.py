@@ -78,12 +78,18 @@ def sweep_blocks(
     of X'We / noise - V^-1 v. `residuals` is We. Returns the new v, and the change in each
     chromosome's genetic values.
     """
-    new, working, count = old.copy(), padded(residuals, np.float64), design.n_individuals
-    changes, moved = np.zeros((blocks.chromosomes[-1] + 1, count)), np.empty(len(working))
-    most, reach = grams.shape[1], band.shape[1]
-    lhs, rhs = np.empty((most, most)), np.empty(most)
+    new = old.copy()
+    working = padded(residuals, np.float64)
+    count = design.n_individuals
+    changes = np.zeros((blocks.chromosomes[-1] + 1, count))
+    moved = np.empty(len(working))
+    most = grams.shape[1]
+    reach = band.shape[1]
+    lhs = np.empty((most, most))
+    rhs = np.empty(most)
     for block, chromosome in enumerate(blocks.chromosomes):
-        start, total = blocks.starts[block], working.sum()
+        start = blocks.starts[block]
+        total = working.sum()
         size = blocks.starts[block + 1] - start
         for a in range(size):
             j = start + a

@@ -65,7 +65,8 @@ def update_by_trait(
     """
     m = min(j, len(prior.precisions) - 1)
     for k in range(size):
-        rhs_out, rhs_in = 0.0, r[k]
+        rhs_out = 0.0
+        rhs_in = r[k]
         for other in range(size):
             if other != k:
                 rhs_out -= prior.precisions[m, k, other] * slab[j, other]
@@ -126,7 +127,8 @@ def category_weights(
     top = -np.inf
     for category in range(len(prior.probs)):
         fill_system(prior, noise_precision, s, r, j, category, lhs, rhs, size)
-        exponent, inverse_determinant = 0.0, 1.0
+        exponent = 0.0
+        inverse_determinant = 1.0
         for a in range(size):  # Gaussian elimination, which needs no square roots.
             pivot = 1.0 / lhs[a, a]
             exponent += 0.5 * rhs[a] ** 2 * pivot
@@ -158,7 +160,8 @@ def weights_given_slab(
     size: int,
 ) -> float:
     """Set weights[0] in proportion to Pi exp(b'r - s b'R^-1 b / 2), with b = D slab."""
-    top, total = -np.inf, 0.0
+    top = -np.inf
+    total = 0.0
     for category in range(len(log_probs)):
         weights[0, category] = log_probs[category]
         for a in range(size):
@@ -200,15 +203,15 @@ def surely_null(
     No Bayes factor exceeds exp(r'r / 2c), where c is at most the least eigenvalue of
     s R^-1 + G^-1. The bound settles most markers of a sparse model, and never changes a draw.
     """
-    m, squares, trace = min(j, len(prior.factors) - 1), 0.0, 0.0
+    m = min(j, len(prior.factors) - 1)
+    squares = 0.0
+    trace = 0.0
     for a in range(size):
         squares += r[a] ** 2
         for b in range(a + 1):
             trace += prior.factors[m, a, b] ** 2
-    exponent, null = (
-        0.5 * squares * trace / (1.0 + s * least_precision * trace),
-        prior.probs[prior.null],
-    )
+    exponent = 0.5 * squares * trace / (1.0 + s * least_precision * trace)
+    null = prior.probs[prior.null]
     return uniform * (1.0 - null) < (1.0 - uniform) * null * exp_negative(exponent)
 
 
@@ -222,23 +225,31 @@ def log_evidence(
     its Bayes factor is a product of single-trait ones. See `log_evidence_ratio` for how a joint
     move uses this.
     """
-    n_markers, r = len(squares), np.ascontiguousarray(right_sides.T)
+    n_markers = len(squares)
+    r = np.ascontiguousarray(right_sides.T)
     covariance = prior.factors[0] @ prior.factors[0].T
-    top, total = np.zeros(n_markers), np.zeros(n_markers)
-    scores, exponents, volumes = np.empty(n_markers), np.empty(n_markers), np.empty(n_markers)
+    top = np.zeros(n_markers)
+    total = np.zeros(n_markers)
+    scores = np.empty(n_markers)
+    exponents = np.empty(n_markers)
+    volumes = np.empty(n_markers)
     if prior.null >= 0:
         total += prior.probs[prior.null]
     for category in np.flatnonzero(prior.probs):
-        traits, probability = np.flatnonzero(prior.patterns[category]), prior.probs[category]
+        traits = np.flatnonzero(prior.patterns[category])
+        probability = prior.probs[category]
         if len(traits) == 0:
             continue
         root = cholesky(covariance[traits][:, traits])
         values, vectors = np.linalg.eigh(root.T @ (noise_precision[traits][:, traits] @ root))
-        exponents[:], volumes[:], loadings = 0.0, 1.0, root @ vectors
+        exponents[:] = 0.0
+        volumes[:] = 1.0
+        loadings = root @ vectors
         for k, value in enumerate(values):
             scores[:] = 0.0
             for a, trait in enumerate(traits):
-                loading, own = loadings[a, k], r[trait]
+                loading = loadings[a, k]
+                own = r[trait]
                 for j in range(n_markers):
                     scores[j] += loading * own[j]
             for j in range(n_markers):
@@ -246,7 +257,8 @@ def log_evidence(
                 exponents[j] += 0.5 * scores[j] ** 2 * shrink
                 volumes[j] *= shrink
         for j in range(n_markers):  # total * exp(top) is the sum so far.
-            gap, weight = exponents[j] - top[j], probability * math.sqrt(volumes[j])
+            gap = exponents[j] - top[j]
+            weight = probability * math.sqrt(volumes[j])
             ratio = exp_negative(abs(gap))
             total[j] = total[j] * ratio + weight if gap > 0.0 else total[j] + weight * ratio
             top[j] += max(gap, 0.0)

@@ -55,11 +55,14 @@ def _visit_markers(
     direction: int,
     least_precision: float,
 ) -> None:
-    size, (slab, categories) = len(sds), effects
+    size = len(sds)
+    slab, categories = effects
     right_sides, before, rhs, lhs, chances = scratch
     for position in range(len(slab)):
         j = visit(design, weights, working, position, direction)
-        s, r, category = moments.squares[j], right_sides[j], categories[j]
+        s = moments.squares[j]
+        r = right_sides[j]
+        category = categories[j]
         for k in range(size):
             before[k] = prior.patterns[category, k] * slab[j, k]
             rhs[k] = cross_product(working, k, j) + s * before[k]
@@ -79,7 +82,8 @@ def _visit_markers(
             category = choose(chances, total * uniforms[j, 0], 0)
         else:
             if method == JOINTLY:
-                category, u = prior.null, uniforms[j, 0]
+                category = prior.null
+                u = uniforms[j, 0]
                 if category < 0 or not surely_null(prior, least_precision, s, r, j, u, size):
                     total = category_weights(
                         prior, noise_precision, s, r, j, lhs, rhs, chances, size
@@ -134,8 +138,10 @@ def category_sweep(
 
     Returns the new effects, the change in each trait's genetic values, and each marker's r.
     """
-    size, new = len(sds), Effects(old.slab.copy(), old.included.copy())
-    vectors, working = np.empty((2, size)), load(design, weights, residuals, sds)
+    size = len(sds)
+    new = Effects(old.slab.copy(), old.included.copy())
+    vectors = np.empty((2, size))
+    working = load(design, weights, residuals, sds)
     scratch = _Scratch(
         np.empty(new.slab.shape),
         vectors[0],

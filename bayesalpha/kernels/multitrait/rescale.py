@@ -37,12 +37,16 @@ def propose_transform(
     remains is the inverse Wishart prior of G, and the invariant measure of A: dA / |A|^t, or
     dA / |A| if it is diagonal.
     """
-    size, squares, weights = len(factor), cross(genetic, genetic), precision(noise_factor)
-    matrix, diagonal = np.eye(size), len(cells) == size
+    size = len(factor)
+    squares = cross(genetic, genetic)
+    weights = precision(noise_factor)
+    matrix = np.eye(size)
+    diagonal = len(cells) == size
     if not _is_informative(squares, weights, diagonal):
         return matrix, factor, -np.inf
     products = weights @ cross(residuals, genetic)
-    lhs, rhs = np.empty((len(cells), len(cells))), np.empty(len(cells))
+    lhs = np.empty((len(cells), len(cells)))
+    rhs = np.empty(len(cells))
     for m, (a, b) in enumerate(cells):
         rhs[m] = products[a, b]
         for n, (c, d) in enumerate(cells):

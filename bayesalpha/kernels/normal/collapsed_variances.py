@@ -51,7 +51,8 @@ def _of_traits(move: float, line: _Line) -> float:
     posterior, state, direction = line
     values, rotated, squares, n_records, dfs, scales = posterior
     factors = from_free((state + move * direction).reshape(2, -1))
-    marker, noise = factors[0], factors[1]
+    marker = factors[0]
+    noise = factors[1]
     prior = log_inverse_wishart(marker, dfs[0], scales[0])
     prior += log_inverse_wishart(noise, dfs[1], scales[1])
     return prior + log_marginal_likelihood_of_traits(

@@ -50,7 +50,8 @@ def relationships(design: Design) -> Floats:
 
 def decompose(design: Design, weights: Floats) -> Eigenbasis:
     """Return the eigenbasis of X under the weights of the individuals."""
-    n_markers, root_weights = len(design.means), np.sqrt(weights)
+    n_markers = len(design.means)
+    root_weights = np.sqrt(weights)
     dual = design.n_individuals < n_markers
     if dual:
         gram = relationships(design) * root_weights * root_weights[:, None]
@@ -82,7 +83,8 @@ def combine(vectors: Floats, amounts: Floats) -> Floats:
     """Return amounts @ vectors."""
     result = np.zeros(vectors.shape[1])
     for k in range(len(vectors)):
-        row, amount = vectors[k], amounts[k]
+        row = vectors[k]
+        amount = amounts[k]
         for i in range(len(row)):
             result[i] += amount * row[i]
     return result
@@ -144,8 +146,11 @@ def draw_effects_in_singles(
     each marker, and then each vector. In posterior sds, the error is about 2e-7 times the largest
     of values * variance / noise.
     """
-    size, roots, sds = len(rotated), basis.root_weights, np.sqrt(variances)
-    effects, errors = normals[:, : len(design.means)].copy(), normals[:, len(design.means) :]
+    size = len(rotated)
+    roots = basis.root_weights
+    sds = np.sqrt(variances)
+    effects = normals[:, : len(design.means)].copy()
+    errors = normals[:, len(design.means) :]
     gaps = np.empty(rotated.shape)
     simulated = aligned_zeros(size, len(roots), np.float32)
     combined = aligned_zeros(size, len(roots), np.float32)
@@ -158,7 +163,8 @@ def draw_effects_in_singles(
             simulated[t, i] *= roots[i]
     _regress(vectors, basis.values, variances / noise, gaps, simulated, combined)
     for t in range(size):
-        own, total = combined[t], 0.0
+        own = combined[t]
+        total = 0.0
         for i in range(len(roots)):
             own[i] *= roots[i]
             total += own[i]
@@ -196,9 +202,12 @@ def log_marginal_likelihood(
 
     `squares` is r'Wr over all records. What the basis does not span is noise alone.
     """
-    ratio, unexplained, log_determinant = variance / noise, squares, n_records * np.log(noise)
+    ratio = variance / noise
+    unexplained = squares
+    log_determinant = n_records * np.log(noise)
     for start in range(0, len(values), _FACTORS):
-        own, records = values[start : start + _FACTORS], rotated[start : start + _FACTORS]
+        own = values[start : start + _FACTORS]
+        records = rotated[start : start + _FACTORS]
         joint = 1.0
         for k in range(len(own)):
             inflation = 1.0 + own[k] * ratio
@@ -224,7 +233,9 @@ def log_marginal_likelihood_of_traits(
     basis = canonical(marker_factor, noise_factor)
     total = -n_records * np.log(np.diag(noise_factor)).sum()
     for k in range(len(squares)):
-        weights, variance = basis.forward[k], basis.variances[k]
-        records, own_squares = combine(rotated, weights), inner(weights, project(squares, weights))
+        weights = basis.forward[k]
+        variance = basis.variances[k]
+        records = combine(rotated, weights)
+        own_squares = inner(weights, project(squares, weights))
         total += log_marginal_likelihood(values, records, own_squares, n_records, variance, 1.0)
     return total

@@ -43,7 +43,8 @@ class Noise:
         own = np.linalg.inv(
             covariance if complete else np.where(both, covariance, np.diag(covariance.diagonal()))
         )
-        self._cells, self._own = cells, own * both
+        self._cells = cells
+        self._own = own * both
 
     def times(self, values: Floats) -> Floats:
         records, traits, weights, seen = self._cells
@@ -104,7 +105,8 @@ class Spectrum:
         roots = np.sqrt(weights)[:, None]
         values, vectors = np.linalg.eigh(root.T * weights @ root)
         kept = values > 1e-11 * values[-1]
-        self.values, self.weights = values[kept], weights
+        self.values = values[kept]
+        self.weights = weights
         self.vectors = roots**2 * root @ (vectors[:, kept] / np.sqrt(self.values))
         self.squares = self.vectors**2
 
@@ -123,17 +125,16 @@ class Spectral(NamedTuple):
         return 1.0 - 1.0 / (1.0 + np.outer(self.variances, self.spectrum.values))
 
     def times(self, values: Floats) -> Floats:
-        vectors, weights, size = (
-            self.spectrum.vectors,
-            self.spectrum.weights[:, None],
-            len(self.variances),
-        )
+        vectors = self.spectrum.vectors
+        weights = self.spectrum.weights[:, None]
+        size = len(self.variances)
         parts = np.einsum("ct,itk->cik", self.combinations, values.reshape(len(vectors), size, -1))
         parts = weights * parts - vectors @ (self._shrinkages()[:, :, None] * (vectors.T @ parts))
         return np.einsum("ct,cik->itk", self.combinations, parts).reshape(values.shape)
 
     def blocks(self, units: Indices) -> Floats:
-        spectrum, (records, traits) = self.spectrum, np.divmod(units, len(self.variances))
+        spectrum = self.spectrum
+        records, traits = np.divmod(units, len(self.variances))
         own = spectrum.weights[records][:, :, None] * (records[:, :, None] == records[:, None])
         total = np.zeros(own.shape)
         for combination, shrinkage in zip(self.combinations, self._shrinkages(), strict=True):
@@ -155,7 +156,8 @@ def leave_out(
     Given a standard normal for each cell, also return how far a draw from that density is from the
     cell's value. Its mean is -Q_gg^-1 q_g, and its covariance Q_gg^-1.
     """
-    scores, found = precision.times(deviations[:, None]), []
+    scores = precision.times(deviations[:, None])
+    found = []
     shifts = np.full(len(deviations), np.nan)
     for table in units:
         blocks = precision.blocks(table)

@@ -48,23 +48,31 @@ def compressed_size(y: Floats, n_columns: int) -> int:
 
 def compress(design: Any, y: Floats, weights: Floats) -> Compressed:
     """Return an equivalent regression, with no more records of a pattern than it has columns."""
-    roots, designs, records, spare = np.sqrt(weights)[:, None], [], [], []
-    design, y = sparse.csr_array(design * roots), y * roots
+    roots = np.sqrt(weights)[:, None]
+    designs = []
+    records = []
+    spare = []
+    design = sparse.csr_array(design * roots)
+    y = y * roots
     for seen, rows in missing_patterns(y):
-        own, values = design[rows], np.nan_to_num(y[rows])
+        own = design[rows]
+        values = np.nan_to_num(y[rows])
         if len(rows) > own.shape[1]:
             gram = (own.T @ own).toarray()
             units = np.sqrt(np.where(gram.diagonal() > 0.0, gram.diagonal(), 1.0))
             sizes, vectors = np.linalg.eigh(gram / units / units[:, None])
             kept = sizes > _RANK_TOLERANCE * sizes[-1]
-            lengths, vectors = np.sqrt(sizes[kept])[:, None], vectors.T[kept]
+            lengths = np.sqrt(sizes[kept])[:, None]
+            vectors = vectors.T[kept]
             fewer = vectors / units @ (own.T @ values) / lengths
             left = (values.T @ values - fewer.T @ fewer)[np.ix_(seen, seen)]
             spare.append(Spare(seen, len(rows) - len(fewer), left))
-            own, values = lengths * vectors * units, fewer
+            own = lengths * vectors * units
+            values = fewer
         designs.append(sparse.csr_array(own))
         records.append(np.where(seen, values, np.nan))
-    design, y = sparse.vstack(designs, "csr"), np.concatenate(records)
+    design = sparse.vstack(designs, "csr")
+    y = np.concatenate(records)
     rows, traits = np.nonzero(~np.isnan(y))
     return Compressed(design.toarray() if spare else design, rows, traits, y[rows, traits], spare)
 
@@ -92,13 +100,15 @@ class Solution:
         terms: Sequence[tuple[Floats, Floats]],
         noise: Floats,
     ) -> None:
-        self._data, self._noise = data, noise
+        self._data = data
+        self._noise = noise
         traits = np.ix_(data.traits, data.traits)
         variance = noise[traits] * (data.rows[:, None] == data.rows)
         for kernel, covariance in terms:
             variance += self._by_cell(kernel) * covariance[traits]
         self._factor = linalg.cholesky(variance.T, lower=True, overwrite_a=True)
-        self._fixed, values = self._whiten(fixed), self._whiten(data.values)
+        self._fixed = self._whiten(fixed)
+        values = self._whiten(data.values)
         self._information = linalg.cho_factor(self._fixed.T @ self._fixed + fixed_precision)
         self._estimates = linalg.cho_solve(self._information, self._fixed.T @ values)
         self._residuals = values - self._fixed @ self._estimates
@@ -127,7 +137,8 @@ class Solution:
         inverse += np.tril(inverse, -1).T
         both = np.column_stack([self._residuals, self._fixed])
         both = linalg.solve_triangular(self._factor, both, lower=True, trans="T")
-        scores, weighted = both[:, 0], both[:, 1:]
+        scores = both[:, 0]
+        weighted = both[:, 1:]
         inverse -= weighted @ linalg.cho_solve(self._information, weighted.T)
         inverse -= np.outer(scores, scores)
         return inverse

@@ -19,7 +19,9 @@ def inbreeding(parents: Indices) -> tuple[Floats, Floats]:
     offspring, and -1 is unknown.
     """
     count = len(parents)
-    inbred, variances, shares = np.zeros(count), np.ones(count), np.zeros(count)
+    inbred = np.zeros(count)
+    variances = np.ones(count)
+    shares = np.zeros(count)
     for i in range(count):
         for parent in parents[i]:
             if parent >= 0:
@@ -30,7 +32,9 @@ def inbreeding(parents: Indices) -> tuple[Floats, Floats]:
         if parents[i, 0] == parents[i - 1, 0] and parents[i, 1] == parents[i - 1, 1]:
             inbred[i] = inbred[i - 1]
             continue
-        youngest_first, shares[i], total = [-i], 1.0, 0.0
+        youngest_first = [-i]
+        shares[i] = 1.0
+        total = 0.0
         while youngest_first:
             j = -heapq.heappop(youngest_first)
             for parent in parents[j]:
@@ -63,7 +67,8 @@ def sweep_values(
     values = old.copy()
     for repeat in range(len(normals)):
         for i in range(len(values)):
-            own, pull = 0.0, 0.0
+            own = 0.0
+            pull = 0.0
             for k in range(starts[i], starts[i + 1]):
                 if relatives[k] == i:
                     own += entries[k]

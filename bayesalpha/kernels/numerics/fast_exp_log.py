@@ -18,7 +18,8 @@ def exp_negative(x: float) -> float:
     """
     x = min(x, 700.0)
     halvings = np.int32(x / _LOG_2 + 0.5)
-    rest, series = halvings * _LOG_2 - x, 0.0
+    rest = halvings * _LOG_2 - x
+    series = 0.0
     for coefficient in _TAYLOR:
         series = series * rest + coefficient
     return series * np.int64((1023 - halvings) << 52).view(np.float64)
@@ -27,9 +28,11 @@ def exp_negative(x: float) -> float:
 @jit
 def log_product(values: Floats) -> float:
     """Return the sum of the logarithms of positive values, with one logarithm for many."""
-    total, running = 0.0, 1.0
+    total = 0.0
+    running = 1.0
     for value in values:
         running *= value
         if not 1e-50 < running < 1e50:
-            total, running = total + np.log(running), 1.0
+            total = total + np.log(running)
+            running = 1.0
     return total + np.log(running)

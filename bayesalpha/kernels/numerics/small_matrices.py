@@ -89,7 +89,9 @@ def inverse_factors(factors: Floats) -> Floats:
 @jit
 def precisions(factors: Floats) -> Floats:
     """Return (L L')^-1 for each L of a stack."""
-    inverses, result, size = inverse_factors(factors), np.zeros(factors.shape), factors.shape[1]
+    inverses = inverse_factors(factors)
+    result = np.zeros(factors.shape)
+    size = factors.shape[1]
     for m in range(len(factors)):
         for i in range(size):
             for j in range(size):
@@ -110,7 +112,9 @@ def change_covariance(slab: Floats, kept: Indicators, old: Floats, new: Floats) 
 
     The stacks of factors have one for all markers, or one for each.
     """
-    size, inverses, changes = slab.shape[1], inverse_factors(old), np.zeros(old.shape)
+    size = slab.shape[1]
+    inverses = inverse_factors(old)
+    changes = np.zeros(old.shape)
     for m in range(len(old)):
         for a in range(size):
             for b in range(a + 1):
@@ -128,7 +132,8 @@ def change_covariance(slab: Floats, kept: Indicators, old: Floats, new: Floats) 
 @jit
 def bartlett(scales: Floats, chi_squares: Floats, normals: Floats) -> Floats:
     """Return what `draw_inverse_wisharts` does, given its random numbers."""
-    factors, size = np.zeros(scales.shape), scales.shape[1]
+    factors = np.zeros(scales.shape)
+    size = scales.shape[1]
     root = np.empty((size, size))
     for m in range(len(scales)):
         for i in range(size):
@@ -189,7 +194,8 @@ def to_free(factors: Floats) -> Floats:
 @jit
 def from_free(free: Floats) -> Floats:
     """Return the factors that `to_free` turned into `free`."""
-    size, stack = int(math.sqrt(2 * free.shape[-1])), free.reshape(-1, free.shape[-1])
+    size = int(math.sqrt(2 * free.shape[-1]))
+    stack = free.reshape(-1, free.shape[-1])
     factors = np.zeros((len(stack), size, size))
     for m in range(len(stack)):
         for i in range(size):
@@ -236,13 +242,19 @@ def complete(residuals: Floats, noise_precision: Floats, normals: Floats) -> Flo
     With Q the precision, the missing residuals are N(-Q_mm^-1 Q_mo e_o, Q_mm^-1). `normals` has
     one value for each NaN; zeros give the conditional means.
     """
-    filled, size, used = residuals.copy(), residuals.shape[1], 0
-    absent, block, rhs = np.empty(size, np.int64), np.empty((size, size)), np.empty(size)
+    filled = residuals.copy()
+    size = residuals.shape[1]
+    used = 0
+    absent = np.empty(size, np.int64)
+    block = np.empty((size, size))
+    rhs = np.empty(size)
     for i in range(len(filled)):
         count = 0
         for k in range(size):
             if np.isnan(filled[i, k]):
-                filled[i, k], absent[count], count = 0.0, k, count + 1
+                filled[i, k] = 0.0
+                absent[count] = k
+                count = count + 1
         if count == 0:
             continue
         for a in range(count):

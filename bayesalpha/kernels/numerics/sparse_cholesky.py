@@ -27,10 +27,12 @@ class Recursion(NamedTuple):
 @jit
 def whiten(recursion: Recursion, values: Floats) -> Floats:
     """Return L values."""
-    (indices, coefficients), result = recursion, np.zeros(values.shape)
+    indices, coefficients = recursion
+    result = np.zeros(values.shape)
     for r in range(len(indices)):
         for k in range(indices.shape[1]):
-            source, coefficient = indices[r, k], coefficients[r, k]
+            source = indices[r, k]
+            coefficient = coefficients[r, k]
             for c in range(values.shape[1]):
                 result[r, c] += coefficient * values[source, c]
     return result
@@ -39,7 +41,8 @@ def whiten(recursion: Recursion, values: Floats) -> Floats:
 @jit
 def colour(recursion: Recursion, standard: Floats) -> Floats:
     """Return L^-1 standard, which undoes `whiten`."""
-    (indices, coefficients), result = recursion, np.zeros(standard.shape)
+    indices, coefficients = recursion
+    result = np.zeros(standard.shape)
     for r in range(len(indices)):
         for c in range(standard.shape[1]):
             value = standard[r, c]
@@ -52,7 +55,9 @@ def colour(recursion: Recursion, standard: Floats) -> Floats:
 @jit
 def colour_transposed(recursion: Recursion, values: Floats) -> Floats:
     """Return L'^-1 values."""
-    (indices, coefficients), left, result = recursion, values.copy(), np.empty(values.shape)
+    indices, coefficients = recursion
+    left = values.copy()
+    result = np.empty(values.shape)
     for r in range(len(indices) - 1, -1, -1):
         for c in range(values.shape[1]):
             result[r, c] = left[indices[r, 0], c] / coefficients[r, 0]

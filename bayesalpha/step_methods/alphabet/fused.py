@@ -36,11 +36,15 @@ class FusedSteps(Update):
     adapts = ("_stride", "_visits")
 
     def __init__(self, parts: Sequence[Any]) -> None:
-        self.markers, scope = parts[0].markers, parts[0].scope
+        self.markers = parts[0].markers
+        scope = parts[0].scope
         drawn = [scope.free(name) for part in parts for name in part.draws]
         super().__init__(scope, drawn)
-        self.parts, self.sweeps_per_draw, self._drawn = parts, parts[0].sweeps_per_draw, drawn
-        own, slots = {type(part): part for part in parts}, self.markers.slots
+        self.parts = parts
+        self.sweeps_per_draw = parts[0].sweeps_per_draw
+        self._drawn = drawn
+        own = {type(part): part for part in parts}
+        slots = self.markers.slots
         variance = own.get(MarkerVariance)
         self._wanted = Wanted(
             intercept=Intercept in own,
@@ -69,7 +73,8 @@ class FusedSteps(Update):
 
     def start_chain(self, rng: np.random.Generator) -> None:
         super().start_chain(rng)
-        self._stride, self._visits = FIRST_STRIDE * scan_direction(rng), 0
+        self._stride = FIRST_STRIDE * scan_direction(rng)
+        self._visits = 0
         self._y: Any = None
 
     def _read_records(self, point: Point) -> None:
@@ -77,16 +82,22 @@ class FusedSteps(Update):
             markers = self.markers
             means = markers.sum_by_individual(y) / np.where(markers.weights, markers.weights, 1.0)
             within = self.scope.whiten(y - markers.incidence.spread(means))
-            self._fixed["n_records"], self._fixed["within"] = len(y), inner(within, within)
-            self._y, self._records = y, Records(markers.weights, means)
+            self._fixed["n_records"] = len(y)
+            self._fixed["within"] = inner(within, within)
+            self._y = y
+            self._records = Records(markers.weights, means)
 
     def _chain_at(self, point: Point) -> Chain:
-        markers, scalars = self.markers, self._fixed.copy()[0]
-        genetic, (slab, included) = markers.genetic_values(point), markers.effects(point)
+        markers = self.markers
+        scalars = self._fixed.copy()[0]
+        genetic = markers.genetic_values(point)
+        slab, included = markers.effects(point)
         for name, slot in self._scalar_slots.items():
             scalars[name] = slot.get(point)
-        scalars["stride"], scalars["visits"] = self._stride, self._visits
-        scalars["drift"], mixing = markers.drift, markers.slots.mixing
+        scalars["stride"] = self._stride
+        scalars["visits"] = self._visits
+        scalars["drift"] = markers.drift
+        mixing = markers.slots.mixing
         return Chain(
             slab.copy(),
             included.copy(),
@@ -98,11 +109,15 @@ class FusedSteps(Update):
 
     def repeat(self, point: Point, count: int) -> Point:
         self._read_records(point)
-        markers, slots, chain = self.markers, self.markers.slots, self._chain_at(point)
-        wanted, scalars = self._wanted._replace(tuning=self.tune), chain.scalars
+        markers = self.markers
+        slots = self.markers.slots
+        chain = self._chain_at(point)
+        wanted = self._wanted._replace(tuning=self.tune)
+        scalars = chain.scalars
         design, moments, weights = markers.data
         iterate(design, moments, weights, self._records, chain, wanted, count, self.rng)
-        self._stride, self._visits = float(scalars["stride"]), int(scalars["visits"])
+        self._stride = float(scalars["stride"])
+        self._visits = int(scalars["visits"])
         effects = Effects(chain.slab, chain.included)
         point = markers.put(point, effects, chain.genetic, scalars["drift"])
         values: dict[Any, Any] = {slot: scalars[k] for k, slot in self._scalar_slots.items()}
@@ -136,8 +151,10 @@ def fuse(steps: list[Update]) -> list[Update]:
         return _without_repeats(steps[0], steps[1:])
     if not steps or type(steps[0]) not in (GibbsSweep, JointSweep):
         return steps
-    sweep, kinds = cast(GibbsSweep, steps[0]), {type(step) for step in steps[1:]}
-    scope, markers = sweep.scope, sweep.markers
+    sweep = cast(GibbsSweep, steps[0])
+    kinds = {type(step) for step in steps[1:]}
+    scope = sweep.scope
+    markers = sweep.markers
     is_plain = len(scope.parts) == 2 and markers.incidence.slopes is None and kinds <= _FOLLOWING
     # The loop knows only conjugate priors, which is to say those of the variables that it draws.
     drawn = {name for step in steps for name in step.draws}

@@ -19,11 +19,13 @@ class Intercept(Update):
 
     def __init__(self, scope: Scope, intercept: Free, prior: NormalPrior) -> None:
         super().__init__(scope, [intercept])
-        self._intercept, self.prior = intercept, prior
+        self._intercept = intercept
+        self.prior = prior
 
     def update(self, point: Point) -> Point:
         records = self.scope.residuals(point, without=self._intercept)
-        noise, prior = self.scope.noise.get(point), self.prior
+        noise = self.scope.noise.get(point)
+        prior = self.prior
         likelihood = self.scope.weigh(records).sum() / noise, self.scope.total_weight(point) / noise
         value = conjugate.draw_location(*likelihood, prior.mean, prior.precision, self.rng)
         return self._intercept.put(point, value)
@@ -36,11 +38,14 @@ class ResidualVariance(Update):
 
     def __init__(self, scope: Scope, noise: Free, prior: ChiSquaredPrior) -> None:
         super().__init__(scope, [noise])
-        self._noise, self.prior = noise, prior
+        self._noise = noise
+        self.prior = prior
 
     def update(self, point: Point) -> Point:
-        residuals, prior = self.scope.whiten(self.scope.residuals(point)), self.prior
-        squares, count = conjugate.inner(residuals, residuals), len(residuals)
+        residuals = self.scope.whiten(self.scope.residuals(point))
+        prior = self.prior
+        squares = conjugate.inner(residuals, residuals)
+        count = len(residuals)
         value = conjugate.draw_variance(squares, count, prior.df, prior.scale, self.rng)
         return self._noise.put(point, value)
 
@@ -56,18 +61,23 @@ class MarkerVariance(Update):
         self, markers: Markers, variance: Free, df: float, scale: Slot, slab: Free | None
     ) -> None:
         super().__init__(markers.scope, [variance], [] if slab is None else [slab])
-        self.markers, self.variance, self.df, self.scale = markers, variance, df, scale
+        self.markers = markers
+        self.variance = variance
+        self.df = df
+        self.scale = scale
         self.included_only = slab is not None
         each = "" if variance.is_scalar else " for each locus"
         self.description = f"Gibbs (scaled inverse chi-squared){each}"
 
     def update(self, point: Point) -> Point:
-        slab, included = self.markers.independent(point), self.markers.effects(point).included
+        slab = self.markers.independent(point)
+        included = self.markers.effects(point).included
         mixing = self.markers.slots.mixing
         squares = slab**2 if mixing is None else slab**2 / mixing.get(point)
         count: Any = 1
         if self.included_only:
-            squares, count = squares * included, included
+            squares = squares * included
+            count = included
         if self.variance.is_scalar:
             squares = squares.sum()
             count = np.count_nonzero(included) if self.included_only else len(slab)
@@ -85,10 +95,12 @@ class MixingVariances(Update):
 
     def __init__(self, markers: Markers, mixing: Free) -> None:
         super().__init__(markers.scope, [mixing])
-        self._slots, self._mixing = markers.slots, mixing
+        self._slots = markers.slots
+        self._mixing = mixing
 
     def update(self, point: Point) -> Point:
-        slab, variance = self._slots.slab.get(point), self._slots.variance.get(point)
+        slab = self._slots.slab.get(point)
+        variance = self._slots.variance.get(point)
         distances = np.abs(slab) * (2.0 / variance) ** 0.5
         return self._mixing.put(point, conjugate.draw_mixing_variances(distances, self.rng))
 
@@ -100,11 +112,14 @@ class MarkerScale(Update):
 
     def __init__(self, markers: Markers, scale: Free, df: float, prior: GammaPrior) -> None:
         super().__init__(markers.scope, [scale])
-        self.variance, self.scale, self.df = markers.slots.variance, scale, df
+        self.variance = markers.slots.variance
+        self.scale = scale
+        self.df = df
         self.prior = prior
 
     def update(self, point: Point) -> Point:
-        variances, prior = np.asarray(self.variance.get(point)), self.prior
+        variances = np.asarray(self.variance.get(point))
+        prior = self.prior
         value = conjugate.draw_scale(variances, self.df, prior.shape, prior.rate, self.rng)
         return self.scale.put(point, value)
 
@@ -116,9 +131,12 @@ class Pi(Update):
 
     def __init__(self, markers: Markers, pi: Free, prior: BetaPrior) -> None:
         super().__init__(markers.scope, [pi])
-        self.markers, self._pi, self.prior = markers, pi, prior
+        self.markers = markers
+        self._pi = pi
+        self.prior = prior
 
     def update(self, point: Point) -> Point:
-        included, prior = self.markers.effects(point).included, self.prior
+        included = self.markers.effects(point).included
+        prior = self.prior
         counts = int(np.count_nonzero(included)), len(included)
         return self._pi.put(point, conjugate.draw_pi(*counts, prior.alpha, prior.beta, self.rng))

@@ -79,17 +79,21 @@ class StridingUpdate(Update):
     length is adapted during tuning only.
     """
 
-    n_lines, line, _visits = 1, 0, 0
+    n_lines = 1
+    line = 0
+    _visits = 0
     adapts = ("line", "_visits", "_strides")
 
     def start_chain(self, rng: np.random.Generator) -> None:
         super().start_chain(rng)
         self._strides = [FIRST_STRIDE * scan_direction(rng) for _ in range(self.n_lines)]
-        self.line, self._visits = int(rng.integers(self.n_lines)), 0
+        self.line = int(rng.integers(self.n_lines))
+        self._visits = 0
 
     def may_stride(self) -> bool:
         """Go to the next line, and say whether the chain has left its start."""
-        self.line, self._visits = (self.line + 1) % self.n_lines, self._visits + 1
+        self.line = (self.line + 1) % self.n_lines
+        self._visits = self._visits + 1
         return not self.tune or self._visits > PLAIN_SWEEPS
 
     def stride(self) -> float:
@@ -117,14 +121,17 @@ class JointSweep(GibbsSweep, StridingUpdate):
     ) -> None:
         moves = ([pi.slot] if pi else []) + (scaling.slots if scaling else [])
         super().__init__(markers, draws, moves)
-        self._pi, self._scaling = pi, scaling
+        self._pi = pi
+        self._scaling = scaling
 
     def _propose(self, point: Point, pi: float, stride: float) -> tuple[float, float, float]:
         """Return the new pi, the factor of the variances, and the log ratio of the priors.
 
         The move has unit Jacobian in the log odds of pi and the logarithm of the variance.
         """
-        new_pi, factor, log_ratio = pi, math.exp(stride), 0.0
+        new_pi = pi
+        factor = math.exp(stride)
+        log_ratio = 0.0
         if self._pi is not None:
             new_pi, factor, log_ratio = along_ridge(pi, stride)
             log_ratio += self._pi.log_prior(point, new_pi) - self._pi.log_prior(point, pi)
@@ -135,7 +142,8 @@ class JointSweep(GibbsSweep, StridingUpdate):
     def update(self, point: Point) -> Point:
         if not self.may_stride():
             return super().update(point)
-        markers, old = self.markers, self.markers.mixture(point)
+        markers = self.markers
+        old = self.markers.mixture(point)
         pi, factor, log_ratio = self._propose(point, old.pi, self.stride())
         effects, change, rhs = self.sweep(point, Mixture(pi, old.variances * factor))
         noise = self.scope.noise.get(point)
@@ -167,10 +175,12 @@ class Rescale(Update):
 
     def __init__(self, markers: Markers, slab: Free, scaling: Scaling) -> None:
         super().__init__(markers.scope, [], [slab, *scaling.slots])
-        self.markers, self._scaling = markers, scaling
+        self.markers = markers
+        self._scaling = scaling
 
     def update(self, point: Point) -> Point:
-        genetic, noise = self.markers.get(point), self.scope.noise.get(point)
+        genetic = self.markers.get(point)
+        noise = self.scope.noise.get(point)
         weighted = self.scope.weigh(genetic)
         sums = inner(weighted, genetic), inner(weighted, self.scope.residuals(point))
         c = draw_factor(

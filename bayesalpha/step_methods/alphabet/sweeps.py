@@ -30,7 +30,8 @@ class GibbsSweep(Update):
 
     def __init__(self, markers: Markers, draws: Sequence[Free], moves: Sequence[Free] = ()) -> None:
         super().__init__(markers.scope, draws, moves)
-        self.markers, self._squares = markers, markers.squares
+        self.markers = markers
+        self._squares = markers.squares
         self.holds_indicators = markers.slots.included not in (None, *draws)
         self._always = np.full(markers.count, -np.inf)
 
@@ -45,10 +46,8 @@ class GibbsSweep(Update):
     def sweep(self, point: Point, mixture: Mixture) -> tuple[Effects, Floats, Floats]:
         """Return what `gibbs_sweep` does, scanning in a random direction."""
         design, moments, weights, residuals, noise, old = self.markers.sweep_arguments(point)
-        normals, direction = (
-            self.rng.standard_normal(len(old.slab)),
-            scan_direction(self.rng),
-        )
+        normals = self.rng.standard_normal(len(old.slab))
+        direction = scan_direction(self.rng)
         draws = normals, self._thresholds(noise, old, mixture), direction
         new, change, right_sides = gibbs_sweep(
             design, moments, weights, residuals, noise, old, mixture.variances, *draws
@@ -72,7 +71,8 @@ class IndicatorSweep(Update):
         self.markers = markers
 
     def update(self, point: Point) -> Point:
-        markers, pi = self.markers, self.markers.slots.pi.get(point)
+        markers = self.markers
+        pi = self.markers.slots.pi.get(point)
         prior_log_odds = math.log1p(-pi) - math.log(pi) if pi else math.inf
         logistics = self.rng.logistic(size=markers.count)
         arguments = markers.sweep_arguments(point)
@@ -95,7 +95,10 @@ class MetropolisSweep(Update):
         local: bool,
     ) -> None:
         super().__init__(markers.scope, [*effects, variance])
-        self.markers, self._variance, self._df, self._scale = markers, variance, df, scale
+        self.markers = markers
+        self._variance = variance
+        self._df = df
+        self._scale = scale
         self._local = local
         self.description = f"Metropolis-Hastings, {'local' if local else 'prior as'} proposal"
 

@@ -36,14 +36,17 @@ class Scope:
     noise_name = "residual_variance"
 
     def __init__(self, model: pm.Model, owned: set[str], weights: Floats | None = None) -> None:
-        self.model, self._owned, self.weights = model, owned, weights
+        self.model = model
+        self._owned = owned
+        self.weights = weights
         self._root_weights = None if weights is None else np.sqrt(weights)
         self.products: dict[str, Callable[[Point], Floats]] = {}  # Cached X @ effects, by term.
         self.anchors: list[Any] = []
         self.imitators: list[Callable[[Floats], Any]] = []
         self._slots: dict[str, Slot] = {}
         self.parts: list[Part] = []
-        self.y, self.noise = self.slot("y"), self.slot(self.noise_name)
+        self.y = self.slot("y")
+        self.noise = self.slot(self.noise_name)
 
     def owns(self, *names: str) -> bool:
         """Say whether our steps may update all of these variables."""
@@ -52,7 +55,8 @@ class Scope:
     def slot(self, name: str) -> Slot:
         """Return the one slot of a variable. That of a covariance holds its Cholesky factor."""
         if name not in self._slots:
-            variable, is_covariance = self.model[name], name.endswith("_covariance")
+            variable = self.model[name]
+            is_covariance = name.endswith("_covariance")
             # The transform of a prior that the user wrote may depend on other variables.
             plain = type(self.model.rvs_to_transforms.get(variable)) in PLAIN_TRANSFORMS
             if variable in self.model.free_RVs and (plain or self.owns(name)):

@@ -66,9 +66,12 @@ class Markers:
     """
 
     def __init__(self, scope: Scope, coded: Coded, slots: MarkerSlots) -> None:
-        self.scope, self.slots, self.count = scope, slots, coded.n_effects
+        self.scope = scope
+        self.slots = slots
+        self.count = coded.n_effects
         self.design, self.incidence, _, self.recursion = coded
-        self.multiply, self.weights = coded.multiply, self.incidence.total_weights(scope.weights)
+        self.multiply = coded.multiply
+        self.weights = self.incidence.total_weights(scope.weights)
         self._all_included = np.ones(self.count, np.int8)
         self.forget()
 
@@ -87,7 +90,8 @@ class Markers:
     def forget(self) -> None:
         """Drop the cached genetic values."""
         self._cached_for: Effects | None = None
-        self._genetic, self.drift = np.empty(0), 0.0
+        self._genetic = np.empty(0)
+        self.drift = 0.0
 
     def refresh(self) -> None:
         """Drop them if they carry any rounding error."""
@@ -119,10 +123,12 @@ class Markers:
 
     def genetic_values(self, point: Point) -> Floats:
         """Return X @ effects, for each individual."""
-        effects, cached = self.effects(point), self._cached_for
+        effects = self.effects(point)
+        cached = self._cached_for
         if cached is None or cached.slab is not effects.slab or cached[1] is not effects.included:
             self._genetic = self.multiply(self.realised(effects))
-            self._cached_for, self.drift = effects, 0.0
+            self._cached_for = effects
+            self.drift = 0.0
         return self._genetic
 
     def get(self, point: Point) -> Floats:
@@ -145,7 +151,8 @@ class Markers:
 
     def put_rescaled(self, point: Point, factor: float) -> Point:
         """Return the point with every effect multiplied by `factor`."""
-        values, (slab, included) = factor * self.genetic_values(point), self.effects(point)
+        values = factor * self.genetic_values(point)
+        slab, included = self.effects(point)
         return self.put(point, Effects(factor * slab, included), values, self.drift * abs(factor))
 
     def put_latent(self, point: Point, slab: Floats) -> Point:
@@ -158,6 +165,7 @@ class Markers:
         for slot, value in zip((self.slots.slab, self.slots.included), effects, strict=True):
             if slot is not None and value is not slot.get(point):
                 point = cast(Free, slot).put(point, value)
-        self._genetic, self.drift = values, drift
+        self._genetic = values
+        self.drift = drift
         self._cached_for = self.effects(point) if drift < MAX_DRIFT else None
         return point

@@ -144,7 +144,8 @@ class Free(Slot):
                 lower, upper = (end.eval(mode=INTERPRETED).item() for end in ends)
                 if math.isfinite(upper - lower):
                     return _interval(lower, upper)
-        natural, stored = variable.type(), self.value_var.type()
+        natural = variable.type()
+        stored = self.value_var.type()
         return tuple(
             pytensor.function([x], convert(x, *variable.owner.inputs), mode=INTERPRETED)
             for x, convert in ((natural, transform.forward), (stored, transform.backward))

@@ -87,7 +87,8 @@ class TraitMarkers(Markers):
 
         It must be diagonal, unless every marker affects every trait.
         """
-        (slab, categories), sds = self.effects(point), self.scope.noise_sds(point)
+        slab, categories = self.effects(point)
+        sds = self.scope.noise_sds(point)
         values = self.genetic_values(point) @ matrix.T
         effects = Effects(slab @ matrix.T, categories)
         magnification = (np.abs(matrix) @ sds / sds).max()

@@ -37,15 +37,19 @@ class Update(ChainStart, BlockedStep):
         return (), {}
 
     def __init__(self, scope: Scope, draws: Sequence[Free], moves: Sequence[Free] = ()) -> None:
-        self.scope, self.name = scope, type(self).__name__
-        self.draws, self.moves = [slot.name for slot in draws], [slot.name for slot in moves]
+        self.scope = scope
+        self.name = type(self).__name__
+        self.draws = [slot.name for slot in draws]
+        self.moves = [slot.name for slot in moves]
         self.vars = [slot.value_var for slot in (*draws, *moves)]
         self.var_names = [value.name for value in self.vars]
         self.stats_dtypes: list[dict[str, type]] = [{}]
-        self.rng, self.tune = np.random.default_rng(), True
+        self.rng = np.random.default_rng()
+        self.tune = True
 
     def start_chain(self, rng: np.random.Generator) -> None:
-        self.rng, self.tune = rng, True
+        self.rng = rng
+        self.tune = True
         self.scope.forget()
 
     @abstractmethod

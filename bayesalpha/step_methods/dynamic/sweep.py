@@ -33,7 +33,8 @@ class Layout(NamedTuple):
 
 def group_grams(layout: Layout) -> tuple[Indices, Floats]:
     """Return each individual's group, and each group's Psi'Psi."""
-    size, basis = layout.basis.shape[1], layout.basis
+    size = layout.basis.shape[1]
+    basis = layout.basis
     grams = np.zeros((layout.rows.max() + 1, size, size))
     np.add.at(grams, layout.rows, np.einsum("r,ra,rb->rab", layout.record_weights, basis, basis))
     distinct, groups = np.unique(grams, axis=0, return_inverse=True)
@@ -59,7 +60,9 @@ class DynamicSweep(Update):
         ]
         super().__init__(scope, [scope.free(name) for name in owned])
         self._slots = {name: scope.slot(name) for part in parts for name in part}
-        self._layout, self._tuned, self._y = layout, tuned, None
+        self._layout = layout
+        self._tuned = tuned
+        self._y = None
         self._priors = priors._replace(mean=priors.mean - layout.centre)
         self._groups, self._grams = group_grams(layout)
         self.description = "Gibbs for the curves, Metropolis-Hastings for positions and variances"
@@ -71,27 +74,29 @@ class DynamicSweep(Update):
 
     def _curves(self, point: Point) -> Curves:
         """Return the sufficient statistics of y less the centre."""
-        y, layout = self.scope.y.get(point), self._layout
+        y = self.scope.y.get(point)
+        layout = self._layout
         if y is not self._y:
             centred = y - layout.basis @ layout.centre
             weighted = layout.record_weights * centred
             sums = np.column_stack([np.bincount(layout.rows, weighted * b) for b in layout.basis.T])
             squares = float((weighted * centred).sum())
-            self._y, self._data = y, Curves(self._groups, sums, self._grams, squares, len(y))
+            self._y = y
+            self._data = Curves(self._groups, sums, self._grams, squares, len(y))
         return self._data
 
     def update(self, point: Point) -> Point:
         return self.repeat(point, 1)
 
     def repeat(self, point: Point, count: int) -> Point:
-        layout, genome = self._layout, self._layout.genome
+        layout = self._layout
+        genome = self._layout.genome
         values = {name: np.array(slot.get(point), ndmin=1) for name, slot in self._slots.items()}
-        loci, genotypes = (
-            values["qtl_loci"],
-            values.get("qtl_genotypes", np.empty((0, 0), np.int16)),
-        )
+        loci = values["qtl_loci"]
+        genotypes = values.get("qtl_genotypes", np.empty((0, 0), np.int16))
         covariates, weights = np.ones((2, len(loci) + 1, *genome.weights.shape[1:]))
-        covariates[:-1], weights[:-1] = genome.covariates[loci], genome.weights[loci]
+        covariates[:-1] = genome.covariates[loci]
+        weights[:-1] = genome.weights[loci]
         if layout.sampled:
             covariates[:-1] = genome.contrasts[genotypes].swapaxes(1, 2)
         qtl = Architecture(

@@ -32,21 +32,26 @@ class DeviationSweep(Update):
 
     def __init__(self, term: Deviations, effects: Free) -> None:
         super().__init__(term.scope, [effects])
-        chromosomes, layout = term.chromosomes, term.layout
-        self._term, blocks = term, Blocks.of(chromosomes.starts, max(_BLOCK, chromosomes.reach + 1))
+        chromosomes = term.chromosomes
+        layout = term.layout
+        self._term = term
+        blocks = Blocks.of(chromosomes.starts, max(_BLOCK, chromosomes.reach + 1))
         self._families = [
             (design, term.weights[own], blocks, block_grams(design, term.weights[own], blocks))
             for design, own in zip(layout.designs, layout.members, strict=True)
         ]
 
     def update(self, point: Point) -> Point:
-        term, noise = self._term, self.scope.noise.get(point)
+        term = self._term
+        noise = self.scope.noise.get(point)
         coefficients = term.recursion(term.correlation(point)).coefficients
         band = precision_band(
             coefficients, term.chromosomes.places, term.by_marker(term.variances(point))
         )
-        sums, old = term.residual_sums(point), np.ascontiguousarray(term.deviations(point).T)
-        normals, values = self.rng.standard_normal(old.shape), term.values(point).copy()
+        sums = term.residual_sums(point)
+        old = np.ascontiguousarray(term.deviations(point).T)
+        normals = self.rng.standard_normal(old.shape)
+        values = term.values(point).copy()
         new = np.empty(old.shape[::-1])
         for f, (family, own) in enumerate(zip(self._families, term.layout.members, strict=True)):
             new[:, f], change = sweep_blocks(*family, band, old[f], sums[own], noise, normals[f])
@@ -61,11 +66,14 @@ class ChromosomeEffects(Update):
 
     def __init__(self, term: Deviations, centres: Free) -> None:
         super().__init__(term.scope, [centres])
-        self._term, self._ones = term, np.ones((len(term.chromosomes.order), 1))
+        self._term = term
+        self._ones = np.ones((len(term.chromosomes.order), 1))
 
     def update(self, point: Point) -> Point:
-        term, variances = self._term, self._term.variances(point)[:, None]
-        ones, effects = term.whiten(point, self._ones), term.whiten(point, term.effects(point))
+        term = self._term
+        variances = self._term.variances(point)[:, None]
+        ones = term.whiten(point, self._ones)
+        effects = term.whiten(point, term.effects(point))
         lhs = np.diagflat(term.chromosomes.totals(ones**2) / variances) + term.centre_precision(
             point
         )
@@ -82,12 +90,14 @@ class DeviationVariances(Update):
 
     def __init__(self, term: Deviations, variances: Free, prior: ChiSquaredPrior) -> None:
         super().__init__(term.scope, [variances])
-        self._term, self._prior = term, prior
+        self._term = term
+        self._prior = prior
         each = "" if variances.is_scalar else " for each chromosome"
         self.description = f"Gibbs (scaled inverse chi-squared){each}"
 
     def update(self, point: Point) -> Point:
-        term, prior = self._term, self._prior
+        term = self._term
+        prior = self._prior
         standard = term.whiten(point, term.deviations(point))
         squares = term.chromosomes.totals(standard**2).sum(axis=1)
         counts = standard.shape[1] * term.chromosomes.sizes
@@ -102,12 +112,16 @@ class ChromosomeSpread(Update):
         self, term: Deviations, spread: Free, prior: ChiSquaredPrior | WishartPrior
     ) -> None:
         super().__init__(term.scope, [spread])
-        self._term, self._spread, self._prior = term, spread, prior
+        self._term = term
+        self._spread = spread
+        self._prior = prior
         kind = "scaled inverse chi-squared" if spread.is_scalar else "inverse Wishart"
         self.description = f"Gibbs ({kind})"
 
     def update(self, point: Point) -> Point:
-        centres, prior, rng = self._term.centres(point), self._prior, self.rng
+        centres = self._term.centres(point)
+        prior = self._prior
+        rng = self.rng
         if isinstance(prior, ChiSquaredPrior):
             squares = float((centres**2).sum())
             new = conjugate.draw_variance(squares, centres.size, prior.df, prior.scale, rng)
@@ -126,7 +140,8 @@ def move_correlation(
 
     The second value is the log ratio of the priors on that scale, so with the Jacobian.
     """
-    chromosomes, new = term.chromosomes, old.copy()
+    chromosomes = term.chromosomes
+    new = old.copy()
     new[which] = chromosomes.from_line(chromosomes.to_line(old) + distance)[which]
     jacobian = chromosomes.slopes(new)[which] / chromosomes.slopes(old)[which]
     if not jacobian > 0.0:
@@ -145,15 +160,19 @@ class Correlation(Update):
 
     def __init__(self, term: Deviations, correlation: Free, prior: Prior) -> None:
         super().__init__(term.scope, [correlation])
-        self._term, self._prior = term, prior
+        self._term = term
+        self._prior = prior
 
     def start_chain(self, rng: np.random.Generator) -> None:
         super().start_chain(rng)
         count = len(self._term.chromosomes.order) * len(self._term.layout.designs)
-        self._scale, self._visits = 2.0 / math.sqrt(count), 0
+        self._scale = 2.0 / math.sqrt(count)
+        self._visits = 0
 
     def update(self, point: Point) -> Point:
-        term, rng, current = self._term, self.rng, self._term.correlation(point)
+        term = self._term
+        rng = self.rng
+        current = self._term.correlation(point)
         scaled = term.deviations(point) / term.by_marker(np.sqrt(term.variances(point)))[:, None]
 
         def log_density(correlation: Floats) -> float:
@@ -168,7 +187,8 @@ class Correlation(Update):
             new_level = log_density(proposed)
             accepted = -rng.standard_exponential() < log_ratio + new_level - level
             if accepted:
-                current, level = proposed, new_level
+                current = proposed
+                level = new_level
                 point = put_like(term.slots.correlation, point, current)
             if self.tune:
                 self._visits += 1

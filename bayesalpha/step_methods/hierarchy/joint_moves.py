@@ -34,13 +34,17 @@ class ChromosomeShift(Update):
 
     def __init__(self, term: Deviations, effects: Free, centres: Free) -> None:
         super().__init__(term.scope, [], [effects, centres])
-        self._term, weighted = term, term.sums * term.weights
+        self._term = term
+        weighted = term.sums * term.weights
         self._grams = [weighted[:, own] @ term.sums[:, own].T for own in term.layout.members]
 
     def update(self, point: Point) -> Point:
-        term, noise = self._term, self.scope.noise.get(point)
-        old, precision = term.centres(point), term.centre_precision(point)
-        products, changes = term.sums * term.residual_sums(point), np.empty(old.shape)
+        term = self._term
+        noise = self.scope.noise.get(point)
+        old = term.centres(point)
+        precision = term.centre_precision(point)
+        products = term.sums * term.residual_sums(point)
+        changes = np.empty(old.shape)
         for f, (gram, own) in enumerate(zip(self._grams, term.layout.members, strict=True)):
             rhs = products[:, own].sum(axis=1) / noise - precision @ old[:, f]
             normals = self.rng.standard_normal(len(rhs))
@@ -57,15 +61,15 @@ class ChromosomeRescale(Update):
 
     def __init__(self, term: Deviations, effects: Free, variances: Free, prior: Prior) -> None:
         super().__init__(term.scope, [], [effects, variances])
-        self._term, self._prior = term, prior
+        self._term = term
+        self._prior = prior
 
     def update(self, point: Point) -> Point:
-        term, noise, variances = (
-            self._term,
-            self.scope.noise.get(point),
-            self._term.variances(point),
-        )
-        centres, sums = term.centres(point), term.residual_sums(point)
+        term = self._term
+        noise = self.scope.noise.get(point)
+        variances = self._term.variances(point)
+        centres = term.centres(point)
+        sums = term.residual_sums(point)
         own = term.values(point) - term.centre_values(centres)
         factors = np.empty((len(own), 1))
         for c, (genetic, weighted) in enumerate(zip(own, own * term.weights, strict=True)):
@@ -93,24 +97,29 @@ class Recolour(StridingUpdate):
         self, term: Deviations, moves: list[Free], prior: Prior, variance_prior: Prior | None
     ) -> None:
         super().__init__(term.scope, [], moves)
-        self._term, self._prior, self._variance_prior = term, prior, variance_prior
+        self._term = term
+        self._prior = prior
+        self._variance_prior = variance_prior
         self.n_lines = max(1, term.chromosomes.lags)
 
     def update(self, point: Point) -> Point:
-        term, old = self._term, self._term.correlation(point)
+        term = self._term
+        old = self._term.correlation(point)
         if not self.may_stride():
             return point
         new, log_ratio = move_correlation(term, self._prior, old, self.line, self.stride())
         standard = term.whiten(point, term.deviations(point))
-        deviations, centres = colour(term.recursion(new), standard), term.centres(point)
-        values, shared = term.layout.values(deviations), term.centre_values(centres)
-        before, after = (term.values(point) - shared).sum(axis=0), values.sum(axis=0)
-        factor, variances = 1.0, term.variances(point)
+        deviations = colour(term.recursion(new), standard)
+        centres = term.centres(point)
+        values = term.layout.values(deviations)
+        shared = term.centre_values(centres)
+        before = (term.values(point) - shared).sum(axis=0)
+        after = values.sum(axis=0)
+        factor = 1.0
+        variances = term.variances(point)
         if self._variance_prior is not None and after.any():
-            factor, density = (
-                inner(before, before) / inner(after, after),
-                self._variance_prior.log_density,
-            )
+            factor = inner(before, before) / inner(after, after)
+            density = self._variance_prior.log_density
             log_ratio += sum(log_scaling_ratio(density, v, factor) for v in variances.tolist())
         change = math.sqrt(factor) * after - before
         fit = inner(change, term.residual_sums(point) - 0.5 * term.weights * change)
@@ -129,7 +138,9 @@ class DeviationShift(Shift):
     def __init__(
         self, term: Deviations, effects: Free, typical: Recursion, ratio: float, anchors: Floats
     ) -> None:
-        self._term, self.slot, layout = term, effects, term.layout
+        self._term = term
+        self.slot = effects
+        layout = term.layout
         shape = len(term.chromosomes.order), len(layout.designs)
 
         def forward(standard: Floats) -> Floats:
@@ -158,7 +169,8 @@ class DeviationShift(Shift):
         return products[:-1, :-1], -products[:-1, -1]
 
     def put(self, point: Point, amounts: Floats) -> Point:
-        term, own = self._term, amounts[:, 0]
+        term = self._term
+        own = amounts[:, 0]
         values = term.values(point) + np.einsum("m,mci->ci", own, self._values)
         effects = term.effects(point) + np.einsum("jfm,m->jf", self._directions, own)
         return term.put(point, effects, values)

@@ -28,7 +28,8 @@ class Layout(NamedTuple):
 
     def values(self, effects: Floats) -> Floats:
         """Return each chromosome's genetic values, in a row."""
-        starts, own = self.chromosomes.starts, np.ascontiguousarray(effects.T)
+        starts = self.chromosomes.starts
+        own = np.ascontiguousarray(effects.T)
         parts = zip(self.designs, own, strict=True)
         return np.hstack([chromosome_values(design, starts, row) for design, row in parts])
 
@@ -56,8 +57,11 @@ class Deviations:
     """The term, with each chromosome's genetic values cached."""
 
     def __init__(self, scope: Scope, layout: Layout, slots: DeviationSlots) -> None:
-        self.scope, self.layout, self.slots = scope, layout, slots
-        self.chromosomes, self.sums = layout.chromosomes, layout.sums()
+        self.scope = scope
+        self.layout = layout
+        self.slots = slots
+        self.chromosomes = layout.chromosomes
+        self.sums = layout.sums()
         self.weights = layout.incidence.total_weights(scope.weights)
         self._sizes = [design.n_individuals for design in layout.designs]
         self._unsort = np.argsort(self.chromosomes.order)
@@ -67,7 +71,9 @@ class Deviations:
     def forget(self) -> None:
         """Drop the cached effects and genetic values."""
         self._cached_for: Any = None
-        self._effects, self._values, self._drift = np.empty(0), np.empty(0), np.inf
+        self._effects = np.empty(0)
+        self._values = np.empty(0)
+        self._drift = np.inf
 
     refresh = forget
 
@@ -75,7 +81,8 @@ class Deviations:
         """Return the effects."""
         if (stored := self.slots.effects.get(point)) is not self._cached_for:
             self._effects = np.atleast_2d(stored).T.take(self.chromosomes.order, axis=0)
-            self._cached_for, self._drift = stored, np.inf
+            self._cached_for = stored
+            self._drift = np.inf
         return self._effects
 
     def centres(self, point: Point) -> Floats:
@@ -126,7 +133,8 @@ class Deviations:
         """Return each chromosome's genetic values, in a row."""
         effects = self.effects(point)
         if not self._drift < MAX_DRIFT:
-            self._values, self._drift = self.layout.values(effects), 0.0
+            self._values = self.layout.values(effects)
+            self._drift = 0.0
         return self._values
 
     def get(self, point: Point) -> Floats:
@@ -142,7 +150,9 @@ class Deviations:
         slot = cast(Free, self.slots.effects)
         stored = np.ascontiguousarray(effects.take(self._unsort, axis=0).T)
         self._cached_for = stored.reshape(slot.get(point).shape)
-        self._effects, self._values, self._drift = effects, values, self._drift * growth + 1.0
+        self._effects = effects
+        self._values = values
+        self._drift = self._drift * growth + 1.0
         return slot.put(point, self._cached_for)
 
 

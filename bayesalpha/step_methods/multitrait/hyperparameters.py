@@ -20,14 +20,14 @@ class TraitMeans(Update):
 
     def __init__(self, scope: TraitScope, intercept: Free, prior: NormalPrior) -> None:
         super().__init__(scope, [intercept])
-        self._intercept, self._prior = intercept, prior
+        self._intercept = intercept
+        self._prior = prior
 
     def update(self, point: Point) -> Point:
-        residuals, prior = self.scope.completed_residuals(point, self.rng), self._prior
-        old, precision = (
-            self._intercept.get(point),
-            small_matrices.precision(self.scope.noise.get(point)),
-        )
+        residuals = self.scope.completed_residuals(point, self.rng)
+        prior = self._prior
+        old = self._intercept.get(point)
+        precision = small_matrices.precision(self.scope.noise.get(point))
         lhs = self.scope.total_weight(point) * precision + np.diag(prior.precision)
         totals = np.einsum("ik->k", self.scope.weigh(residuals))
         rhs = precision @ totals + prior.precision * (prior.mean - old)
@@ -63,21 +63,27 @@ class MarkerCovariance(Update):
         self, markers: TraitMarkers, covariance: Covariance, per_locus: bool, slab: Free | None
     ) -> None:
         super().__init__(markers.scope, [covariance.slot], [] if slab is None else [slab])
-        self.markers, self._covariance, self._per_locus = markers, covariance, per_locus
+        self.markers = markers
+        self._covariance = covariance
+        self._per_locus = per_locus
         self._active = None if slab is None else markers.patterns.any(axis=1)
         self.description = "Gibbs (inverse Wishart)" + " for each locus" * per_locus
 
     def update(self, point: Point) -> Point:
-        markers, (slot, prior) = self.markers, self._covariance
-        slab, category = markers.independent(point), markers.effects(point).included
+        markers = self.markers
+        slot, prior = self._covariance
+        slab = markers.independent(point)
+        category = markers.effects(point).included
         used = np.ones(len(slab), bool) if self._active is None else self._active.take(category)
         if self._per_locus:
-            counts, squares = used, np.einsum("j,ja,jb->jab", used, slab, slab)
+            counts = used
+            squares = np.einsum("j,ja,jb->jab", used, slab, slab)
         else:
             rows = slab if self._active is None else slab.compress(used, axis=0)
             if markers.slots.mixing is not None:
                 rows = rows / np.sqrt(markers.mixing(point))[:, None]
-            counts, squares = np.array([len(rows)]), small_matrices.cross(rows, rows)[None]
+            counts = np.array([len(rows)])
+            squares = small_matrices.cross(rows, rows)[None]
         dfs = np.add(counts, prior.df)
         new = small_matrices.draw_inverse_wisharts(dfs, prior.scale + squares, self.rng)
         if self._active is not None:
@@ -95,7 +101,9 @@ class CategoryProbs(Update):
 
     def __init__(self, markers: TraitMarkers, probs: Free, prior: DirichletPrior) -> None:
         super().__init__(markers.scope, [probs])
-        self.markers, self._probs, self._alphas = markers, probs, prior.alphas
+        self.markers = markers
+        self._probs = probs
+        self._alphas = prior.alphas
 
     def update(self, point: Point) -> Point:
         counts = np.bincount(self.markers.effects(point).included, minlength=len(self._alphas))
@@ -110,7 +118,9 @@ class TraitMixing(Update):
 
     def __init__(self, markers: TraitMarkers, mixing: Free, exact: bool) -> None:
         super().__init__(markers.scope, [mixing])
-        self.markers, self._mixing, self._exact = markers, mixing, exact
+        self.markers = markers
+        self._mixing = mixing
+        self._exact = exact
         method = "Gibbs (inverse Gaussian)" if exact else "Metropolis-Hastings"
         self.description = f"{method} for each locus"
 

@@ -19,12 +19,16 @@ class TraitRescale(Update):
 
     def __init__(self, markers: TraitMarkers, slab: Free, covariance: Covariance) -> None:
         super().__init__(markers.scope, [], [slab, covariance.slot])
-        self.markers, self._covariance = markers, covariance
-        size, diagonal = len(covariance.prior.scale), markers.slots.included is not None
+        self.markers = markers
+        self._covariance = covariance
+        size = len(covariance.prior.scale)
+        diagonal = markers.slots.included is not None
         self._free = np.argwhere(np.eye(size) if diagonal else np.ones((size, size))).copy()
 
     def update(self, point: Point) -> Point:
-        scope, rng, (slot, prior) = self.markers.scope, self.rng, self._covariance
+        scope = self.markers.scope
+        rng = self.rng
+        slot, prior = self._covariance
         matrix, factor, log_ratio = propose_transform(
             scope.whiten(self.markers.get(point)),
             scope.whiten(scope.completed_residuals(point, rng)),

@@ -34,13 +34,12 @@ class BlockedTraits(InBasis):
         n_traits: int,
     ) -> None:
         super().__init__(markers, effects, [c.slot if c else None for c in collapsed], n_traits)
-        self._collapsed, self._dfs = (
-            collapsed,
-            np.array([c.prior.df if c else 0.0 for c in collapsed], float),
-        )
+        self._collapsed = collapsed
+        self._dfs = np.array([c.prior.df if c else 0.0 for c in collapsed], float)
         absent = np.zeros((n_traits, n_traits))
         self._scales = np.array([c.prior.scale if c else absent for c in collapsed], float)
-        self.sweeps_per_draw, mixed = sweeps_per_draw, markers.slots.mixing is not None
+        self.sweeps_per_draw = sweeps_per_draw
+        mixed = markers.slots.mixing is not None
         self.is_near_exact = sweeps_per_draw == 1 and not mixed  # No cell is missing.
         self._basis = None if mixed else basis_of(markers.design, markers.weights)
         self.description = "blocked Gibbs" + " in the space of the records" * mixed
@@ -75,7 +74,8 @@ class BlockedTraits(InBasis):
         return point
 
     def update(self, point: Point) -> Point:
-        markers, roots = self.markers, np.sqrt(self.markers.mixing(point))
+        markers = self.markers
+        roots = np.sqrt(self.markers.mixing(point))
         basis = self._decomposed(roots)
         records = markers.scope.completed_residuals(point, self.rng) + markers.get(point)
         rotated = self.rotated(point, basis, records)

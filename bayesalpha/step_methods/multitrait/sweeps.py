@@ -70,22 +70,29 @@ class CanonicalSweep(StridingUpdate):
 
     def __init__(self, markers: TraitMarkers, slab: Free, covariance: Covariance | None) -> None:
         super().__init__(markers.scope, [slab], [covariance.slot] if covariance else [])
-        self.markers, self._covariance = markers, covariance
+        self.markers = markers
+        self._covariance = covariance
         self._always = np.full(markers.count, -np.inf)
         self.description = "single-site Gibbs" + _JOINT * bool(covariance)
 
     def update(self, point: Point) -> Point:
-        markers, rng = self.markers, self.rng
+        markers = self.markers
+        rng = self.rng
         covariance = self._covariance if self.may_stride() else None
         factor = math.exp(self.stride()) if covariance else 1.0
-        basis, (slab, included) = markers.canonical(point), markers.effects(point)
+        basis = markers.canonical(point)
+        slab, included = markers.effects(point)
         residuals = markers.sum_by_individual(markers.scope.completed_residuals(point, rng))
-        mixing, direction, log_ratio = markers.mixing(point), scan_direction(rng), 0.0
-        slabs, changes = [], []
+        mixing = markers.mixing(point)
+        direction = scan_direction(rng)
+        log_ratio = 0.0
+        slabs = []
+        changes = []
         for variance, own_residuals, own_slab in zip(
             basis.variances, basis.split(residuals), basis.split(slab), strict=True
         ):
-            variances, normals = variance * mixing, rng.standard_normal(markers.count)
+            variances = variance * mixing
+            normals = rng.standard_normal(markers.count)
             new, change, rhs = gibbs_sweep(
                 *markers.data,
                 own_residuals,
@@ -129,12 +136,10 @@ class CategorySweep(StridingUpdate):
     ) -> None:
         moves = [owned[0] for owned in (probs, covariance) if owned]
         super().__init__(markers.scope, draws, moves)
-        self.markers, self._method, self._probs, self._covariance = (
-            markers,
-            method,
-            probs,
-            covariance,
-        )
+        self.markers = markers
+        self._method = method
+        self._probs = probs
+        self._covariance = covariance
         self._neighbours = categories.find_neighbours(markers.patterns)
         self._null = next(iter(np.flatnonzero(~markers.patterns.any(axis=1)).tolist()), -1)
         count, size = markers.patterns.shape
@@ -148,13 +153,12 @@ class CategorySweep(StridingUpdate):
 
     def _propose(self, point: Point, probs: Floats, factor: Floats) -> tuple[Floats, Floats, float]:
         """Return the new probabilities and Cholesky factor, and the log ratio of the priors."""
-        stride, log_ratio = self.stride(), 0.0
+        stride = self.stride()
+        log_ratio = 0.0
         if self._probs is None or self.line >= self._odds_lines:
             move = stride * self._axes[self.line - self._odds_lines]
-            new_probs, new_factor = (
-                probs,
-                small_matrices.from_free(small_matrices.to_free(factor) + move),
-            )
+            new_probs = probs
+            new_factor = small_matrices.from_free(small_matrices.to_free(factor) + move)
         else:
             new_probs = probs * np.exp(stride * (np.arange(len(probs)) == self.line))
             new_probs /= new_probs.sum()
@@ -179,14 +183,17 @@ class CategorySweep(StridingUpdate):
 
     def _prior(self, probs: Floats, factors: Floats, sds: Floats) -> categories.Categories:
         """Return the prior of the effects, in units of the residual sds."""
-        patterns, factors = self.markers.patterns, factors / sds[:, None]
+        patterns = self.markers.patterns
+        factors = factors / sds[:, None]
         covariances = factors, small_matrices.precisions(factors)
         return categories.Categories(patterns, self._neighbours, self._null, probs, *covariances)
 
     def _sweep(
         self, point: Point, prior: categories.Categories, sds: Floats, noise_precision: Floats
     ) -> tuple[Effects, Floats, Floats]:
-        markers, rng, (slab, category) = self.markers, self.rng, self.markers.effects(point)
+        markers = self.markers
+        rng = self.rng
+        slab, category = self.markers.effects(point)
         if self._method == BY_TRAIT and not prior.probs.all():
             check_irreducible(prior.patterns, prior.probs)  # pm.set_data may have changed them.
         residuals = markers.sum_by_individual(markers.scope.completed_residuals(point, rng))
@@ -207,7 +214,8 @@ class CategorySweep(StridingUpdate):
         return Effects(slab, category if self._method == SLAB_ONLY else new.included), change, rhs
 
     def update(self, point: Point) -> Point:
-        markers, sds = self.markers, self.markers.scope.noise_sds(point)
+        markers = self.markers
+        sds = self.markers.scope.noise_sds(point)
         precision = small_matrices.precision(self.scope.noise.get(point) / sds[:, None])
         factors = markers.factors(point)
         old = self._prior(markers.slots.pi.get(point), factors, sds)

@@ -29,22 +29,27 @@ class InBasis(Update):
         self, markers: Markers, effects: Free, variances: Sequence[Free | None], n_traits: int = 1
     ) -> None:
         super().__init__(markers.scope, [effects], [slot for slot in variances if slot])
-        self.markers, self._effects = markers, effects
+        self.markers = markers
+        self._effects = effects
         self._moving = np.repeat([bool(slot) for slot in variances], n_traits * (n_traits + 1) // 2)
 
     def start_chain(self, rng: np.random.Generator) -> None:
         super().start_chain(rng)
         size = int(self._moving.sum())
-        self._centre, self._spread, self._count = np.zeros(size), _FIRST_SD**2 * np.eye(size), 0
+        self._centre = np.zeros(size)
+        self._spread = _FIRST_SD**2 * np.eye(size)
+        self._count = 0
         self._known: Any = None, None
         self._y: Any = None
 
     def directions(self, state: Floats) -> Floats:
         """Return a row for each direction, one sd long. During tuning, learn from the state."""
         if self.tune:
-            own, rate = state[self._moving], 3.0 / (self._count + 4 + 4 * len(self._centre))
+            own = state[self._moving]
+            rate = 3.0 / (self._count + 4 + 4 * len(self._centre))
             gap = own - (self._centre if self._count else own)
-            self._centre, self._count = own - (1.0 - rate) * gap, self._count + 1
+            self._centre = own - (1.0 - rate) * gap
+            self._count = self._count + 1
             self._spread = (1.0 - rate) * (self._spread + rate * np.outer(gap, gap))
         if self._known[0] is not self._spread:
             rows = np.zeros((len(self._spread), len(state)))

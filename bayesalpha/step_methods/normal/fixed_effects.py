@@ -50,7 +50,9 @@ class FixedShift(Shift):
     """Each of some coefficients with independent normal priors."""
 
     def __init__(self, slot: Free, images: Any, prior: NormalPrior) -> None:
-        self.slot, self.images, self._prior = slot, images, prior
+        self.slot = slot
+        self.images = images
+        self._prior = prior
 
     def prior(self, point: Point) -> tuple[Floats, Floats]:
         gaps = self._prior.mean - self.slot.get(point)
@@ -92,7 +94,9 @@ class EffectShift(Shift):
     """Directions of effects that share one variance. They are orthonormal under the prior."""
 
     def __init__(self, term: Markers, slab: Free, standard: Floats) -> None:
-        self._term, self.slot, self._standard = term, slab, standard
+        self._term = term
+        self.slot = slab
+        self._standard = standard
         self._directions = np.ascontiguousarray(apply(colour, term.recursion, standard.T))
         self._values = term.multiply(self._directions)
         self.images = term.incidence.matrix() @ sparse.csr_array(self._values)
@@ -100,7 +104,8 @@ class EffectShift(Shift):
     @classmethod
     def imitating(cls, term: Markers, slab: Free, ratio: float, anchors: Floats) -> "EffectShift":
         """Return the directions in which the term imitates the anchors."""
-        incidence, recursion = term.incidence, term.recursion
+        incidence = term.incidence
+        recursion = term.recursion
 
         def forward(standard: Floats) -> Floats:
             return incidence.spread(term.multiply(apply(colour, recursion, standard)))
@@ -154,7 +159,8 @@ class Location(Update):
     def _learn_patterns(self, residuals: Floats) -> None:
         """Keep the images' sums of squares over the records of each pattern of missing traits."""
         if not np.array_equal(self._absent, np.isnan(residuals)):
-            self._absent, images = np.isnan(residuals), self._images
+            self._absent = np.isnan(residuals)
+            images = self._images
             weighted = sparse.csr_array(by_row(self.scope.weights, images))
             self._patterns = [
                 (seen, rows, (images[rows].T @ weighted[rows]).toarray())
@@ -166,14 +172,18 @@ class Location(Update):
         residuals = scope.residuals(point).reshape(self._images.shape[0], -1)
         self._learn_patterns(residuals)
         lhs: Any = 0.0
-        scores, known = np.empty_like(residuals), np.where(self._absent, 0.0, residuals)
+        scores = np.empty_like(residuals)
+        known = np.where(self._absent, 0.0, residuals)
         for seen, rows, gram in self._patterns:
             precision = scope.precision_among(point, seen)
-            lhs, scores[rows] = lhs + kron(gram, precision), known[rows] @ precision
-        rhs, size = (self._transposed @ by_row(scope.weights, scores)).ravel(), scores.shape[1]
+            lhs = lhs + kron(gram, precision)
+            scores[rows] = known[rows] @ precision
+        rhs = (self._transposed @ by_row(scope.weights, scores)).ravel()
+        size = scores.shape[1]
         spans = list(zip([0, *self._ends], self._ends, self._shifts, strict=False))
         for start, stop, shift in spans:
-            own, (precision, pull) = slice(start * size, stop * size), shift.prior(point)
+            own = slice(start * size, stop * size)
+            precision, pull = shift.prior(point)
             lhs[own, own] += precision
             rhs[own] += pull
         amounts = _draw_normal(lhs, rhs, self.rng.standard_normal(len(rhs))).reshape(-1, size)
@@ -184,7 +194,8 @@ class Location(Update):
 
 def locate(scope: Scope, *intercept: Shift) -> list[Update]:
     """Return the step for what the terms have left in `scope`, unless that is nothing."""
-    shifts, anchors = [*intercept, *scope.anchors], list[Floats]()
+    shifts = [*intercept, *scope.anchors]
+    anchors = list[Floats]()
     for images in sorted((shift.images for shift in shifts), key=lambda images: images.shape[1]):
         if len(anchors) + images.shape[1] <= _MOST_ANCHORS:
             anchors += list(sparse.csr_array(images).toarray().T)

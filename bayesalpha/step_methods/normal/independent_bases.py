@@ -54,7 +54,8 @@ class DesignBasis:
     def draw(
         self, rotated: Floats, variances: Floats, noise: float, rng: np.random.Generator
     ) -> Floats:
-        design, basis = self.design, self.eigenbasis
+        design = self.design
+        basis = self.eigenbasis
         if (
             basis.dual
             and basis.values.max(initial=0.0) * max(variances) < _MOST_FOR_SINGLES * noise

@@ -25,20 +25,23 @@ class PedigreeSweep(Update):
     def __init__(self, term: Markers, values: Free, tuned: bool) -> None:
         super().__init__(term.scope, [values])
         assert term.recursion is not None
-        inverse, self._repeats = sparse_precision(term.recursion), _REPEATS if tuned else 1
+        inverse = sparse_precision(term.recursion)
+        self._repeats = _REPEATS if tuned else 1
         self._inverse = (
             inverse.indptr.astype(np.int64),
             inverse.indices.astype(np.int64),
             inverse.data,
         )
-        self._term, self._values = term, values
+        self._term = term
+        self._values = values
 
     def _sweep(self, sums: Floats, variance: float, old: Floats) -> Floats:
         normals = self.rng.standard_normal((self._repeats, len(old)))
         return sweep_values(*self._inverse, self._term.weights, sums, variance, old, normals)
 
     def update(self, point: Point) -> Point:
-        term, old = self._term, self._values.get(point)
+        term = self._term
+        old = self._values.get(point)
         sums = term.sum_by_individual(
             self.scope.completed_residuals(point, self.rng) + term.get(point)
         )

@@ -39,7 +39,8 @@ class BlockedEffects(InBasis):
         return point
 
     def update(self, point: Point) -> Point:
-        markers, basis = self.markers, self._basis
+        markers = self.markers
+        basis = self._basis
         records = self.scope.residuals(point, without=markers)
         rotated = self.rotated(point, basis, records)
         point = self._move_variances(point, self.scope.whiten(records), rotated)
@@ -51,17 +52,20 @@ class CollapsedRidge(BlockedEffects):
     """Slice samples the variances with the effects integrated out, and then draws the effects."""
 
     description = "variances with the effects integrated out, then the effects"
-    sweeps_per_draw, is_near_exact = 1, True
+    sweeps_per_draw = 1
+    is_near_exact = True
 
     def _conjugate_priors(self, point: Point) -> tuple[Floats, Floats] | None:
         """Return the priors as inverse Wisharts, if they are."""
-        dfs, scales = np.zeros(2), np.zeros((2, 1, 1))
+        dfs = np.zeros(2)
+        scales = np.zeros((2, 1, 1))
         for k, own in enumerate(self._parameters):
             if own is not None:
                 if not isinstance(own.prior, ChiSquaredPrior):
                     return None
                 scale = own.prior.scale if own.scale is None else own.scale.get(point)
-                dfs[k], scales[k] = own.prior.df, own.prior.df * scale
+                dfs[k] = own.prior.df
+                scales[k] = own.prior.df * scale
         return dfs, scales
 
     def _slide_under_any_prior(
@@ -79,7 +83,9 @@ class CollapsedRidge(BlockedEffects):
 
     def _move_variances(self, point: Point, records: Floats, rotated: Floats) -> Point:
         state = 0.5 * np.log([self.markers.slots.variance.get(point), self.scope.noise.get(point)])
-        values, squares, count = self._basis.values, inner(records, records), len(records)
+        values = self._basis.values
+        squares = inner(records, records)
+        count = len(records)
         directions = self.directions(state)
         if priors := self._conjugate_priors(point):
             posterior = Posterior(values, rotated, np.array([[squares]]), count, *priors)

@@ -25,7 +25,8 @@ class Genomic(Ridge):
 
     def _declare(self, context: Context, coded: Coded) -> tuple[Any, Block]:
         assert coded.design is not None
-        names, factor = context.names, 1.0 / math.sqrt(coded.total_variance)
+        names = context.names
+        factor = 1.0 / math.sqrt(coded.total_variance)
         scaled = Coded(
             coded.design._replace(factors=coded.design.factors * factor), coded.incidence, 1.0
         )

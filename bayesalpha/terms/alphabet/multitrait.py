@@ -71,7 +71,9 @@ def marker_covariance_for(genetic: Floats, together: Floats, total_variance: flo
 
 
 def _priors(kind: Kind, options: Mapping[str, Any], context: Context, coded: Coded) -> TraitPriors:
-    traits, patterns, probs = context.records.traits, None, None
+    traits = context.records.traits
+    patterns = None
+    probs = None
     together = np.ones((len(traits), len(traits)))
     if kind.mixture:
         patterns = as_patterns(options.get("categories", "all"), traits)
@@ -108,7 +110,8 @@ def _sampler(given: str | None, priors: TraitPriors, tuned: bool, coded: Coded) 
         fits = fits_eigenbasis(coded, given if given == blocked else None)
         return given or ("blocked" if tuned and fits and not priors.mixed else "single_site")
     check_choice("sampler", given, (None, "I", "II"))
-    patterns, probs = priors.patterns.to_numpy(), priors.probs.typical_value()
+    patterns = priors.patterns.to_numpy()
+    probs = priors.probs.typical_value()
     if given == "I":
         check_irreducible(patterns, probs)
     many = len(patterns) > _MOST_CATEGORIES_FOR_II
@@ -116,8 +119,10 @@ def _sampler(given: str | None, priors: TraitPriors, tuned: bool, coded: Coded) 
 
 
 def _effects(priors: TraitPriors, context: Context, coded: Coded) -> Any:
-    names, n_traits = context.names, len(context.records.traits)
-    dims, zeros = (names.dim, "trait"), np.zeros(n_traits)
+    names = context.names
+    n_traits = len(context.records.traits)
+    dims = (names.dim, "trait")
+    zeros = np.zeros(n_traits)
     covariance = declare_covariance(
         names("marker_covariance"), priors.covariance, names.dim if priors.per_locus else None
     )

@@ -77,7 +77,8 @@ class TraitMarkerBlock(Block):
         return list(self._slot_names.values())
 
     def _blocked(self, scope: Scope, markers: TraitMarkers, common: Covariance | None) -> Update:
-        noise, sweeps = None, SWEEPS_PER_DRAW
+        noise = None
+        sweeps = SWEEPS_PER_DRAW
         if self.context.tuned:
             noise = owned_covariance(scope, "residual_covariance", self.context.noise)
             sweeps = (
@@ -102,7 +103,8 @@ class TraitMarkerBlock(Block):
             return CategorySweep(markers, owned, alone)
         if self.sampler == "I":
             return CategorySweep(markers, owned, BY_TRAIT)
-        probs, moved = self.priors.probs, None
+        probs = self.priors.probs
+        moved = None
         if (
             self.context.tuned
             and isinstance(probs, DirichletPrior)
@@ -150,11 +152,14 @@ class TraitMarkerBlock(Block):
         return np.sqrt(self.context.guess(heritability) / (inclusion * self.coded.total_variance))
 
     def start(self, heritability: float, rng: np.random.Generator) -> dict[str, Any]:
-        priors, count, start = self.priors, self.coded.n_effects, dict[str, Any]()
+        priors = self.priors
+        count = self.coded.n_effects
+        start = dict[str, Any]()
         probs = None if priors.probs is None else priors.probs.typical_value()
         if probs is not None:
             if isinstance(priors.probs, DirichletPrior):
-                inclusion, active = starting_inclusion(count, rng), self._patterns.any(axis=1)
+                inclusion = starting_inclusion(count, rng)
+                active = self._patterns.any(axis=1)
                 probs = np.where(active, inclusion / active.sum(), 1.0 - inclusion)
                 start["category_probs"] = probs = probs / probs.sum()
             start["marker_category"] = rng.choice(len(probs), count, p=probs).astype(np.int16)

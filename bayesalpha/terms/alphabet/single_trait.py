@@ -32,7 +32,9 @@ _SAMPLERS = {"Ridge": ("blocked", "single_site"), "BayesB": ("gibbs", "mh_prior"
 
 def _priors(kind: Kind, options: Mapping[str, Any], context: Context, coded: Coded) -> MarkerPriors:
     """Fill in the defaults, under which the expected genetic variance is h^2 var(y)."""
-    df, pi, scale = context.df, None, None
+    df = context.df
+    pi = None
+    scale = None
     if kind.mixture:
         default = pm.Beta.dist(1.0, 1.0) if kind.estimated else DEFAULT_PI
         pi = as_prior(options.get("pi", default), "pi", PROBABILITY)
@@ -78,7 +80,8 @@ def _effects(priors: MarkerPriors, context: Context, coded: Coded) -> Any:
     if priors.mixed:
         variance = variance * pm.Exponential(names("mixing_variances"), 1.0, dims=names.dim)
     if coded.recursion is not None:
-        (indices, coefficients), zeros = coded.recursion, pt.zeros(coded.n_effects)
+        indices, coefficients = coded.recursion
+        zeros = pt.zeros(coded.n_effects)
         return RecursiveNormal(
             names("marker_effects"),
             indices,

@@ -126,7 +126,8 @@ class MarkerBlock(Block):
         return None if self.priors.per_locus else Scaling(variance)
 
     def _effect_steps(self, scope: Scope, markers: Markers) -> list[Update]:
-        tuned, prior = self.context.tuned, self.priors.variance
+        tuned = self.context.tuned
+        prior = self.priors.variance
         owned = [
             scope.free(name) for name in (self._slab, self._name("included")) if scope.owns(name)
         ]
@@ -138,7 +139,8 @@ class MarkerBlock(Block):
             noise = _parameter(scope, "residual_variance", self.context.noise)
             return [CollapsedRidge(markers, owned[0], self._variance(scope), noise)]
 
-        scaling, pi = self._scaling(scope), _parameter(scope, self._name("pi"), self.priors.pi)
+        scaling = self._scaling(scope)
+        pi = _parameter(scope, self._name("pi"), self.priors.pi)
         whole = self.priors.pi is None or scope.owns(self._name("included"))
         sweep: Update
         if self.sampler == "pedigree":
@@ -160,10 +162,8 @@ class MarkerBlock(Block):
         markers = Markers(scope, self.coded, MarkerSlots(**slots))
         scope.parts.append(markers)
         scope.products[self.context.names.term] = markers.genetic_values
-        steps, (variance, scale, pi, per_locus, mixed) = (
-            self._effect_steps(scope, markers),
-            self.priors,
-        )
+        steps = self._effect_steps(scope, markers)
+        variance, scale, pi, per_locus, mixed = self.priors
         if self.context.tuned and scope.owns(self._slab) and not (pi or per_locus or mixed):
             offer_shift(self.context, self.coded, markers, scope.free(self._slab))
         drawn = {name for step in steps for name in step.draws}
@@ -175,7 +175,8 @@ class MarkerBlock(Block):
                 and self._name("marker_variance") not in drawn
             ):
                 slab = scope.free(self._slab) if pi and scope.owns(self._slab) else None
-                slot, df = scope.free(self._name("marker_variance")), variance.df
+                slot = scope.free(self._name("marker_variance"))
+                df = variance.df
                 steps.append(MarkerVariance(markers, slot, df, self._scale(scope), slab))
             if isinstance(scale, GammaPrior) and scope.owns(self._name("marker_scale")):
                 steps.append(
@@ -189,7 +190,9 @@ class MarkerBlock(Block):
         return self.context.guess(heritability) / ((1.0 - pi) * self.coded.total_variance)
 
     def start(self, heritability: float, rng: np.random.Generator) -> dict[str, Any]:
-        priors, count, start = self.priors, self.coded.n_effects, dict[str, Any]()
+        priors = self.priors
+        count = self.coded.n_effects
+        start = dict[str, Any]()
         pi = 0.0
         if priors.pi is not None:
             start["pi"] = pi = supported(priors.pi, 1.0 - starting_inclusion(count, rng))

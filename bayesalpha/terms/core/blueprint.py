@@ -34,7 +34,8 @@ def _form(variable: Any, known: dict[Any, str]) -> str:
         return hashlib.sha256(data).hexdigest()
     if variable.owner is None or isinstance(variable.type, RandomType):
         return str(variable.type)
-    op, inputs = variable.owner.op, variable.owner.inputs
+    op = variable.owner.op
+    inputs = variable.owner.inputs
     for parent in inputs:
         if parent not in known:
             known[parent] = _form(parent, known)

@@ -47,7 +47,8 @@ class Unknown(NamedTuple):
 def unknown_covariance(guess: Any) -> Unknown:
     """Return a variance or a covariance, through a root so that zero is not a boundary."""
     sds = np.sqrt(np.atleast_1d(guess))
-    lower, identity = np.tril_indices(len(sds)), np.eye(len(sds))
+    lower = np.tril_indices(len(sds))
+    identity = np.eye(len(sds))
 
     def value(free: Floats) -> Any:
         root = identity.copy()
@@ -112,7 +113,10 @@ class CommonVariance(Component):
     unit = 1.0
 
     def __init__(self, effects: str, scale: str, coded: Coded, guess: Any) -> None:
-        self.effects, self.scale, self.coded, self._guess = effects, scale, coded, guess
+        self.effects = effects
+        self.scale = scale
+        self.coded = coded
+        self._guess = guess
         self.incidence = coded.incidence
 
     def unknowns(self) -> dict[str, Unknown]:
@@ -155,7 +159,8 @@ class LevelComponent(CommonVariance):
         self, effects: str, scale: str, coded: Coded, guess: Any, diagonal: Any, root: Any = None
     ) -> None:
         super().__init__(effects, scale, coded, guess)
-        self._diagonal, self._root = diagonal, root
+        self._diagonal = diagonal
+        self._root = root
         self._recorded: Indices
         self._recorded, rows = np.unique(coded.incidence.all_rows, return_inverse=True)
         self.incidence = Incidence.of(rows, len(self._recorded), coded.incidence.slopes)

@@ -75,10 +75,13 @@ class GenotypeTerm(Term):
         **options: Any,
     ) -> None:
         check_choice("coding", coding, ("additive", "dominance"))
-        genotypes, self._standardize, self._name = Genotypes(genotypes), standardize, name
+        genotypes = Genotypes(genotypes)
+        self._standardize = standardize
+        self._name = name
         refuse_relationships(genotypes)
         self._heterozygote = heterozygote_of(genotypes) if coding == "dominance" else None
-        self._source, self._genotypes = genotypes, heterozygosity(genotypes, self._heterozygote)
+        self._source = genotypes
+        self._genotypes = heterozygosity(genotypes, self._heterozygote)
         self._options = {name: value for name, value in options.items() if value is not None}
 
     def _suggested_name(self) -> str:
@@ -96,7 +99,8 @@ class GenotypeTerm(Term):
         Terms with the same dimension share one coding.
         """
         rows, individuals = pd.factorize(genotype_rows(context.records, self._genotypes))
-        model, dim = pm.modelcontext(None), context.names.dim
+        model = pm.modelcontext(None)
+        dim = context.names.dim
         if dim in model.coords:
             return rows, individuals, stored_coding(constants_of(model), dim)
         coding = learn_coding(self._genotypes, individuals, self._standardize)
@@ -131,11 +135,13 @@ class MarkerTerm(GenotypeTerm):
         return Coded(design, Incidence.of(rows, len(individuals)), coding.total_variance)
 
     def _build(self, context: Context) -> Built:
-        coded, name = self._code(context), context.names("marker_effects")
+        coded = self._code(context)
+        name = context.names("marker_effects")
         assert coded.design is not None
         effects, block = self._declare(context, coded)
         component = MarkerComponent(name, variance_name(context), coded, context.guess())
-        component.is_normal, component.names = self._kind == RIDGE, context.names
+        component.is_normal = self._kind == RIDGE
+        component.names = context.names
         return Built(
             coded.incidence.spread(genotype_product(coded.design, effects, context.names.term)),
             block,

@@ -47,7 +47,8 @@ class Slots:
                 "expected_qtl and min_distance must be positive, and expected_epistasis zero or "
                 f"more, not {expected_qtl}, {min_distance} and {expected_epistasis}."
             )
-        total, kinds = expected_qtl + expected_epistasis, contrasts(cross.kind).shape[1]
+        total = expected_qtl + expected_epistasis
+        kinds = contrasts(cross.kind).shape[1]
         least = max(math.floor(total) + 1, 1 + (expected_epistasis > 0))
         count = max(least, round(total + 3.0 * math.sqrt(total))) if max_qtl is None else max_qtl
         if not least <= count <= MAX_SLOTS:
@@ -73,7 +74,8 @@ class Slots:
     @cached_property
     def members(self) -> Indices:
         """Each effect's (slot, contrast, slot, contrast), as the kernels take them."""
-        kinds, slots = range(self.n_contrasts), range(self.count)
+        kinds = range(self.n_contrasts)
+        slots = range(self.count)
         rows = [(s, a, self.count, 0) for s in slots for a in kinds]
         if self.pair:
             rows += [
@@ -137,9 +139,7 @@ class Slots:
         grid = pd.DataFrame(
             {"chromosome": names, "position": constant_data["locus_position"].values}
         )
-        main, pair = (
-            constant_data["prior_main_inclusion"].values,
-            constant_data["prior_pair_inclusion"].item(),
-        )
+        main = constant_data["prior_main_inclusion"].values
+        pair = constant_data["prior_pair_inclusion"].item()
         following = constant_data["locus_following"].values.astype(np.int64)
         return cls(grid.rename_axis("locus"), following, count, len(main), float(main[0]), pair)

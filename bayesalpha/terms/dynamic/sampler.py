@@ -52,15 +52,15 @@ class DynamicBlock(Block):
 
     def _products(self, by_slot: Any) -> Any:
         """Return effects by individuals, given slots by contrasts by individuals."""
-        padded, (s, a, t, b) = (
-            pt.concatenate([by_slot, pt.ones_like(by_slot[:1])]),
-            self.layout.members.T,
-        )
+        padded = pt.concatenate([by_slot, pt.ones_like(by_slot[:1])])
+        s, a, t, b = self.layout.members.T
         return padded[s, a] * padded[t, b]
 
     def _declare_effects(self, covariance: Any, noise: Any) -> Any:
         """Add the QTL, and return each individual's sum of their coefficients."""
-        layout, genome, slots = self.layout, self.layout.genome, self.slots
+        layout = self.layout
+        genome = self.layout.genome
+        slots = self.slots
         loci = SpacedLoci("qtl_loci", genome.following, slots.count, dims="slot")
         loci = pt.clip(loci, 0, len(genome.following) - 1)  # General samplers propose any number.
 
@@ -69,14 +69,16 @@ class DynamicBlock(Block):
             return pt.constant(table)[loci]
 
         if layout.sampled:
-            probabilities, dims = at_loci(genome.probabilities), ("slot", "individual")
+            probabilities = at_loci(genome.probabilities)
+            dims = ("slot", "individual")
             genotypes = pm.Categorical("qtl_genotypes", probabilities, dims=dims, dtype="int16")
             covariates = pt.constant(genome.contrasts)[genotypes].swapaxes(1, 2)
         else:
             covariates = at_loci(genome.covariates)
         included = pm.Bernoulli("included", slots.probabilities, dims="effect", dtype="int8")
 
-        (groups, grams), size = group_grams(layout), len(layout.centre)
+        groups, grams = group_grams(layout)
+        size = len(layout.centre)
         precisions = pt.linalg.solve(noise * np.eye(size) + grams @ covariance, grams, b_ndim=2)[
             groups
         ]
@@ -94,7 +96,8 @@ class DynamicBlock(Block):
 
     def declare(self, y: Floats) -> None:
         """Add the variables to the current model."""
-        layout, dims = self.layout, ("individual", "coefficient")
+        layout = self.layout
+        dims = ("individual", "coefficient")
         mean = declare("intercept", self.intercept, own_dims=("coefficient",))
         covariance = declare_covariance(
             "individual_covariance", self.covariance, pair=COEFFICIENT_PAIR
@@ -119,12 +122,10 @@ class DynamicBlock(Block):
         pm.Normal("y", fitted, pt.sqrt(noise / layout.record_weights), observed=y, dims="record")
 
     def connect(self, scope: Scope) -> list[Update]:
-        mean, covariance, noise, zeros = (
-            self.intercept,
-            self.covariance,
-            self.noise,
-            0.0 * self.layout.centre,
-        )
+        mean = self.intercept
+        covariance = self.covariance
+        noise = self.noise
+        zeros = 0.0 * self.layout.centre
         has_qtl = scope.owns(*qtl_names(self.layout))
         updates = (
             has_qtl,
@@ -146,7 +147,8 @@ class DynamicBlock(Block):
         return [DynamicSweep(scope, self.layout, priors, self.tuned)] if any(updates) else []
 
     def start(self, heritability: float, rng: np.random.Generator) -> dict[str, Any]:
-        genome, share = self.layout.genome, 1.0 / heritability
+        genome = self.layout.genome
+        share = 1.0 / heritability
         loci = draw_sets(genome.following, self.slots.count, 1, rng)[0]
         start = {
             "qtl_loci": loci,

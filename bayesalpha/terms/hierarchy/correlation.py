@@ -73,7 +73,8 @@ def known_partials(given: Any) -> Floats:
 def _toeplitz(rho: PriorLike, lags: Any) -> tuple[Known | Prior, int]:
     prior: Known | Prior
     if is_distribution(rho):
-        prior, lags = as_prior(rho, "rho", CORRELATION), _DEFAULT_LAGS if lags is None else lags
+        prior = as_prior(rho, "rho", CORRELATION)
+        lags = _DEFAULT_LAGS if lags is None else lags
     else:
         prior = Known(known_partials(rho))
         if lags not in (None, len(prior.value)):
@@ -160,7 +161,8 @@ class Spatial:
     def start(self, rng: np.random.Generator) -> Any:
         """Return scattered parameters, in the shape of their variable."""
         assert isinstance(self.prior, Prior)
-        chromosomes, typical = self.chromosomes, self.typical()
+        chromosomes = self.chromosomes
+        typical = self.typical()
         values = chromosomes.from_line(
             chromosomes.to_line(typical) + rng.uniform(-0.7, 0.7, len(typical))
         )

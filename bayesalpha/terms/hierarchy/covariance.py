@@ -40,8 +40,10 @@ class DeviationCovariance(NamedTuple):
 
     def times(self, values: Values, matrix: Floats) -> Floats:
         """Return (T K T' + V) matrix. Its rows are the markers in their own order."""
-        chromosomes, (correlation, variances, spread) = self.chromosomes, self.parameters(values)
-        ordered, result = matrix[chromosomes.order], np.empty(matrix.shape)
+        chromosomes = self.chromosomes
+        correlation, variances, spread = self.parameters(values)
+        ordered = matrix[chromosomes.order]
+        result = np.empty(matrix.shape)
         between = (spread @ chromosomes.totals(ordered))[chromosomes.of_marker]
         result[chromosomes.order] = between + chromosomes.covariance_times(
             correlation, variances, ordered
@@ -63,16 +65,17 @@ class DeviationComponent(Component):
         spread_guess: float,
         correlation_guess: Floats,
     ) -> None:
-        self.effects, self.incidence, self._layout = effects, layout.incidence, layout
-        self._covariance, self._guesses = (
-            covariance,
-            (variance_guess, spread_guess, correlation_guess),
-        )
+        self.effects = effects
+        self.incidence = layout.incidence
+        self._layout = layout
+        self._covariance = covariance
+        self._guesses = (variance_guess, spread_guess, correlation_guess)
 
     def unknowns(self) -> dict[str, Unknown]:
         chromosomes, variances, correlation, spread = self._covariance
         one, between = (unknown_covariance(guess).value for guess in self._guesses[:2])
-        count, line = len(chromosomes.sizes), chromosomes.to_line(self._guesses[2])
+        count = len(chromosomes.sizes)
+        line = chromosomes.to_line(self._guesses[2])
         if spread is None:
             return {variances: Unknown(1, one)}
         identity = np.eye(count) if spread.endswith("_covariance") else 1.0
@@ -94,7 +97,8 @@ class DeviationComponent(Component):
             yield members, columns(design, 0, len(design.means))
 
     def pieces(self, within: slice = EVERY) -> Iterator[Piece]:
-        layout, unsort = self._layout, np.argsort(self._layout.chromosomes.order)
+        layout = self._layout
+        unsort = np.argsort(self._layout.chromosomes.order)
         count = len(unsort)
         for start in range(*within.indices(count * len(layout.designs))[:2], count):
             block = columns(layout.designs[start // count], 0, count)
@@ -106,10 +110,8 @@ class DeviationComponent(Component):
         return self._covariance.times(values, matrix)
 
     def targets(self, values: Values) -> Iterator[Target]:
-        chromosomes, (_, variances, spread) = (
-            self._layout.chromosomes,
-            self._covariance.parameters(values),
-        )
+        chromosomes = self._layout.chromosomes
+        _, variances, spread = self._covariance.parameters(values)
         own = (variances + spread.diagonal())[chromosomes.of_marker[np.argsort(chromosomes.order)]]
         for members, _, matrix in self.pieces():
             yield Target(self.effects, members, self.times(values, matrix.T), own)
@@ -118,15 +120,12 @@ class DeviationComponent(Component):
                 yield Target("chromosome_effects", members, cross, spread.diagonal())
 
     def gradient(self, values: Values, sensitivity: Floats) -> dict[str, Any]:
-        chromosomes, (correlation, variances, _) = (
-            self._layout.chromosomes,
-            self._covariance.parameters(values),
-        )
-        steps, ones = (
-            _DIFFERENCE * np.diag(chromosomes.slopes(correlation)),
-            np.ones(len(variances)),
-        )
-        traces, spread = np.zeros((1 + 2 * len(steps), len(ones))), np.zeros((len(ones),) * 2)
+        chromosomes = self._layout.chromosomes
+        correlation, variances, _ = self._covariance.parameters(values)
+        steps = _DIFFERENCE * np.diag(chromosomes.slopes(correlation))
+        ones = np.ones(len(variances))
+        traces = np.zeros((1 + 2 * len(steps), len(ones)))
+        spread = np.zeros((len(ones),) * 2)
         for members, block in self._families():
             weighted = block @ sensitivity[members, members]
             spread += chromosomes.totals(weighted) @ chromosomes.totals(block).T

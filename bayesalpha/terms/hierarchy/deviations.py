@@ -50,7 +50,8 @@ _PAIR = ("chromosome", "other_chromosome")
 
 def _total_variance(layout: Layout, correlation: Floats) -> float:
     """Return the mean square of the genetic values that deviations of unit variance give."""
-    total, chromosomes = 0.0, layout.chromosomes
+    total = 0.0
+    chromosomes = layout.chromosomes
     indices, coefficients = chromosomes.recursion(correlation)
     spans = chromosomes.spans()
     if not chromosomes.reach:  # Independent markers can be taken a few at a time.
@@ -110,7 +111,8 @@ class Deviations(GenotypeTerm):
 
     def _layout(self, context: Context) -> tuple[Layout, Spatial]:
         rows, individuals, coding = self._join(context)
-        spatial, members = self._spatial(coding), [np.arange(len(individuals))]
+        spatial = self._spatial(coding)
+        members = [np.arange(len(individuals))]
         if self._families is not None:
             members = self._families.members(context.records, rows)
         own_rows = [individuals[own] for own in members]
@@ -147,21 +149,25 @@ class Deviations(GenotypeTerm):
         )
 
     def _build(self, context: Context) -> Built:
-        (layout, spatial), names = self._layout(context), context.names
-        chromosomes, own_chromosome = layout.chromosomes, np.empty_like(layout.chromosomes.order)
+        layout, spatial = self._layout(context)
+        names = context.names
+        chromosomes = layout.chromosomes
+        own_chromosome = np.empty_like(layout.chromosomes.order)
         own_chromosome[chromosomes.order] = chromosomes.of_marker
         total = check_varies(_total_variance(layout, spatial.typical()), "within")
-        guess, spread, spread_guess, labels = context.guess() / total, None, 0.0, None
+        guess = context.guess() / total
+        spread = None
+        spread_guess = 0.0
+        labels = None
         means = pt.zeros((len(layout.designs), len(own_chromosome)))
         if len(spatial.labels):
             centres, spread, spread_guess = self._declare_centres(context, layout, spatial.labels)
-            means, guess, labels = (
-                centres[..., own_chromosome],
-                guess * (1.0 - CHROMOSOME_SHARE),
-                spatial.labels,
-            )
+            means = centres[..., own_chromosome]
+            guess = guess * (1.0 - CHROMOSOME_SHARE)
+            labels = spatial.labels
 
-        name, given = names("marker_variance"), self._options.get("marker_variance")
+        name = names("marker_variance")
+        given = self._options.get("marker_variance")
         prior = (
             chi_squared_with_mean(guess, context.df)
             if given is None

@@ -70,13 +70,15 @@ class FamilyEffects(Random):
 
     def __init__(self, families: Families, variance: PriorLike) -> None:
         super().__init__(None, name="family", variance=variance)
-        self._families, self._source = families, families.genotypes
+        self._families = families
+        self._source = families.genotypes
 
     def _names(self, name: str) -> Names:
         return Names(name, "family")
 
     def _part(self, context: Context) -> tuple[RandomPart, dict[str, Any]]:
-        families, records = self._families, context.records
+        families = self._families
+        records = context.records
         part = RandomPart("families", families.of_records(records), None)
         known = {
             "families": families.of_everyone(records).to_dict(),

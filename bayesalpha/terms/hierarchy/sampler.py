@@ -81,7 +81,8 @@ class DeviationBlock(Block):
         return steps
 
     def _moves(self, term: Deviations, owned: dict[str, Free]) -> list[Update]:
-        effects, steps = owned["effects"], list[Update]()
+        effects = owned["effects"]
+        steps = list[Update]()
         prior = (
             self.variances if "variances" in owned and isinstance(self.variances, Prior) else None
         )
@@ -102,8 +103,11 @@ class DeviationBlock(Block):
         return steps
 
     def start(self, heritability: float, rng: np.random.Generator) -> dict[str, Any]:
-        names, chromosomes, start = self._slot_names, self.layout.chromosomes, dict[str, Any]()
-        factor, correlation = heritability / self.context.heritability, self.spatial.typical()
+        names = self._slot_names
+        chromosomes = self.layout.chromosomes
+        start = dict[str, Any]()
+        factor = heritability / self.context.heritability
+        correlation = self.spatial.typical()
         variances = supported(self.variances, factor * self.variance_guess) * np.ones(
             len(chromosomes.sizes)
         )
