@@ -100,10 +100,12 @@ class Blup:
         values = self._values
         parts = dict[str, list[Floats]]()
         for k, component in enumerate(system.components):
-            for name, rows, cross, own in component.targets(values):
-                own = np.outer(own * np.ones(len(cross)), system.covariance(k, values).diagonal())
+            for name, rows, cross, variances in component.targets(values):
+                prior = np.outer(
+                    variances * np.ones(len(cross)), system.covariance(k, values).diagonal()
+                )
                 parts.setdefault(name, []).extend(
-                    self._solve(system.cells(k, values, cross[some], rows), own[some])
+                    self._solve(system.cells(k, values, cross[some], rows), prior[some])
                     for some in blocks(len(cross), system.n_cells * system.n_traits)
                 )
         tables = {}
@@ -146,7 +148,7 @@ class Blup:
         component = self._system.components[k]
         values = self._values
         cross = np.zeros((count, component.incidence.size))
-        own = np.zeros(count)
+        variances = np.zeros(count)
         for rows, columns, matrix in pieces:
             for trained in component.pieces(columns):
                 part = matrix[
@@ -154,8 +156,8 @@ class Blup:
                 ].T
                 spread = component.times(values, part)
                 cross[rows, trained.rows] += (trained.matrix @ spread).T
-                own[rows] += (part * spread).sum(axis=0)
-        return cross, own
+                variances[rows] += (part * spread).sum(axis=0)
+        return cross, variances
 
     def predict(
         self,
@@ -185,10 +187,10 @@ class Blup:
             prior = np.zeros((len(batch), system.n_traits))
             for term in predictors.terms:
                 k = names.index(term.effects)
-                with_individuals, own = self._covariances(k, term.pieces(batch), len(batch))
+                with_individuals, variances = self._covariances(k, term.pieces(batch), len(batch))
                 cross += system.cells(k, values, with_individuals)
                 prior += np.outer(
-                    own, system.covariance(k, values).diagonal()
+                    variances, system.covariance(k, values).diagonal()
                 ) + term.unseen_variances(batch, draws)
             parts.append(
                 [

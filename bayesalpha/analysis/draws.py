@@ -85,6 +85,8 @@ def labelled(columns: Mapping[str, Any], index: pd.Index, traits: pd.Index) -> p
     shape = len(index), max(1, len(traits))
     if len(traits):
         rows, labels = index.factorize()
-        places, own = np.indices(shape).reshape(2, -1)
-        index = pd.MultiIndex([labels, traits], [rows[places], own], names=[index.name, "trait"])
+        places, trait_codes = np.indices(shape).reshape(2, -1)
+        index = pd.MultiIndex(
+            [labels, traits], [rows[places], trait_codes], names=[index.name, "trait"]
+        )
     return pd.DataFrame({k: np.broadcast_to(v, shape).ravel() for k, v in columns.items()}, index)

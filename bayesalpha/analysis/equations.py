@@ -26,7 +26,7 @@ from bayesalpha.sampling.plan import blueprint_of
 from bayesalpha.terms.core.blueprint import Blueprint
 from bayesalpha.terms.core.covariance import unknown_covariance
 from bayesalpha.terms.core.stored import constants_of, stored_descriptions
-from bayesalpha.terms.fixed_effects import FixedBlock
+from bayesalpha.terms.fixed_effects import FixedSampler
 from bayesalpha.terms.hierarchy.correlation import known_partials
 
 
@@ -114,7 +114,9 @@ class Equations:
 
     def _check(self, blueprint: Blueprint) -> None:
         wrong = [term["name"] for term in self._terms if term["kind"] == "custom"]
-        if wrong := wrong + [own.effects for own in blueprint.components if not own.is_normal]:
+        if wrong := wrong + [
+            component.effects for component in blueprint.components if not component.is_normal
+        ]:
             raise ValueError(
                 f"blup needs normal effects, as in ridge, but {name_some(wrong)} are not. Use "
                 "sample."
@@ -129,7 +131,7 @@ class Equations:
             ("intercept", ones, likelihood.intercept if likelihood.intercept_is_given else None)
         ]
         for block in blueprint.terms:
-            if isinstance(block, FixedBlock):
+            if isinstance(block, FixedSampler):
                 parts.append(
                     ("fixed_effects", block.matrix, block.prior if block.is_given else None)
                 )

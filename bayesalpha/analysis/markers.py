@@ -65,13 +65,13 @@ def marker_table(idata: Fit, term: str | None = None) -> pd.DataFrame:
     >>> ba.marker_table(idata).nlargest(10, "inclusion_probability")  # doctest: +SKIP
     """
     posterior = posterior_of(idata)
-    own = marker_term(idata, term)
-    dim = own["dim"]
+    description = marker_term(idata, term)
+    dim = description["dim"]
     traits = traits_of(posterior)
-    indicators = Names(own["name"])("included")
+    indicators = Names(description["name"])("included")
     means, sds = (
         part.reshape(-1, part.shape[-1])
-        for part in moments(idata, own["effects"], "family", dim, "trait")
+        for part in moments(idata, description["effects"], "family", dim, "trait")
     )
     ratios = np.divide(means, sds, out=np.zeros_like(means), where=sds > 0.0)
     columns = {"effect": means, "sd": sds, "standardized_effect": ratios}
@@ -88,8 +88,8 @@ def marker_table(idata: Fit, term: str | None = None) -> pd.DataFrame:
             )
             columns["pleiotropy_probability"] = (counts > 1).mean(axis=0)
     if several:
-        columns["mahalanobis_distance"] = _mahalanobis(idata, own, means)
+        columns["mahalanobis_distance"] = _mahalanobis(idata, description, means)
     markers = pd.Index(posterior[dim].values, name="marker", dtype=str)
-    if own.get("by_family"):
+    if description.get("by_family"):
         markers = pd.MultiIndex.from_product([posterior["family"].to_index(), markers])
     return labelled(columns, markers, traits)

@@ -65,8 +65,8 @@ def merit(
     places = ids.get_indexer(prediction.predictors.ids)
     parts = []
     for values in prediction.values(weights):
-        own = places[values.batch]
-        values.draws[own >= 0, :, 0] += residual * means[own[own >= 0]]
-        values.unseen[own < 0] += residual**2 * np.mean(prediction.draws["residual_variance"])
+        recorded = places[values.batch]
+        values.draws[recorded >= 0, :, 0] += residual * means[recorded[recorded >= 0]]
+        values.unseen[recorded < 0] += residual**2 * np.mean(prediction.draws["residual_variance"])
         parts.append(values.summary(prob))
     return prediction.table(parts)

@@ -65,7 +65,7 @@ def _lasso_of(model: pm.Model) -> tuple[Design, Indices]:
     block: Any = blueprint.terms[0]
     if block.context.records.weights is not None:
         raise ValueError("posterior_mode needs a model without weights.")
-    return block.coded.design, block.coded.incidence.all_rows
+    return block.coded.matrix, block.coded.incidence.all_rows
 
 
 def _covariances(model: pm.Model) -> list[Floats]:
@@ -95,9 +95,9 @@ def _maximise(
         residuals = small_matrices.complete(residuals, precision, zeros)
         shift = residuals.mean(axis=0)
         intercept += shift
-        own = np.array([np.bincount(rows, trait) for trait in basis.split(residuals - shift)])
+        sums = np.array([np.bincount(rows, trait) for trait in basis.split(residuals - shift)])
         change = ascend(
-            design, squares, counts, own, basis.variances, effects, weights, active_only
+            design, squares, counts, sums, basis.variances, effects, weights, active_only
         )
         settled = max(change, np.abs(basis.forward @ shift).max() * len(y) ** 0.5) < _TOLERANCE
         if settled and not active_only:

@@ -14,7 +14,7 @@ from bayesalpha.sampling.kept import moments_of, posterior_of
 from bayesalpha.terms.core.stored import stored_descriptions
 
 
-class Values(NamedTuple):
+class PredictedBatch(NamedTuple):
     """Draws for a `batch` of candidates, as candidates by draws by traits.
 
     `unseen` is the variance that effects new to the fit would add, and `prior` the variance without
@@ -55,8 +55,8 @@ class Prediction:
         self.traits = traits_of(posterior)
         self._shape = posterior.sizes["chain"] * posterior.sizes["draw"], max(1, len(self.traits))
         self._shifts = {  # From the mean of thinned draws to that of all.
-            name: own.values[0].reshape(-1, self._shape[1]) - self.effects(name).mean(axis=0)
-            for name, own in (moments_of(idata) or {}).items()
+            name: exact.values[0].reshape(-1, self._shape[1]) - self.effects(name).mean(axis=0)
+            for name, exact in (moments_of(idata) or {}).items()
             if name in [term.effects for term in self.predictors.terms]
         }
         both = {**constants, **posterior}
@@ -67,7 +67,7 @@ class Prediction:
         """Replace the traits by one index, with these weights."""
         for term in self.predictors.terms:
             self.draws[term.effects] = self.effects(term.effects) @ weights
-        self._shifts = {name: own @ weights[:, None] for name, own in self._shifts.items()}
+        self._shifts = {name: shift @ weights[:, None] for name, shift in self._shifts.items()}
         for name in self._covariances:
             self.draws[name] = self.draws[name] @ weights @ weights
         self.traits = self.traits[:0]
@@ -82,7 +82,7 @@ class Prediction:
         """Return a matrix times some of a variable's effects, as rows by draws by traits."""
         return np.stack([matrix @ trait for trait in self.effects(name)[:, columns].T], axis=2)
 
-    def values(self, weights: Mapping[str, float] | None = None) -> Iterator[Values]:
+    def values(self, weights: Mapping[str, float] | None = None) -> Iterator[PredictedBatch]:
         """Yield the sum of the terms, or of those that have `weights`."""
         fixed = self.predictors.fixed
         _, size = self._shape
@@ -94,18 +94,20 @@ class Prediction:
                     squares = np.zeros(len(batch))
                     for rows, columns, matrix in term.pieces(batch):
                         squares[rows] += (matrix**2).sum(axis=1)
-                        own = weight * self.times(matrix, term.effects, columns)
+                        added = weight * self.times(matrix, term.effects, columns)
                         if term.effects in self._shifts:
-                            own += weight * (matrix @ self._shifts[term.effects][columns])[:, None]
-                        values[rows] += own
-                        genetic[rows] += term.is_genetic * own.mean(axis=1)
+                            added += (
+                                weight * (matrix @ self._shifts[term.effects][columns])[:, None]
+                            )
+                        values[rows] += added
+                        genetic[rows] += term.is_genetic * added.mean(axis=1)
                     unseen += weight**2 * term.unseen_variances(batch, self.draws)
                     prior += weight**2 * term.prior_variances(batch, squares, self.draws)
             if fixed is not None:
                 values += self.times(fixed[batch, :1], "intercept", slice(None))
                 if fixed.shape[1] > 1:
                     values += self.times(fixed[batch, 1:], "fixed_effects", slice(None))
-            yield Values(batch, values, self._unit * unseen, self._unit * prior, genetic)
+            yield PredictedBatch(batch, values, self._unit * unseen, self._unit * prior, genetic)
 
     def table(self, parts: list[dict[str, Floats]]) -> pd.DataFrame:
         """Return the columns of all batches as one table."""

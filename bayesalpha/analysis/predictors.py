@@ -22,7 +22,7 @@ from bayesalpha.data.labels import find_ids, logger, name_some
 from bayesalpha.kernels.hierarchy.correlation import Chromosomes
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.terms.core.covariance import EVERY, Piece
-from bayesalpha.terms.hierarchy.covariance import DeviationCovariance
+from bayesalpha.terms.hierarchy.covariance import DeviationParameters
 from bayesalpha.terms.hierarchy.families import FAMILY_MEANS
 
 Draws = Mapping[str, Floats]  # Of the parameters, with a leading axis of draws.
@@ -114,8 +114,8 @@ class _Levels(Predictor):
         return [Piece(EVERY, slice(0, shape[1]), matrix)]
 
     def prior_variances(self, batch: Indices, squares: Floats, draws: Draws) -> Floats:
-        own = np.append(self._diagonal, 1.0)[self._places[batch]] * self._slopes[batch] ** 2
-        return np.outer(own, mean_variances(draws[self._term["variance"]]))
+        multiples = np.append(self._diagonal, 1.0)[self._places[batch]] * self._slopes[batch] ** 2
+        return np.outer(multiples, mean_variances(draws[self._term["variance"]]))
 
     def unseen_variances(self, batch: Indices, draws: Draws) -> Any:
         return self.prior_variances(batch, np.empty(0), draws) * (self._places[batch, None] < 0)
@@ -177,13 +177,13 @@ class _ByFamily(MarkerPredictor):
         coding = self.coding.reordered(markers)
         matrix = np.empty((len(batch), len(coding.means)))
         for group in np.unique(groups := self._groups[batch]):
-            own = groups == group
+            members = groups == group
             means = self._means[group][markers]
             if self._term["kind"] == "between":
-                matrix[own] = (means - coding.means) / coding.divisors
+                matrix[members] = (means - coding.means) / coding.divisors
             else:
-                matrix[own] = centred(
-                    self.genotypes, self.rows[batch[own]], replace(coding, means=means)
+                matrix[members] = centred(
+                    self.genotypes, self.rows[batch[members]], replace(coding, means=means)
                 )
         return matrix
 
@@ -195,14 +195,14 @@ class _EachFamily(_ByFamily):
         families = self._families[batch]
         pieces = []
         for f in np.unique(families[families >= 0]).tolist():
-            own = np.flatnonzero(families == f)
+            members = np.flatnonzero(families == f)
             first = f * self.count
             columns = (
                 slice(first + markers.start, first + markers.stop)
                 if isinstance(markers, slice)
                 else first + markers
             )
-            pieces.append(Piece(own, columns, self._matrix(batch[own], markers)))
+            pieces.append(Piece(members, columns, self._matrix(batch[members], markers)))
         return pieces
 
     def prior_variances(self, batch: Indices, squares: Floats, draws: Draws) -> Floats:
@@ -213,12 +213,14 @@ class _EachFamily(_ByFamily):
         new = self._families[batch] < 0
         if new.any():
             arguments, *names = self._term["covariance"]
-            covariance = DeviationCovariance(Chromosomes(*arguments), *names)
+            covariance = DeviationParameters(Chromosomes(*arguments), *names)
             matrix = self._matrix(batch[new], EVERY).T
-            own = {name: draws[name] for name in names if name}
-            count = min(max(map(len, own.values())), _DRAWS_FOR_A_NEW_FAMILY)
+            parameters = {name: draws[name] for name in names if name}
+            count = min(max(map(len, parameters.values())), _DRAWS_FOR_A_NEW_FAMILY)
             for k in range(count):
-                values = {name: value[k * len(value) // count] for name, value in own.items()}
+                values = {
+                    name: value[k * len(value) // count] for name, value in parameters.items()
+                }
                 variances[new, 0] += (matrix * covariance.times(values, matrix)).sum(axis=0) / count
         return variances
 

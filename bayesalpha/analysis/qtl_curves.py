@@ -96,12 +96,14 @@ def heritability_curve(idata: Fit, times: Any = None, *, prob: float = 0.95) -> 
     def values(name: str, *dims: str) -> Floats:
         return stacked(draws.posterior if name in draws.posterior else draws.constants, name, *dims)
 
-    genetic, own = (
+    genetic, individual = (
         np.einsum("ta,dab,tb->dt", basis, values(name, *COEFFICIENT_PAIR), basis)
         for name in ("genetic_covariance", "individual_covariance")
     )
     return _bands(
-        genetic / (genetic + own + values("residual_variance")[:, None] / weights), times, prob
+        genetic / (genetic + individual + values("residual_variance")[:, None] / weights),
+        times,
+        prob,
     )
 
 

@@ -1,6 +1,6 @@
 """The draws of a dynamic fit, and regions of the genome that stand for its QTL.
 
-Slots are exchangeable, so every result is about places on the genome, never about a slot.
+QtlSlots are exchangeable, so every result is about places on the genome, never about a slot.
 """
 
 import itertools
@@ -15,8 +15,8 @@ from bayesalpha.kernels.dynamic.position_prior import draw_sets
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.pymc_internals.versions import Fit, group
 from bayesalpha.sampling.kept import posterior_of
-from bayesalpha.terms.dynamic.curve_basis import Basis
-from bayesalpha.terms.dynamic.qtl_slots import Slots
+from bayesalpha.terms.dynamic.curve_basis import CurveBasis
+from bayesalpha.terms.dynamic.qtl_slots import QtlSlots
 
 _PRIOR_DRAWS = 50_000
 _SMOOTHING, _MERGING = 3.0, 30.0  # In centimorgans.
@@ -44,8 +44,8 @@ class QTLDraws:
         self.loci = stacked(self.posterior, "qtl_loci", "slot").astype(np.int64)
         self.included = stacked(self.posterior, "included", "effect")
         self.effects = stacked(self.posterior, "qtl_effects", "effect", "coefficient")
-        self.slots = Slots.stored(self.constants, self.loci.shape[1])
-        self.basis = Basis.stored(self.constants)
+        self.slots = QtlSlots.stored(self.constants, self.loci.shape[1])
+        self.basis = CurveBasis.stored(self.constants)
         self.active = self.included @ self.slots.incidence > 0
         self.positions = self.slots.grid["position"].to_numpy()
 
@@ -97,12 +97,12 @@ class QTLDraws:
         """The candidates for QTL, in the order of the genome."""
         found: list[Region] = []
         for loci in self.slots.grid.groupby("chromosome", sort=False).indices.values():
-            own: list[Region] = []
+            regions: list[Region] = []
             for region in self._peaks(loci):
-                while own and self._same_qtl(own[-1], region):
-                    region = Region(own.pop().start, region.stop)
-                own.append(region)
-            found += own
+                while regions and self._same_qtl(regions[-1], region):
+                    region = Region(regions.pop().start, region.stop)
+                regions.append(region)
+            found += regions
         return sorted(found)
 
     def place(self, region: Region, prob: tuple[float, float]) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from bayesalpha.distributions.priors import INTERPRETED
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.normal.mixed_model import Solution, compress, compressed_size
 from bayesalpha.sampling.convergence import ConvergenceWarning
-from bayesalpha.terms.core.covariance import Component, Unknown, Values
+from bayesalpha.terms.core.covariance import Parameters, TermCovariance, Unknown
 
 MAX_EQUATIONS = 10_000  # Time is cubic in their number, and memory quadratic.
 _FIRST_STEP = 0.3
@@ -41,7 +41,7 @@ class MixedModel:
         weights: Floats,
         fixed: Floats,
         precisions: Floats,
-        components: Sequence[Component],
+        components: Sequence[TermCovariance],
         noise: str,
     ) -> None:
         self.components = components
@@ -55,12 +55,14 @@ class MixedModel:
         matrices = [sparse.csr_array(basis)]
         self._places = []
         for component in components:
-            own = component.incidence.matrix()
+            incidence = component.incidence.matrix()
             same = [
-                k for k, m in enumerate(matrices) if m.shape == own.shape and not (m != own).nnz
+                k
+                for k, m in enumerate(matrices)
+                if m.shape == incidence.shape and not (m != incidence).nnz
             ]
             self._places.append(same[0] if same else len(matrices))
-            matrices += [] if same else [own]
+            matrices += [] if same else [incidence]
         ends = np.cumsum([0, *(matrix.shape[1] for matrix in matrices)])
         if (size := compressed_size(y, ends[-1])) > MAX_EQUATIONS:
             raise ValueError(
@@ -71,29 +73,32 @@ class MixedModel:
         self._data = data = compress(sparse.hstack(matrices, "csr"), y, weights)
         self.n_cells = len(data.values)
         self._designs = [data.design[:, ends[k] : ends[k + 1]] for k in self._places]
-        own = (data.design[:, : ends[1]] @ np.eye(ends[1]))[data.rows]
-        self._fixed = (own[:, :, None] * np.eye(y.shape[1])[data.traits, None]).reshape(
-            len(own), -1
+        fixed_by_cell = (data.design[:, : ends[1]] @ np.eye(ends[1]))[data.rows]
+        self._fixed = (fixed_by_cell[:, :, None] * np.eye(y.shape[1])[data.traits, None]).reshape(
+            len(fixed_by_cell), -1
         )
         to_fixed = np.kron(self._to_fixed, np.eye(y.shape[1]))
         self._precision = to_fixed.T * precisions.ravel() @ to_fixed
-        self._kernels = {k: self._kernel(k, {}) for k, own in enumerate(components) if own.scale}
+        self._kernels = {k: self._kernel(k, {}) for k, term in enumerate(components) if term.scale}
         self.constant = 2.0 * y.shape[1] * np.log(abs(triangle.diagonal())).sum()
         self.constant -= np.log(weights) @ (~np.isnan(y)).sum(axis=1)
 
-    def _kernel(self, k: int, values: Values) -> Floats:
+    def _kernel(self, k: int, values: Parameters) -> Floats:
         return self._designs[k] @ (self._designs[k] @ self.components[k].kernel(values)).T
 
-    def covariance(self, k: int, values: Values) -> Floats:
+    def covariance(self, k: int, values: Parameters) -> Floats:
         """Return the covariance between traits that multiplies a component's kernel."""
         scale = self.components[k].scale
         return np.atleast_2d(values[scale] if scale else 1.0)
 
-    def solve(self, values: Values) -> Solution:
+    def solve(self, values: Parameters) -> Solution:
         """Return the solution at these parameters."""
         terms = [
-            (self._kernels[k] if own.scale else self._kernel(k, values), self.covariance(k, values))
-            for k, own in enumerate(self.components)
+            (
+                self._kernels[k] if term.scale else self._kernel(k, values),
+                self.covariance(k, values),
+            )
+            for k, term in enumerate(self.components)
         ]
         try:
             return Solution(
@@ -106,12 +111,12 @@ class MixedModel:
             ) from None
 
     def cells(
-        self, k: int, values: Values, cross: Floats, individuals: Any = slice(None)
+        self, k: int, values: Parameters, cross: Floats, individuals: Any = slice(None)
     ) -> Floats:
         """Return Cov(cells, targets by traits), given that of targets with a term's individuals."""
-        own = (self._designs[k][:, individuals] @ cross.T)[self._data.rows]
-        return (own[:, :, None] * self.covariance(k, values)[self._data.traits, None]).reshape(
-            len(own), -1
+        by_cell = (self._designs[k][:, individuals] @ cross.T)[self._data.rows]
+        return (by_cell[:, :, None] * self.covariance(k, values)[self._data.traits, None]).reshape(
+            len(by_cell), -1
         )
 
     def no_cells(self, count: int) -> Floats:
@@ -122,7 +127,7 @@ class MixedModel:
         """Return what `Solution.predict` needs to add rows of fixed @ b to its targets."""
         return np.kron((fixed @ self._to_fixed).T, np.eye(self.n_traits))
 
-    def _gradient(self, solution: Solution, values: Values) -> dict[str, Any]:
+    def _gradient(self, solution: Solution, values: Parameters) -> dict[str, Any]:
         sensitivity = solution.sensitivity()
         found = {self._noise: solution.gradient(sensitivity, None)}
         for k, (component, design) in enumerate(zip(self.components, self._designs, strict=True)):
@@ -132,7 +137,7 @@ class MixedModel:
                 found |= component.gradient(values, design.T @ (design.T @ sensitivity).T)
         return found
 
-    def estimate(self, known: Values, unknowns: Mapping[str, Unknown]) -> dict[str, Any]:
+    def estimate(self, known: Parameters, unknowns: Mapping[str, Unknown]) -> dict[str, Any]:
         """Return all the parameters, with the unknown ones at their REML estimates."""
         from scipy import optimize
 
@@ -144,16 +149,21 @@ class MixedModel:
         def values_at(free: Floats) -> dict[str, Any]:
             return {
                 **known,
-                **{name: unknowns[name].value(own) for name, own in split(free).items()},
+                **{
+                    name: unknowns[name].value(coordinates)
+                    for name, coordinates in split(free).items()
+                },
             }
 
         def deviance(free: Floats) -> tuple[float, Floats]:
             solution = self.solve(values := values_at(free))
             gradient = self._gradient(solution, values)
             slopes = []
-            for name, own in split(free).items():
-                for step in _DIFFERENCE * np.eye(len(own)):
-                    change = unknowns[name].value(own + step) - unknowns[name].value(own - step)
+            for name, coordinates in split(free).items():
+                for step in _DIFFERENCE * np.eye(len(coordinates)):
+                    change = unknowns[name].value(coordinates + step) - unknowns[name].value(
+                        coordinates - step
+                    )
                     slopes.append(np.sum(gradient[name] * change))
             return solution.deviance - first, np.array(slopes) * _FIRST_STEP / (2.0 * _DIFFERENCE)
 

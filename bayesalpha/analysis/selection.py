@@ -35,12 +35,12 @@ def _share_of_top(values: Floats, count: int) -> Floats:
     """Return each candidate's probability of being in the top. Ties share the last places."""
     total = np.zeros(len(values))
     for draws in blocks(values.shape[1], len(values)):
-        own = values[:, draws].astype(
+        rounded = values[:, draws].astype(
             np.float32
         )  # So that identical genotypes tie, despite rounding.
-        last = np.partition(own, -count, axis=0)[-count]
-        above = own > last
-        tied = own == last
+        last = np.partition(rounded, -count, axis=0)[-count]
+        above = rounded > last
+        tied = rounded == last
         total += (above + tied * (count - above.sum(axis=0)) / tied.sum(axis=0)).sum(axis=1)
     return total / values.shape[1]
 
@@ -92,11 +92,11 @@ def selection(
             raise ValueError(f"top is {top}, but there are only {count} candidates.")
     for values in prediction.values():
         parts.append(values.summary(prob))
-        own = values.draws[:, :, 0]
+        index_draws = values.draws[:, :, 0]
         draws.append(
-            own + np.sqrt(values.unseen) * rng.standard_normal(own.shape)
+            index_draws + np.sqrt(values.unseen) * rng.standard_normal(index_draws.shape)
             if values.unseen.any()
-            else own
+            else index_draws
         )
     table = prediction.table(parts)
     table["rank"] = table["mean"].rank(method="min", ascending=False).astype(int)

@@ -42,7 +42,7 @@ def _divide(
             unplaced.sum(),
             name_some(markers[unplaced]),
         )
-    table = table[~unplaced].assign(order=lambda own: pd.factorize(own["chromosome"])[0])
+    table = table[~unplaced].assign(order=lambda placed: pd.factorize(placed["chromosome"])[0])
     table = table.sort_values(["order", "position"], kind="stable")
     if by == "markers":
         check_count("size", size, 1)
@@ -58,7 +58,7 @@ def _divide(
         last_marker=("marker", "last"),
         n_markers=("marker", "size"),
     )
-    return found.reset_index(drop=True), [own.to_numpy() for _, own in groups["number"]]
+    return found.reset_index(drop=True), [numbers_.to_numpy() for _, numbers_ in groups["number"]]
 
 
 def _variances(
@@ -73,8 +73,8 @@ def _variances(
             total[rows] += prediction.times(matrix, term.effects, columns)
         sums[-1] += total.sum(axis=0)
         squares[-1] += (total**2).sum(axis=0)
-        for k, own in enumerate(members):
-            for _, columns, x in term.among(batch, own):
+        for k, markers in enumerate(members):
+            for _, columns, x in term.among(batch, markers):
                 b = effects[:, columns].swapaxes(1, 2)
                 root = np.linalg.qr(x, "r")
                 sums[k] += b @ x.sum(axis=0)
@@ -134,13 +134,13 @@ def windows(
         raise ValueError(f"threshold must be a share from 0 to 1, not {threshold!r}.")
     name = marker_term(idata, term)["name"]
     prediction = Prediction(idata, genotypes, only=name)
-    (own,) = prediction.predictors.terms
-    assert isinstance(own, MarkerPredictor)
-    table, members = _divide(own.genotypes.map, own.coding.markers, size, by)
-    parts, total = _variances(prediction, own, members)
+    (predictor,) = prediction.predictors.terms
+    assert isinstance(predictor, MarkerPredictor)
+    table, members = _divide(predictor.genotypes.map, predictor.coding.markers, size, by)
+    parts, total = _variances(prediction, predictor, members)
     shares = parts / np.where(total > 0.0, total, 1.0)
-    effects = prediction.effects(own.effects)
-    effects = effects.reshape(len(effects), -1, own.count, effects.shape[2])
+    effects = prediction.effects(predictor.effects)
+    effects = effects.reshape(len(effects), -1, predictor.count, effects.shape[2])
     summary = summarised(shares, prob)
     columns = {
         "share": summary["mean"],

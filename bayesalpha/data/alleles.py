@@ -19,7 +19,11 @@ def allele_table(counted: Any, other: Any, ploidy: Any, markers: pd.Index) -> pd
         ""
     )
     # PLINK writes 0, and VCF a full stop, for an allele that was never seen.
-    table = table.astype(str).apply(lambda own: own.str.strip().str.upper()).replace(["0", "."], "")
+    table = (
+        table.astype(str)
+        .apply(lambda column: column.str.strip().str.upper())
+        .replace(["0", "."], "")
+    )
     return table.assign(ploidy=np.broadcast_to(np.asarray(ploidy, float), len(markers)))
 
 

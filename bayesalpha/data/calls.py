@@ -122,11 +122,11 @@ def span_of(calls: Any) -> tuple[float, float]:
     low = np.inf
     high = -np.inf
     for block in blocks(*calls.shape):
-        own = calls[block]
-        if own.dtype == np.int8:  # Subtracting one wraps MISSING round to the top.
-            low = min(low, int((own - np.int8(1)).min()) + 1)
-            high = max(high, int(own.max()))
+        values = calls[block]
+        if values.dtype == np.int8:  # Subtracting one wraps MISSING round to the top.
+            low = min(low, int((values - np.int8(1)).min()) + 1)
+            high = max(high, int(values.max()))
         else:
-            low = np.fmin.reduce(own, axis=None, initial=low)
-            high = np.fmax.reduce(own, axis=None, initial=high)
+            low = np.fmin.reduce(values, axis=None, initial=low)
+            high = np.fmax.reduce(values, axis=None, initial=high)
     return float(low), float(high)

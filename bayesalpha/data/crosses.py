@@ -50,9 +50,9 @@ def _male_codes(codes: tuple[str, ...]) -> dict[str, int]:
     homozygote, heterozygote = codes
     if len(homozygote) != 2 or len(set(homozygote)) != 1 or len(heterozygote) != 2:
         return {}
-    own = homozygote[0]
+    first_allele = homozygote[0]
     other = heterozygote.replace(homozygote[0], "", 1)
-    return {own + "Y": FIRST, other + "Y": SECOND, other * 2: SECOND}
+    return {first_allele + "Y": FIRST, other + "Y": SECOND, other * 2: SECOND}
 
 
 def contrasts(kind: str) -> Floats:
@@ -214,10 +214,12 @@ class Cross(Labelled):
         """The probability of each genotype given the markers, by `id`, `locus` and `genotype`."""
         parts = []
         for name, loci in self.grid.groupby("chromosome", sort=False)["position"]:
-            own = (self.map["chromosome"] == name).to_numpy()
-            places = self.map["position"].to_numpy()[own], loci.to_numpy()
+            on_chromosome = (self.map["chromosome"] == name).to_numpy()
+            places = self.map["position"].to_numpy()[on_chromosome], loci.to_numpy()
             parts.append(
-                genotype_probabilities(self._calls[own], *places, self.kind, self._error_rate)
+                genotype_probabilities(
+                    self._calls[on_chromosome], *places, self.kind, self._error_rate
+                )
             )
         coords = {name: ("locus", column.to_numpy()) for name, column in self.grid.items()}
         labels = {"id": self.ids.to_numpy(), "genotype": list(GENOTYPES[self.kind])}

@@ -17,13 +17,13 @@ def _count_values(calls: Any) -> pd.Series:
     """Return how often each value occurs, in order. All fractions after k count as k + 0.25."""
     parts = []
     for block in blocks(*calls.shape):
-        own = calls[block]
-        if own.dtype == np.int8:  # Reading the bytes as unsigned puts MISSING at 128.
-            counts = np.bincount(own.view(np.uint8).ravel(), minlength=256)
+        block_calls = calls[block]
+        if block_calls.dtype == np.int8:  # Reading the bytes as unsigned puts MISSING at 128.
+            counts = np.bincount(block_calls.view(np.uint8).ravel(), minlength=256)
             parts.append(pd.Series(counts, np.arange(256).astype(np.int8).astype(float)).drop(-128))
         else:
-            whole = np.floor(own)
-            values = np.where(own > whole, whole + 0.25, own).ravel()
+            whole = np.floor(block_calls)
+            values = np.where(block_calls > whole, whole + 0.25, block_calls).ravel()
             parts.append(pd.Series(values, dtype=float).value_counts())
     total = pd.concat(parts).groupby(level=0).sum()
     return total[total > 0]

@@ -27,11 +27,11 @@ def _recode(
     absent: np.ndarray, flipped: np.ndarray, totals: Floats, block: Calls, markers: Indices
 ) -> Calls:
     whole = block.dtype == np.int8
-    own = flipped[markers]
-    reversed_ = (totals[markers][own, None] - block[own]).astype(
+    to_flip = flipped[markers]
+    reversed_ = (totals[markers][to_flip, None] - block[to_flip]).astype(
         block.dtype if not whole else np.int16
     )
-    block[own] = np.where(block[own] == MISSING, MISSING, reversed_) if whole else reversed_
+    block[to_flip] = np.where(block[to_flip] == MISSING, MISSING, reversed_) if whole else reversed_
     block[absent[markers]] = MISSING if whole else np.nan
     return block
 
@@ -140,19 +140,19 @@ def matched(genotypes: Genotypes, coding: Coding, fill_absent: bool) -> Genotype
         )
     _check_frequencies(np.where(flipped, totals - means, means), coding)
     report_missing_calls(int(called.sum()), genotypes.shape[0], int((~absent).sum()))
-    own = copy.copy(genotypes)
+    aligned = copy.copy(genotypes)
     change = functools.partial(_recode, absent, flipped, totals)
-    own._calls = view(
+    aligned._calls = view(
         genotypes._calls, columns.clip(0), change if (absent | flipped).any() else None
     )
-    span = span_of(own._calls) if flipped.any() else genotypes._span
+    span = span_of(aligned._calls) if flipped.any() else genotypes._span
     _check_range(span, coding, genotypes.shape[0])
-    own._markers = coding.markers
-    own._alleles = None
+    aligned._markers = coding.markers
+    aligned._alleles = None
     if genotypes.map is not None:
-        own._map = (
+        aligned._map = (
             genotypes.map.iloc[columns.clip(0)]
             .set_axis(coding.markers)[~absent]
             .reindex(coding.markers)
         )
-    return own
+    return aligned

@@ -47,12 +47,12 @@ def sample_columns(table: pd.DataFrame) -> str:
 
 def better_column(samples: str, ids: pd.Index, known: pd.Index) -> str | None:
     """Return the column that has the most values in `known`, if it beats the present `ids`."""
-    own = pd.Index(_some_of(ids)).isin(known)
+    present = pd.Index(_some_of(ids)).isin(known)
     best = None
-    most = own.sum()
+    most = present.sum()
     for name, sample in json.loads(samples).items():
         found = pd.Index(sample).isin(known)
-        if found.sum() > most and found.mean() > 2 * own.mean():
+        if found.sum() > most and found.mean() > 2 * present.mean():
             best = name
             most = found.sum()
     return best

@@ -142,8 +142,10 @@ def relationships_of(pedigree: pd.DataFrame, founders: pd.Index) -> Relationship
     ordered = pd.Index(parents_first(pedigree, "pedigree"))
     earlier = np.column_stack([ordered.get_indexer(pedigree.loc[ordered, p]) for p in PARENT_NAMES])
     inbred, variances = inbreeding(earlier)
-    own = ids.get_indexer(ordered)
+    places = ids.get_indexer(ordered)
     known = earlier >= 0
-    indices = np.column_stack([own, np.where(known, own[earlier], own[:, None])])
-    coefficients = np.column_stack([np.ones(len(own)), -0.5 * known]) / np.sqrt(variances)[:, None]
-    return Relationships(ids, Recursion(indices, coefficients), 1.0 + inbred[np.argsort(own)])
+    indices = np.column_stack([places, np.where(known, places[earlier], places[:, None])])
+    coefficients = (
+        np.column_stack([np.ones(len(places)), -0.5 * known]) / np.sqrt(variances)[:, None]
+    )
+    return Relationships(ids, Recursion(indices, coefficients), 1.0 + inbred[np.argsort(places)])

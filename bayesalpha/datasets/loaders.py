@@ -163,7 +163,9 @@ def load_usnam(*, download: bool = True) -> Dataset:
     """
     calls = r_table(File(locate("usnam/USNAM_geno.rda", download)), "USNAM_geno", None).values
     places = _read_r("usnam/USNAM_map.rda", download)["USNAM_map"]
-    dosages = {marker: 2.0 - own.str.count(own["B73"][0]) for marker, own in calls.items()}
+    dosages = {
+        marker: 2.0 - letters.str.count(letters["B73"][0]) for marker, letters in calls.items()
+    }
     table = places.set_index("mk.names").set_axis(["chromosome", "position"], axis=1)
     angles = _read_r("usnam/USNAM_pheno.rda", download)["USNAM_pheno"].to_pandas()
     ids = as_labels(angles.index, "IDs", "id")

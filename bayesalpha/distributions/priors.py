@@ -277,16 +277,16 @@ def declare(
     name: str,
     prior: Known | Prior,
     dim: str | None = None,
-    own_dims: tuple[str, ...] = (),
+    value_dims: tuple[str, ...] = (),
     **options: Any,
 ) -> Any:
-    """Add a parameter with `own_dims` to the current model: one, or one for each of `dim`."""
+    """Add a parameter with `value_dims` to the current model: one, or one for each of `dim`."""
     if isinstance(prior, Known):
-        return pm.Data(name, np.array(prior.value, float), dims=own_dims or None)
+        return pm.Data(name, np.array(prior.value, float), dims=value_dims or None)
     model = pm.modelcontext(None)
     # Resizing also makes a new variable, so that one `.dist()` can serve many parameters.
     variable = change_dist_size(prior.dist, (len(model.coords[dim]),) if dim else (), expand=True)
-    dims = (dim, *own_dims) if dim else own_dims
+    dims = (dim, *value_dims) if dim else value_dims
     variable = model.register_rv(variable, name, dims=dims or None, **options)
     setattr(variable.tag, _TAG, prior)
     return variable

@@ -191,7 +191,7 @@ def _declared_alleles(body: _Body) -> tuple[list[Declared] | None, bool]:
     return None, False
 
 
-def _own_map(body: _Body, style: Style, position: Column, path: Any) -> pd.DataFrame | None:
+def _map_in_table(body: _Body, style: Style, position: Column, path: Any) -> pd.DataFrame | None:
     """Return the map in the columns beside the markers, if there is one."""
     chromosomes, positions = (columns_of(body.header, names) for names in (CHROMOSOME, POSITION))
     if position is not None:
@@ -249,7 +249,7 @@ def _markers_in_rows(body: _Body, options: Options) -> _Parts:
     markers = as_unique_labels(body.column(0), f"{source}: marker names", "marker")
     places = alleles = None
     if options.places is None:
-        places = _own_map(body, body.table.style(options.decimal), options.position, source)
+        places = _map_in_table(body, body.table.style(options.decimal), options.position, source)
     declared, says_counted = _declared_alleles(body)
     if declared and says_counted:
         other, counted = zip(*declared, strict=True)

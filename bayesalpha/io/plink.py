@@ -31,7 +31,7 @@ def individual_ids(families: Sequence[str], individuals: Sequence[str], path: An
         return list(individuals)
     logger.warning("%s: an IID is used in several families, so the IDs are FID_IID.", path)
     pairs = zip(families, individuals, strict=True)
-    return [f"{as_id(family)}_{as_id(own)}" for family, own in pairs]
+    return [f"{as_id(family)}_{as_id(member)}" for family, member in pairs]
 
 
 def read_ids(file: File) -> list[str]:

@@ -22,18 +22,18 @@ from bayesalpha.distributions.trait_priors import (
     wishart_with_mean,
 )
 from bayesalpha.likelihoods.normal import Likelihood, declare_heritability, genetic_values
-from bayesalpha.step_methods.core.chain_state import Scope
-from bayesalpha.step_methods.core.trait_state import TraitScope
+from bayesalpha.step_methods.core.chain_state import ChainState
+from bayesalpha.step_methods.core.trait_state import TraitChainState
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.multitrait.hyperparameters import ResidualCovariance, TraitMeans
 from bayesalpha.step_methods.multitrait.sweeps import Covariance
-from bayesalpha.terms.core.term import Built
+from bayesalpha.terms.core.term import BuiltTerm
 
 
-def owned_covariance(scope: Scope, name: str, prior: Known | Prior) -> Covariance | None:
+def owned_covariance(chain: ChainState, name: str, prior: Known | Prior) -> Covariance | None:
     """Return the covariance if our steps may move it."""
-    if scope.owns(name) and isinstance(prior, WishartPrior):
-        return Covariance(scope.free(name), prior)
+    if chain.owns(name) and isinstance(prior, WishartPrior):
+        return Covariance(chain.free(name), prior)
     return None
 
 
@@ -48,7 +48,7 @@ def declare_correlation(name: str, covariance: Any) -> None:
 class TraitLikelihood(Likelihood):
     """The intercepts and the residual covariance."""
 
-    scope_type = TraitScope
+    scope_type = TraitChainState
 
     @staticmethod
     def noise_prior(given: PriorLike, records: Records, mean: Any, df: float) -> Known | Prior:
@@ -82,7 +82,7 @@ class TraitLikelihood(Likelihood):
     def given_intercept(given: PriorLike, records: Records) -> Known | Prior:
         return as_means_prior(given, "intercept", records.traits)
 
-    def declare(self, terms: dict[str, Built]) -> None:
+    def declare(self, terms: dict[str, BuiltTerm]) -> None:
         records = self.context.records
         intercept = declare("intercept", self.intercept, None, ("trait",))
         mean = sum((term.values for term in terms.values()), intercept)
@@ -105,11 +105,11 @@ class TraitLikelihood(Likelihood):
         else:
             pm.MvNormal("y", mean, noise, observed=records.values, dims=records.dims)
 
-    def connect(self, scope: Scope) -> list[Update]:
-        assert isinstance(scope, TraitScope)
-        steps = self._location(scope, TraitMeans)
-        if noise := owned_covariance(scope, "residual_covariance", self.context.noise):
-            steps.append(ResidualCovariance(scope, noise))
+    def connect(self, chain: ChainState) -> list[Update]:
+        assert isinstance(chain, TraitChainState)
+        steps = self._location(chain, TraitMeans)
+        if noise := owned_covariance(chain, "residual_covariance", self.context.noise):
+            steps.append(ResidualCovariance(chain, noise))
         return steps
 
     def start(self, heritability: float, rng: np.random.Generator) -> dict[str, Any]:

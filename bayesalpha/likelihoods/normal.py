@@ -28,10 +28,10 @@ from bayesalpha.kernels.jit import Indices
 from bayesalpha.kernels.numerics.sketch import sketch
 from bayesalpha.step_methods.alphabet.fused import fuse
 from bayesalpha.step_methods.alphabet.hyperparameters import Intercept, ResidualVariance
-from bayesalpha.step_methods.core.chain_state import Scope
+from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.normal.fixed_effects import FixedShift, locate
-from bayesalpha.terms.core.term import Block, Built, Context
+from bayesalpha.terms.core.term import BuiltTerm, Context, TermSampler
 
 PRIOR_SDS = 100.0  # The sd of the intercept's default prior, in phenotypic sds.
 AVERAGE_HERITABILITY = "heritability_of_average_record"
@@ -43,7 +43,7 @@ def first_records(individuals: list[Indices]) -> Indices:
     return np.sort(np.unique(np.array(individuals), axis=1, return_index=True)[1])
 
 
-def genetic_values(terms: dict[str, Built]) -> dict[str, Any]:
+def genetic_values(terms: dict[str, BuiltTerm]) -> dict[str, Any]:
     """Return each individual's total under "", and with several terms each one's under "name_"."""
     genetic = {name: term for name, term in terms.items() if term.individuals is not None}
     if not genetic:
@@ -51,15 +51,17 @@ def genetic_values(terms: dict[str, Built]) -> dict[str, Any]:
     individuals: list[Any] = [term.individuals for term in genetic.values()]
     first = first_records(individuals)
     repeated = len(first) < len(individuals[0])
-    own = {
+    by_term = {
         f"{name}_": term.values[first] if repeated else term.values
         for name, term in genetic.items()
     }
-    return {"": functools.reduce(operator.add, own.values())} | (own if len(own) > 1 else {})
+    return {"": functools.reduce(operator.add, by_term.values())} | (
+        by_term if len(by_term) > 1 else {}
+    )
 
 
 def declare_heritability(
-    genetic: Any, noise: Any, terms: dict[str, Built], records: Records
+    genetic: Any, noise: Any, terms: dict[str, BuiltTerm], records: Records
 ) -> None:
     """Add the heritability of a record of weight one and, with weights, of the average record."""
     by_trait = pt.diagonal if len(records.traits) else pt.as_tensor_variable
@@ -81,10 +83,10 @@ def declare_heritability(
 
 
 @dataclass(frozen=True)
-class Likelihood(Block):
+class Likelihood(TermSampler):
     """The intercept and the residual variance of one trait."""
 
-    scope_type: ClassVar[type[Scope]] = Scope
+    scope_type: ClassVar[type[ChainState]] = ChainState
 
     context: Context
     intercept: Known | Prior
@@ -114,7 +116,7 @@ class Likelihood(Block):
         sd = inflation * PRIOR_SDS * np.sqrt(context.records.variance)
         return cls(context, NormalPrior(pm.Normal.dist(mean, sd), mean, sd**-2.0))
 
-    def declare(self, terms: dict[str, Built]) -> None:
+    def declare(self, terms: dict[str, BuiltTerm]) -> None:
         """Add the records to the current model, with the heritability."""
         records = self.context.records
         mean = sum((term.values for term in terms.values()), declare("intercept", self.intercept))
@@ -126,18 +128,18 @@ class Likelihood(Block):
         variance = noise if records.weights is None else noise / records.weights
         pm.Normal("y", mean, pt.sqrt(variance), observed=records.values, dims="record")
 
-    def make_scope(self, model: pm.Model, owned: set[str]) -> Scope:
+    def chain_state(self, model: pm.Model, owned: set[str]) -> ChainState:
         return self.scope_type(model, owned, self.context.records.weights)
 
-    def _location(self, scope: Scope, plain: type[Any]) -> list[Update]:
+    def _location(self, chain: ChainState, plain: type[Any]) -> list[Update]:
         """Return the step of the intercept: `plain`, unless other effects must move with it."""
-        scope.parts.append(scope.slot("intercept"))
-        if not (scope.owns("intercept") and isinstance(self.intercept, NormalPrior)):
-            return locate(scope)
-        slot = scope.free("intercept")
+        chain.parts.append(chain.slot("intercept"))
+        if not (chain.owns("intercept") and isinstance(self.intercept, NormalPrior)):
+            return locate(chain)
+        slot = chain.free("intercept")
         ones = np.ones((len(self.context.records), 1))
-        return locate(scope, FixedShift(slot, ones, self.intercept)) or [
-            plain(scope, slot, self.intercept)
+        return locate(chain, FixedShift(slot, ones, self.intercept)) or [
+            plain(chain, slot, self.intercept)
         ]
 
     @property
@@ -149,11 +151,11 @@ class Likelihood(Block):
         """That of the mean of y."""
         return np.sqrt(self.context.records.variance / len(self.context.records))
 
-    def connect(self, scope: Scope) -> list[Update]:
-        steps = self._location(scope, Intercept)
+    def connect(self, chain: ChainState) -> list[Update]:
+        steps = self._location(chain, Intercept)
         noise = self.context.noise
-        if scope.owns("residual_variance") and isinstance(noise, ChiSquaredPrior):
-            steps.append(ResidualVariance(scope, scope.free("residual_variance"), noise))
+        if chain.owns("residual_variance") and isinstance(noise, ChiSquaredPrior):
+            steps.append(ResidualVariance(chain, chain.free("residual_variance"), noise))
         return steps
 
     def combine(self, steps: list[Update]) -> list[Update]:

@@ -24,19 +24,19 @@ from bayesalpha.distributions.trait_priors import (
 )
 from bayesalpha.kernels.dynamic.positions import Genome
 from bayesalpha.kernels.jit import Floats, Indices
-from bayesalpha.step_methods.dynamic.sweep import Layout
+from bayesalpha.step_methods.dynamic.sweep import DynamicLayout
 from bayesalpha.terms.core.blueprint import Blueprint
 from bayesalpha.terms.core.term import check_choice
-from bayesalpha.terms.dynamic.curve_basis import Basis
-from bayesalpha.terms.dynamic.qtl_slots import Slots
-from bayesalpha.terms.dynamic.sampler import DynamicBlock
+from bayesalpha.terms.dynamic.curve_basis import CurveBasis
+from bayesalpha.terms.dynamic.qtl_slots import QtlSlots
+from bayesalpha.terms.dynamic.sampler import DynamicSampler
 
 _DF = 4.0
 _LEAST_WEIGHT = 1e-4  # Keeps the prior of an effect proper where the markers say nothing.
 _NO_NOISE = 1e-6  # The residual's share of the variance, where the curves leave it nothing.
 
 
-def _genome(cross: Cross, individuals: Indices, slots: Slots, sampled: bool) -> Genome:
+def _genome(cross: Cross, individuals: Indices, slots: QtlSlots, sampled: bool) -> Genome:
     probabilities = np.ascontiguousarray(cross.probabilities.values[individuals].swapaxes(0, 1))
     codes = contrasts(cross.kind)
     covariates = np.ascontiguousarray((probabilities @ codes).swapaxes(1, 2))
@@ -64,11 +64,13 @@ def _rough_fit(
     sums = np.zeros((rows.max() + 1, size, 1))
     np.add.at(grams, rows, weighted[:, :, None] * basis[:, None])
     np.add.at(sums[..., 0], rows, weighted * residuals[:, None])
-    own = np.linalg.solve(grams + 0.1 * average, sums)[..., 0]  # Shrunk, so that any records do.
+    coefficients = np.linalg.solve(grams + 0.1 * average, sums)[
+        ..., 0
+    ]  # Shrunk, so that any records do.
     units = np.sqrt(np.diag(average))
     spare = len(y) > np.linalg.matrix_rank(grams / units / units[:, None], hermitian=True).sum()
     floor = 1e-8 * variance / np.diag(average)
-    return centre, variance, np.maximum(own.var(axis=0), floor), bool(spare)
+    return centre, variance, np.maximum(coefficients.var(axis=0), floor), bool(spare)
 
 
 def dynamic_qtl(
@@ -141,15 +143,15 @@ def dynamic_qtl(
     when = when[covered]
     check_variation(records)
     rows, individuals = pd.factorize(genotype_rows(records, cross))
-    curve = Basis.of(basis, order, when, records.values)
-    slots = Slots.for_cross(cross, expected_qtl, expected_epistasis, max_qtl, min_distance)
+    curve = CurveBasis.of(basis, order, when, records.values)
+    slots = QtlSlots.for_cross(cross, expected_qtl, expected_epistasis, max_qtl, min_distance)
 
     design = curve.at(when)
     sampled = qtl_genotypes == "sampled"
     centre, variance, spreads, spare = _rough_fit(records.values, rows, *design)
     genome = _genome(cross, individuals, slots, sampled)
-    layout = Layout(genome, slots.members, rows, *design, centre, np.sqrt(spreads), sampled)
-    block = DynamicBlock(
+    layout = DynamicLayout(genome, slots.members, rows, *design, centre, np.sqrt(spreads), sampled)
+    block = DynamicSampler(
         layout,
         slots,
         NormalPrior(pm.Normal.dist(centre, np.sqrt(spreads)), centre, 1.0 / spreads)

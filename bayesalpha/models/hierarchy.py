@@ -90,7 +90,7 @@ def hierarchical(
     genotypes = Genotypes(genotypes)
 
     def terms(standardize: bool = False) -> list[Term]:
-        own: dict[str, Any] = {
+        keywords: dict[str, Any] = {
             "correlation": correlation,
             "rho": rho,
             "lags": lags,
@@ -103,10 +103,13 @@ def hierarchical(
                 chromosome_covariance=chromosome_covariance,
                 family_variance=family_variance,
             )
-            own |= {"marker_variance": marker_variance, "chromosome_variance": chromosome_variance}
-            return [Deviations(genotypes, None, **own)]
+            keywords |= {
+                "marker_variance": marker_variance,
+                "chromosome_variance": chromosome_variance,
+            }
+            return [Deviations(genotypes, None, **keywords)]
         _refuse("without", chromosome_variance=chromosome_variance)
-        own |= {
+        keywords |= {
             "marker_variance": deviation_variance,
             "chromosome_covariance": chromosome_covariance,
         }
@@ -119,7 +122,7 @@ def hierarchical(
                 marker_variance=marker_variance,
                 sampler=_sampler(genotypes),
             ),
-            Deviations(genotypes, joined, **own),
+            Deviations(genotypes, joined, **keywords),
         ]
 
     return over_terms(as_records(y, several=False), options, terms, genotypes)

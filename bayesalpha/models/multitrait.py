@@ -100,8 +100,8 @@ def multitrait_bayes_cpi(
     >>> genotypes, y = rng.integers(3, size=(100, 200)), rng.normal(size=(100, 2))
     >>> model = ba.multitrait_bayes_cpi(genotypes, y, categories="restricted")
     """
-    own = {"categories": categories, "category_probs": category_probs, "sampler": sampler}
-    return marker_model(BayesCpi, genotypes, as_records(y, several=True), options, **own)
+    keywords = {"categories": categories, "category_probs": category_probs, "sampler": sampler}
+    return marker_model(BayesCpi, genotypes, as_records(y, several=True), options, **keywords)
 
 
 @documented(_MIXTURE)
@@ -131,8 +131,8 @@ def multitrait_bayes_b(
     >>> genotypes, y = rng.integers(3, size=(100, 200)), rng.normal(size=(100, 2))
     >>> model = ba.multitrait_bayes_b(genotypes, y, category_probs=[0.9, 0.02, 0.02, 0.06])
     """
-    own = {"categories": categories, "category_probs": category_probs, "sampler": sampler}
-    return marker_model(BayesB, genotypes, as_records(y, several=True), options, **own)
+    keywords = {"categories": categories, "category_probs": category_probs, "sampler": sampler}
+    return marker_model(BayesB, genotypes, as_records(y, several=True), options, **keywords)
 
 
 @documented(_COMMON)
@@ -167,5 +167,5 @@ def multitrait_lasso(
     >>> genotypes, y = rng.integers(3, size=(100, 200)), rng.normal(size=(100, 2))
     >>> model = ba.multitrait_lasso(genotypes, y, residual_covariance="jeffreys")
     """
-    own = {"sampler": sampler, "mixing_sampler": mixing_sampler}
-    return marker_model(Lasso, genotypes, as_records(y, several=True), options, **own)
+    keywords = {"sampler": sampler, "mixing_sampler": mixing_sampler}
+    return marker_model(Lasso, genotypes, as_records(y, several=True), options, **keywords)

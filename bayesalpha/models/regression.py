@@ -52,11 +52,11 @@ class CommonOptions(TypedDict, total=False):
 def _for_this_y(stem: str, word: str, variance: PriorLike, covariance: PriorLike) -> PriorLike:
     """Return the one of two keywords that suits the number of traits, and refuse the other."""
     given = {"variance": variance, "covariance": covariance}
-    own = given.pop(word)
+    suited = given.pop(word)
     for other, value in given.items():
         if value is not None:
             raise TypeError(f"{stem}_{other} does not suit this y. Use {stem}_{word}.")
-    return own
+    return suited
 
 
 def regression(
@@ -152,8 +152,8 @@ def regression(
     with pm.Model(coords=coords, model=None) as model, said_once():
         built = {}
         for name, term in by_name.items():
-            own = {"share": 1.0 / roles.count(term._role), "genetic": term._role == "genetic"}
-            built[name] = term._build(replace(context, names=term._names(name), **own))
+            role = {"share": 1.0 / roles.count(term._role), "genetic": term._role == "genetic"}
+            built[name] = term._build(replace(context, names=term._names(name), **role))
         likelihood.declare(built)
         store_descriptions(
             [{"name": k, "role": by_name[k]._role, **built[k].description} for k in built]
@@ -175,26 +175,36 @@ def over_terms(
     letter: type[MarkerTerm] = Ridge,
 ) -> pm.Model:
     """Return a factory's regression. `make` takes the keywords that `regression` lacks."""
-    own = dict(options)
-    shared = {name: own.pop(name) for name in _KEYWORDS & own.keys()}
-    others = as_terms(own.pop("terms", None))
-    dominance = own.pop("dominance", False)
-    terms = make(**own)
+    remaining = dict(options)
+    shared = {name: remaining.pop(name) for name in _KEYWORDS & remaining.keys()}
+    others = as_terms(remaining.pop("terms", None))
+    dominance = remaining.pop("dominance", False)
+    terms = make(**remaining)
     check_choice("dominance", dominance, (False, True))
     if dominance:
         terms.append(
-            letter(genotypes, coding="dominance", **{k: own[k] for k in own.keys() & _FORM})
+            letter(
+                genotypes, coding="dominance", **{k: remaining[k] for k in remaining.keys() & _FORM}
+            )
         )
     return regression(records, [*terms, *others], **shared)
 
 
 def marker_model(
-    term: type[MarkerTerm], genotypes: Any, records: Records, options: Mapping[str, Any], **own: Any
+    term: type[MarkerTerm],
+    genotypes: Any,
+    records: Records,
+    options: Mapping[str, Any],
+    **keywords: Any,
 ) -> pm.Model:
     """Return a regression on one letter of the alphabet."""
     genotypes = Genotypes(genotypes)
     return over_terms(
-        records, own | dict(options), lambda **given: [term(genotypes, **given)], genotypes, term
+        records,
+        keywords | dict(options),
+        lambda **given: [term(genotypes, **given)],
+        genotypes,
+        term,
     )
 
 

@@ -115,14 +115,14 @@ def cross_validation(
     ax = axes(ax, max(4.5, 1.0 + 0.8 * len(methods) * len(traits)), 4.0)
     places = []
     for k, name in enumerate(traits):
-        own = (
+        by_fold = (
             table[table["trait"] == name]
             .pivot(index="method", columns=["repeat", "fold"], values=metric)
             .reindex(methods)
         )
         places += list(x := k * (len(methods) + 0.7) + np.arange(len(methods)))
-        folds = ax.plot(x, own, ".-", color="0.75", linewidth=0.7, markersize=4, label="a fold")
-        means = ax.plot(x, own.mean(axis=1), "D", color=COLOURS[0], label="mean")
+        folds = ax.plot(x, by_fold, ".-", color="0.75", linewidth=0.7, markersize=4, label="a fold")
+        means = ax.plot(x, by_fold.mean(axis=1), "D", color=COLOURS[0], label="mean")
     ax.set_xticks(places, [plain(name) for name in methods] * len(traits), rotation=30, ha="right")
     above = ax.secondary_xaxis("top")
     above.set_xticks(np.reshape(places, (len(traits), -1)).mean(axis=1), list(map(plain, traits)))

@@ -44,17 +44,17 @@ def _drawn_shapes(models: Mapping[Any, pm.Model], trait: Any) -> dict[str, Shape
             index = pd.Index(model.coords["trait"], name="trait")
             effects = effects[..., one_trait(pd.Series(range(len(index)), index), trait).item()]
         draws[str(name)] = effects.ravel()
-    reach = max(np.quantile(np.abs(own[own != 0.0]), 0.98) for own in draws.values())
+    reach = max(np.quantile(np.abs(effects[effects != 0.0]), 0.98) for effects in draws.values())
     edges = np.linspace(-reach, reach, 122)
     middles = (edges[1:] + edges[:-1]) / 2
     width = edges[1] - edges[0]
     return {
         name: (
             middles,
-            np.histogram(own[own != 0.0], edges)[0] / (width * len(own)),
-            float(np.mean(own == 0.0)),
+            np.histogram(effects[effects != 0.0], edges)[0] / (width * len(effects)),
+            float(np.mean(effects == 0.0)),
         )
-        for name, own in draws.items()
+        for name, effects in draws.items()
     }
 
 

@@ -37,7 +37,7 @@ def _placed(table: pd.DataFrame, genotypes: Any) -> tuple[pd.DataFrame, str | No
     if places is None:
         return table.assign(chromosome="all", position=pd.factorize(markers)[0] + 1.0), "marker"
     places = align_map(places, markers.unique()).loc[markers, ["chromosome", "position"]]
-    return table.assign(**{name: own.to_numpy() for name, own in places.items()}).dropna(
+    return table.assign(**{name: place.to_numpy() for name, place in places.items()}).dropna(
         subset=list(places)
     ), None
 

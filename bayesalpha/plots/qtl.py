@@ -36,8 +36,8 @@ def qtl_profile(idata: Fit, *, min_bayes_factor: float = 3.0, ax: Any = None) ->
     table = qtl_tables.qtl_profile(idata)
     ax = axes(ax, 8.0, 3.0)
     layout = genome_offsets(table["chromosome"], table["position"])
-    for name, own in table.groupby("chromosome", sort=False):
-        ax.plot(own["position"] + layout.at[name, "offset"], _evidence(own), color=COLOURS[0])
+    for name, loci in table.groupby("chromosome", sort=False):
+        ax.plot(loci["position"] + layout.at[name, "offset"], _evidence(loci), color=COLOURS[0])
     ax.axhline(2.0 * np.log(min_bayes_factor), color="0.4", linestyle="--", linewidth=0.8)
     label_genome(ax.xaxis, layout)
     ax.set_ylabel(_EVIDENCE)
@@ -110,19 +110,19 @@ def curves(table: pd.DataFrame, *, ylabel: str | None = None, ax: Any = None) ->
         else [("", table)]
     )
     lines = []
-    for number, (_, own) in enumerate(groups):
-        times = own.index.get_level_values("time")
+    for number, (_, curve) in enumerate(groups):
+        times = curve.index.get_level_values("time")
         colour = COLOURS[number % len(COLOURS)]
         style = {"color": colour, "linestyle": ("-", "--", ":")[number // len(COLOURS) % 3]}
         if pd.api.types.is_numeric_dtype(times) and len(times) > 1:
-            lines += ax.plot(times, own["mean"], **style)
+            lines += ax.plot(times, curve["mean"], **style)
             ax.fill_between(
-                times, own["lower"], own["upper"], color=colour, alpha=0.15, linewidth=0
+                times, curve["lower"], curve["upper"], color=colour, alpha=0.15, linewidth=0
             )
         else:  # Separate traits, or one time.
             places = np.arange(len(times)) + 0.5 * (number + 0.5) / len(groups) - 0.25
-            lines += ax.plot(places, own["mean"], "o", color=colour)
-            ax.vlines(places, own["lower"], own["upper"], **style)
+            lines += ax.plot(places, curve["mean"], "o", color=colour)
+            ax.vlines(places, curve["lower"], curve["upper"], **style)
             ax.set_xticks(range(len(times)), [plain(time) for time in times])
     if levels and 0 < len(groups) <= _MOST_IN_LEGEND:
         names = [

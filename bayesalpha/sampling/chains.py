@@ -82,7 +82,7 @@ class Chains(Schedule):
         super().set_rng(rng)
 
     def products(self, point: Point) -> list[Any]:
-        """Return the genetic values that `Values` wants."""
+        """Return the genetic values that `Evaluator` wants."""
         return [self.products_by_label[label](point) for label in self._labels]
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
@@ -92,9 +92,9 @@ class Chains(Schedule):
             return point, [
                 {
                     key: np.zeros((), kind)[()] if key != "warning" else None
-                    for key, kind in own.items()
+                    for key, kind in dtypes.items()
                 }
-                for own in self.stats_dtypes
+                for dtypes in self.stats_dtypes
             ]
         if position and self._done == position.done + 1:
             point = {name: position.point[name] for name in point}
@@ -102,8 +102,8 @@ class Chains(Schedule):
             if position.done >= self._n_tuning:
                 self.stop_tuning()
         point, stats = super().step(point)
-        if self.scope is not None:
-            self.scope.refresh()
+        if self.chain is not None:
+            self.chain.refresh()
         state = None if self._positions is None else state_of(self)
         stats[0] = {**stats[0], _MESSAGE: Message(self._chain, self.products(point), state)}
         return point, stats

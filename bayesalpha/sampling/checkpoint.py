@@ -48,9 +48,9 @@ class Checkpoint:
         return self._run.get("settings", {})
 
     @property
-    def stride(self) -> int:
+    def spacing(self) -> int:
         """The widest that any chain's draws were stored at."""
-        return max((own["stride"] for own in self._chains.values()), default=1)
+        return max((saved["stride"] for saved in self._chains.values()), default=1)
 
     def _refuse(self, reason: str) -> None:
         raise ValueError(
@@ -61,12 +61,12 @@ class Checkpoint:
         saved = self._run
         for name, value in run["settings"].items():
             if saved["settings"].get(name) != value:
-                own = (
+                setting = (
                     "another random_seed"
                     if name == "seed"
                     else f"{name}={saved['settings'].get(name)}, not {value}"
                 )
-                self._refuse(f"was made with {own}")
+                self._refuse(f"was made with {setting}")
         if {k: v.shape for k, v in saved["probe"].items()} != {
             k: v.shape for k, v in run["probe"].items()
         }:
@@ -82,7 +82,7 @@ class Checkpoint:
         for part in ("data", "steps") if same_versions else ():
             if saved[part] != run[part]:
                 self._refuse(f"is of another model or other data: the {part} differ")
-        if (most := max((own["count"] for own in self._chains.values()), default=0)) > draws:
+        if (most := max((chain["count"] for chain in self._chains.values()), default=0)) > draws:
             self._refuse(f"already has {most} draws of a chain, so draws cannot be {draws}")
 
     def begin(
@@ -104,7 +104,7 @@ class Checkpoint:
             self._folder.create(run | {"densities": fingerprint.densities(model, run["probe"])})
             return {}
         self._check(model, run, store.draws)
-        positions = {chain: self._load(chain, own) for chain, own in self._chains.items()}
+        positions = {chain: self._load(chain, stored) for chain, stored in self._chains.items()}
         self._folder.remove_leftovers()
         logger.info(
             "Resuming from %s, which has %s draws.",
@@ -115,7 +115,9 @@ class Checkpoint:
 
     def _add_new_variables(self, part: dict[str, Any], count: int) -> None:
         """Compute the deterministics that the model has gained since a file was written."""
-        whole = {name: own for name, own in part["values"].items() if part["strides"][name] == 1}
+        whole = {
+            name: draws for name, draws in part["values"].items() if part["strides"][name] == 1
+        }
         for name in self._store.arrays.keys() - part["values"].keys():
             values = derived(self._model, name, whole)
             if values is None:
@@ -123,15 +125,15 @@ class Checkpoint:
             part["values"][name] = values
             part["strides"][name] = 1
 
-    def _load(self, chain: int, own: dict[str, Any]) -> Position:
+    def _load(self, chain: int, record: dict[str, Any]) -> Position:
         store = self._store
-        same_steps = own["steps"] == self._steps
-        for start, stop in own["parts"]:
+        same_steps = record["steps"] == self._steps
+        for start, stop in record["parts"]:
             part = self._folder.read(f"chain-{chain}-draws-{start}-{stop}.npz")
             self._add_new_variables(part, stop - start)
             for name, array in store.arrays.items():
                 stored = part["strides"][name]
-                wanted = store.stride_of(name)
+                wanted = store.spacing_of(name)
                 rows = np.arange(store.rows(name, start), store.rows(name, stop))
                 array[chain, rows] = part["values"][name][
                     rows * wanted // stored + -start // stored
@@ -142,15 +144,17 @@ class Checkpoint:
                 for key in arrays.keys() & saved.keys():
                     arrays[key][chain, start:stop] = saved[key]
         for name, moments in store.moments.items():
-            moments[chain] = own["moments"][name]
-        store.counts[chain] = own["count"]
-        own["moments"] = None
+            moments[chain] = record["moments"][name]
+        store.counts[chain] = record["count"]
+        record["moments"] = None
         if not same_steps:
             warnings.warn(
                 "The steps have changed since the checkpoint was made, so they go on untuned.",
                 stacklevel=5,
             )
-        return Position(own["done"], own["point"], own["state"] if same_steps else own["done"])
+        return Position(
+            record["done"], record["point"], record["state"] if same_steps else record["done"]
+        )
 
     def _save(self, chain: int, position: Position) -> None:
         store = self._store
@@ -160,20 +164,20 @@ class Checkpoint:
         parts = before["parts"]
         if stop > start:
             part = {
-                "strides": {name: store.stride_of(name) for name in store.arrays},
+                "strides": {name: store.spacing_of(name) for name in store.arrays},
                 "values": {
                     k: v[chain, store.rows(k, start) : store.rows(k, stop)]
                     for k, v in store.arrays.items()
                 },
                 "stats": [
-                    {key: array[chain, start:stop] for key, array in own.items()}
-                    for own in store.stats
+                    {key: array[chain, start:stop] for key, array in step_stats.items()}
+                    for step_stats in store.stats
                 ],
             }
             self._folder.write(f"chain-{chain}-draws-{start}-{stop}.npz", part)
             parts = [*parts, [start, stop]]
-        summary = {"count": stop, "parts": parts, "stride": store.stride, "steps": self._steps}
-        moments = {name: own[chain] for name, own in store.moments.items()}
+        summary = {"count": stop, "parts": parts, "stride": store.spacing, "steps": self._steps}
+        moments = {name: by_chain[chain] for name, by_chain in store.moments.items()}
         self._folder.write(
             f"chain-{chain}.npz", summary | position._asdict() | {"moments": moments}
         )

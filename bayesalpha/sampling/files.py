@@ -80,8 +80,8 @@ def save(idata: Fit, path: FilePath) -> None:
     path = Path(path).expanduser().resolve()
     if not path.parent.is_dir() or path.is_dir():
         raise ValueError(f"Cannot save to {path}: it must be a file in a folder that exists.")
-    groups = {name: _storable(own) for name, own in groups_of(idata).items()}
-    needed = sum(own.nbytes for own in groups.values())
+    groups = {name: _storable(dataset) for name, dataset in groups_of(idata).items()}
+    needed = sum(dataset.nbytes for dataset in groups.values())
     free = shutil.disk_usage(path.parent).free
     if needed > free:
         raise OSError(

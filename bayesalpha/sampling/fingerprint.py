@@ -53,10 +53,13 @@ def densities(model: pm.Model, point: Point) -> dict[str, list[float]]:
     )
     with np.errstate(all="ignore"):
         values = function(*(point[value.name] for value in model.value_vars))
-    finite = [np.nan_to_num(np.ravel(own), nan=0.0, posinf=0.0, neginf=0.0) for own in values]
+    finite = [np.nan_to_num(np.ravel(terms), nan=0.0, posinf=0.0, neginf=0.0) for terms in values]
     return {
-        factor.name: [float(own @ (2.0 + np.sin(np.arange(len(own))))), float(np.abs(own).sum())]
-        for factor, own in zip(factors, finite, strict=True)
+        factor.name: [
+            float(terms @ (2.0 + np.sin(np.arange(len(terms))))),
+            float(np.abs(terms).sum()),
+        ]
+        for factor, terms in zip(factors, finite, strict=True)
     }
 
 
@@ -125,24 +128,24 @@ def data_digest(model: pm.Model) -> str:
     """Return a digest of the genotypes, the records and the known values."""
     observed = [model.rvs_to_values[rv] for rv in model.observed_RVs]
     shared = [
-        own
-        for own in ancestors([*model.basic_RVs, *model.potentials])
-        if isinstance(own, SharedVariable)
+        node
+        for node in ancestors([*model.basic_RVs, *model.potentials])
+        if isinstance(node, SharedVariable)
     ]
-    arrays = [own.get_value(borrow=True) for own in shared] + [
-        own.eval(mode=INTERPRETED) for own in observed
+    arrays = [node.get_value(borrow=True) for node in shared] + [
+        records.eval(mode=INTERPRETED) for records in observed
     ]
     # Numbers that were computed, such as eigenvectors, may round differently on another machine.
     exact = [
-        own
-        for own in arrays[: len(shared)]
-        if isinstance(own, np.ndarray) and own.dtype.kind in "iu"
+        array
+        for array in arrays[: len(shared)]
+        if isinstance(array, np.ndarray) and array.dtype.kind in "iu"
     ]
     return _digest(
         sorted(
             {
-                hashlib.sha256(np.ascontiguousarray(own)).hexdigest()
-                for own in exact + arrays[len(shared) :]
+                hashlib.sha256(np.ascontiguousarray(array)).hexdigest()
+                for array in exact + arrays[len(shared) :]
             }
         )
     )

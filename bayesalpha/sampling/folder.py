@@ -40,7 +40,7 @@ def _read(path: Path) -> Any:
         with np.load(path, allow_pickle=False) as arrays:
             return json.loads(
                 arrays["content"].tobytes(),
-                object_hook=lambda own: arrays[own[_ARRAY]] if _ARRAY in own else own,
+                object_hook=lambda item: arrays[item[_ARRAY]] if _ARRAY in item else item,
             )
     except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile) as error:
         raise ValueError(f"The checkpoint's file {path} is missing or damaged: {error}") from None
@@ -48,7 +48,7 @@ def _read(path: Path) -> Any:
 
 def check_is_ours(path: Path) -> None:
     """Refuse a path that holds anything but a checkpoint."""
-    has_files = any(not own.name.startswith(".") for own in path.glob("*"))
+    has_files = any(not entry.name.startswith(".") for entry in path.glob("*"))
     if path.is_file() or (has_files and not (path / _RUN).exists()):
         raise ValueError(f"checkpoint: {path} is not a checkpoint, and not an empty folder.")
 
@@ -69,7 +69,7 @@ class Folder:
         self._identity = self.run.get("identity", uuid.uuid4().hex)
         self._unmarked = self.run.get("unmarked", [])
         if self._is_format_1:
-            self._unmarked = sorted(own.name for own in path.glob("chain-*.npz"))
+            self._unmarked = sorted(entry.name for entry in path.glob("chain-*.npz"))
 
     def has(self, name: str) -> bool:
         """Say whether there is a file of this name."""

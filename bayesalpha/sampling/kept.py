@@ -47,9 +47,9 @@ def posterior_of(idata: Fit) -> xr.Dataset:
     return posterior
 
 
-def whole_run(chains: Any, draws: int, stride: int) -> dict[str, Any]:
+def whole_run(chains: Any, draws: int, spacing: int) -> dict[str, Any]:
     """Return the attributes by which the moments say which draws they describe."""
-    return {"chains": np.array(chains), "draws": draws, "stride": stride}
+    return {"chains": np.array(chains), "draws": draws, "stride": spacing}
 
 
 def run_of(idata: Fit) -> dict[str, Any]:
@@ -60,8 +60,8 @@ def run_of(idata: Fit) -> dict[str, Any]:
     posterior = posterior_of(idata)
     every = group(idata, ALL_DRAWS)
     count = int(np.max((posterior if every is None else every)["draw"].values)) + 1
-    stride = np.diff(np.unique(posterior["draw"])).min(initial=count)
-    return whole_run(np.arange(posterior["chain"].values.max() + 1), count, int(stride))
+    spacing = np.diff(np.unique(posterior["draw"])).min(initial=count)
+    return whole_run(np.arange(posterior["chain"].values.max() + 1), count, int(spacing))
 
 
 def moments_of(idata: Fit) -> xr.Dataset | None:
@@ -91,11 +91,11 @@ def scalar_draws(idata: Fit) -> xr.Dataset:
     if every is None:
         return posterior
     every = _by_chain(every)
-    stride = run_of(idata)["stride"]
+    spacing = run_of(idata)["stride"]
     if not all(np.isin(posterior[dim], every[dim]).all() for dim in _SAMPLE):
         return posterior
     numbers = every["draw"].values
     return every.isel(
         chain=np.isin(every["chain"], posterior["chain"]),
-        draw=np.isin(numbers - numbers % stride, posterior["draw"]),
+        draw=np.isin(numbers - numbers % spacing, posterior["draw"]),
     )

@@ -12,14 +12,14 @@ from pymc.step_methods.compound import BlockedStep, Competence
 
 from bayesalpha.data.labels import name_some
 from bayesalpha.distributions.priors import check_priors
-from bayesalpha.step_methods.core.chain_state import Scope
+from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.slots import check_transforms
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.nuts import BlockNUTS
 from bayesalpha.step_methods.schedule import Schedule
 from bayesalpha.terms.core.blueprint import Blueprint
 
-Names = bool | str | Collection[str] | None
+NutsChoice = bool | str | Collection[str] | None
 
 _MOST_SWEEPS_WITH_NUTS = 5
 # Random terms trade with one another, however well each mixes.
@@ -52,7 +52,7 @@ def _is_continuous(variable: Any) -> bool:
     return variable.dtype.startswith("float")
 
 
-def _handed_to_nuts(model: pm.Model, nuts: Names) -> set[str]:
+def _handed_to_nuts(model: pm.Model, nuts: NutsChoice) -> set[str]:
     continuous = [variable.name for variable in model.free_RVs if _is_continuous(variable)]
     if nuts is True:
         return set(continuous)
@@ -71,7 +71,7 @@ def _handed_to_nuts(model: pm.Model, nuts: Names) -> set[str]:
 
 def _our_steps(
     model: pm.Model, blueprint: Blueprint, allowed: set[str]
-) -> tuple[list[Update], Scope | None]:
+) -> tuple[list[Update], ChainState | None]:
     unchanged = blueprint.unchanged(model)
     changed = (allowed & blueprint.forms.keys()) - (unchanged or set())
     if changed:
@@ -85,9 +85,9 @@ def _our_steps(
     owned = unchanged & allowed
     check_transforms()
     check_priors(model[name] for name in sorted(owned))
-    scope = blueprint.likelihood.make_scope(model, owned)
-    found = [step for block in blueprint.blocks for step in block.connect(scope)]
-    return blueprint.likelihood.combine(found), scope
+    chain = blueprint.likelihood.chain_state(model, owned)
+    found = [step for block in blueprint.blocks for step in block.connect(chain)]
+    return blueprint.likelihood.combine(found), chain
 
 
 def _assign(model: pm.Model, variables: list[Any]) -> dict[Any, list[Any]]:
@@ -102,7 +102,7 @@ def _assign(model: pm.Model, variables: list[Any]) -> dict[Any, list[Any]]:
 
 
 def plan(
-    model: pm.Model, variables: list[Any], thin: int | None, nuts: Names, **nuts_options: Any
+    model: pm.Model, variables: list[Any], thin: int | None, nuts: NutsChoice, **nuts_options: Any
 ) -> Schedule:
     """Return the steps for `variables`: ours where they apply, and then PyMC's."""
     blueprint = blueprint_of(model)
@@ -110,10 +110,10 @@ def plan(
     if thin is not None:
         check_count("thin", thin, 1)
     ours: list[Update] = []
-    scope = None
+    chain = None
     spreads = {}
     if blueprint is not None:
-        ours, scope = _our_steps(model, blueprint, {rv.name for rv in variables} - handed)
+        ours, chain = _our_steps(model, blueprint, {rv.name for rv in variables} - handed)
         spreads = {k: v for block in blueprint.blocks for k, v in block.spreads().items()}
     drawn = {name for step in ours for name in step.draws}
     left = [variable for variable in variables if variable.name not in drawn]
@@ -129,7 +129,7 @@ def plan(
             and {rv.name for rv in block} - blueprint.forms.keys()
         ):
             block.append(model["intercept"])
-        cache = scope.products if scope else {}
+        cache = chain.products if chain else {}
         others.append(
             BlockNUTS(block, model=model, genetic_values=cache, spreads=spreads, **nuts_options)
         )
@@ -139,14 +139,14 @@ def plan(
         if blueprint and len(blueprint.components) > 1:
             thin = max(thin, _LEAST_SWEEPS_WITH_SEVERAL_TERMS)
         thin = min(thin, _MOST_SWEEPS_WITH_NUTS) if others else thin
-    return Schedule([*ours, *others], thin, scope)
+    return Schedule([*ours, *others], thin, chain)
 
 
 def steps(
     model: pm.Model | None = None,
     *,
     thin: int | None = None,
-    nuts: Names = False,
+    nuts: NutsChoice = False,
     target_accept: float = 0.8,
     max_treedepth: int = 10,
 ) -> Schedule:

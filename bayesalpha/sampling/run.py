@@ -15,7 +15,7 @@ from bayesalpha.sampling.interrupts import Interrupted, Interrupts
 from bayesalpha.sampling.kept import ALL_DRAWS, MOMENTS
 from bayesalpha.sampling.step_states import form_of
 from bayesalpha.sampling.store import Store
-from bayesalpha.sampling.values import Values
+from bayesalpha.sampling.values import Evaluator
 from bayesalpha.step_methods.core.slots import Point
 from bayesalpha.step_methods.schedule import Schedule
 
@@ -37,30 +37,30 @@ class Run:
         self._schedule = schedule
         self._tune = settings["tune"]
         self._checkpoint = checkpoint
-        self._values = Values(model, schedule.products_by_label)
+        self._values = Evaluator(model, schedule.products_by_label)
         examples = self._values(
             start, [schedule.products_by_label[label](start) for label in self._values.labels]
         )
-        least_stride = checkpoint.stride if checkpoint else None
+        least_spacing = checkpoint.spacing if checkpoint else None
         self._store = Store(
             model,
             examples,
             schedule.stats_dtypes,
             (settings["chains"], draws),
             budget,
-            least_stride,
+            least_spacing,
         )
         self._positions = (
             checkpoint.begin(model, form_of(schedule), settings, self._store)
             if checkpoint
             else None
         )
-        if self._store.stride > 1:
+        if self._store.spacing > 1:
             logger.warning(
                 "To stay within max_memory, the posterior keeps one draw in %d. The group %s has "
                 "every draw of the scalars, and %s has the other variables' means and sds over "
                 "every draw. summary and marker_table use those.",
-                *(self._store.stride, ALL_DRAWS, MOMENTS),
+                *(self._store.spacing, ALL_DRAWS, MOMENTS),
             )
 
     def _receive(
@@ -99,11 +99,14 @@ class Run:
             trace.setup(
                 length,
                 chain,
-                [{key: array.dtype for key, array in own.items()} for own in self._store.stats],
+                [
+                    {key: array.dtype for key, array in step_stats.items()}
+                    for step_stats in self._store.stats
+                ],
             )
             trace._stats = [
-                {key: array[chain, :length] for key, array in own.items()}
-                for own in self._store.stats
+                {key: array[chain, :length] for key, array in step_stats.items()}
+                for step_stats in self._store.stats
             ]
             trace.draw_idx = length
         return pm.to_inference_data(MultiTrace(traces), model=self._model)

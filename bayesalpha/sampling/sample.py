@@ -12,14 +12,14 @@ from bayesalpha.io.decoding import FilePath
 from bayesalpha.pymc_internals.versions import Fit
 from bayesalpha.sampling.checkpoint import opened
 from bayesalpha.sampling.convergence import warn_if_unconverged
-from bayesalpha.sampling.plan import Names, blueprint_of, check_count, chosen_model, plan
+from bayesalpha.sampling.plan import NutsChoice, blueprint_of, check_count, chosen_model, plan
 from bayesalpha.sampling.run import Run
 from bayesalpha.sampling.workers import explaining_dead_workers
 
 Start = Mapping[Any, Any]
 
 _NUTS_OPTIONS = ("target_accept", "max_treedepth")
-_OWN_TRACE = (
+_TRACE_OPTIONS = (
     "trace",
     "var_names",
     "discard_tuned_samples",
@@ -50,8 +50,8 @@ def _with_overrides(
     if len(each) != len(starts):
         raise ValueError(f"initvals has {len(each)} starts, for {len(starts)} chains.")
     return [
-        start | {str(getattr(key, "name", key)): value for key, value in (own or {}).items()}
-        for start, own in zip(starts, each, strict=True)
+        start | {str(getattr(key, "name", key)): value for key, value in (override or {}).items()}
+        for start, override in zip(starts, each, strict=True)
     ]
 
 
@@ -69,7 +69,7 @@ def sample(
     thin: int | None = None,
     cores: int | None = None,
     random_seed: int | np.random.Generator | None = None,
-    nuts: Names = False,
+    nuts: NutsChoice = False,
     progressbar: bool = True,
     checkpoint: FilePath | None = None,
     checkpoint_every: float = 30.0,
@@ -142,9 +142,9 @@ def sample(
     for keyword, amount in (("checkpoint_every", checkpoint_every), ("max_memory", max_memory)):
         if not (isinstance(amount, numbers.Real) and amount >= 0.0):
             raise ValueError(f"{keyword} must be a number, and not negative, but is {amount!r}.")
-    own_trace = sorted(options.keys() & set(_OWN_TRACE))
-    if own_trace and checkpoint is not None:
-        raise TypeError(f"{own_trace[0]} cannot be used with a checkpoint.")
+    trace_options = sorted(options.keys() & set(_TRACE_OPTIONS))
+    if trace_options and checkpoint is not None:
+        raise TypeError(f"{trace_options[0]} cannot be used with a checkpoint.")
     check = options.pop("compute_convergence_checks", True)
     with opened(checkpoint, checkpoint_every) as saved:
         before = saved.settings if saved else {}
@@ -179,7 +179,7 @@ def sample(
         settings |= {name: nuts_options.get(name) for name in _NUTS_OPTIONS}
         run = (
             None
-            if own_trace
+            if trace_options
             else Run(model, schedule, start, settings, draws, 1e9 * max_memory, saved)
         )
         if min(cores, chains) > 1:

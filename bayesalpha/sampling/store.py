@@ -9,8 +9,8 @@ import pymc as pm
 import xarray as xr
 
 from bayesalpha.data.memory import require_memory
-from bayesalpha.kernels.conjugate import accumulate
 from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.numerics.sums import accumulate
 from bayesalpha.pymc_internals.versions import Fit, group, set_group
 from bayesalpha.sampling.convergence import is_small
 from bayesalpha.sampling.kept import ALL_DRAWS, MOMENTS, whole_run
@@ -24,10 +24,10 @@ def _dims(model: pm.Model, name: str, ndim: int) -> tuple[str, ...]:
 
 
 class Store:
-    """The draws of all chains. Those of the `long` variables are kept at every `stride`-th only.
+    """The draws of all chains. Of the `long` variables, one draw in `spacing` is kept.
 
-    The stride is a power of two, so that a longer run keeps some of what a shorter one did. If they
-    may be thinned, the long variables also have running moments: means, and sums of squares.
+    The spacing is a power of two, so that a longer run keeps some of what a shorter one did. If
+    they may be thinned, the long variables also have running moments: means, and sums of squares.
     """
 
     def __init__(
@@ -37,18 +37,20 @@ class Store:
         stats: Sequence[Mapping[str, Any]],
         shape: tuple[int, int],
         budget: float,
-        least_stride: int | None,
+        least_spacing: int | None,
     ) -> None:
         self.chains, self.draws = shape
         self._model = model
         self.dims = {name: _dims(model, name, np.ndim(value)) for name, value in examples.items()}
         self.long = [
-            name for name, own in examples.items() if not is_small(self.dims[name], own.size)
+            name
+            for name, example in examples.items()
+            if not is_small(self.dims[name], example.size)
         ]
         each = self.chains * sum(examples[name].nbytes for name in self.long)
-        self.stride = least_stride or 1
-        while self.stride < self.draws and each * math.ceil(self.draws / self.stride) > budget:
-            self.stride *= 2
+        self.spacing = least_spacing or 1
+        while self.spacing < self.draws and each * math.ceil(self.draws / self.spacing) > budget:
+            self.spacing *= 2
         sizes = {name: examples[name].size for name in self.long}
         self._pleiotropic = [
             name
@@ -56,36 +58,40 @@ class Store:
             if name.endswith("included") and self.dims[name][-1] == "trait"
         ]
         sizes |= {PLEIOTROPY.format(name): len(examples[name]) for name in self._pleiotropic}
-        sizes = sizes if self.stride > 1 or least_stride else {}
+        sizes = sizes if self.spacing > 1 or least_spacing else {}
         needed = self.chains * (
             16 * sum(sizes.values())
-            + sum(own.nbytes * self.rows(name, self.draws) for name, own in examples.items())
+            + sum(
+                example.nbytes * self.rows(name, self.draws) for name, example in examples.items()
+            )
         )
         require_memory(
             needed, "Keeping these draws", "Lower max_memory, or use fewer chains or draws."
         )
         self.arrays = {
-            name: np.zeros((self.chains, self.rows(name, self.draws), *own.shape), own.dtype)
-            for name, own in examples.items()
+            name: np.zeros(
+                (self.chains, self.rows(name, self.draws), *example.shape), example.dtype
+            )
+            for name, example in examples.items()
         }
         self.stats = [
             {
                 key: np.zeros(shape, kind)
-                for key, kind in own.items()
+                for key, kind in dtypes.items()
                 if np.dtype(kind).kind in "biuf"
             }
-            for own in stats
+            for dtypes in stats
         ]
         self.moments = {name: np.zeros((self.chains, 2, size)) for name, size in sizes.items()}
         self.counts = [0] * self.chains
 
-    def stride_of(self, name: str) -> int:
+    def spacing_of(self, name: str) -> int:
         """Return how many draws there are to each one that is kept."""
-        return self.stride if name in self.long else 1
+        return self.spacing if name in self.long else 1
 
     def rows(self, name: str, count: int) -> int:
         """Return how many of the first `count` draws are kept."""
-        return -(-count // self.stride_of(name))
+        return -(-count // self.spacing_of(name))
 
     def record(
         self, chain: int, values: dict[str, Any], stats: Sequence[Mapping[str, Any]]
@@ -93,11 +99,11 @@ class Store:
         """Add the next draw of a chain."""
         number = self.counts[chain]
         for name, array in self.arrays.items():
-            if number % self.stride_of(name) == 0:
+            if number % self.spacing_of(name) == 0:
                 array[chain, self.rows(name, number)] = values[name]
-        for arrays, own in zip(self.stats, stats, strict=True):
-            for key in arrays.keys() & own.keys():
-                arrays[key][chain, number] = own[key]
+        for arrays, step_stats in zip(self.stats, stats, strict=True):
+            for key in arrays.keys() & step_stats.keys():
+                arrays[key][chain, number] = step_stats[key]
         if self.moments:
             values |= {
                 PLEIOTROPY.format(name): values[name].sum(axis=1) > 1 for name in self._pleiotropic
@@ -108,7 +114,9 @@ class Store:
 
     def usable(self) -> tuple[list[int], int]:
         """Return the chains, and their common length, that give the most draws."""
-        length = max(self.counts, key=lambda own: own * sum(count >= own for count in self.counts))
+        length = max(
+            self.counts, key=lambda least: least * sum(count >= least for count in self.counts)
+        )
         return [chain for chain, count in enumerate(self.counts) if count >= length], length
 
     def _dataset(self, arrays: Mapping[str, Any], leading: dict[str, Any]) -> xr.Dataset:
@@ -118,8 +126,10 @@ class Store:
         labels = {dim: self._model.coords.get(dim) for dim in found.dims if dim not in leading}
         return found.assign_coords(
             {
-                dim: np.arange(found.sizes[dim]) if own is None else as_coordinate(own)
-                for dim, own in labels.items()
+                dim: np.arange(found.sizes[dim])
+                if dim_labels is None
+                else as_coordinate(dim_labels)
+                for dim, dim_labels in labels.items()
             }
         )
 
@@ -140,11 +150,12 @@ class Store:
         }
         every = {"chain": np.array(chains), "draw": np.arange(length)}
         kept = {
-            name: array[:, :: self.stride // self.stride_of(name)] for name, array in arrays.items()
+            name: array[:, :: self.spacing // self.spacing_of(name)]
+            for name, array in arrays.items()
         }
-        posterior = self._dataset(kept, every | {"draw": every["draw"][:: self.stride]})
+        posterior = self._dataset(kept, every | {"draw": every["draw"][:: self.spacing]})
         set_group(idata, "posterior", posterior.assign_attrs(attributes))
-        if self.stride > 1:
+        if self.spacing > 1:
             set_group(
                 idata,
                 ALL_DRAWS,
@@ -157,11 +168,11 @@ class Store:
                 name: [posterior.sizes[dim] for dim in self.dims[name]] for name in self.moments
             }
             pooled = {
-                name: self._pooled(own).reshape(2, *shapes[name])
-                for name, own in self.moments.items()
+                name: self._pooled(by_chain).reshape(2, *shapes[name])
+                for name, by_chain in self.moments.items()
             }
             moments = self._dataset(pooled, {"statistic": ["mean", "sd"]})
-            set_group(idata, MOMENTS, moments.assign_attrs(whole_run(chains, length, self.stride)))
+            set_group(idata, MOMENTS, moments.assign_attrs(whole_run(chains, length, self.spacing)))
 
 
 def as_coordinate(labels: Sequence[Any]) -> Any:

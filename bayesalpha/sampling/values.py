@@ -47,24 +47,28 @@ def _numpy_function(node: Any) -> Any:
     if isinstance(node.op.scalar_op, Cast):
         return np.asarray
     name, *counts = getattr(node.op.scalar_op, "nfunc_spec", None) or ("",)
-    is_plain = counts == [len(node.inputs), 1] and "float64" in {own.dtype for own in node.inputs}
+    is_plain = counts == [len(node.inputs), 1] and "float64" in {
+        variable.dtype for variable in node.inputs
+    }
     return vars(np).get(name) if is_plain else None
 
 
 def _operation(node: Any, cells: dict[Any, _Cell]) -> Callable[[], Any]:
     """Return what computes a node. PyTensor's checks would take ten times as long as a ufunc."""
     if function := _numpy_function(node):
-        inputs = [cells[own] for own in node.inputs]
+        inputs = [cells[variable] for variable in node.inputs]
         (output,) = node.outputs
         return functools.partial(_apply, function, inputs, cells[output], output.dtype)
-    return node.op.make_thunk(node, cells, {own: [True] for own in cells}, [], impl="py")
+    return node.op.make_thunk(node, cells, {variable: [True] for variable in cells}, [], impl="py")
 
 
 def _varying_operations(graph: FunctionGraph, cells: dict[Any, _Cell]) -> list[Callable[[], Any]]:
     """Fill the cells that are the same at every point, and return what computes the others."""
-    fixed = {own for own in cells if isinstance(own, Constant | SharedVariable)}
-    for own in fixed:
-        cells[own][0] = own.data if isinstance(own, Constant) else own.get_value(borrow=True)
+    fixed = {variable for variable in cells if isinstance(variable, Constant | SharedVariable)}
+    for variable in fixed:
+        cells[variable][0] = (
+            variable.data if isinstance(variable, Constant) else variable.get_value(borrow=True)
+        )
     operations = []
     for node in graph.toposort():
         if isinstance(node.op, Shape) and None not in (shape := node.inputs[0].type.shape):
@@ -78,7 +82,7 @@ def _varying_operations(graph: FunctionGraph, cells: dict[Any, _Cell]) -> list[C
     return operations
 
 
-class Values:
+class Evaluator:
     """Interprets the model's graph: so few operations are not worth compiling.
 
     The genotype products of the `cached` terms are inputs, in the order of `labels`.
@@ -92,13 +96,15 @@ class Values:
         graph = FunctionGraph(outputs=outputs, copy_inputs=False, copy_orphans=False)
         MergeOptimizer().rewrite(graph)
         inputs = [*model.value_vars, *stand_ins.values()]
-        cells: dict[Any, _Cell] = {own: [None] for own in (*graph.variables, *inputs)}
+        cells: dict[Any, _Cell] = {variable: [None] for variable in (*graph.variables, *inputs)}
         self.labels = list(products)
         self._keys = [value.name for value in model.value_vars]
         self._operations = _varying_operations(graph, cells)
-        self._inputs = [cells[own] for own in inputs]
+        self._inputs = [cells[variable] for variable in inputs]
         names = [rv.name for rv in model.unobserved_RVs]
-        self._outputs = {name: cells[own] for name, own in zip(names, graph.outputs, strict=True)}
+        self._outputs = {
+            name: cells[output] for name, output in zip(names, graph.outputs, strict=True)
+        }
 
     def __call__(self, point: Point, products: list[Any]) -> dict[str, Any]:
         """Return the values by name. The next call may overwrite them."""

@@ -113,11 +113,13 @@ def cross(
     at_qtl = dict[Locus, Any]()
     for name, length in lengths.items():
         markers = np.arange(0.0, length + 1e-9, marker_spacing)
-        own = sorted({at for loci, _, _ in effects for other, at in loci if other == name})
-        genotypes = _chromosome(np.append(markers, own), n_individuals, kind, rng)
+        qtl_places = sorted({at for loci, _, _ in effects for other, at in loci if other == name})
+        genotypes = _chromosome(np.append(markers, qtl_places), n_individuals, kind, rng)
         calls.append(genotypes[:, : len(markers)])
         places += [(f"c{name}m{k}", name, at) for k, at in enumerate(markers, start=1)]
-        at_qtl |= {(name, at): genotypes[:, k] for k, at in enumerate(own, start=len(markers))}
+        at_qtl |= {
+            (name, at): genotypes[:, k] for k, at in enumerate(qtl_places, start=len(markers))
+        }
     genetic = np.zeros((n_individuals, size))
     for loci, contrast, curve in effects:
         covariate = np.prod([contrasts(kind)[at_qtl[locus], contrast] for locus in loci], axis=0)

@@ -8,7 +8,7 @@ import pymc as pm
 from pymc.step_methods.compound import CompoundStep, flatten_steps
 from pymc.util import get_untransformed_name, is_transformed_name
 
-from bayesalpha.step_methods.core.chain_state import Scope
+from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.slots import Point
 from bayesalpha.step_methods.core.update import Update
 
@@ -24,11 +24,11 @@ def _row(method: Any) -> tuple[str, str]:
 class Schedule(CompoundStep):
     """Runs its steps in order, `thin` times for each draw. It prints as a table."""
 
-    def __init__(self, methods: Sequence[Any], thin: int, scope: Scope | None = None) -> None:
+    def __init__(self, methods: Sequence[Any], thin: int, chain: ChainState | None = None) -> None:
         super().__init__([leaf for method in methods for leaf in flatten_steps(method)])
         self.thin = thin
-        self.scope = scope
-        self.products_by_label = scope.products if scope else {}
+        self.chain = chain
+        self.products_by_label = chain.products if chain else {}
         for method in self.methods:
             if isinstance(method, Update):  # So that `step` also works outside pm.sample.
                 method.start_chain(method.rng)
@@ -58,7 +58,9 @@ class Schedule(CompoundStep):
 
     @property
     def _rows(self) -> list[tuple[str, str]]:
-        return [_row(part) for own in self.methods for part in getattr(own, "parts", [own])]
+        return [
+            _row(part) for method in self.methods for part in getattr(method, "parts", [method])
+        ]
 
     @property
     def _footer(self) -> str:

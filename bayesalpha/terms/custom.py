@@ -9,14 +9,14 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 
 from bayesalpha.distributions.priors import INTERPRETED
-from bayesalpha.step_methods.core.chain_state import Scope
+from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.slots import Computed
 from bayesalpha.step_methods.core.update import Update
-from bayesalpha.terms.core.term import Block, Built, Context, Term
+from bayesalpha.terms.core.term import BuiltTerm, Context, Term, TermSampler
 
 
 @dataclass(frozen=True)
-class CustomBlock(Block):
+class CustomSampler(TermSampler):
     """Its variables are left to PyMC's samplers, and our steps read only its values."""
 
     name: str
@@ -25,8 +25,8 @@ class CustomBlock(Block):
     def names(self) -> list[str]:
         return [self.name]
 
-    def connect(self, scope: Scope) -> list[Update]:
-        scope.parts.append(Computed(scope.model, scope.model[self.name]))
+    def connect(self, chain: ChainState) -> list[Update]:
+        chain.parts.append(Computed(chain.model, chain.model[self.name]))
         return []
 
 
@@ -59,7 +59,7 @@ class Custom(Term):
         self._fn = fn
         self._name = name
 
-    def _build(self, context: Context) -> Built:
+    def _build(self, context: Context) -> BuiltTerm:
         model = pm.modelcontext(None)
         records = context.records
         result = self._fn()
@@ -79,4 +79,4 @@ class Custom(Term):
             values = values[records.positions]
         name = context.names.term
         values = pm.Deterministic(name, values, dims=records.dims)
-        return Built(values, CustomBlock(name), {"kind": "custom"})
+        return BuiltTerm(values, CustomSampler(name), {"kind": "custom"})

@@ -20,11 +20,11 @@ from bayesalpha.distributions.trait_priors import as_means_prior
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics.sketch import sketch
 from bayesalpha.likelihoods.normal import PRIOR_SDS
-from bayesalpha.step_methods.core.chain_state import Scope
+from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.slots import Point, Slot
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.normal.fixed_effects import FixedShift
-from bayesalpha.terms.core.term import Block, Built, Context, Term
+from bayesalpha.terms.core.term import BuiltTerm, Context, Term, TermSampler
 
 
 class _FixedPart:
@@ -47,7 +47,7 @@ class _FixedPart:
 
 
 @dataclass(frozen=True, eq=False)
-class FixedBlock(Block):
+class FixedSampler(TermSampler):
     """The likelihood's steps draw the fixed effects, together with the intercept."""
 
     matrix: Floats
@@ -59,11 +59,11 @@ class FixedBlock(Block):
     def names(self) -> list[str]:
         return ["fixed_effects"]
 
-    def connect(self, scope: Scope) -> list[Update]:
+    def connect(self, chain: ChainState) -> list[Update]:
         matrix = sparse.csr_array(self.matrix)
-        scope.parts.append(_FixedPart(matrix, scope.slot("fixed_effects")))
-        if scope.owns("fixed_effects") and isinstance(self.prior, NormalPrior):
-            scope.anchors.append(FixedShift(scope.free("fixed_effects"), matrix, self.prior))
+        chain.parts.append(_FixedPart(matrix, chain.slot("fixed_effects")))
+        if chain.owns("fixed_effects") and isinstance(self.prior, NormalPrior):
+            chain.anchors.append(FixedShift(chain.free("fixed_effects"), matrix, self.prior))
         return []
 
     def sketches(self) -> dict[str, float]:
@@ -137,12 +137,12 @@ class Fixed(Term):
             )
         return squares / spare
 
-    def _build(self, context: Context) -> Built:
+    def _build(self, context: Context) -> BuiltTerm:
         records = context.records
         labels = pd.Index(self.table.columns, dtype=str)
         description = {"kind": "formula", "kept": self._kept, **self._formula.description}
         if not len(labels):
-            return Built(0.0, None, description)
+            return BuiltTerm(0.0, None, description)
         pm.modelcontext(None).add_coord("fixed_effect", labels)
         sds = np.multiply.outer(self.inflations[1:], np.sqrt(records.variance))
         prior: Known | Prior = NormalPrior(
@@ -154,5 +154,5 @@ class Fixed(Term):
             )
         effects = declare("fixed_effects", prior, None, ("fixed_effect", *records.dims[1:]))
         matrix = self.table.to_numpy()
-        block = FixedBlock(matrix, prior, self._prior is not None, sds / np.sqrt(len(records)))
-        return Built(pt.dot(matrix, effects), block, description)
+        block = FixedSampler(matrix, prior, self._prior is not None, sds / np.sqrt(len(records)))
+        return BuiltTerm(pt.dot(matrix, effects), block, description)

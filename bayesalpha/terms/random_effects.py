@@ -15,19 +15,19 @@ from bayesalpha.data.records import Records, advice_on_ids, genotype_rows, with_
 from bayesalpha.data.relationship_matrices import RelationshipMatrix
 from bayesalpha.distributions.genotype_product import genotype_product
 from bayesalpha.distributions.priors import Prior, PriorLike
+from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.kernels.genotypes.incidence import Incidence, by_row
 from bayesalpha.kernels.genotypes.matrix import dense_design
 from bayesalpha.kernels.jit import Floats
-from bayesalpha.step_methods.core.effect_state import Coded
 from bayesalpha.terms.alphabet.letters import declare_effects
-from bayesalpha.terms.core.covariance import LevelComponent
+from bayesalpha.terms.core.covariance import LevelCovariance
 from bayesalpha.terms.core.marker_term import RIDGE, variance_name
-from bayesalpha.terms.core.term import Block, Built, Context, Names, Term
+from bayesalpha.terms.core.term import BuiltTerm, Context, Names, Term, TermSampler
 
 _PROBES = 8
 
 
-def _warn_if_confounded(context: Context, component: LevelComponent) -> None:
+def _warn_if_confounded(context: Context, component: LevelCovariance) -> None:
     """Warn if the term's covariance among the records is too near that of the residuals.
 
     With eigenvalues k of mean one, the share of the variance that is the term's has a standard
@@ -65,34 +65,34 @@ class LevelTerm(Term):
         self._name = name
         self._priors = {"variance": variance, "covariance": covariance}
 
-    def _declare(self, context: Context, coded: Coded) -> tuple[Any, Block]:
-        own, other = ("variance", "covariance")[:: -1 if len(context.records.traits) else 1]
+    def _declare(self, context: Context, coded: EffectDesign) -> tuple[Any, TermSampler]:
+        suited, other = ("variance", "covariance")[:: -1 if len(context.records.traits) else 1]
         if self._priors[other] is not None:
             raise TypeError(
-                f"The {other} of {context.names.term!r} does not suit this y. Give its {own}."
+                f"The {other} of {context.names.term!r} does not suit this y. Give its {suited}."
             )
-        options = {} if self._priors[own] is None else {f"marker_{own}": self._priors[own]}
+        options = {} if self._priors[suited] is None else {f"marker_{suited}": self._priors[suited]}
         return declare_effects(RIDGE, options, context, coded)
 
     def _finish(
         self,
         context: Context,
         effects: Any,
-        block: Block,
-        coded: Coded,
+        block: TermSampler,
+        coded: EffectDesign,
         diagonal: Floats | None = None,
         root: Floats | None = None,
         **description: Any,
-    ) -> Built:
+    ) -> BuiltTerm:
         """Return the term, given the `diagonal` of the values' covariance unless that is ones."""
         names = context.names
         variance = variance_name(context)
         description |= {"kind": "levels", "effects": effects.name, "variance": variance}
-        own = np.ones(coded.n_effects) if diagonal is None else diagonal
-        description["diagonal"] = pm.Data(names("diagonal"), own, dims=self._dim(names)).name
-        component = LevelComponent(effects.name, variance, coded, context.guess(), own, root)
+        multiples = np.ones(coded.n_effects) if diagonal is None else diagonal
+        description["diagonal"] = pm.Data(names("diagonal"), multiples, dims=self._dim(names)).name
+        component = LevelCovariance(effects.name, variance, coded, context.guess(), multiples, root)
         _warn_if_confounded(context, component)
-        built = Built(coded.incidence.spread(effects), block, description, component)
+        built = BuiltTerm(coded.incidence.spread(effects), block, description, component)
         if context.genetic:
             return built._replace(individuals=coded.incidence.all_rows)
         return built._replace(variance=coded.total_variance * pm.modelcontext(None)[variance])
@@ -147,7 +147,7 @@ class Random(LevelTerm):
         check_present(levels, name)
         return RandomPart(name, levels, None), {"by": "column", "column": self._column or name}
 
-    def _build(self, context: Context) -> Built:
+    def _build(self, context: Context) -> BuiltTerm:
         (name, levels, slopes), description = self._part(context)
         rows, labels = pd.factorize(levels, sort=True)
         total = 1.0 if slopes is None else float(np.mean(slopes**2))
@@ -157,7 +157,7 @@ class Random(LevelTerm):
                 f"all zero. The records have only {name_some(labels)}."
             )
         pm.modelcontext(None).add_coord(context.names.dim, labels)
-        coded = Coded(None, Incidence.of(rows, len(labels), slopes), total)
+        coded = EffectDesign(None, Incidence.of(rows, len(labels), slopes), total)
         return self._finish(context, *self._declare(context, coded), coded, **description)
 
 
@@ -166,10 +166,10 @@ class FormulaRandom(Random):
 
     def __init__(self, part: RandomPart, **priors: PriorLike) -> None:
         super().__init__(None, name=part.name, **priors)
-        self._own = part
+        self._random_part = part
 
     def _part(self, context: Context) -> tuple[RandomPart, dict[str, Any]]:
-        return self._own, {"by": "formula", "column": self._own.name}
+        return self._random_part, {"by": "formula", "column": self._random_part.name}
 
 
 class Kernel(LevelTerm):
@@ -218,7 +218,7 @@ class Kernel(LevelTerm):
     def _dim(self, names: Names) -> str:
         return f"{names.term}_id"
 
-    def _build(self, context: Context) -> Built:
+    def _build(self, context: Context) -> BuiltTerm:
         matrix = self._matrix
         names = context.names
         model = pm.modelcontext(None)
@@ -231,17 +231,17 @@ class Kernel(LevelTerm):
             )
         model.add_coord(names.dim, range(matrix.root.shape[1]))
         model.add_coord(self._dim(names), matrix.ids)
-        coded = Coded(
+        coded = EffectDesign(
             dense_design(matrix.root[recorded].T), Incidence.of(rows, len(recorded)), total
         )
         coefficients, block = self._declare(context, coded)
         everyone = np.array_equal(recorded, np.arange(len(matrix.ids)))
-        design: Any = coded.design if everyone else dense_design(matrix.root.T)
+        design: Any = coded.matrix if everyone else dense_design(matrix.root.T)
         dims = (self._dim(names), *context.records.dims[1:])
         effects = pm.Deterministic(
             f"{names.term}_effects", genotype_product(design, coefficients), dims=dims
         )
-        coded = coded._replace(design=None, incidence=Incidence.of(places, len(matrix.ids)))
+        coded = coded._replace(matrix=None, incidence=Incidence.of(places, len(matrix.ids)))
         description: dict[str, Any] = {"by": "kernel", "has_ids": matrix._has_ids}
         return self._finish(
             context, effects, block, coded, matrix.diagonal, matrix.root, **description
@@ -287,7 +287,7 @@ class Pedigree(LevelTerm):
     def _names(self, name: str) -> Names:
         return Names(name, f"{name}_id")
 
-    def _build(self, context: Context) -> Built:
+    def _build(self, context: Context) -> BuiltTerm:
         records = context.records
         pedigree = self._pedigree
         listed = records.ids.isin(pedigree.index) | records.ids.isin(pedigree.to_numpy().ravel())
@@ -306,5 +306,7 @@ class Pedigree(LevelTerm):
         ids, recursion, diagonal = relationships_of(pedigree, founders)
         pm.modelcontext(None).add_coord(context.names.dim, ids)
         rows = ids.get_indexer(records.ids)
-        coded = Coded(None, Incidence.of(rows, len(ids)), float(diagonal[rows].mean()), recursion)
+        coded = EffectDesign(
+            None, Incidence.of(rows, len(ids)), float(diagonal[rows].mean()), recursion
+        )
         return self._finish(context, *self._declare(context, coded), coded, diagonal, by="pedigree")

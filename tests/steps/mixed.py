@@ -31,13 +31,13 @@ GIBBS, MOVES = "step_methods.hierarchy.gibbs", "step_methods.hierarchy.joint_mov
 # The case, the step, and in which module what becomes what.
 MUTANTS = {
     "families, paper, (55) without the deviations, as printed": (
-        "Location", "step_methods.normal.fixed_effects", "scope.residuals(point)",
-        "scope.residuals(point, without=scope.parts[2])"),
+        "Location", "step_methods.normal.fixed_effects", "chain.residuals(point)",
+        "chain.residuals(point, without=chain.parts[2])"),
     "mixed, imitations without their prior": (
         "Location", "step_methods.normal.fixed_effects", "self._standard, standard) @",
         "self._standard, 0 * standard) @"),
     "mixed traits, paper, no weights": (
-        "Location", "step_methods.normal.fixed_effects", "by_row(scope.weights, scores)", "scores"),
+        "Location", "step_methods.normal.fixed_effects", "by_row(chain.weights, scores)", "scores"),
     "families, paper, (57) shrinks the sum, as printed": (
         "BlockedEffects", "step_methods.normal.independent_bases",
         "rotated * np.sqrt(self.values) / lhs", "rotated * self.values**1.5 / lhs"),

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesalpha.kernels.genotypes.matrix import columns
 from bayesalpha.kernels.jit import Floats, Indices
-from bayesalpha.terms.core.covariance import Component, MarkerComponent, Values
+from bayesalpha.terms.core.covariance import Parameters, SharedMarkerCovariance, TermCovariance
 
 _MOST_CELLS_AS_FLOATS = 1 << 26
 
@@ -27,24 +27,24 @@ def root_of(covariance: Floats) -> Floats:
 class Integrated(ABC):
     """One term."""
 
-    def __init__(self, component: Component, n_traits: int) -> None:
+    def __init__(self, component: TermCovariance, n_traits: int) -> None:
         self.component = component
         self.n_traits = n_traits
         self.size = component.incidence.size * n_traits
 
     @abstractmethod
-    def covariance(self, values: Values) -> Floats:
+    def covariance(self, values: Parameters) -> Floats:
         """Return the covariance."""
 
-    def root(self, values: Values) -> Floats:
+    def root(self, values: Parameters) -> Floats:
         """Return a root of the covariance."""
         return root_of(self.covariance(values))
 
-    def rank(self, values: Values) -> int:
+    def rank(self, values: Parameters) -> int:
         """Return the most columns that the root can have."""
         return self.size
 
-    def work(self, values: Values) -> float:
+    def work(self, values: Parameters) -> float:
         """Return about how many operations the covariance takes."""
         return 0.0
 
@@ -69,19 +69,19 @@ class Constant(Integrated):
             )
         return root_of(self.kernel)
 
-    def between_traits(self, values: Values) -> Floats:
+    def between_traits(self, values: Parameters) -> Floats:
         """Return what multiplies the kernel."""
         return np.atleast_2d(values[str(self.component.scale)])
 
-    def covariance(self, values: Values) -> Any:
+    def covariance(self, values: Parameters) -> Any:
         between = self.between_traits(values)
         return self.kernel * between if self.n_traits == 1 else np.kron(self.kernel, between)
 
-    def root(self, values: Values) -> Any:
+    def root(self, values: Parameters) -> Any:
         return np.kron(self.kernel_root, np.linalg.cholesky(self.between_traits(values)))
 
-    def rank(self, values: Values) -> int:
-        if isinstance(self.component, MarkerComponent):
+    def rank(self, values: Parameters) -> int:
+        if isinstance(self.component, SharedMarkerCovariance):
             return min(self.size, self.component.coded.n_effects * self.n_traits)
         return self.size
 
@@ -89,10 +89,10 @@ class Constant(Integrated):
 class Changing(Integrated):
     """A kernel that depends on the parameters, as in `hierarchical`."""
 
-    def covariance(self, values: Values) -> Floats:
+    def covariance(self, values: Parameters) -> Floats:
         return self.component.kernel(values)
 
-    def work(self, values: Values) -> float:
+    def work(self, values: Parameters) -> float:
         return self._work
 
     @cached_property
@@ -103,13 +103,13 @@ class Changing(Integrated):
 class EachMarker(Integrated):
     """Markers that are normal given their indicators and their own variances."""
 
-    component: MarkerComponent
+    component: SharedMarkerCovariance
 
-    def _included(self, values: Values) -> Floats:
+    def _included(self, values: Parameters) -> Floats:
         shape = self.component.coded.n_effects, self.n_traits
         return np.reshape(values.get(self.component.names("included"), np.ones(shape)), shape)
 
-    def _loadings(self, values: Values) -> tuple[Indices, Floats]:
+    def _loadings(self, values: Parameters) -> tuple[Indices, Floats]:
         """Return the markers that have effects, and a root of the covariance of each one's."""
         included = self._included(values)
         size = self.n_traits
@@ -122,7 +122,7 @@ class EachMarker(Integrated):
 
     @cached_property
     def _all_columns(self) -> Floats | None:
-        design = self.component.coded.design
+        design = self.component.coded.matrix
         count = self.component.coded.n_effects
         assert design is not None
         return (
@@ -134,13 +134,13 @@ class EachMarker(Integrated):
     def _columns(self, markers: Indices) -> Floats:
         if self._all_columns is not None:
             return self._all_columns[markers]
-        design = self.component.coded.design
+        design = self.component.coded.matrix
         assert design is not None
         return np.reshape(
             [columns(design, j, j + 1) for j in markers.tolist()], (-1, design.n_individuals)
         )
 
-    def covariance(self, values: Values) -> Floats:
+    def covariance(self, values: Parameters) -> Floats:
         markers, loadings = self._loadings(values)
         size = self.n_traits
         x = self._columns(markers)
@@ -153,21 +153,21 @@ class EachMarker(Integrated):
             total[:, a, :, b] = total[:, b, :, a] = x.T * each[:, a, b] @ x
         return total.reshape(self.size, self.size)
 
-    def root(self, values: Values) -> Floats:
+    def root(self, values: Parameters) -> Floats:
         markers, loadings = self._loadings(values)
         if len(markers) * self.n_traits > self.size:
             return super().root(values)
         return np.einsum("ji,jab->iajb", self._columns(markers), loadings).reshape(self.size, -1)
 
-    def rank(self, values: Values) -> int:
+    def rank(self, values: Parameters) -> int:
         return min(self.size, int(self._included(values).any(axis=1).sum()) * self.n_traits)
 
-    def work(self, values: Values) -> float:
+    def work(self, values: Parameters) -> float:
         count = int(self._included(values).any(axis=1).sum())
         return float(self.size) ** 2 * count if count * self.n_traits > self.size / 2 else 0.0
 
 
-def integrated(component: Component, n_traits: int) -> Integrated:
+def integrated(component: TermCovariance, n_traits: int) -> Integrated:
     """Return the form that suits a component."""
     if component.scale is None:
         return Changing(component, n_traits)

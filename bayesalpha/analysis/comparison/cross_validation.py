@@ -27,11 +27,14 @@ Fits = dict[tuple[str, int | None], Records]
 
 def _by_name(factory: Any) -> dict[str, Callable[..., Any]]:
     if isinstance(factory, Mapping):
-        pairs = [(str(name), own) for name, own in factory.items()]
+        pairs = [(str(name), function) for name, function in factory.items()]
     else:
         each = factory if isinstance(factory, list | tuple) else [factory]
-        pairs = [(getattr(getattr(own, "func", own), "__name__", "model"), own) for own in each]
-    if not pairs or not all(callable(own) for _, own in pairs):
+        pairs = [
+            (getattr(getattr(function, "func", function), "__name__", "model"), function)
+            for function in each
+        ]
+    if not pairs or not all(callable(function) for _, function in pairs):
         raise TypeError(
             "factory must be a function such as ba.ridge, or a list or dict of them: not a model."
         )
@@ -83,7 +86,7 @@ def _tasks(
             for hidden in sets if column is None else [[column]]:
                 rows = fold.rows[cells[np.ix_(fold.rows, hidden)].any(axis=1)]
                 if len(rows):
-                    own = records.subset(np.isin(records.positions, rows))
+                    scored = records.subset(np.isin(records.positions, rows))
                     seeds = np.random.SeedSequence([seed, number, hidden[0]])
                     yield (
                         fold,
@@ -92,7 +95,7 @@ def _tasks(
                             column,
                             hidden,
                             fold.rows,
-                            own,
+                            scored,
                             seeds,
                             f"{method}, fold {fold.label}",
                         ),
@@ -104,8 +107,8 @@ def _hidden_records(
 ) -> Iterator[pd.DataFrame]:
     """Yield a task's scores as a table for each trait, indexed by the records' rows in y."""
     rows = task.records.positions
-    for column, own in zip(task.hidden, scores.T, strict=True):
-        table = pd.DataFrame(own, rows, SCORES).assign(id=ids[rows])[cells[rows, column]]
+    for column, trait_scores in zip(task.hidden, scores.T, strict=True):
+        table = pd.DataFrame(trait_scores, rows, SCORES).assign(id=ids[rows])[cells[rows, column]]
         keys = task.method, fold.repeat, fold.label, study.y.columns[column]
         n_train = cells[:, column].sum() - len(table)
         yield table.assign(n_train=n_train, **dict(zip(KEYS, keys, strict=True)))

@@ -45,21 +45,24 @@ def paired_differences(table: pd.DataFrame, reference: str | None = None) -> pd.
     >>> ba.paired_differences(table).xs("correlation", level="metric")  # doctest: +SKIP
     """
     check_table(table)
-    methods = {name: own.set_index(_KEYS) for name, own in table.groupby("method", sort=False)}
+    methods = {
+        name: method_rows.set_index(_KEYS)
+        for name, method_rows in table.groupby("method", sort=False)
+    }
     reference = next(iter(methods)) if reference is None else reference
     if reference not in methods:
         raise ValueError(f"reference must be one of {name_some(methods)}, not {reference!r}.")
     base = methods[reference]
     rows = {}
-    for name, own in methods.items():
-        if not own["n"].sort_index().equals(base["n"].sort_index()):
+    for name, method_rows in methods.items():
+        if not method_rows["n"].sort_index().equals(base["n"].sort_index()):
             raise ValueError(f"{name!r} and {reference!r} do not have the same folds.")
     has_repeats = (table.get("n_ids", table["n"]) < table["n"]).any()
     for trait, counts in base.groupby("trait", sort=False):
         overlap = counts["n"].sum() / counts["n_train"].sum()
         for metric in METRICS + METRICS_BY_ID if has_repeats else METRICS:
-            for name, own in methods.items():
-                values = own.loc[counts.index, metric]
+            for name, method_rows in methods.items():
+                values = method_rows.loc[counts.index, metric]
                 gaps = values - counts[metric]
                 errors = gaps.sem(), np.sqrt(gaps.sem() ** 2 + overlap * gaps.var())
                 rows[trait, metric, name] = values.mean(), gaps.mean(), *errors

@@ -17,8 +17,8 @@ from bayesalpha.data.labels import as_unique_ids
 from bayesalpha.kernels.genotypes.incidence import Incidence
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.kernels.normal.leave_out import log_integrals
-from bayesalpha.step_methods.dynamic.sweep import Layout
-from bayesalpha.terms.core.covariance import Values
+from bayesalpha.step_methods.dynamic.sweep import DynamicLayout
+from bayesalpha.terms.core.covariance import Parameters
 
 _MOST_GENOTYPES = 81  # Of one individual's QTL together. The genotypes of any further QTL are held.
 
@@ -26,7 +26,7 @@ _MOST_GENOTYPES = 81  # Of one individual's QTL together. The genotypes of any f
 class DynamicDensity:
     """`labels` name the units: individuals, or groups of them."""
 
-    def __init__(self, layout: Layout, ids: pd.Index, y: Floats, groups: Any) -> None:
+    def __init__(self, layout: DynamicLayout, ids: pd.Index, y: Floats, groups: Any) -> None:
         self._layout = layout
         self._y = y
         self.labels = ids
@@ -48,13 +48,13 @@ class DynamicDensity:
             self._groups = Incidence(codes, len(names))
             self.labels = pd.Index(names, name="group", dtype=str)
 
-    def cost(self, values: Values) -> tuple[float, float]:
+    def cost(self, values: Parameters) -> tuple[float, float]:
         """Return the cells of the largest array, and about how many operations a draw takes."""
         size = max(1.0, float(values["included"].sum()) * len(self._layout.centre))
         count = len(self._grams) * size**2
         return count, 200.0 * count * (_MOST_GENOTYPES if self._layout.sampled else 1)
 
-    def _without_qtl(self, values: Values) -> tuple[Floats, Floats, Floats]:
+    def _without_qtl(self, values: Parameters) -> tuple[Floats, Floats, Floats]:
         """Return each individual's log density with no QTL, and psi'V^-1 psi and psi'V^-1 r."""
         layout = self._layout
         noise = values["residual_variance"]
@@ -77,7 +77,7 @@ class DynamicDensity:
         s, a, t, b = members.T
         return padded[s, a] * padded[t, b]
 
-    def __call__(self, values: Values) -> Floats:
+    def __call__(self, values: Parameters) -> Floats:
         """Return the log density of each unit given the others."""
         layout = self._layout
         genome = self._layout.genome
@@ -90,11 +90,11 @@ class DynamicDensity:
 
         def parts(by_slot: Floats) -> tuple[Floats, Floats]:
             z = self._products(by_slot, members)
-            own = np.einsum("ei,fi,iab->ieafb", z, z, precisions, optimize=True).reshape(
+            information = np.einsum("ei,fi,iab->ieafb", z, z, precisions, optimize=True).reshape(
                 len(scores), -1
             )
             rhs = groups.gather(np.einsum("ei,ia->iea", z, scores).reshape(len(scores), -1))
-            return groups.gather(own).reshape(*rhs.shape, -1), rhs
+            return groups.gather(information).reshape(*rhs.shape, -1), rhs
 
         genotypes = values["qtl_genotypes"] if layout.sampled else None
         lhs, rhs = parts(

@@ -38,9 +38,9 @@ class Study(NamedTuple):
 
     def build(self, method: str, y: pd.DataFrame, column: int | None) -> pm.Model:
         """Return a model of one column of y, or of all together."""
-        own = y if column is None else y.iloc[:, column]
+        traits = y if column is None else y.iloc[:, column]
         return self.factories[method](
-            self.genotypes, own if self.has_ids else own.to_numpy(), **self.options
+            self.genotypes, traits if self.has_ids else traits.to_numpy(), **self.options
         )
 
 
@@ -107,7 +107,7 @@ def _prediction(idata: Fit, blueprint: Blueprint, records: Records) -> Predictio
         records.ids if table is None else table.ids[genotype_rows(records, table)]
         for table in sources.values()
     ]
-    if any(not own.equals(ids[0]) for own in ids):
+    if any(not term_ids.equals(ids[0]) for term_ids in ids):
         raise ValueError(
             "With several terms, y and all genotypes and kernels must have IDs, or none of them."
         )
@@ -128,9 +128,9 @@ def _log_predictive(
     fitted[:, hidden] = False
     for seen in np.unique(fitted, axis=0):
         rows = (fitted == seen).all(axis=1)
-        own = noise[:, seen]
-        slopes = np.linalg.solve(own[:, :, seen], own)
-        variances = np.einsum("dtt->dt", noise) - (slopes * own).sum(axis=1)
+        seen_rows = noise[:, seen]
+        slopes = np.linalg.solve(seen_rows[:, :, seen], seen_rows)
+        variances = np.einsum("dtt->dt", noise) - (slopes * seen_rows).sum(axis=1)
         left = errors[rows] - np.einsum("ids,dst->idt", errors[rows][..., seen], slopes)
         sds = np.sqrt(
             variances[:, hidden] / weights[rows, None, None] + unseen[rows][:, None, hidden]
@@ -149,9 +149,9 @@ def _score(idata: Fit, blueprint: Blueprint, records: Records, hidden: list[int]
     parts = []
     for batch, draws, unseen, _, genetic in prediction.values():
         errors = y[batch, None] - draws
-        own = noise.reshape(-1, y.shape[1], y.shape[1])
-        own = np.broadcast_to(own, (draws.shape[1], *own.shape[1:]))
-        densities = _log_predictive(errors, unseen, own, weights[batch], hidden)
+        covariances = noise.reshape(-1, y.shape[1], y.shape[1])
+        covariances = np.broadcast_to(covariances, (draws.shape[1], *covariances.shape[1:]))
+        densities = _log_predictive(errors, unseen, covariances, weights[batch], hidden)
         parts.append([errors.mean(axis=1) + genetic, genetic, densities])
     return np.concatenate(parts, axis=1)[:, :, hidden]
 

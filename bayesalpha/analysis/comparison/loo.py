@@ -23,7 +23,7 @@ from bayesalpha.sampling.convergence import diagnose
 from bayesalpha.sampling.kept import posterior_of
 from bayesalpha.sampling.plan import blueprint_of, check_count, chosen_model
 from bayesalpha.sampling.sample import available_cores
-from bayesalpha.terms.dynamic.sampler import DynamicBlock
+from bayesalpha.terms.dynamic.sampler import DynamicSampler
 
 MAX_MATRIX_CELLS, MAX_WORK = 8000**2, 1e11  # The second is a few seconds for each draw.
 _BUDGET = 5e11
@@ -42,7 +42,7 @@ def _density(
         raise ValueError("model must come from one of our factories. For any other, use az.loo.")
     check_effects_unchanged(model, blueprint, "LOO")
     y = matching_records(idata, model)
-    if not isinstance(blueprint.likelihood, DynamicBlock):
+    if not isinstance(blueprint.likelihood, DynamicSampler):
         return RegressionDensity(blueprint, {rv.name for rv in model.free_RVs}, y, groups, trait)
     if trait is not None:
         raise TypeError("trait does not apply to dynamic_qtl, which leaves out whole curves.")
@@ -221,7 +221,7 @@ def loo(
     values = found["y"].values
     some = values[..., :: max(1, values.shape[2] // _RECORDS_FOR_EFFICIENCY)]
     sizes = np.nan_to_num(
-        [diagnose(own).ess_bulk for own in np.moveaxis(some, 2, 0)], nan=values[..., 0].size
+        [diagnose(unit).ess_bulk for unit in np.moveaxis(some, 2, 0)], nan=values[..., 0].size
     )
     efficiency = min(1.0, float(sizes.mean()) / values[..., 0].size)
     return az.loo(new_fit(log_likelihood=found), pointwise=pointwise, reff=efficiency)

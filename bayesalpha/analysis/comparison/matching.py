@@ -15,20 +15,24 @@ from bayesalpha.terms.core.stored import INPUTS, as_values, constants_of
 _ROUNDING = 1e-9
 
 
-def _alike(stored: Any, own: Any) -> bool:
+def _alike(stored: Any, current: Any) -> bool:
     """Compare arrays or JSON. A key that only one of them has is from another release."""
-    if isinstance(stored, Mapping) and isinstance(own, Mapping):
-        return all(_alike(stored[key], own[key]) for key in stored.keys() & own.keys() - {"text"})
-    if isinstance(stored, list) and isinstance(own, list):
-        return len(stored) == len(own) and (stored == own or all(map(_alike, stored, own)))
-    if isinstance(stored, str) and isinstance(own, str):
-        return as_id(stored) == as_id(own)
+    if isinstance(stored, Mapping) and isinstance(current, Mapping):
+        return all(
+            _alike(stored[key], current[key]) for key in stored.keys() & current.keys() - {"text"}
+        )
+    if isinstance(stored, list) and isinstance(current, list):
+        return len(stored) == len(current) and (
+            stored == current or all(map(_alike, stored, current))
+        )
+    if isinstance(stored, str) and isinstance(current, str):
+        return as_id(stored) == as_id(current)
     stored = np.ravel(stored)
-    own = np.ravel(own)
-    if stored.shape != own.shape or not (stored.dtype.kind == own.dtype.kind == "f"):
-        return np.array_equal(stored, own)
-    error = _ROUNDING * np.nanmax(np.abs(own), initial=0.0)
-    return np.allclose(stored, own, rtol=0.0, atol=error, equal_nan=True)
+    current = np.ravel(current)
+    if stored.shape != current.shape or not (stored.dtype.kind == current.dtype.kind == "f"):
+        return np.array_equal(stored, current)
+    error = _ROUNDING * np.nanmax(np.abs(current), initial=0.0)
+    return np.allclose(stored, current, rtol=0.0, atol=error, equal_nan=True)
 
 
 def _other_variables(posterior: Any, model: pm.Model) -> Iterator[str]:
@@ -42,13 +46,15 @@ def _other_variables(posterior: Any, model: pm.Model) -> Iterator[str]:
             yield dim
 
 
-def _other_data(stored: Mapping[str, Any], own: Mapping[str, Any]) -> Iterator[str]:
+def _other_data(stored: Mapping[str, Any], current: Mapping[str, Any]) -> Iterator[str]:
     """Yield the inputs that differ."""
     if INPUTS in stored:
         theirs = stored[INPUTS]
-        ours = own[INPUTS]
+        ours = current[INPUTS]
         yield from (name for name in ours | theirs if not _alike(theirs.get(name), ours.get(name)))
-    yield from (name for name in own if name in stored and not _alike(stored[name], own[name]))
+    yield from (
+        name for name in current if name in stored and not _alike(stored[name], current[name])
+    )
 
 
 def matching_records(idata: Fit, model: pm.Model) -> Any:
@@ -60,13 +66,13 @@ def matching_records(idata: Fit, model: pm.Model) -> Any:
     observed = group(idata, "observed_data")
     constants = group(idata, "constant_data")
     y = np.array(model.rvs_to_values[model["y"]].eval(mode=INTERPRETED), float)
-    own = as_values(constants_of(model)) | {"y": y}
+    current = as_values(constants_of(model)) | {"y": y}
     stored = as_values(constants or {}) | as_values(observed or {})
-    for name in (*_other_data(stored, own), *_other_variables(posterior, model)):
+    for name in (*_other_data(stored, current), *_other_variables(posterior, model)):
         raise ValueError(f"idata is not a whole fit of this model: they differ in {name!r}.")
-    absent = [name for name in own if name not in stored and name != INPUTS]
+    absent = [name for name in current if name not in stored and name != INPUTS]
     for name in (*absent, *(rv.name for rv in model.free_RVs if rv.name not in posterior)):
-        where = "known value" if name in own else "draws"
+        where = "known value" if name in current else "draws"
         raise ValueError(f"idata is not a whole fit of this model: it has no {where} of {name!r}.")
     if INPUTS not in stored:
         logger.warning(

@@ -26,9 +26,9 @@ from bayesalpha.kernels.normal.leave_out import (
 from bayesalpha.kernels.numerics import small_matrices
 from bayesalpha.likelihoods.normal import Likelihood
 from bayesalpha.terms.core.blueprint import Blueprint
-from bayesalpha.terms.core.covariance import Values
-from bayesalpha.terms.custom import CustomBlock
-from bayesalpha.terms.fixed_effects import FixedBlock
+from bayesalpha.terms.core.covariance import Parameters
+from bayesalpha.terms.custom import CustomSampler
+from bayesalpha.terms.fixed_effects import FixedSampler
 
 
 def _scored(records: Records, cells: Cells, trait: Any) -> Any:
@@ -70,9 +70,9 @@ class RegressionDensity:
             seen,
         )
         self._terms = [integrated(component, size) for component in blueprint.components]
-        self._custom = [block.name for block in blueprint.terms if isinstance(block, CustomBlock)]
+        self._custom = [block.name for block in blueprint.terms if isinstance(block, CustomSampler)]
         self._fixed = next(
-            (block for block in blueprint.terms if isinstance(block, FixedBlock)), None
+            (block for block in blueprint.terms if isinstance(block, FixedSampler)), None
         )
         prior = self._fixed.prior if self._fixed and "fixed_effects" in free else None
         self._fixed_prior = prior if isinstance(prior, NormalPrior) else None
@@ -81,11 +81,11 @@ class RegressionDensity:
     def _read_units(self, records: Records, groups: Any, trait: Any) -> None:
         codes, labels = _unit_of_each(records, groups)
         scored = np.flatnonzero(_scored(records, self._cells, trait))
-        used, own, sizes = np.unique(
+        used, unit_of_cell, sizes = np.unique(
             codes[self._cells.records[scored]], return_inverse=True, return_counts=True
         )
         self.labels = labels[used]
-        in_order = scored[np.lexsort([own, sizes[own]])]
+        in_order = scored[np.lexsort([unit_of_cell, sizes[unit_of_cell]])]
         lengths, counts = np.unique(sizes, return_counts=True)
         parts = np.split(in_order, np.cumsum(lengths * counts)[:-1])
         self._units = [part.reshape(count, -1) for part, count in zip(parts, counts, strict=True)]
@@ -106,12 +106,12 @@ class RegressionDensity:
         weights = self._cells.weights[:: term.n_traits]
         return Spectrum(term.component.incidence.spread(term.kernel_root), weights)
 
-    def _rank(self, values: Values) -> int | None:
+    def _rank(self, values: Parameters) -> int | None:
         """Return the number of effects to solve for, or None if the cells are fewer."""
         rank = sum(term.rank(values) for term in self._terms)
         return rank if 2 * rank < len(self._cells.records) else None
 
-    def cost(self, values: Values) -> tuple[float, float]:
+    def cost(self, values: Parameters) -> tuple[float, float]:
         """Return the cells of the largest matrix, and about how many operations a draw takes."""
         count = float(len(self._cells.records))
         rank = self._rank(values)
@@ -137,7 +137,7 @@ class RegressionDensity:
         slopes = None if incidence.slopes is None else incidence.slopes[records]
         return incidence.all_rows[records] * term.n_traits + traits, slopes
 
-    def _precision(self, values: Values) -> Precision:
+    def _precision(self, values: Parameters) -> Precision:
         cells = self._cells
         noise = np.atleast_2d(values[self._noise])
         if self._is_spectral:
@@ -158,9 +158,13 @@ class RegressionDensity:
             )
         total: Any = 0.0
         for term, (rows, slopes) in zip(self._terms, places, strict=True):
-            own = term.covariance(values)
-            own = own if np.array_equal(rows, np.arange(len(own))) else own[np.ix_(rows, rows)]
-            total += own if slopes is None else own * np.outer(slopes, slopes)
+            covariance = term.covariance(values)
+            covariance = (
+                covariance
+                if np.array_equal(rows, np.arange(len(covariance)))
+                else covariance[np.ix_(rows, rows)]
+            )
+            total += covariance if slopes is None else covariance * np.outer(slopes, slopes)
         numbers = np.cumsum(cells.seen).reshape(cells.seen.shape) - 1
         record, a, b = np.nonzero(cells.seen[:, :, None] & cells.seen[:, None])
         total[numbers[record, a], numbers[record, b]] += (
@@ -168,12 +172,12 @@ class RegressionDensity:
         )
         return Dense(total)
 
-    def __call__(self, values: Values) -> Floats:
+    def __call__(self, values: Parameters) -> Floats:
         """Return the log density of each unit given the others."""
         return self.with_prediction(values, None)[0]
 
     def with_prediction(
-        self, values: Values, rng: np.random.Generator | None
+        self, values: Parameters, rng: np.random.Generator | None
     ) -> tuple[Floats, Floats]:
         """Return those log densities and, given a generator, a draw of y from them."""
         records, traits, *_ = self._cells

@@ -62,8 +62,8 @@ def score_table(hidden: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
             name_some(skipped["id"].unique()),
         )
     rows = [
-        dict(zip(KEYS, keys, strict=True)) | _row(own)
-        for keys, own in hidden.groupby(KEYS, sort=False)
+        dict(zip(KEYS, keys, strict=True)) | _row(fold)
+        for keys, fold in hidden.groupby(KEYS, sort=False)
     ]
     scored = hidden.loc[~hidden["skipped"], [*KEYS, "id", *SCORES]]
     return pd.DataFrame(rows), scored.reset_index(drop=True)

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayesalpha.data.formulas.algebra import Term
-from bayesalpha.data.formulas.contrasts import Block, blocks_of, check_margins
+from bayesalpha.data.formulas.contrasts import ColumnGroup, check_margins, column_groups
 from bayesalpha.data.formulas.syntax import MisreadError, Node, columns_in, label_of
 from bayesalpha.data.formulas.variables import Evaluator, Factor
 from bayesalpha.data.labels import name_some
@@ -59,14 +59,14 @@ class _Contrasts:
 
 
 class _Columns:
-    """One block. A *cell* is a combination of levels, and only those with records have columns."""
+    """One group. A *cell* is a combination of levels, and only those with records have columns."""
 
     def __init__(
-        self, block: Block, values: Mapping[Node, Any], labels: Mapping[Node, str]
+        self, group: ColumnGroup, values: Mapping[Node, Any], labels: Mapping[Node, str]
     ) -> None:
-        coded = {node: _as_coded(values[node]) for node in block.variables}
+        coded = {node: _as_coded(values[node]) for node in group.variables}
         contrasts = {
-            node: _Contrasts(node, labels[node], values[node], node in block.full) for node in coded
+            node: _Contrasts(node, labels[node], values[node], node in group.full) for node in coded
         }
         self._labels = labels
         self._factors = [node for node in coded if isinstance(coded[node], Factor)]
@@ -75,12 +75,14 @@ class _Columns:
         used, self._by_cell = self._code_cells([contrasts[node] for node in self._factors])
         self._choices = []  # For each column: that of the factors, and that of each other variable.
         keys = []
-        for number, own in enumerate(used):
+        for number, factor_columns in enumerate(used):
             for others in itertools.product(*(range(coded[v].shape[1]) for v in self._numeric)):
-                chosen = dict(zip(self._factors + self._numeric, own + others, strict=True))
+                chosen = dict(
+                    zip(self._factors + self._numeric, factor_columns + others, strict=True)
+                )
                 keys.append([chosen[node] for node in coded])
                 self._choices.append((number, *others))
-                _check_width(len(keys), block.variables[0])
+                _check_width(len(keys), group.variables[0])
         self._choices = [choice for _, choice in sorted(zip(keys, self._choices, strict=True))]
         self.labels = [
             ":".join(contrasts[node].labels[k] for node, k in zip(coded, key, strict=True))
@@ -98,7 +100,9 @@ class _Columns:
         columns = []
         values = []
         for row, cell in enumerate(self._cells):
-            entries = [own.entries[level] for own, level in zip(contrasts, cell, strict=False)]
+            entries = [
+                contrast.entries[level] for contrast, level in zip(contrasts, cell, strict=False)
+            ]
             for chosen in itertools.product(*entries):
                 rows.append(row)
                 columns.append(used.setdefault(tuple(column for column, _ in chosen), len(used)))
@@ -149,10 +153,10 @@ class Design:
         labels = {node: label_of(node, counts[label_of(node)] > 1) for node in values}
         self._blocks: list[_Columns] = []
         self.labels: list[str] = []
-        for block in blocks_of(terms, factors, intercept):
-            self._blocks.append(_Columns(block, values, labels))
+        for group in column_groups(terms, factors, intercept):
+            self._blocks.append(_Columns(group, values, labels))
             self.labels += self._blocks[-1].labels
-            _check_width(len(self.labels), block.variables[0])
+            _check_width(len(self.labels), group.variables[0])
 
     def _values(self, columns: Mapping[str, Any]) -> dict[Node, Any]:
         """Return each variable's values. In a random slope, booleans are the numbers 0 and 1."""
@@ -167,9 +171,9 @@ class Design:
         coded = {node: _as_coded(value) for node, value in self._values(columns).items()}
         parts = [np.empty((n_rows, 0))]
         new = dict[int, str]()
-        for block in self._blocks:
+        for group in self._blocks:
             with np.errstate(all="ignore"):
-                matrix, new_cells = block.matrix(coded)
+                matrix, new_cells = group.matrix(coded)
             parts.append(matrix)
             new = dict(new_cells) | new
         return np.hstack(parts), new

@@ -1,8 +1,8 @@
 """Which factors of each term have a column for every level, and which lose their reference level.
 
 A term with the factors a and b holds four *effects*: the constant, a, b and a:b, each times the
-term's numeric variables. A factor with contrasts is in all the effects of its block of columns. A
-factor with every level is in half of them. The blocks are chosen to hold each effect once.
+term's numeric variables. A factor with contrasts is in all the effects of its group of columns. A
+factor with every level is in half of them. The groups are chosen to hold each effect once.
 """
 
 import itertools
@@ -18,7 +18,7 @@ MAX_FACTORS = 8  # In one term.
 Effect = frozenset[Node]
 
 
-class Block(NamedTuple):
+class ColumnGroup(NamedTuple):
     """The products of some variables' columns. The `full` factors have one for every level."""
 
     variables: tuple[Node, ...]
@@ -26,7 +26,7 @@ class Block(NamedTuple):
 
 
 def _effects(variables: Sequence[Node], full: Collection[Node]) -> list[Effect]:
-    """Return the effects that a block holds, the smallest first."""
+    """Return the effects that a group holds, the smallest first."""
     optional = [variable for variable in variables if variable in full]
     if len(optional) > MAX_FACTORS:
         raise MisreadError(optional[-1].place, f"a term has more than {MAX_FACTORS} factors")
@@ -39,26 +39,26 @@ def _effects(variables: Sequence[Node], full: Collection[Node]) -> list[Effect]:
 
 
 def _merged(effects: Iterable[Effect]) -> list[tuple[Effect, Effect]]:
-    """Return few blocks that hold these effects, each as its variables and its full factors."""
-    blocks: list[tuple[Effect, Effect]] = [(effect, frozenset()) for effect in effects]
+    """Return few groups that hold these effects, each as its variables and its full factors."""
+    groups: list[tuple[Effect, Effect]] = [(effect, frozenset()) for effect in effects]
     while True:
         for (first, (small, full)), (second, (large, also_full)) in itertools.combinations(
-            enumerate(blocks), 2
+            enumerate(groups), 2
         ):
             if small < large and len(large) == len(small) + 1 and full == also_full:
-                blocks[second] = large, full | (large - small)
-                del blocks[first]
+                groups[second] = large, full | (large - small)
+                del groups[first]
                 break
         else:
-            return blocks
+            return groups
 
 
 def _blocks_of_each(
     terms: Sequence[Term], factors: Collection[Node], intercept: bool
-) -> list[list[Block]]:
+) -> list[list[ColumnGroup]]:
     held: set[Effect] = {frozenset()} if intercept else set()
     numbers = {frozenset(term.variables): number for number, term in enumerate(terms)}
-    found: dict[int, list[Block]] = {}
+    found: dict[int, list[ColumnGroup]] = {}
 
     def code(number: int) -> None:
         variables = terms[number].variables
@@ -70,8 +70,11 @@ def _blocks_of_each(
         held.update(effects)
         factors_first = sorted(variables, key=lambda variable: variable not in factors)
         found[number] = [
-            *(Block(tuple(v for v in factors_first if v in some), all_) for some, all_ in smaller),
-            Block(variables, full),
+            *(
+                ColumnGroup(tuple(v for v in factors_first if v in some), all_)
+                for some, all_ in smaller
+            ),
+            ColumnGroup(variables, full),
         ]
 
     for number in range(len(terms)):
@@ -80,24 +83,26 @@ def _blocks_of_each(
     return [found[number] for number in range(len(terms))]
 
 
-def blocks_of(terms: Sequence[Term], factors: Collection[Node], intercept: bool) -> list[Block]:
-    """Return the blocks of columns of the terms, in their order.
+def column_groups(
+    terms: Sequence[Term], factors: Collection[Node], intercept: bool
+) -> list[ColumnGroup]:
+    """Return the groups of columns of the terms, in their order.
 
     In `a/b`, one mention of `a` serves two terms. If the last term has every level of it, so do the
     others, and the aliased columns are dropped later. The released names of the effects need this.
     """
     each = _blocks_of_each(terms, factors, intercept)
     is_full = {
-        variable.place: variable in blocks[-1].full
-        for term, blocks in zip(terms, each, strict=True)
+        variable.place: variable in groups[-1].full
+        for term, groups in zip(terms, each, strict=True)
         for variable in term.variables
         if not term.is_crossed
     }
-    for term, blocks in zip(terms, each, strict=True):
+    for term, groups in zip(terms, each, strict=True):
         if not term.is_crossed:
             shared = {variable for variable in term.variables if is_full[variable.place]}
-            blocks[-1] = Block(term.variables, blocks[-1].full | shared)
-    return [block for blocks in each for block in blocks]
+            groups[-1] = ColumnGroup(term.variables, groups[-1].full | shared)
+    return [group for groups in each for group in groups]
 
 
 def check_margins(terms: Sequence[Term], factors: Collection[Node]) -> None:
@@ -112,7 +117,11 @@ def check_margins(terms: Sequence[Term], factors: Collection[Node]) -> None:
     needed: dict[Effect, Term] = {}
     for term in sorted(terms, key=lambda term: len(term.variables)):
         whole = frozenset(term.variables)
-        full = [v for v in whole if v in factors and not any(whole - {v} <= own for own in earlier)]
+        full = [
+            v
+            for v in whole
+            if v in factors and not any(whole - {v} <= before for before in earlier)
+        ]
         in_r.update(_effects(term.variables, full))
         earlier.append(whole)
         splines = [v for v in whole if isinstance(v, Call) and v.function in SPLINES]

@@ -55,7 +55,7 @@ class Wanted(NamedTuple):
     tuning: bool
 
 
-class Chain(NamedTuple):
+class LoopState(NamedTuple):
     """The arrays that a chain changes in place, and a record of `SCALARS`.
 
     The slab of marker j has the variance `variances`[j or 0] * `mixing`[j].
@@ -69,7 +69,7 @@ class Chain(NamedTuple):
     scalars: Any
 
 
-class Records(NamedTuple):
+class Individuals(NamedTuple):
     """Each individual's total weight, and the weighted mean of its records."""
 
     weights: Floats
@@ -77,12 +77,12 @@ class Records(NamedTuple):
 
 
 @jit
-def _residuals(records: Records, chain: Chain) -> tuple[Floats, float]:
+def _residuals(records: Individuals, state: LoopState) -> tuple[Floats, float]:
     """Return W e, and the weighted sum of squares of the records' own residuals."""
-    weighted = np.empty(len(chain.genetic))
-    squares = chain.scalars.within
-    intercept = chain.scalars.intercept
-    genetic = chain.genetic
+    weighted = np.empty(len(state.genetic))
+    squares = state.scalars.within
+    intercept = state.scalars.intercept
+    genetic = state.genetic
     weights, means = records
     for i in range(len(weighted)):
         residual = means[i] - intercept - genetic[i]
@@ -98,35 +98,37 @@ def _multiply(values: Floats, factor: float) -> None:
 
 
 @jit
-def _slab_variances(chain: Chain, factor: float) -> Floats:
-    own = chain.variances
-    mixing = chain.mixing
-    result = np.empty(len(chain.slab))
+def _slab_variances(state: LoopState, factor: float) -> Floats:
+    variances = state.variances
+    mixing = state.mixing
+    result = np.empty(len(state.slab))
     for j in range(len(result)):
-        result[j] = factor * mixing[j] * (own[j] if len(own) > 1 else own[0])
+        result[j] = factor * mixing[j] * (variances[j] if len(variances) > 1 else variances[0])
     return result
 
 
 @jit
-def _log_scaling_ratio(chain: Chain, wanted: Wanted, factor: float) -> float:
+def _log_scaling_ratio(state: LoopState, wanted: Wanted, factor: float) -> float:
     """Return what `Scaling.log_prior_ratio` does."""
-    s = chain.scalars
+    s = state.scalars
     if wanted.scale:
         return s.shape * math.log(factor) - s.rate * s.scale * (factor - 1.0)
-    return -0.5 * s.df * (math.log(factor) + s.scale / chain.variances[0] * (1.0 / factor - 1.0))
+    return -0.5 * s.df * (math.log(factor) + s.scale / state.variances[0] * (1.0 / factor - 1.0))
 
 
 @jit
-def _scale_variances(chain: Chain, wanted: Wanted, factor: float) -> None:
-    _multiply(chain.variances, factor)
+def _scale_variances(state: LoopState, wanted: Wanted, factor: float) -> None:
+    _multiply(state.variances, factor)
     if wanted.scale:
-        chain.scalars.scale *= factor
+        state.scalars.scale *= factor
 
 
 @jit
-def _propose(chain: Chain, wanted: Wanted, rng: np.random.Generator) -> tuple[float, float, float]:
+def _propose(
+    state: LoopState, wanted: Wanted, rng: np.random.Generator
+) -> tuple[float, float, float]:
     """Return what `JointSweep._propose` does."""
-    s = chain.scalars
+    s = state.scalars
     stride = s.stride * (0.5 + rng.random())
     pi = s.pi
     factor = math.exp(stride)
@@ -136,7 +138,7 @@ def _propose(chain: Chain, wanted: Wanted, rng: np.random.Generator) -> tuple[fl
         log_ratio += (s.alpha - 1.0) * math.log(pi / s.pi) - (s.beta - 1.0) * math.log(factor)
     if not wanted.scaling:
         return pi, 1.0, log_ratio
-    return pi, factor, log_ratio + _log_scaling_ratio(chain, wanted, factor)
+    return pi, factor, log_ratio + _log_scaling_ratio(state, wanted, factor)
 
 
 @jit
@@ -159,34 +161,34 @@ def _sweep(
     design: Design,
     moments: Moments,
     weights: Singles | None,
-    records: Records,
-    chain: Chain,
+    records: Individuals,
+    state: LoopState,
     wanted: Wanted,
     rng: np.random.Generator,
 ) -> None:
     """`GibbsSweep`, or `JointSweep`."""
-    s = chain.scalars
+    s = state.scalars
     squares = moments.squares
-    slab, included, _, _, genetic, _ = chain
+    slab, included, _, _, genetic, _ = state
     s.visits += 1
     joint = (wanted.pi or wanted.scaling) and (s.visits > PLAIN_SWEEPS or not wanted.tuning)
-    pi, factor, log_ratio = _propose(chain, wanted, rng) if joint else (s.pi, 1.0, 0.0)
-    mixture = Mixture(pi, _slab_variances(chain, factor))
-    residuals = _residuals(records, chain)[0]
+    pi, factor, log_ratio = _propose(state, wanted, rng) if joint else (s.pi, 1.0, 0.0)
+    mixture = Mixture(pi, _slab_variances(state, factor))
+    residuals = _residuals(records, state)[0]
     normals, thresholds = _random_numbers(squares, s.noise, mixture, rng)
     new, change, rhs = gibbs_sweep(
         design, moments, weights, residuals, s.noise, Effects(slab, included), mixture.variances,
         normals, thresholds, scan_direction(rng),
     )  # fmt: skip
     if joint:
-        old = Mixture(s.pi, _slab_variances(chain, 1.0))
+        old = Mixture(s.pi, _slab_variances(state, 1.0))
         log_ratio += log_evidence_ratio(rhs, squares, s.noise, old, pi, factor)
         accepted = -rng.standard_exponential() < log_ratio
         s.stride = next_stride(s.stride, accepted, wanted.tuning / math.sqrt(s.visits))
         if not accepted:
             return
         s.pi = pi
-        _scale_variances(chain, wanted, factor)
+        _scale_variances(state, wanted, factor)
     for j in range(len(slab)):
         slab[j] = new.slab[j]
         included[j] = new.included[j]
@@ -196,37 +198,39 @@ def _sweep(
 
 
 @jit
-def _rescale(records: Records, chain: Chain, wanted: Wanted, rng: np.random.Generator) -> None:
+def _rescale(
+    records: Individuals, state: LoopState, wanted: Wanted, rng: np.random.Generator
+) -> None:
     """`Rescale`."""
-    residuals = _residuals(records, chain)[0]
-    genetic = chain.genetic
+    residuals = _residuals(records, state)[0]
+    genetic = state.genetic
     squares = 0.0
     cross = 0.0
     for i in range(len(genetic)):
         squares += records.weights[i] * genetic[i] ** 2
         cross += genetic[i] * residuals[i]
-    c, threshold = propose_factor(squares, cross, chain.scalars.noise, rng)
-    if _log_scaling_ratio(chain, wanted, c * c) > threshold:
-        _multiply(chain.slab, c)
+    c, threshold = propose_factor(squares, cross, state.scalars.noise, rng)
+    if _log_scaling_ratio(state, wanted, c * c) > threshold:
+        _multiply(state.slab, c)
         _multiply(genetic, c)
-        _scale_variances(chain, wanted, c * c)
-        chain.scalars.drift *= abs(c)
+        _scale_variances(state, wanted, c * c)
+        state.scalars.drift *= abs(c)
 
 
 @jit
-def _refresh(design: Design, chain: Chain) -> None:
-    effects = np.empty(len(chain.slab))
+def _refresh(design: Design, state: LoopState) -> None:
+    effects = np.empty(len(state.slab))
     for j in range(len(effects)):
-        effects[j] = chain.slab[j] * chain.included[j]
+        effects[j] = state.slab[j] * state.included[j]
     for i, value in enumerate(product(design, effects)):
-        chain.genetic[i] = value
-    chain.scalars.drift = 0.0
+        state.genetic[i] = value
+    state.scalars.drift = 0.0
 
 
 @jit
-def _common_variance(chain: Chain, wanted: Wanted, rng: np.random.Generator) -> None:
+def _common_variance(state: LoopState, wanted: Wanted, rng: np.random.Generator) -> None:
     """`MarkerVariance`, when the markers share one."""
-    slab, included, variances, mixing, _, s = chain
+    slab, included, variances, mixing, _, s = state
     squares = 0.0
     count = 0
     for j in range(len(slab)):
@@ -256,9 +260,9 @@ def _mixing_variances(slab: Floats, rate: float, rng: np.random.Generator, into:
 
 
 @jit
-def _locus_variances(chain: Chain, wanted: Wanted, rng: np.random.Generator) -> None:
+def _locus_variances(state: LoopState, wanted: Wanted, rng: np.random.Generator) -> None:
     """`MarkerVariance`, when each locus has its own."""
-    slab, included, variances, _, _, s = chain
+    slab, included, variances, _, _, s = state
     prior_squares = s.df * s.scale
     divisors = np.empty(len(slab))
     _draw_divisors(s.df, included, not wanted.included_only, rng, divisors)
@@ -271,15 +275,15 @@ def _locus_variances(chain: Chain, wanted: Wanted, rng: np.random.Generator) -> 
 
 
 @jit
-def _hyperparameters(chain: Chain, wanted: Wanted, rng: np.random.Generator) -> None:
+def _hyperparameters(state: LoopState, wanted: Wanted, rng: np.random.Generator) -> None:
     """`MixingVariances`, `MarkerVariance`, `MarkerScale` and `Pi`."""
-    slab, included, variances, mixing, _, s = chain
+    slab, included, variances, mixing, _, s = state
     if wanted.mixing:
         _mixing_variances(slab, math.sqrt(2.0 / variances[0]), rng, mixing)
     if wanted.variance and wanted.per_locus:
-        _locus_variances(chain, wanted, rng)
+        _locus_variances(state, wanted, rng)
     elif wanted.variance:
-        _common_variance(chain, wanted, rng)
+        _common_variance(state, wanted, rng)
     if wanted.scale:
         s.scale = draw_scale(variances, s.df, s.shape, s.rate, rng)
     if wanted.pi:
@@ -287,15 +291,17 @@ def _hyperparameters(chain: Chain, wanted: Wanted, rng: np.random.Generator) -> 
 
 
 @jit
-def _likelihood(records: Records, chain: Chain, wanted: Wanted, rng: np.random.Generator) -> None:
+def _likelihood(
+    records: Individuals, state: LoopState, wanted: Wanted, rng: np.random.Generator
+) -> None:
     """`Intercept` and `ResidualVariance`."""
-    s = chain.scalars
+    s = state.scalars
     if wanted.intercept:
         weight = records.weights.sum()
-        total = _residuals(records, chain)[0].sum() + weight * s.intercept
+        total = _residuals(records, state)[0].sum() + weight * s.intercept
         s.intercept = draw_location(total / s.noise, weight / s.noise, s.mean, s.precision, rng)
     if wanted.noise:
-        squares = _residuals(records, chain)[1] + s.noise_df * s.noise_scale
+        squares = _residuals(records, state)[1] + s.noise_df * s.noise_scale
         s.noise = squares / draw_chi_squared(s.noise_df + s.n_records, rng)
 
 
@@ -304,18 +310,18 @@ def iterate(
     design: Design,
     moments: Moments,
     weights: Singles | None,
-    records: Records,
-    chain: Chain,
+    records: Individuals,
+    state: LoopState,
     wanted: Wanted,
     count: int,
     rng: np.random.Generator,
 ) -> None:
     """Advance the chain by `count` iterations."""
     for _ in range(count):
-        _sweep(design, moments, weights, records, chain, wanted, rng)
+        _sweep(design, moments, weights, records, state, wanted, rng)
         if wanted.scaling:
-            _rescale(records, chain, wanted, rng)
-        if not chain.scalars.drift < MAX_DRIFT:
-            _refresh(design, chain)
-        _hyperparameters(chain, wanted, rng)
-        _likelihood(records, chain, wanted, rng)
+            _rescale(records, state, wanted, rng)
+        if not state.scalars.drift < MAX_DRIFT:
+            _refresh(design, state)
+        _hyperparameters(state, wanted, rng)
+        _likelihood(records, state, wanted, rng)

@@ -28,7 +28,7 @@ class Architecture(NamedTuple):
     weights: Floats
 
 
-class Fit(NamedTuple):
+class CurveFit(NamedTuple):
     """The scores, with a row for each coefficient, and room for one effect's conditional."""
 
     groups: Indices
@@ -42,19 +42,26 @@ class Fit(NamedTuple):
 
 
 @jit
-def start_fit(groups: Indices, precisions: Floats, scores: Floats) -> Fit:
-    """Return a `Fit`, given the scores with a row for each individual."""
+def start_fit(groups: Indices, precisions: Floats, scores: Floats) -> CurveFit:
+    """Return a `CurveFit`, given the scores with a row for each individual."""
     size = scores.shape[1]
-    own = np.ascontiguousarray(scores.T)
+    by_coefficient = np.ascontiguousarray(scores.T)
     square = np.empty((2, size, size))
     totals = np.empty((2, len(precisions)))
-    return Fit(
-        groups, precisions, own, np.empty(len(groups)), totals, square[0], square[1], np.empty(size)
+    return CurveFit(
+        groups,
+        precisions,
+        by_coefficient,
+        np.empty(len(groups)),
+        totals,
+        square[0],
+        square[1],
+        np.empty(size),
     )
 
 
 @hot
-def load_effect(qtl: Architecture, fit: Fit, e: int) -> None:
+def load_effect(qtl: Architecture, fit: CurveFit, e: int) -> None:
     """Set z, the factor of the prior precision, and the posterior precision of effect e."""
     s = qtl.members[e, 0]
     a = qtl.members[e, 1]
@@ -95,7 +102,7 @@ def load_effect(qtl: Architecture, fit: Fit, e: int) -> None:
 
 
 @hot
-def log_bayes_factor(qtl: Architecture, fit: Fit, e: int) -> float:
+def log_bayes_factor(qtl: Architecture, fit: CurveFit, e: int) -> float:
     """Return the evidence for adding effect e, which must not be in the scores.
 
     With w = z^2 it is (1 + c)^(-k / 2) exp(b'S^-1 b / 2), for the conditional mean b and
@@ -106,9 +113,9 @@ def log_bayes_factor(qtl: Architecture, fit: Fit, e: int) -> float:
     z = fit.z
     for k in range(size):
         total = 0.0
-        own = fit.scores[k]
+        scores = fit.scores[k]
         for i in range(len(z)):
-            total += z[i] * own[i]
+            total += z[i] * scores[i]
         fit.rhs[k] = total
     factorise(fit.lhs, size)
     solve_lower(fit.lhs, fit.rhs, size)
@@ -121,7 +128,7 @@ def log_bayes_factor(qtl: Architecture, fit: Fit, e: int) -> float:
 
 
 @hot
-def log_prior(qtl: Architecture, fit: Fit, e: int) -> float:
+def log_prior(qtl: Architecture, fit: CurveFit, e: int) -> float:
     """Return the log prior density of the coefficients of effect e, if it is included."""
     load_effect(qtl, fit, e)
     total = 0.0
@@ -134,7 +141,7 @@ def log_prior(qtl: Architecture, fit: Fit, e: int) -> float:
 
 
 @hot
-def log_priors(qtl: Architecture, fit: Fit) -> float:
+def log_priors(qtl: Architecture, fit: CurveFit) -> float:
     """Return the sum of `log_prior` over the included effects."""
     total = 0.0
     for e in range(len(qtl.included)):
@@ -144,12 +151,12 @@ def log_priors(qtl: Architecture, fit: Fit) -> float:
 
 
 @hot
-def shift(qtl: Architecture, fit: Fit, e: int, sign: float) -> None:
+def shift(qtl: Architecture, fit: CurveFit, e: int, sign: float) -> None:
     """Put effect e into the fit (sign 1), or take it out (sign -1)."""
     x1 = qtl.covariates[qtl.members[e, 0], qtl.members[e, 1]]
     x2 = qtl.covariates[qtl.members[e, 2], qtl.members[e, 3]]
     for k in range(len(fit.rhs)):
-        own = fit.scores[k]
+        scores = fit.scores[k]
         pulls = fit.totals[0]
         for g in range(len(pulls)):
             pulls[g] = 0.0
@@ -157,15 +164,15 @@ def shift(qtl: Architecture, fit: Fit, e: int, sign: float) -> None:
                 pulls[g] += sign * fit.precisions[g, k, other] * qtl.slab[e, other]
         if len(pulls) == 1:
             pull = pulls[0]
-            for i in range(len(own)):
-                own[i] -= x1[i] * x2[i] * pull
+            for i in range(len(scores)):
+                scores[i] -= x1[i] * x2[i] * pull
         else:
-            for i in range(len(own)):
-                own[i] -= x1[i] * x2[i] * pulls[fit.groups[i]]
+            for i in range(len(scores)):
+                scores[i] -= x1[i] * x2[i] * pulls[fit.groups[i]]
 
 
 @hot
-def draw_and_add(qtl: Architecture, fit: Fit, e: int, rng: np.random.Generator) -> None:
+def draw_and_add(qtl: Architecture, fit: CurveFit, e: int, rng: np.random.Generator) -> None:
     """Include effect e, with a draw from the conditional that `log_bayes_factor` just set up."""
     for k in range(len(fit.rhs) - 1, -1, -1):
         value = fit.rhs[k] + rng.standard_normal()
@@ -177,7 +184,9 @@ def draw_and_add(qtl: Architecture, fit: Fit, e: int, rng: np.random.Generator) 
 
 
 @hot
-def sweep_effects(qtl: Architecture, fit: Fit, log_odds: Floats, rng: np.random.Generator) -> None:
+def sweep_effects(
+    qtl: Architecture, fit: CurveFit, log_odds: Floats, rng: np.random.Generator
+) -> None:
     """Draw each indicator with its coefficients integrated out, and then those."""
     for e in range(len(log_odds)):
         if qtl.included[e]:
@@ -188,7 +197,9 @@ def sweep_effects(qtl: Architecture, fit: Fit, log_odds: Floats, rng: np.random.
 
 
 @jit
-def swap_effect(qtl: Architecture, fit: Fit, log_odds: Floats, rng: np.random.Generator) -> None:
+def swap_effect(
+    qtl: Architecture, fit: CurveFit, log_odds: Floats, rng: np.random.Generator
+) -> None:
     """Replace a random included effect by any that is not, or by itself, in one Gibbs draw.
 
     Without this, a chain that gives one QTL's effects to two neighbouring slots stays that way.

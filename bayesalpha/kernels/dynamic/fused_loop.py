@@ -58,7 +58,7 @@ class Priors(NamedTuple):
 def _draw_mean(
     data: Curves,
     reduced: Reduced,
-    own: Floats,
+    curve_scores: Floats,
     state: Unknowns,
     priors: Priors,
     rng: np.random.Generator,
@@ -68,8 +68,10 @@ def _draw_mean(
     rhs = priors.mean_precision * (priors.mean - state.mean)
     for group, count in enumerate(np.bincount(data.groups)):
         lhs += count * reduced.precisions[group]
-    change = draw_normal(lhs, rhs + own.sum(axis=0), rng.standard_normal(len(rhs)))
-    own -= by_group(reduced.precisions, data.groups, np.ones((len(own), 1)) * change)
+    change = draw_normal(lhs, rhs + curve_scores.sum(axis=0), rng.standard_normal(len(rhs)))
+    curve_scores -= by_group(
+        reduced.precisions, data.groups, np.ones((len(curve_scores), 1)) * change
+    )
     state.mean[:] += change
 
 
@@ -85,10 +87,10 @@ def _update_qtl(
     rng: np.random.Generator,
 ) -> None:
     """Update the mean and the QTL with the deviations integrated out, and then redraw those."""
-    own = scores(data, reduced, state.mean + genetic_coefficients(qtl))
+    curve_scores = scores(data, reduced, state.mean + genetic_coefficients(qtl))
     if priors.updates[1]:
-        _draw_mean(data, reduced, own, state, priors, rng)
-    fit = start_fit(data.groups, reduced.precisions, own)
+        _draw_mean(data, reduced, curve_scores, state, priors, rng)
+    fit = start_fit(data.groups, reduced.precisions, curve_scores)
     sweep_effects(qtl, fit, priors.log_odds, rng)
     if tuned and rng.random() < _SWAP_SHARE:
         swap_effect(qtl, fit, priors.log_odds, rng)
@@ -96,7 +98,7 @@ def _update_qtl(
         move_with_genotypes(genome, qtl, fit, state.loci, state.genotypes, tuned, rng)
     else:
         move_with_effects(genome, qtl, fit, state.loci, tuned, rng)
-    spread = by_group(reduced.roots, data.groups, rng.standard_normal(own.shape))
+    spread = by_group(reduced.roots, data.groups, rng.standard_normal(curve_scores.shape))
     np.add(fit.scores.T @ (state.factor @ state.factor.T), spread, state.deviations)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesalpha.kernels.dynamic.effects import (
     Architecture,
-    Fit,
+    CurveFit,
     draw_and_add,
     log_bayes_factor,
     log_prior,
@@ -69,7 +69,7 @@ def _effects_of(qtl: Architecture, slot: int) -> Indices:
 def move_with_effects(
     genome: Genome,
     qtl: Architecture,
-    fit: Fit,
+    fit: CurveFit,
     loci: Indices,
     jumps: bool,
     rng: np.random.Generator,
@@ -109,7 +109,7 @@ def move_with_effects(
 
 @jit
 def _genotype_likelihoods(
-    genome: Genome, qtl: Architecture, fit: Fit, slot: int, effects: Indices
+    genome: Genome, qtl: Architecture, fit: CurveFit, slot: int, effects: Indices
 ) -> Floats:
     """Return each individual's likelihood of each genotype. The effects must be out of the fit."""
     size = len(fit.rhs)
@@ -121,11 +121,11 @@ def _genotype_likelihoods(
             change[:] = 0.0
             for e in effects:
                 s, a, t, b = qtl.members[e]
-                own, other = (
+                contrast, other = (
                     (a, qtl.covariates[t, b, i]) if s == slot else (b, qtl.covariates[s, a, i])
                 )
                 for k in range(size):
-                    change[k] += genome.contrasts[genotype, own] * other * qtl.slab[e, k]
+                    change[k] += genome.contrasts[genotype, contrast] * other * qtl.slab[e, k]
             total = 0.0
             for k in range(size):
                 total += change[k] * fit.scores[k, i]
@@ -142,7 +142,7 @@ def _genotype_likelihoods(
 def _log_density_at(
     genome: Genome,
     qtl: Architecture,
-    fit: Fit,
+    fit: CurveFit,
     slot: int,
     locus: int,
     effects: Indices,
@@ -159,7 +159,7 @@ def _log_density_at(
 def move_with_genotypes(
     genome: Genome,
     qtl: Architecture,
-    fit: Fit,
+    fit: CurveFit,
     loci: Indices,
     genotypes: Indicators,
     jumps: bool,

@@ -44,7 +44,7 @@ class Emitter:
             pairs = list(zip(cgutils.unpack_tuple(self.build, value), given, strict=True))
         else:
             pairs = [(value, given)]
-        return [self.context.cast(self.build, item, own, kind) for item, own in pairs]
+        return [self.context.cast(self.build, item, item_type, kind) for item, item_type in pairs]
 
     def rows(self, table: Any, position: int) -> list[Any]:
         """Return pointers to the rows of `table` that an argument numbers."""

@@ -22,7 +22,7 @@ ROUNDED_SPAN = 64 * CHUNK  # `rounded_dot` cannot overflow over this many indivi
 _SUMMED_AT_ONCE = 64  # Enough separate sums to hide the latency of an addition.
 
 
-def _stride(stored: Any) -> int:
+def _chunk_length(stored: Any) -> int:
     return LANES if stored == types.uint32 else CHUNK
 
 
@@ -59,16 +59,16 @@ def row_dot(_: Any, rows: Any, values: Any, j: Any, ahead: Any) -> Any:
 
     def emit(e: Emitter) -> Any:
         table = e.array(0)
-        own = e.array(1)
+        operand = e.array(1)
         reals = _reals(e)
         (row,) = e.rows(table, 2)
         (later,) = e.rows(table, 3)
         sums = [e.variable(reals) for _ in range(_SUMMED_AT_ONCE // WIDE)]
-        with e.loop(own.nitems, CHUNK) as chunk:
-            e.prefetch(later, chunk, _stride(rows.dtype), rows.dtype)
+        with e.loop(operand.nitems, CHUNK) as chunk:
+            e.prefetch(later, chunk, _chunk_length(rows.dtype), rows.dtype)
             for k, calls in enumerate(_decode(e, row, chunk)):
                 total = sums[k % len(sums)]
-                value = e.load(own.data, chunk, CHUNK, k * WIDE, reals)
+                value = e.load(operand.data, chunk, CHUNK, k * WIDE, reals)
                 e.build.store(e.fma(calls, value, e.build.load(total)), total)
         return e.total([e.build.load(total) for total in sums], e.build.fadd)
 
@@ -83,23 +83,23 @@ def rows_add(_: Any, rows: Any, values: Any, weights: Any, numbers: Any, slopes:
     """
 
     def emit(e: Emitter) -> None:
-        own = e.array(1)
+        operand = e.array(1)
         scale = e.array(2)
         reals = _reals(e)
         chosen = e.rows(e.array(0), 3)
         amounts = [e.splat(slope, WIDE) for slope in e.scalars(4, values.dtype)]
-        with e.loop(own.nitems, CHUNK) as chunk:
+        with e.loop(operand.nitems, CHUNK) as chunk:
             for k, calls in enumerate(
                 zip(*(_decode(e, row, chunk) for row in chosen), strict=True)
             ):
                 where = chunk, CHUNK, k * WIDE, reals
-                old = e.load(own.data, *where)
+                old = e.load(operand.data, *where)
                 total = old if scale is None else reals(None)
                 for one, amount in zip(calls, amounts, strict=True):
                     total = e.fma(one, amount, total)
                 if scale is not None:
                     total = e.fma(total, e.load(scale.data, *where), old)
-                e.build.store(total, e.at(own.data, *where), align=1)
+                e.build.store(total, e.at(operand.data, *where), align=1)
 
     return typed(types.none, (rows, values, weights, numbers, slopes), emit)
 
@@ -111,7 +111,7 @@ def total_and_largest(_: Any, values: Any) -> Any:
 
     def emit(e: Emitter) -> Any:
         build = e.build
-        own = e.array(0)
+        operand = e.array(0)
         words = vector(I32)
         singles = vector(ir.FloatType())
         sums = [e.variable(singles) for _ in range(_SUMMED_AT_ONCE // LANES)]
@@ -120,9 +120,9 @@ def total_and_largest(_: Any, values: Any) -> Any:
         def larger(a: Any, b: Any) -> Any:  # Sizes compare as their bits do.
             return build.select(build.icmp_signed(">", a, b), a, b)
 
-        with e.loop(own.nitems, len(sums) * LANES) as part:
+        with e.loop(operand.nitems, len(sums) * LANES) as part:
             for k, total in enumerate(sums):
-                value = e.load(own.data, part, len(sums) * LANES, k * LANES, singles)
+                value = e.load(operand.data, part, len(sums) * LANES, k * LANES, singles)
                 build.store(build.fadd(build.load(total), value), total)
                 size = build.and_(build.bitcast(value, words), words([0x7FFFFFFF] * LANES))
                 build.store(larger(build.load(top), size), top)
@@ -139,18 +139,18 @@ def round_values(_: Any, values: Any, factor: Any, rounded: Any) -> Any:
 
     def emit(e: Emitter) -> Any:
         build = e.build
-        own = e.array(0)
+        operand = e.array(0)
         words = vector(I32)
         singles = vector(ir.FloatType())
         scale = e.splat(*e.scalars(1, types.float32))
         total = e.variable(words)
         # Adding 1.5 * 2^23 rounds to the nearest whole number, and leaves it in the low bits.
         magic = singles([1.5 * 2**23] * LANES)
-        with e.loop(own.nitems, CHUNK) as chunk:
+        with e.loop(operand.nitems, CHUNK) as chunk:
             for pair in range(LANES):
                 low, high = (
                     build.bitcast(
-                        e.fma(e.load(own.data, chunk, CHUNK, k * LANES, singles), scale, magic),
+                        e.fma(e.load(operand.data, chunk, CHUNK, k * LANES, singles), scale, magic),
                         words,
                     )
                     for k in (15 - pair, 7 - pair)
@@ -180,7 +180,7 @@ def rounded_dot(_: Any, rows: Any, rounded: Any, j: Any, ahead: Any, first: Any)
     def emit(e: Emitter) -> Any:
         build = e.build
         table = e.array(0)
-        own = e.array(1)
+        operand = e.array(1)
         halves = vector(I16, 2 * WIDE)
         wide = vector(I32, 2 * WIDE)
         (start,) = e.scalars(4, types.intp)
@@ -192,7 +192,7 @@ def rounded_dot(_: Any, rows: Any, rounded: Any, j: Any, ahead: Any, first: Any)
         def each(number: int, lanes: int = WIDE) -> Any:
             return vector(I16, lanes)([number] * lanes)
 
-        with e.loop(own.nitems, CHUNK) as chunk:
+        with e.loop(operand.nitems, CHUNK) as chunk:
             e.prefetch(later, chunk, LANES, rows.dtype)
             signs = e.load(row, chunk, LANES, 0, vector(I16, WIDE))
             ones = build.add(build.and_(signs, each(0x5555)), each(0x5555))
@@ -201,7 +201,7 @@ def rounded_dot(_: Any, rows: Any, rounded: Any, j: Any, ahead: Any, first: Any)
             both_bytes = build.shuffle_vector(calls, build.lshr(calls, each(8)), order)
             for place, total in enumerate(sums):
                 masked = build.and_(both_bytes, each(3 << 2 * place, 2 * WIDE))
-                value = e.load(own.data, chunk, CHUNK, 2 * WIDE * place, halves)
+                value = e.load(operand.data, chunk, CHUNK, 2 * WIDE * place, halves)
                 products = build.mul(build.sext(masked, wide), build.sext(value, wide))
                 paired = build.add(*(e.shuffle(products, range(k, 2 * WIDE, 2)) for k in (0, 1)))
                 build.store(build.add(build.load(total), paired), total)

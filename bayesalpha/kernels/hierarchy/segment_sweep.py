@@ -1,4 +1,4 @@
-"""Gibbs sampling of correlated marker effects, a block of neighbours at a time."""
+"""Gibbs sampling of correlated marker effects, a segment of neighbours at a time."""
 
 from typing import NamedTuple
 
@@ -17,15 +17,15 @@ from bayesalpha.kernels.jit import Floats, Indices, jit
 from bayesalpha.kernels.numerics.small_matrices import draw_from_precision
 
 
-class Blocks(NamedTuple):
-    """Where each block of markers begins and the last ends, and the chromosome of each."""
+class Segments(NamedTuple):
+    """Where each segment of markers begins and the last ends, and the chromosome of each."""
 
     starts: Indices
     chromosomes: Indices
 
     @classmethod
-    def of(cls, chromosome_starts: Indices, most: int) -> "Blocks":
-        """Return nearly equal blocks of at `most` markers, each on one chromosome."""
+    def of(cls, chromosome_starts: Indices, most: int) -> "Segments":
+        """Return nearly equal segments of at `most` markers, each on one chromosome."""
         sizes = np.diff(chromosome_starts)
         counts = -(-sizes // most)
         parts = zip(chromosome_starts, sizes, counts, strict=False)
@@ -35,12 +35,12 @@ class Blocks(NamedTuple):
         )
 
 
-def block_grams(design: Design, weights: Floats, blocks: Blocks) -> Floats:
-    """Return each marker's row of X'WX within its block."""
-    grams = np.zeros((blocks.starts[-1], np.diff(blocks.starts).max()))
-    for start, stop in zip(blocks.starts.tolist(), blocks.starts[1:].tolist(), strict=False):
-        block = columns(design, start, stop)
-        grams[start:stop, : stop - start] = block * weights @ block.T
+def segment_grams(design: Design, weights: Floats, segments: Segments) -> Floats:
+    """Return each marker's row of X'WX within its segment."""
+    grams = np.zeros((segments.starts[-1], np.diff(segments.starts).max()))
+    for start, stop in zip(segments.starts.tolist(), segments.starts[1:].tolist(), strict=False):
+        segment = columns(design, start, stop)
+        grams[start:stop, : stop - start] = segment * weights @ segment.T
     return grams
 
 
@@ -61,10 +61,10 @@ def precision_band(coefficients: Floats, places: Indices, variances: Floats) -> 
 
 
 @jit
-def sweep_blocks(
+def sweep_segments(
     design: Design,
     weights: Floats,
-    blocks: Blocks,
+    segments: Segments,
     grams: Floats,
     band: Floats,
     old: Floats,
@@ -72,25 +72,25 @@ def sweep_blocks(
     noise: float,
     normals: Floats,
 ) -> tuple[Floats, Floats]:
-    """Draw one family's deviations v (Gianola et al. 2003, equation 56), block by block.
+    """Draw one family's deviations v (Gianola et al. 2003, equation 56), segment by segment.
 
-    A block changes by N(C^-1 b, C^-1), where C is its part of X'WX / noise + V^-1, and b its part
+    A segment changes by N(C^-1 b, C^-1), where C is its part of X'WX / noise + V^-1, and b its part
     of X'We / noise - V^-1 v. `residuals` is We. Returns the new v, and the change in each
     chromosome's genetic values.
     """
     new = old.copy()
     working = padded(residuals, np.float64)
     count = design.n_individuals
-    changes = np.zeros((blocks.chromosomes[-1] + 1, count))
+    changes = np.zeros((segments.chromosomes[-1] + 1, count))
     moved = np.empty(len(working))
     most = grams.shape[1]
     reach = band.shape[1]
     lhs = np.empty((most, most))
     rhs = np.empty(most)
-    for block, chromosome in enumerate(blocks.chromosomes):
-        start = blocks.starts[block]
+    for segment, chromosome in enumerate(segments.chromosomes):
+        start = segments.starts[segment]
         total = working.sum()
-        size = blocks.starts[block + 1] - start
+        size = segments.starts[segment + 1] - start
         for a in range(size):
             j = start + a
             dot = row_dot(design.dosages, working, j, j + 4)

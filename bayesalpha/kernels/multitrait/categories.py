@@ -249,9 +249,9 @@ def log_evidence(
             scores[:] = 0.0
             for a, trait in enumerate(traits):
                 loading = loadings[a, k]
-                own = r[trait]
+                trait_sides = r[trait]
                 for j in range(n_markers):
-                    scores[j] += loading * own[j]
+                    scores[j] += loading * trait_sides[j]
             for j in range(n_markers):
                 shrink = 1.0 / (1.0 + squares[j] * value)
                 exponents[j] += 0.5 * scores[j] ** 2 * shrink

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesalpha.kernels.conjugate import inner
 from bayesalpha.kernels.genotypes.matrix import (
     Design,
     add_columns,
@@ -24,6 +23,7 @@ from bayesalpha.kernels.genotypes.simd_loops import row_dot, rows_add
 from bayesalpha.kernels.jit import Floats, Singles, hot, jit
 from bayesalpha.kernels.numerics.fast_exp_log import log_product
 from bayesalpha.kernels.numerics.small_matrices import canonical
+from bayesalpha.kernels.numerics.sums import inner
 
 _BLOCK = 1024  # Markers converted to float64 at a time.
 _FACTORS = 64  # Of a determinant, multiplied before one logarithm is taken.
@@ -163,12 +163,12 @@ def draw_effects_in_singles(
             simulated[t, i] *= roots[i]
     _regress(vectors, basis.values, variances / noise, gaps, simulated, combined)
     for t in range(size):
-        own = combined[t]
+        weighted = combined[t]
         total = 0.0
         for i in range(len(roots)):
-            own[i] *= roots[i]
-            total += own[i]
-        _add_products(design, own, total, effects[t], sds[t])
+            weighted[i] *= roots[i]
+            total += weighted[i]
+        _add_products(design, weighted, total, effects[t], sds[t])
     return effects
 
 
@@ -206,14 +206,16 @@ def log_marginal_likelihood(
     unexplained = squares
     log_determinant = n_records * np.log(noise)
     for start in range(0, len(values), _FACTORS):
-        own = values[start : start + _FACTORS]
+        eigenvalues = values[start : start + _FACTORS]
         records = rotated[start : start + _FACTORS]
         joint = 1.0
-        for k in range(len(own)):
-            inflation = 1.0 + own[k] * ratio
+        for k in range(len(eigenvalues)):
+            inflation = 1.0 + eigenvalues[k] * ratio
             joint *= inflation
             unexplained -= records[k] ** 2 * (1.0 - 1.0 / inflation)
-        log_determinant += np.log(joint) if joint < np.inf else log_product(1.0 + own * ratio)
+        log_determinant += (
+            np.log(joint) if joint < np.inf else log_product(1.0 + eigenvalues * ratio)
+        )
     return -0.5 * (log_determinant + unexplained / noise)
 
 
@@ -236,6 +238,6 @@ def log_marginal_likelihood_of_traits(
         weights = basis.forward[k]
         variance = basis.variances[k]
         records = combine(rotated, weights)
-        own_squares = inner(weights, project(squares, weights))
-        total += log_marginal_likelihood(values, records, own_squares, n_records, variance, 1.0)
+        trait_squares = inner(weights, project(squares, weights))
+        total += log_marginal_likelihood(values, records, trait_squares, n_records, variance, 1.0)
     return total

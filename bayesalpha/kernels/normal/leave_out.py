@@ -40,23 +40,23 @@ class Noise:
     def __init__(self, cells: Cells, covariance: Floats) -> None:
         both = cells.seen[:, :, None] & cells.seen[:, None, :]
         complete = both.all()
-        own = np.linalg.inv(
+        inverse = np.linalg.inv(
             covariance if complete else np.where(both, covariance, np.diag(covariance.diagonal()))
         )
         self._cells = cells
-        self._own = own * both
+        self._by_record = inverse * both
 
     def times(self, values: Floats) -> Floats:
         records, traits, weights, seen = self._cells
         if seen.shape[1] == 1:
-            return values * (weights * self._own[:, 0, 0])[:, None]
+            return values * (weights * self._by_record[:, 0, 0])[:, None]
         table = np.zeros((*seen.shape, values.shape[1]))
         table[records, traits] = values
-        return (self._own @ table)[records, traits] * weights[:, None]
+        return (self._by_record @ table)[records, traits] * weights[:, None]
 
     def blocks(self, units: Indices) -> Floats:
         records, traits, weights = (column[units][:, :, None] for column in self._cells[:3])
-        return self._own[records, traits, traits.mT] * weights * (records == records.mT)
+        return self._by_record[records, traits, traits.mT] * weights * (records == records.mT)
 
 
 class Dense:
@@ -135,15 +135,19 @@ class Spectral(NamedTuple):
     def blocks(self, units: Indices) -> Floats:
         spectrum = self.spectrum
         records, traits = np.divmod(units, len(self.variances))
-        own = spectrum.weights[records][:, :, None] * (records[:, :, None] == records[:, None])
-        total = np.zeros(own.shape)
+        residual_part = spectrum.weights[records][:, :, None] * (
+            records[:, :, None] == records[:, None]
+        )
+        total = np.zeros(residual_part.shape)
         for combination, shrinkage in zip(self.combinations, self._shrinkages(), strict=True):
             if (records == records[:, :1]).all():
                 explained = (spectrum.squares @ shrinkage)[records[:, :1], None]
             else:
                 explained = _grams(spectrum.vectors * np.sqrt(shrinkage), records)
             total += (
-                (own - explained) * combination[traits][:, :, None] * combination[traits][:, None]
+                (residual_part - explained)
+                * combination[traits][:, :, None]
+                * combination[traits][:, None]
             )
         return total
 

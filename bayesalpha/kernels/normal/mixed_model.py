@@ -55,21 +55,21 @@ def compress(design: Any, y: Floats, weights: Floats) -> Compressed:
     design = sparse.csr_array(design * roots)
     y = y * roots
     for seen, rows in missing_patterns(y):
-        own = design[rows]
+        equations = design[rows]
         values = np.nan_to_num(y[rows])
-        if len(rows) > own.shape[1]:
-            gram = (own.T @ own).toarray()
+        if len(rows) > equations.shape[1]:
+            gram = (equations.T @ equations).toarray()
             units = np.sqrt(np.where(gram.diagonal() > 0.0, gram.diagonal(), 1.0))
             sizes, vectors = np.linalg.eigh(gram / units / units[:, None])
             kept = sizes > _RANK_TOLERANCE * sizes[-1]
             lengths = np.sqrt(sizes[kept])[:, None]
             vectors = vectors.T[kept]
-            fewer = vectors / units @ (own.T @ values) / lengths
+            fewer = vectors / units @ (equations.T @ values) / lengths
             left = (values.T @ values - fewer.T @ fewer)[np.ix_(seen, seen)]
             spare.append(Spare(seen, len(rows) - len(fewer), left))
-            own = lengths * vectors * units
+            equations = lengths * vectors * units
             values = fewer
-        designs.append(sparse.csr_array(own))
+        designs.append(sparse.csr_array(equations))
         records.append(np.where(seen, values, np.nan))
     design = sparse.vstack(designs, "csr")
     y = np.concatenate(records)
@@ -118,9 +118,9 @@ class Solution:
         for factor in (self._factor, self._information[0]):
             self.deviance += 2.0 * np.log(factor.diagonal()).sum()
         for seen, number, squares in data.spare:
-            own = noise[np.ix_(seen, seen)]
-            self.deviance += number * np.linalg.slogdet(own)[1]
-            self.deviance += np.linalg.solve(own, squares).trace()
+            observed = noise[np.ix_(seen, seen)]
+            self.deviance += number * np.linalg.slogdet(observed)[1]
+            self.deviance += np.linalg.solve(observed, squares).trace()
         cells = len(values) + sum(part.number * len(part.squares) for part in data.spare)
         self.deviance += (cells - fixed.shape[1]) * math.log(2.0 * math.pi)
 

@@ -67,13 +67,13 @@ def sweep_values(
     values = old.copy()
     for repeat in range(len(normals)):
         for i in range(len(values)):
-            own = 0.0
+            diagonal = 0.0
             pull = 0.0
             for k in range(starts[i], starts[i + 1]):
                 if relatives[k] == i:
-                    own += entries[k]
+                    diagonal += entries[k]
                 else:
                     pull -= entries[k] * values[relatives[k]]
-            lhs = weights[i] + own / variance
+            lhs = weights[i] + diagonal / variance
             values[i] = (sums[i] + pull / variance) / lhs + normals[repeat, i] / math.sqrt(lhs)
     return values

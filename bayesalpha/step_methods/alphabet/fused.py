@@ -5,10 +5,10 @@ from typing import Any, cast
 
 import numpy as np
 
-from bayesalpha.kernels.alphabet.fused_loop import SCALARS, Chain, Records, Wanted, iterate
+from bayesalpha.kernels.alphabet.fused_loop import SCALARS, Individuals, LoopState, Wanted, iterate
 from bayesalpha.kernels.alphabet.gibbs_sweep import Effects
 from bayesalpha.kernels.alphabet.joint_proposals import FIRST_STRIDE, scan_direction
-from bayesalpha.kernels.conjugate import inner
+from bayesalpha.kernels.numerics.sums import inner
 from bayesalpha.step_methods.alphabet.hyperparameters import (
     Intercept,
     MarkerScale,
@@ -37,28 +37,28 @@ class FusedSteps(Update):
 
     def __init__(self, parts: Sequence[Any]) -> None:
         self.markers = parts[0].markers
-        scope = parts[0].scope
-        drawn = [scope.free(name) for part in parts for name in part.draws]
-        super().__init__(scope, drawn)
+        chain = parts[0].chain
+        drawn = [chain.free(name) for part in parts for name in part.draws]
+        super().__init__(chain, drawn)
         self.parts = parts
         self.sweeps_per_draw = parts[0].sweeps_per_draw
         self._drawn = drawn
-        own = {type(part): part for part in parts}
+        step_by_type = {type(part): part for part in parts}
         slots = self.markers.slots
-        variance = own.get(MarkerVariance)
+        variance = step_by_type.get(MarkerVariance)
         self._wanted = Wanted(
-            intercept=Intercept in own,
-            noise=ResidualVariance in own,
-            variance=MarkerVariance in own,
-            mixing=MixingVariances in own,
-            scale=MarkerScale in own,
-            pi=Pi in own,
-            scaling=Rescale in own,
+            intercept=Intercept in step_by_type,
+            noise=ResidualVariance in step_by_type,
+            variance=MarkerVariance in step_by_type,
+            mixing=MixingVariances in step_by_type,
+            scale=MarkerScale in step_by_type,
+            pi=Pi in step_by_type,
+            scaling=Rescale in step_by_type,
             included_only=bool(variance and variance.included_only),
             per_locus=bool(variance and not variance.variance.is_scalar),
             tuning=True,
         )
-        self._scalar_slots = {"intercept": scope.slot("intercept"), "noise": scope.noise}
+        self._scalar_slots = {"intercept": chain.slot("intercept"), "noise": chain.noise}
         self._scalar_slots |= {"pi": slots.pi, "scale": variance.scale if variance else Slot(0.0)}
         self._fixed: Any = np.zeros(1, SCALARS)
         self._fixed["df"] = variance.df if variance else 0.0
@@ -68,8 +68,8 @@ class FusedSteps(Update):
             MarkerScale: {"shape": "shape", "rate": "rate"},
             Pi: {"alpha": "alpha", "beta": "beta"},
         }.items():
-            for field, name in fields.items() if kind in own else ():
-                self._fixed[field] = getattr(own[kind].prior, name)
+            for field, name in fields.items() if kind in step_by_type else ():
+                self._fixed[field] = getattr(step_by_type[kind].prior, name)
 
     def start_chain(self, rng: np.random.Generator) -> None:
         super().start_chain(rng)
@@ -78,16 +78,16 @@ class FusedSteps(Update):
         self._y: Any = None
 
     def _read_records(self, point: Point) -> None:
-        if (y := self.scope.y.get(point)) is not self._y:
+        if (y := self.chain.y.get(point)) is not self._y:
             markers = self.markers
             means = markers.sum_by_individual(y) / np.where(markers.weights, markers.weights, 1.0)
-            within = self.scope.whiten(y - markers.incidence.spread(means))
+            within = self.chain.whiten(y - markers.incidence.spread(means))
             self._fixed["n_records"] = len(y)
             self._fixed["within"] = inner(within, within)
             self._y = y
-            self._records = Records(markers.weights, means)
+            self._records = Individuals(markers.weights, means)
 
-    def _chain_at(self, point: Point) -> Chain:
+    def _state_at(self, point: Point) -> LoopState:
         markers = self.markers
         scalars = self._fixed.copy()[0]
         genetic = markers.genetic_values(point)
@@ -98,7 +98,7 @@ class FusedSteps(Update):
         scalars["visits"] = self._visits
         scalars["drift"] = markers.drift
         mixing = markers.slots.mixing
-        return Chain(
+        return LoopState(
             slab.copy(),
             included.copy(),
             np.array(markers.slots.variance.get(point), float, ndmin=1),
@@ -111,18 +111,18 @@ class FusedSteps(Update):
         self._read_records(point)
         markers = self.markers
         slots = self.markers.slots
-        chain = self._chain_at(point)
+        state = self._state_at(point)
         wanted = self._wanted._replace(tuning=self.tune)
-        scalars = chain.scalars
+        scalars = state.scalars
         design, moments, weights = markers.data
-        iterate(design, moments, weights, self._records, chain, wanted, count, self.rng)
+        iterate(design, moments, weights, self._records, state, wanted, count, self.rng)
         self._stride = float(scalars["stride"])
         self._visits = int(scalars["visits"])
-        effects = Effects(chain.slab, chain.included)
-        point = markers.put(point, effects, chain.genetic, scalars["drift"])
+        effects = Effects(state.slab, state.included)
+        point = markers.put(point, effects, state.genetic, scalars["drift"])
         values: dict[Any, Any] = {slot: scalars[k] for k, slot in self._scalar_slots.items()}
-        values[slots.variance] = chain.variances if wanted.per_locus else chain.variances[0]
-        values[slots.mixing] = chain.mixing
+        values[slots.variance] = state.variances if wanted.per_locus else state.variances[0]
+        values[slots.mixing] = state.mixing
         for slot, value in values.items():
             if slot in self._drawn:
                 point = cast(Free, slot).put(point, value)
@@ -146,16 +146,16 @@ def fuse(steps: list[Update]) -> list[Update]:
         steps
         and isinstance(steps[0], InBasis)
         and steps[0].is_near_exact
-        and len(steps[0].scope.parts) == 2
+        and len(steps[0].chain.parts) == 2
     ):
         return _without_repeats(steps[0], steps[1:])
     if not steps or type(steps[0]) not in (GibbsSweep, JointSweep):
         return steps
     sweep = cast(GibbsSweep, steps[0])
     kinds = {type(step) for step in steps[1:]}
-    scope = sweep.scope
+    chain = sweep.chain
     markers = sweep.markers
-    is_plain = len(scope.parts) == 2 and markers.incidence.slopes is None and kinds <= _FOLLOWING
+    is_plain = len(chain.parts) == 2 and markers.incidence.slopes is None and kinds <= _FOLLOWING
     # The loop knows only conjugate priors, which is to say those of the variables that it draws.
     drawn = {name for step in steps for name in step.draws}
     is_conjugate = drawn.issuperset(name for step in steps for name in step.moves)

@@ -6,8 +6,9 @@ import numpy as np
 
 from bayesalpha.distributions.priors import BetaPrior, ChiSquaredPrior, GammaPrior, NormalPrior
 from bayesalpha.kernels import conjugate
-from bayesalpha.step_methods.core.chain_state import Scope
-from bayesalpha.step_methods.core.effect_state import Markers
+from bayesalpha.kernels.numerics.sums import inner
+from bayesalpha.step_methods.core.chain_state import ChainState
+from bayesalpha.step_methods.core.effect_state import EffectState
 from bayesalpha.step_methods.core.slots import Free, Point, Slot
 from bayesalpha.step_methods.core.update import Update
 
@@ -17,16 +18,16 @@ class Intercept(Update):
 
     description = "Gibbs (normal)"
 
-    def __init__(self, scope: Scope, intercept: Free, prior: NormalPrior) -> None:
-        super().__init__(scope, [intercept])
+    def __init__(self, chain: ChainState, intercept: Free, prior: NormalPrior) -> None:
+        super().__init__(chain, [intercept])
         self._intercept = intercept
         self.prior = prior
 
     def update(self, point: Point) -> Point:
-        records = self.scope.residuals(point, without=self._intercept)
-        noise = self.scope.noise.get(point)
+        records = self.chain.residuals(point, without=self._intercept)
+        noise = self.chain.noise.get(point)
         prior = self.prior
-        likelihood = self.scope.weigh(records).sum() / noise, self.scope.total_weight(point) / noise
+        likelihood = self.chain.weigh(records).sum() / noise, self.chain.total_weight(point) / noise
         value = conjugate.draw_location(*likelihood, prior.mean, prior.precision, self.rng)
         return self._intercept.put(point, value)
 
@@ -36,15 +37,15 @@ class ResidualVariance(Update):
 
     description = "Gibbs (scaled inverse chi-squared)"
 
-    def __init__(self, scope: Scope, noise: Free, prior: ChiSquaredPrior) -> None:
-        super().__init__(scope, [noise])
+    def __init__(self, chain: ChainState, noise: Free, prior: ChiSquaredPrior) -> None:
+        super().__init__(chain, [noise])
         self._noise = noise
         self.prior = prior
 
     def update(self, point: Point) -> Point:
-        residuals = self.scope.whiten(self.scope.residuals(point))
+        residuals = self.chain.whiten(self.chain.residuals(point))
         prior = self.prior
-        squares = conjugate.inner(residuals, residuals)
+        squares = inner(residuals, residuals)
         count = len(residuals)
         value = conjugate.draw_variance(squares, count, prior.df, prior.scale, self.rng)
         return self._noise.put(point, value)
@@ -58,9 +59,9 @@ class MarkerVariance(Update):
     """
 
     def __init__(
-        self, markers: Markers, variance: Free, df: float, scale: Slot, slab: Free | None
+        self, markers: EffectState, variance: Free, df: float, scale: Slot, slab: Free | None
     ) -> None:
-        super().__init__(markers.scope, [variance], [] if slab is None else [slab])
+        super().__init__(markers.chain, [variance], [] if slab is None else [slab])
         self.markers = markers
         self.variance = variance
         self.df = df
@@ -93,8 +94,8 @@ class MixingVariances(Update):
 
     description = "Gibbs (inverse Gaussian) for each locus"
 
-    def __init__(self, markers: Markers, mixing: Free) -> None:
-        super().__init__(markers.scope, [mixing])
+    def __init__(self, markers: EffectState, mixing: Free) -> None:
+        super().__init__(markers.chain, [mixing])
         self._slots = markers.slots
         self._mixing = mixing
 
@@ -110,8 +111,8 @@ class MarkerScale(Update):
 
     description = "Gibbs (gamma)"
 
-    def __init__(self, markers: Markers, scale: Free, df: float, prior: GammaPrior) -> None:
-        super().__init__(markers.scope, [scale])
+    def __init__(self, markers: EffectState, scale: Free, df: float, prior: GammaPrior) -> None:
+        super().__init__(markers.chain, [scale])
         self.variance = markers.slots.variance
         self.scale = scale
         self.df = df
@@ -129,8 +130,8 @@ class Pi(Update):
 
     description = "Gibbs (beta)"
 
-    def __init__(self, markers: Markers, pi: Free, prior: BetaPrior) -> None:
-        super().__init__(markers.scope, [pi])
+    def __init__(self, markers: EffectState, pi: Free, prior: BetaPrior) -> None:
+        super().__init__(markers.chain, [pi])
         self.markers = markers
         self._pi = pi
         self.prior = prior

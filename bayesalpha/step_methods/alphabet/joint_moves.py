@@ -20,9 +20,9 @@ from bayesalpha.kernels.alphabet.joint_proposals import (
     propose_factor,
     scan_direction,
 )
-from bayesalpha.kernels.conjugate import inner
+from bayesalpha.kernels.numerics.sums import inner
 from bayesalpha.step_methods.alphabet.sweeps import GibbsSweep
-from bayesalpha.step_methods.core.effect_state import Markers
+from bayesalpha.step_methods.core.effect_state import EffectState
 from bayesalpha.step_methods.core.slots import Free, Point, Slot
 from bayesalpha.step_methods.core.update import Update
 
@@ -117,7 +117,11 @@ class JointSweep(GibbsSweep, StridingUpdate):
     description = "single-site Gibbs, as a joint move with the prior"
 
     def __init__(
-        self, markers: Markers, draws: Sequence[Free], pi: Parameter | None, scaling: Scaling | None
+        self,
+        markers: EffectState,
+        draws: Sequence[Free],
+        pi: Parameter | None,
+        scaling: Scaling | None,
     ) -> None:
         moves = ([pi.slot] if pi else []) + (scaling.slots if scaling else [])
         super().__init__(markers, draws, moves)
@@ -146,7 +150,7 @@ class JointSweep(GibbsSweep, StridingUpdate):
         old = self.markers.mixture(point)
         pi, factor, log_ratio = self._propose(point, old.pi, self.stride())
         effects, change, rhs = self.sweep(point, Mixture(pi, old.variances * factor))
-        noise = self.scope.noise.get(point)
+        noise = self.chain.noise.get(point)
         log_ratio += log_evidence_ratio(rhs, markers.squares, noise, old, pi, factor)
         if not self.accept(log_ratio):
             return point
@@ -173,16 +177,16 @@ class Rescale(Update):
 
     description = "rescale the effects with their variance"
 
-    def __init__(self, markers: Markers, slab: Free, scaling: Scaling) -> None:
-        super().__init__(markers.scope, [], [slab, *scaling.slots])
+    def __init__(self, markers: EffectState, slab: Free, scaling: Scaling) -> None:
+        super().__init__(markers.chain, [], [slab, *scaling.slots])
         self.markers = markers
         self._scaling = scaling
 
     def update(self, point: Point) -> Point:
         genetic = self.markers.get(point)
-        noise = self.scope.noise.get(point)
-        weighted = self.scope.weigh(genetic)
-        sums = inner(weighted, genetic), inner(weighted, self.scope.residuals(point))
+        noise = self.chain.noise.get(point)
+        weighted = self.chain.weigh(genetic)
+        sums = inner(weighted, genetic), inner(weighted, self.chain.residuals(point))
         c = draw_factor(
             *sums, noise, functools.partial(self._scaling.log_prior_ratio, point), self.rng
         )

@@ -15,7 +15,7 @@ from bayesalpha.kernels.alphabet.gibbs_sweep import (
 )
 from bayesalpha.kernels.alphabet.joint_proposals import scan_direction
 from bayesalpha.kernels.jit import Floats
-from bayesalpha.step_methods.core.effect_state import Markers
+from bayesalpha.step_methods.core.effect_state import EffectState
 from bayesalpha.step_methods.core.slots import Free, Point, Slot
 from bayesalpha.step_methods.core.update import Update
 
@@ -28,8 +28,10 @@ class GibbsSweep(Update):
     description = "single-site Gibbs"
     sweeps_per_draw = SWEEPS_PER_DRAW
 
-    def __init__(self, markers: Markers, draws: Sequence[Free], moves: Sequence[Free] = ()) -> None:
-        super().__init__(markers.scope, draws, moves)
+    def __init__(
+        self, markers: EffectState, draws: Sequence[Free], moves: Sequence[Free] = ()
+    ) -> None:
+        super().__init__(markers.chain, draws, moves)
         self.markers = markers
         self._squares = markers.squares
         self.holds_indicators = markers.slots.included not in (None, *draws)
@@ -66,8 +68,8 @@ class IndicatorSweep(Update):
 
     description = "single-site Gibbs, given the slab"
 
-    def __init__(self, markers: Markers, included: Free) -> None:
-        super().__init__(markers.scope, [included])
+    def __init__(self, markers: EffectState, included: Free) -> None:
+        super().__init__(markers.chain, [included])
         self.markers = markers
 
     def update(self, point: Point) -> Point:
@@ -87,14 +89,14 @@ class MetropolisSweep(Update):
 
     def __init__(
         self,
-        markers: Markers,
+        markers: EffectState,
         effects: Sequence[Free],
         variance: Free,
         df: float,
         scale: Slot,
         local: bool,
     ) -> None:
-        super().__init__(markers.scope, [*effects, variance])
+        super().__init__(markers.chain, [*effects, variance])
         self.markers = markers
         self._variance = variance
         self._df = df

@@ -9,7 +9,14 @@ import pytensor.tensor as pt
 
 from bayesalpha.kernels.genotypes.incidence import by_row
 from bayesalpha.kernels.jit import Floats
-from bayesalpha.step_methods.core.slots import PLAIN_TRANSFORMS, Computed, Factor, Free, Point, Slot
+from bayesalpha.step_methods.core.slots import (
+    PLAIN_TRANSFORMS,
+    CholeskyFactor,
+    Computed,
+    Free,
+    Point,
+    Slot,
+)
 
 
 class Part(Protocol):
@@ -25,7 +32,7 @@ class Part(Protocol):
         """Drop what was remembered, unless it is exactly what the point would give again."""
 
 
-class Scope:
+class ChainState:
     """The variables of a regression, which of them our steps may change, and its residuals.
 
     A variable is not `owned` if it is known, if another sampler has it, or if the user has changed
@@ -60,7 +67,9 @@ class Scope:
             # The transform of a prior that the user wrote may depend on other variables.
             plain = type(self.model.rvs_to_transforms.get(variable)) in PLAIN_TRANSFORMS
             if variable in self.model.free_RVs and (plain or self.owns(name)):
-                self._slots[name] = (Factor if is_covariance else Free)(self.model, variable)
+                self._slots[name] = (CholeskyFactor if is_covariance else Free)(
+                    self.model, variable
+                )
             else:
                 value = pt.linalg.cholesky(variable) if is_covariance else variable
                 self._slots[name] = Computed(self.model, value)

@@ -9,22 +9,21 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from bayesalpha.kernels.alphabet.gibbs_sweep import Effects, Mixture
-from bayesalpha.kernels.genotypes.incidence import Incidence
+from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.kernels.genotypes.matrix import (
     MAX_DRIFT,
     Design,
     Moments,
     moments,
-    multiply,
     padded,
 )
 from bayesalpha.kernels.jit import Floats
-from bayesalpha.kernels.numerics.sparse_cholesky import Recursion, apply, whiten
-from bayesalpha.step_methods.core.chain_state import Scope
+from bayesalpha.kernels.numerics.sparse_cholesky import apply, whiten
+from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.slots import Free, Point, Slot
 
 
-class MarkerSlots(NamedTuple):
+class EffectSlots(NamedTuple):
     """effects = included * slab, where slab ~ N(0, variance * mixing). None stands for one."""
 
     slab: Slot
@@ -34,44 +33,20 @@ class MarkerSlots(NamedTuple):
     mixing: Slot | None = None
 
 
-class Coded(NamedTuple):
-    """What a term's effects give the records: incidence @ X @ effects.
-
-    X is the identity if there is no `design`. The effects are independent, or follow a `recursion`.
-    With unit variance they give the individuals' values the variance `total_variance`.
-    """
-
-    design: Design | None
-    incidence: Incidence
-    total_variance: float
-    recursion: Recursion | None = None
-
-    @property
-    def n_effects(self) -> int:
-        """The number of effects on each trait."""
-        return self.incidence.size if self.design is None else len(self.design.means)
-
-    def multiply(self, values: Floats, transposed: bool = False) -> Floats:
-        """Return X @ values, or X' @ values."""
-        if self.design is None:
-            return values
-        return multiply(self.design, np.ascontiguousarray(values), transposed)
-
-
-class Markers:
+class EffectState:
     """One marker term, with its genetic values cached.
 
     The kernels work on individuals, each with the total weight of its records and the weighted
     sum of their residuals.
     """
 
-    def __init__(self, scope: Scope, coded: Coded, slots: MarkerSlots) -> None:
-        self.scope = scope
+    def __init__(self, chain: ChainState, coded: EffectDesign, slots: EffectSlots) -> None:
+        self.chain = chain
         self.slots = slots
         self.count = coded.n_effects
         self.design, self.incidence, _, self.recursion = coded
         self.multiply = coded.multiply
-        self.weights = self.incidence.total_weights(scope.weights)
+        self.weights = self.incidence.total_weights(chain.weights)
         self._all_included = np.ones(self.count, np.int8)
         self.forget()
 
@@ -137,12 +112,12 @@ class Markers:
 
     def sum_by_individual(self, values: Floats) -> Floats:
         """Return the weighted sum over each individual's records."""
-        return self.incidence.gather(self.scope.weigh(values))
+        return self.incidence.gather(self.chain.weigh(values))
 
     def sweep_arguments(self, point: Point) -> tuple[Any, Any, Any, Floats, float, Effects]:
         """Return the arguments with which every sweep kernel begins."""
-        residuals = self.sum_by_individual(self.scope.residuals(point))
-        return (*self.data, residuals, self.scope.noise.get(point), self.effects(point))
+        residuals = self.sum_by_individual(self.chain.residuals(point))
+        return (*self.data, residuals, self.chain.noise.get(point), self.effects(point))
 
     def put_swept(self, point: Point, effects: Effects, change: Floats) -> Point:
         """Return the point after a sweep that changed the genetic values by `change`."""

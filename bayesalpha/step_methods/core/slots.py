@@ -174,7 +174,7 @@ class Free(Slot):
         return {**point, self._key: self._stored}
 
 
-class Factor(Free):
+class CholeskyFactor(Free):
     """A free covariance matrix, or a stack of them, read and written as Cholesky factors."""
 
     def _conversions(self, model: pm.Model, variable: Any) -> tuple[Callable[..., Any], ...]:

@@ -5,15 +5,16 @@ from typing import Any, cast
 import numpy as np
 
 from bayesalpha.kernels.alphabet.gibbs_sweep import Effects
+from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics import small_matrices
-from bayesalpha.step_methods.core.chain_state import Scope
-from bayesalpha.step_methods.core.effect_state import Coded, Markers, MarkerSlots
+from bayesalpha.step_methods.core.chain_state import ChainState
+from bayesalpha.step_methods.core.effect_state import EffectSlots, EffectState
 from bayesalpha.step_methods.core.slots import Point
 
 
-class TraitScope(Scope):
-    """A scope whose records have several traits, some of which may be missing."""
+class TraitChainState(ChainState):
+    """A chain whose records have several traits, some of which may be missing."""
 
     noise_name = "residual_covariance"
 
@@ -45,23 +46,23 @@ class TraitScope(Scope):
         return np.sqrt((self.noise.get(point) ** 2).sum(axis=1))
 
 
-class TraitMarkers(Markers):
+class TraitEffectState(EffectState):
     """A marker term with a column of effects for each trait.
 
     Its `included` slot holds each marker's category, a row of `patterns`. Its `pi` slot holds the
     probabilities of the categories, and its `variance` slot the covariance.
     """
 
-    scope: TraitScope
+    chain: TraitChainState
 
     def __init__(
         self,
-        scope: TraitScope,
-        coded: Coded,
-        slots: MarkerSlots,
+        chain: TraitChainState,
+        coded: EffectDesign,
+        slots: EffectSlots,
         patterns: Floats | None,
     ) -> None:
-        super().__init__(scope, coded, slots)
+        super().__init__(chain, coded, slots)
         self.patterns = cast(Floats, patterns)
 
     def realised(self, effects: Effects) -> Floats:
@@ -80,7 +81,7 @@ class TraitMarkers(Markers):
 
     def canonical(self, point: Point) -> small_matrices.Canonical:
         """Return the basis in which the traits are independent."""
-        return small_matrices.canonical(self.slots.variance.get(point), self.scope.noise.get(point))
+        return small_matrices.canonical(self.slots.variance.get(point), self.chain.noise.get(point))
 
     def put_transformed(self, point: Point, matrix: Floats) -> Point:
         """Return the point with each marker's slab multiplied by `matrix`.
@@ -88,7 +89,7 @@ class TraitMarkers(Markers):
         It must be diagonal, unless every marker affects every trait.
         """
         slab, categories = self.effects(point)
-        sds = self.scope.noise_sds(point)
+        sds = self.chain.noise_sds(point)
         values = self.genetic_values(point) @ matrix.T
         effects = Effects(slab @ matrix.T, categories)
         magnification = (np.abs(matrix) @ sds / sds).max()

@@ -8,7 +8,7 @@ import numpy as np
 from pymc.step_methods.compound import BlockedStep, StepMethodState
 
 from bayesalpha.pymc_internals.versions import ChainStart
-from bayesalpha.step_methods.core.chain_state import Scope
+from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.slots import Free, Point
 
 
@@ -17,7 +17,7 @@ class Update(ChainStart, BlockedStep):
 
     Parameters
     ----------
-    scope : Scope
+    chain : ChainState
     draws : sequence of Free
         The variables that need no other sampler.
     moves : sequence of Free
@@ -36,8 +36,10 @@ class Update(ChainStart, BlockedStep):
     def __getnewargs_ex__(self) -> tuple[tuple[()], dict[str, Any]]:
         return (), {}
 
-    def __init__(self, scope: Scope, draws: Sequence[Free], moves: Sequence[Free] = ()) -> None:
-        self.scope = scope
+    def __init__(
+        self, chain: ChainState, draws: Sequence[Free], moves: Sequence[Free] = ()
+    ) -> None:
+        self.chain = chain
         self.name = type(self).__name__
         self.draws = [slot.name for slot in draws]
         self.moves = [slot.name for slot in moves]
@@ -50,7 +52,7 @@ class Update(ChainStart, BlockedStep):
     def start_chain(self, rng: np.random.Generator) -> None:
         self.rng = rng
         self.tune = True
-        self.scope.forget()
+        self.chain.forget()
 
     @abstractmethod
     def update(self, point: Point) -> Point:

@@ -9,7 +9,7 @@ from bayesalpha.kernels.dynamic.curves import Curves
 from bayesalpha.kernels.dynamic.effects import Architecture
 from bayesalpha.kernels.dynamic.fused_loop import Priors, Unknowns, iterate
 from bayesalpha.kernels.jit import Floats, Indices
-from bayesalpha.step_methods.core.chain_state import Scope
+from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.slots import Point
 from bayesalpha.step_methods.core.update import Update
 
@@ -18,7 +18,7 @@ from bayesalpha.step_methods.core.update import Update
 _UNCORRECTED = 50
 
 
-class Layout(NamedTuple):
+class DynamicLayout(NamedTuple):
     """What is fixed in a dynamic model. `basis` has a row for each record."""
 
     genome: positions.Genome
@@ -31,7 +31,7 @@ class Layout(NamedTuple):
     sampled: bool
 
 
-def group_grams(layout: Layout) -> tuple[Indices, Floats]:
+def group_grams(layout: DynamicLayout) -> tuple[Indices, Floats]:
     """Return each individual's group, and each group's Psi'Psi."""
     size = layout.basis.shape[1]
     basis = layout.basis
@@ -41,7 +41,7 @@ def group_grams(layout: Layout) -> tuple[Indices, Floats]:
     return groups.ravel(), distinct
 
 
-def qtl_names(layout: Layout) -> list[str]:
+def qtl_names(layout: DynamicLayout) -> list[str]:
     """Return the variables that can only be updated together."""
     genotypes = ["qtl_genotypes"] * layout.sampled
     return ["qtl_loci", "included", "slab_effects", *genotypes, "individual_deviations"]
@@ -53,13 +53,15 @@ class DynamicSweep(Update):
     sweeps_per_draw = 20
     adapts = ("_iterations",)
 
-    def __init__(self, scope: Scope, layout: Layout, priors: Priors, tuned: bool) -> None:
+    def __init__(
+        self, chain: ChainState, layout: DynamicLayout, priors: Priors, tuned: bool
+    ) -> None:
         parts = qtl_names(layout), ["intercept"], ["individual_covariance"], ["residual_variance"]
         owned = [
             name for part, on in zip(parts, priors.updates, strict=True) if on for name in part
         ]
-        super().__init__(scope, [scope.free(name) for name in owned])
-        self._slots = {name: scope.slot(name) for part in parts for name in part}
+        super().__init__(chain, [chain.free(name) for name in owned])
+        self._slots = {name: chain.slot(name) for part in parts for name in part}
         self._layout = layout
         self._tuned = tuned
         self._y = None
@@ -74,7 +76,7 @@ class DynamicSweep(Update):
 
     def _curves(self, point: Point) -> Curves:
         """Return the sufficient statistics of y less the centre."""
-        y = self.scope.y.get(point)
+        y = self.chain.y.get(point)
         layout = self._layout
         if y is not self._y:
             centred = y - layout.basis @ layout.centre
@@ -128,5 +130,5 @@ class DynamicSweep(Update):
         values["slab_effects"] = np.where(qtl.included[:, None], qtl.slab, latent)
         values |= {"intercept": state.mean + layout.centre, "residual_variance": state.noise[0]}
         for name in self.draws:
-            point = self.scope.free(name).put(point, values[name])
+            point = self.chain.free(name).put(point, values[name])
         return point

@@ -8,42 +8,47 @@ from bayesalpha.distributions.priors import ChiSquaredPrior, Prior
 from bayesalpha.distributions.trait_priors import WishartPrior
 from bayesalpha.kernels import conjugate
 from bayesalpha.kernels.hierarchy.segment_sweep import (
-    Blocks,
-    block_grams,
+    Segments,
     precision_band,
-    sweep_blocks,
+    segment_grams,
+    sweep_segments,
 )
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics import small_matrices
 from bayesalpha.kernels.numerics.sparse_cholesky import whiten
 from bayesalpha.step_methods.core.slots import Free, Point
 from bayesalpha.step_methods.core.update import Update
-from bayesalpha.step_methods.hierarchy.state import Deviations, put_like
+from bayesalpha.step_methods.hierarchy.state import DeviationState, put_like
 
-_BLOCK = 32  # Longer blocks mix better, and cost its square for each marker.
+_SEGMENT = 32  # Longer segments mix better, and cost its square for each marker.
 _SWEEPS_PER_DRAW = 5
 
 
 class DeviationSweep(Update):
-    """Draws each family's marker effects from (56), in blocks of neighbours."""
+    """Draws each family's marker effects from (56), in segments of neighbours."""
 
     description = "Gibbs (normal), in blocks of markers"
     sweeps_per_draw = _SWEEPS_PER_DRAW
 
-    def __init__(self, term: Deviations, effects: Free) -> None:
-        super().__init__(term.scope, [effects])
+    def __init__(self, term: DeviationState, effects: Free) -> None:
+        super().__init__(term.chain, [effects])
         chromosomes = term.chromosomes
         layout = term.layout
         self._term = term
-        blocks = Blocks.of(chromosomes.starts, max(_BLOCK, chromosomes.reach + 1))
+        segments = Segments.of(chromosomes.starts, max(_SEGMENT, chromosomes.reach + 1))
         self._families = [
-            (design, term.weights[own], blocks, block_grams(design, term.weights[own], blocks))
-            for design, own in zip(layout.designs, layout.members, strict=True)
+            (
+                design,
+                term.weights[members],
+                segments,
+                segment_grams(design, term.weights[members], segments),
+            )
+            for design, members in zip(layout.designs, layout.members, strict=True)
         ]
 
     def update(self, point: Point) -> Point:
         term = self._term
-        noise = self.scope.noise.get(point)
+        noise = self.chain.noise.get(point)
         coefficients = term.recursion(term.correlation(point)).coefficients
         band = precision_band(
             coefficients, term.chromosomes.places, term.by_marker(term.variances(point))
@@ -53,9 +58,13 @@ class DeviationSweep(Update):
         normals = self.rng.standard_normal(old.shape)
         values = term.values(point).copy()
         new = np.empty(old.shape[::-1])
-        for f, (family, own) in enumerate(zip(self._families, term.layout.members, strict=True)):
-            new[:, f], change = sweep_blocks(*family, band, old[f], sums[own], noise, normals[f])
-            values[:, own] += change
+        for f, (family, members) in enumerate(
+            zip(self._families, term.layout.members, strict=True)
+        ):
+            new[:, f], change = sweep_segments(
+                *family, band, old[f], sums[members], noise, normals[f]
+            )
+            values[:, members] += change
         return term.put(point, new + term.by_marker(term.centres(point)), values)
 
 
@@ -64,8 +73,8 @@ class ChromosomeEffects(Update):
 
     description = "Gibbs (normal)"
 
-    def __init__(self, term: Deviations, centres: Free) -> None:
-        super().__init__(term.scope, [centres])
+    def __init__(self, term: DeviationState, centres: Free) -> None:
+        super().__init__(term.chain, [centres])
         self._term = term
         self._ones = np.ones((len(term.chromosomes.order), 1))
 
@@ -88,8 +97,8 @@ class ChromosomeEffects(Update):
 class DeviationVariances(Update):
     """Draws each chromosome's variance (65), with F l_j + nu degrees of freedom."""
 
-    def __init__(self, term: Deviations, variances: Free, prior: ChiSquaredPrior) -> None:
-        super().__init__(term.scope, [variances])
+    def __init__(self, term: DeviationState, variances: Free, prior: ChiSquaredPrior) -> None:
+        super().__init__(term.chain, [variances])
         self._term = term
         self._prior = prior
         each = "" if variances.is_scalar else " for each chromosome"
@@ -109,9 +118,9 @@ class ChromosomeSpread(Update):
     """Draws K (66), or without families the variance of the chromosome effects."""
 
     def __init__(
-        self, term: Deviations, spread: Free, prior: ChiSquaredPrior | WishartPrior
+        self, term: DeviationState, spread: Free, prior: ChiSquaredPrior | WishartPrior
     ) -> None:
-        super().__init__(term.scope, [spread])
+        super().__init__(term.chain, [spread])
         self._term = term
         self._spread = spread
         self._prior = prior
@@ -134,7 +143,7 @@ class ChromosomeSpread(Update):
 
 
 def move_correlation(
-    term: Deviations, prior: Prior, old: Floats, which: int, distance: float
+    term: DeviationState, prior: Prior, old: Floats, which: int, distance: float
 ) -> tuple[Floats, float]:
     """Return the parameters after one has moved on Fisher's z or on its logarithm.
 
@@ -158,8 +167,8 @@ class Correlation(Update):
     description = "Metropolis"
     adapts = ("_scale", "_visits")
 
-    def __init__(self, term: Deviations, correlation: Free, prior: Prior) -> None:
-        super().__init__(term.scope, [correlation])
+    def __init__(self, term: DeviationState, correlation: Free, prior: Prior) -> None:
+        super().__init__(term.chain, [correlation])
         self._term = term
         self._prior = prior
 

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from bayesalpha.distributions.priors import Prior
-from bayesalpha.kernels.conjugate import inner
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics import small_matrices
 from bayesalpha.kernels.numerics.sparse_cholesky import Recursion, colour, colour_transposed
+from bayesalpha.kernels.numerics.sums import inner
 from bayesalpha.step_methods.alphabet.joint_moves import (
     StridingUpdate,
     draw_factor,
@@ -23,7 +23,7 @@ from bayesalpha.step_methods.alphabet.joint_moves import (
 from bayesalpha.step_methods.core.slots import Free, Point
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.hierarchy.gibbs import move_correlation
-from bayesalpha.step_methods.hierarchy.state import Deviations, put_like
+from bayesalpha.step_methods.hierarchy.state import DeviationState, put_like
 from bayesalpha.step_methods.normal.fixed_effects import Shift, imitations
 
 
@@ -32,21 +32,23 @@ class ChromosomeShift(Update):
 
     description = "shift each chromosome's effects together"
 
-    def __init__(self, term: Deviations, effects: Free, centres: Free) -> None:
-        super().__init__(term.scope, [], [effects, centres])
+    def __init__(self, term: DeviationState, effects: Free, centres: Free) -> None:
+        super().__init__(term.chain, [], [effects, centres])
         self._term = term
         weighted = term.sums * term.weights
-        self._grams = [weighted[:, own] @ term.sums[:, own].T for own in term.layout.members]
+        self._grams = [
+            weighted[:, members] @ term.sums[:, members].T for members in term.layout.members
+        ]
 
     def update(self, point: Point) -> Point:
         term = self._term
-        noise = self.scope.noise.get(point)
+        noise = self.chain.noise.get(point)
         old = term.centres(point)
         precision = term.centre_precision(point)
         products = term.sums * term.residual_sums(point)
         changes = np.empty(old.shape)
-        for f, (gram, own) in enumerate(zip(self._grams, term.layout.members, strict=True)):
-            rhs = products[:, own].sum(axis=1) / noise - precision @ old[:, f]
+        for f, (gram, members) in enumerate(zip(self._grams, term.layout.members, strict=True)):
+            rhs = products[:, members].sum(axis=1) / noise - precision @ old[:, f]
             normals = self.rng.standard_normal(len(rhs))
             changes[:, f] = small_matrices.draw_normal(gram / noise + precision, rhs, normals)
         values = term.values(point) + term.centre_values(changes)
@@ -59,27 +61,29 @@ class ChromosomeRescale(Update):
 
     description = "rescale the deviations with their variances"
 
-    def __init__(self, term: Deviations, effects: Free, variances: Free, prior: Prior) -> None:
-        super().__init__(term.scope, [], [effects, variances])
+    def __init__(self, term: DeviationState, effects: Free, variances: Free, prior: Prior) -> None:
+        super().__init__(term.chain, [], [effects, variances])
         self._term = term
         self._prior = prior
 
     def update(self, point: Point) -> Point:
         term = self._term
-        noise = self.scope.noise.get(point)
+        noise = self.chain.noise.get(point)
         variances = self._term.variances(point)
         centres = term.centres(point)
         sums = term.residual_sums(point)
-        own = term.values(point) - term.centre_values(centres)
-        factors = np.empty((len(own), 1))
-        for c, (genetic, weighted) in enumerate(zip(own, own * term.weights, strict=True)):
+        deviation_values = term.values(point) - term.centre_values(centres)
+        factors = np.empty((len(deviation_values), 1))
+        for c, (genetic, weighted) in enumerate(
+            zip(deviation_values, deviation_values * term.weights, strict=True)
+        ):
             prior = functools.partial(log_scaling_ratio, self._prior.log_density, variances[c])
             factors[c] = factor = draw_factor(
                 inner(genetic, weighted), inner(genetic, sums), noise, prior, self.rng
             )
             sums = sums - (factor - 1.0) * weighted
         effects = term.by_marker(centres) + term.by_marker(factors) * term.deviations(point)
-        values = term.values(point) + (factors - 1.0) * own
+        values = term.values(point) + (factors - 1.0) * deviation_values
         point = term.put(point, effects, values, np.abs(factors).max())
         return put_like(term.slots.variances, point, variances * factors[:, 0] ** 2)
 
@@ -94,9 +98,9 @@ class Recolour(StridingUpdate):
     description = "move the correlation with the deviations"
 
     def __init__(
-        self, term: Deviations, moves: list[Free], prior: Prior, variance_prior: Prior | None
+        self, term: DeviationState, moves: list[Free], prior: Prior, variance_prior: Prior | None
     ) -> None:
-        super().__init__(term.scope, [], moves)
+        super().__init__(term.chain, [], moves)
         self._term = term
         self._prior = prior
         self._variance_prior = variance_prior
@@ -123,7 +127,7 @@ class Recolour(StridingUpdate):
             log_ratio += sum(log_scaling_ratio(density, v, factor) for v in variances.tolist())
         change = math.sqrt(factor) * after - before
         fit = inner(change, term.residual_sums(point) - 0.5 * term.weights * change)
-        if not self.accept(log_ratio + fit / self.scope.noise.get(point)):
+        if not self.accept(log_ratio + fit / self.chain.noise.get(point)):
             return point
         effects = term.by_marker(centres) + math.sqrt(factor) * deviations
         point = term.put(point, effects, shared + math.sqrt(factor) * values, 0.0)
@@ -136,7 +140,7 @@ class DeviationShift(Shift):
     """The directions in which the deviations imitate some anchors, under a typical correlation."""
 
     def __init__(
-        self, term: Deviations, effects: Free, typical: Recursion, ratio: float, anchors: Floats
+        self, term: DeviationState, effects: Free, typical: Recursion, ratio: float, anchors: Floats
     ) -> None:
         self._term = term
         self.slot = effects
@@ -151,7 +155,7 @@ class DeviationShift(Shift):
             sums = layout.transposed(layout.incidence.gather(records))
             return colour_transposed(typical, sums).ravel()
 
-        rows = imitations(forward, backward, anchors, term.scope, ratio)
+        rows = imitations(forward, backward, anchors, term.chain, ratio)
         directions = [colour(typical, row.reshape(shape)) for row in rows]
         self._directions = np.reshape(directions, (len(rows), *shape)).transpose(1, 2, 0).copy()
         self._values = np.reshape(
@@ -170,7 +174,7 @@ class DeviationShift(Shift):
 
     def put(self, point: Point, amounts: Floats) -> Point:
         term = self._term
-        own = amounts[:, 0]
-        values = term.values(point) + np.einsum("m,mci->ci", own, self._values)
-        effects = term.effects(point) + np.einsum("jfm,m->jf", self._directions, own)
+        steps = amounts[:, 0]
+        values = term.values(point) + np.einsum("m,mci->ci", steps, self._values)
+        effects = term.effects(point) + np.einsum("jfm,m->jf", self._directions, steps)
         return term.put(point, effects, values)

@@ -14,11 +14,11 @@ from bayesalpha.kernels.hierarchy.segment_sweep import chromosome_values
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics import small_matrices
 from bayesalpha.kernels.numerics.sparse_cholesky import Recursion, whiten
-from bayesalpha.step_methods.core.chain_state import Scope
+from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.slots import Free, Point, Slot
 
 
-class Layout(NamedTuple):
+class FamilyLayout(NamedTuple):
     """Each family's X, and its span among the individuals, who are sorted by family."""
 
     designs: list[Design]
@@ -29,14 +29,16 @@ class Layout(NamedTuple):
     def values(self, effects: Floats) -> Floats:
         """Return each chromosome's genetic values, in a row."""
         starts = self.chromosomes.starts
-        own = np.ascontiguousarray(effects.T)
-        parts = zip(self.designs, own, strict=True)
+        by_family = np.ascontiguousarray(effects.T)
+        parts = zip(self.designs, by_family, strict=True)
         return np.hstack([chromosome_values(design, starts, row) for design, row in parts])
 
     def transposed(self, values: Floats) -> Floats:
         """Return each family's X' values, in a column."""
         parts = zip(self.designs, self.members, strict=True)
-        return np.column_stack([multiply(design, values[own], True) for design, own in parts])
+        return np.column_stack(
+            [multiply(design, values[members], True) for design, members in parts]
+        )
 
     def sums(self) -> Floats:
         """Return MT': each individual's sum of dosages over each chromosome, in a row."""
@@ -53,16 +55,16 @@ class DeviationSlots(NamedTuple):
     spread: Slot | None = None
 
 
-class Deviations:
+class DeviationState:
     """The term, with each chromosome's genetic values cached."""
 
-    def __init__(self, scope: Scope, layout: Layout, slots: DeviationSlots) -> None:
-        self.scope = scope
+    def __init__(self, chain: ChainState, layout: FamilyLayout, slots: DeviationSlots) -> None:
+        self.chain = chain
         self.layout = layout
         self.slots = slots
         self.chromosomes = layout.chromosomes
         self.sums = layout.sums()
-        self.weights = layout.incidence.total_weights(scope.weights)
+        self.weights = layout.incidence.total_weights(chain.weights)
         self._sizes = [design.n_individuals for design in layout.designs]
         self._unsort = np.argsort(self.chromosomes.order)
         self._recursions: dict[bytes, Recursion] = {}
@@ -143,7 +145,7 @@ class Deviations:
 
     def residual_sums(self, point: Point) -> Floats:
         """Return each individual's weighted sum of residuals."""
-        return self.layout.incidence.gather(self.scope.weigh(self.scope.residuals(point)))
+        return self.layout.incidence.gather(self.chain.weigh(self.chain.residuals(point)))
 
     def put(self, point: Point, effects: Floats, values: Floats, growth: float = 1.0) -> Point:
         """Return the point with these effects, and `values` whose rounding grew by `growth`."""

@@ -7,7 +7,7 @@ from bayesalpha.distributions.trait_priors import DirichletPrior
 from bayesalpha.kernels import conjugate
 from bayesalpha.kernels.numerics import small_matrices
 from bayesalpha.step_methods.core.slots import Free, Point
-from bayesalpha.step_methods.core.trait_state import TraitMarkers, TraitScope
+from bayesalpha.step_methods.core.trait_state import TraitChainState, TraitEffectState
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.multitrait.sweeps import Covariance
 
@@ -16,20 +16,20 @@ class TraitMeans(Update):
     """Draws the intercepts of all traits together."""
 
     description = "Gibbs (normal)"
-    scope: TraitScope
+    chain: TraitChainState
 
-    def __init__(self, scope: TraitScope, intercept: Free, prior: NormalPrior) -> None:
-        super().__init__(scope, [intercept])
+    def __init__(self, chain: TraitChainState, intercept: Free, prior: NormalPrior) -> None:
+        super().__init__(chain, [intercept])
         self._intercept = intercept
         self._prior = prior
 
     def update(self, point: Point) -> Point:
-        residuals = self.scope.completed_residuals(point, self.rng)
+        residuals = self.chain.completed_residuals(point, self.rng)
         prior = self._prior
         old = self._intercept.get(point)
-        precision = small_matrices.precision(self.scope.noise.get(point))
-        lhs = self.scope.total_weight(point) * precision + np.diag(prior.precision)
-        totals = np.einsum("ik->k", self.scope.weigh(residuals))
+        precision = small_matrices.precision(self.chain.noise.get(point))
+        lhs = self.chain.total_weight(point) * precision + np.diag(prior.precision)
+        totals = np.einsum("ik->k", self.chain.weigh(residuals))
         rhs = precision @ totals + prior.precision * (prior.mean - old)
         change = small_matrices.draw_normal(lhs, rhs, self.rng.standard_normal(len(old)))
         return self._intercept.put(point, old + change)
@@ -39,14 +39,14 @@ class ResidualCovariance(Update):
     """Draws the residual covariance from IW(df + records, scale + E'E)."""
 
     description = "Gibbs (inverse Wishart)"
-    scope: TraitScope
+    chain: TraitChainState
 
-    def __init__(self, scope: TraitScope, noise: Covariance) -> None:
-        super().__init__(scope, [noise.slot])
+    def __init__(self, chain: TraitChainState, noise: Covariance) -> None:
+        super().__init__(chain, [noise.slot])
         self._noise = noise
 
     def update(self, point: Point) -> Point:
-        residuals = self.scope.whiten(self.scope.completed_residuals(point, self.rng))
+        residuals = self.chain.whiten(self.chain.completed_residuals(point, self.rng))
         slot, prior = self._noise
         dfs = np.array([prior.df + len(residuals)])
         scale = prior.scale + small_matrices.cross(residuals, residuals)
@@ -60,9 +60,9 @@ class MarkerCovariance(Update):
     """
 
     def __init__(
-        self, markers: TraitMarkers, covariance: Covariance, per_locus: bool, slab: Free | None
+        self, markers: TraitEffectState, covariance: Covariance, per_locus: bool, slab: Free | None
     ) -> None:
-        super().__init__(markers.scope, [covariance.slot], [] if slab is None else [slab])
+        super().__init__(markers.chain, [covariance.slot], [] if slab is None else [slab])
         self.markers = markers
         self._covariance = covariance
         self._per_locus = per_locus
@@ -99,8 +99,8 @@ class CategoryProbs(Update):
 
     description = "Gibbs (Dirichlet)"
 
-    def __init__(self, markers: TraitMarkers, probs: Free, prior: DirichletPrior) -> None:
-        super().__init__(markers.scope, [probs])
+    def __init__(self, markers: TraitEffectState, probs: Free, prior: DirichletPrior) -> None:
+        super().__init__(markers.chain, [probs])
         self.markers = markers
         self._probs = probs
         self._alphas = prior.alphas
@@ -116,8 +116,8 @@ class TraitMixing(Update):
     They have mean one, so the paper's v^2 is 4 (t + 1) m and its Sigma is G / (4 (t + 1)).
     """
 
-    def __init__(self, markers: TraitMarkers, mixing: Free, exact: bool) -> None:
-        super().__init__(markers.scope, [mixing])
+    def __init__(self, markers: TraitEffectState, mixing: Free, exact: bool) -> None:
+        super().__init__(markers.chain, [mixing])
         self.markers = markers
         self._mixing = mixing
         self._exact = exact

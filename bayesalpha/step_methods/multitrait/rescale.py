@@ -4,7 +4,7 @@ import numpy as np
 
 from bayesalpha.kernels.multitrait.rescale import propose_transform
 from bayesalpha.step_methods.core.slots import Free, Point
-from bayesalpha.step_methods.core.trait_state import TraitMarkers
+from bayesalpha.step_methods.core.trait_state import TraitEffectState
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.multitrait.sweeps import Covariance
 
@@ -17,8 +17,8 @@ class TraitRescale(Update):
 
     description = "transform the effects with their covariance"
 
-    def __init__(self, markers: TraitMarkers, slab: Free, covariance: Covariance) -> None:
-        super().__init__(markers.scope, [], [slab, covariance.slot])
+    def __init__(self, markers: TraitEffectState, slab: Free, covariance: Covariance) -> None:
+        super().__init__(markers.chain, [], [slab, covariance.slot])
         self.markers = markers
         self._covariance = covariance
         size = len(covariance.prior.scale)
@@ -26,13 +26,13 @@ class TraitRescale(Update):
         self._free = np.argwhere(np.eye(size) if diagonal else np.ones((size, size))).copy()
 
     def update(self, point: Point) -> Point:
-        scope = self.markers.scope
+        chain = self.markers.chain
         rng = self.rng
         slot, prior = self._covariance
         matrix, factor, log_ratio = propose_transform(
-            scope.whiten(self.markers.get(point)),
-            scope.whiten(scope.completed_residuals(point, rng)),
-            scope.noise.get(point),
+            chain.whiten(self.markers.get(point)),
+            chain.whiten(chain.completed_residuals(point, rng)),
+            chain.noise.get(point),
             slot.get(point),
             prior.df,
             prior.scale,

@@ -9,7 +9,7 @@ from bayesalpha.kernels.normal.collapsed_variances import Posterior, slide_trait
 from bayesalpha.kernels.numerics import small_matrices
 from bayesalpha.kernels.numerics.blas_threads import one_thread
 from bayesalpha.step_methods.core.slots import Free, Point
-from bayesalpha.step_methods.core.trait_state import TraitMarkers
+from bayesalpha.step_methods.core.trait_state import TraitEffectState
 from bayesalpha.step_methods.multitrait.sweeps import Covariance
 from bayesalpha.step_methods.normal.collapsed_variances import InBasis
 from bayesalpha.step_methods.normal.independent_bases import Basis, basis_of
@@ -23,11 +23,11 @@ class BlockedTraits(InBasis):
     the markers and of the residuals, with the effects integrated out.
     """
 
-    markers: TraitMarkers
+    markers: TraitEffectState
 
     def __init__(
         self,
-        markers: TraitMarkers,
+        markers: TraitEffectState,
         effects: Free,
         collapsed: Sequence[Covariance | None],
         sweeps_per_draw: int,
@@ -61,25 +61,25 @@ class BlockedTraits(InBasis):
     ) -> Point:
         if not any(self._collapsed):
             return point
-        factors = [self.markers.slots.variance.get(point), self.scope.noise.get(point)]
+        factors = [self.markers.slots.variance.get(point), self.chain.noise.get(point)]
         state = small_matrices.to_free(np.array(factors)).ravel()
         data = basis.values, rotated, small_matrices.cross(records, records), len(records)
         posterior = Posterior(*data, self._dfs, self._scales)
         slide_traits(posterior, state, self.directions(state), self.rng)
-        for own, factor in zip(
+        for covariance, factor in zip(
             self._collapsed, small_matrices.from_free(state.reshape(2, -1)), strict=True
         ):
-            if own is not None:
-                point = own.slot.put(point, factor)
+            if covariance is not None:
+                point = covariance.slot.put(point, factor)
         return point
 
     def update(self, point: Point) -> Point:
         markers = self.markers
         roots = np.sqrt(self.markers.mixing(point))
         basis = self._decomposed(roots)
-        records = markers.scope.completed_residuals(point, self.rng) + markers.get(point)
+        records = markers.chain.completed_residuals(point, self.rng) + markers.get(point)
         rotated = self.rotated(point, basis, records)
-        point = self._move_covariances(point, basis, self.scope.whiten(records), rotated)
+        point = self._move_covariances(point, basis, self.chain.whiten(records), rotated)
         traits = markers.canonical(point)
         effects = basis.draw(traits.split(rotated.T), traits.variances, 1.0, self.rng)
         return self._effects.put(point, traits.join(effects) * roots[:, None])

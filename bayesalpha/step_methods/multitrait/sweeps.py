@@ -27,7 +27,7 @@ from bayesalpha.kernels.numerics import small_matrices
 from bayesalpha.step_methods.alphabet.joint_moves import StridingUpdate
 from bayesalpha.step_methods.alphabet.sweeps import SWEEPS_PER_DRAW
 from bayesalpha.step_methods.core.slots import Free, Point
-from bayesalpha.step_methods.core.trait_state import TraitMarkers
+from bayesalpha.step_methods.core.trait_state import TraitEffectState
 
 _DESCRIPTIONS = {
     BY_TRAIT: "Gibbs sampler I (trait by trait)",
@@ -68,8 +68,10 @@ class CanonicalSweep(StridingUpdate):
 
     sweeps_per_draw = SWEEPS_PER_DRAW
 
-    def __init__(self, markers: TraitMarkers, slab: Free, covariance: Covariance | None) -> None:
-        super().__init__(markers.scope, [slab], [covariance.slot] if covariance else [])
+    def __init__(
+        self, markers: TraitEffectState, slab: Free, covariance: Covariance | None
+    ) -> None:
+        super().__init__(markers.chain, [slab], [covariance.slot] if covariance else [])
         self.markers = markers
         self._covariance = covariance
         self._always = np.full(markers.count, -np.inf)
@@ -82,22 +84,22 @@ class CanonicalSweep(StridingUpdate):
         factor = math.exp(self.stride()) if covariance else 1.0
         basis = markers.canonical(point)
         slab, included = markers.effects(point)
-        residuals = markers.sum_by_individual(markers.scope.completed_residuals(point, rng))
+        residuals = markers.sum_by_individual(markers.chain.completed_residuals(point, rng))
         mixing = markers.mixing(point)
         direction = scan_direction(rng)
         log_ratio = 0.0
         slabs = []
         changes = []
-        for variance, own_residuals, own_slab in zip(
+        for variance, trait_residuals, trait_slab in zip(
             basis.variances, basis.split(residuals), basis.split(slab), strict=True
         ):
             variances = variance * mixing
             normals = rng.standard_normal(markers.count)
             new, change, rhs = gibbs_sweep(
                 *markers.data,
-                own_residuals,
+                trait_residuals,
                 1.0,
-                Effects(own_slab, included),
+                Effects(trait_slab, included),
                 factor * variances,
                 normals,
                 self._always,
@@ -128,14 +130,14 @@ class CategorySweep(StridingUpdate):
 
     def __init__(
         self,
-        markers: TraitMarkers,
+        markers: TraitEffectState,
         draws: Sequence[Free],
         method: int,
         probs: tuple[Free, DirichletPrior] | None = None,
         covariance: Covariance | None = None,
     ) -> None:
         moves = [owned[0] for owned in (probs, covariance) if owned]
-        super().__init__(markers.scope, draws, moves)
+        super().__init__(markers.chain, draws, moves)
         self.markers = markers
         self._method = method
         self._probs = probs
@@ -196,7 +198,7 @@ class CategorySweep(StridingUpdate):
         slab, category = self.markers.effects(point)
         if self._method == BY_TRAIT and not prior.probs.all():
             check_irreducible(prior.patterns, prior.probs)  # pm.set_data may have changed them.
-        residuals = markers.sum_by_individual(markers.scope.completed_residuals(point, rng))
+        residuals = markers.sum_by_individual(markers.chain.completed_residuals(point, rng))
         uniforms = rng.random(slab.shape if self._method == BY_TRAIT else (len(slab), 1))
         new, change, rhs = category_sweep(
             *markers.data,
@@ -215,8 +217,8 @@ class CategorySweep(StridingUpdate):
 
     def update(self, point: Point) -> Point:
         markers = self.markers
-        sds = self.markers.scope.noise_sds(point)
-        precision = small_matrices.precision(self.scope.noise.get(point) / sds[:, None])
+        sds = self.markers.chain.noise_sds(point)
+        precision = small_matrices.precision(self.chain.noise.get(point) / sds[:, None])
         factors = markers.factors(point)
         old = self._prior(markers.slots.pi.get(point), factors, sds)
         if not (self.moves and self.may_stride()):

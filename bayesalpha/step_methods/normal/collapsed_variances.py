@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics import small_matrices
-from bayesalpha.step_methods.core.effect_state import Markers
+from bayesalpha.step_methods.core.effect_state import EffectState
 from bayesalpha.step_methods.core.slots import Free, Point
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.normal.independent_bases import Basis
@@ -26,9 +26,13 @@ class InBasis(Update):
     is_near_exact = False  # Whether, with no other term, its variances are all but independent.
 
     def __init__(
-        self, markers: Markers, effects: Free, variances: Sequence[Free | None], n_traits: int = 1
+        self,
+        markers: EffectState,
+        effects: Free,
+        variances: Sequence[Free | None],
+        n_traits: int = 1,
     ) -> None:
-        super().__init__(markers.scope, [effects], [slot for slot in variances if slot])
+        super().__init__(markers.chain, [effects], [slot for slot in variances if slot])
         self.markers = markers
         self._effects = effects
         self._moving = np.repeat([bool(slot) for slot in variances], n_traits * (n_traits + 1) // 2)
@@ -45,10 +49,10 @@ class InBasis(Update):
     def directions(self, state: Floats) -> Floats:
         """Return a row for each direction, one sd long. During tuning, learn from the state."""
         if self.tune:
-            own = state[self._moving]
+            moving = state[self._moving]
             rate = 3.0 / (self._count + 4 + 4 * len(self._centre))
-            gap = own - (self._centre if self._count else own)
-            self._centre = own - (1.0 - rate) * gap
+            gap = moving - (self._centre if self._count else moving)
+            self._centre = moving - (1.0 - rate) * gap
             self._count = self._count + 1
             self._spread = (1.0 - rate) * (self._spread + rate * np.outer(gap, gap))
         if self._known[0] is not self._spread:
@@ -66,12 +70,12 @@ class InBasis(Update):
 
         If they are only a complete y less its intercept, two stored rotations give that.
         """
-        y = self.scope.y.get(point)
+        y = self.chain.y.get(point)
         if self._y is None or self._y[0] is not y or self._y[1] is not basis:
-            is_plain = len(self.scope.parts) == 2 and not np.isnan(y).any()
+            is_plain = len(self.chain.parts) == 2 and not np.isnan(y).any()
             self._y = y, basis
             self._stored = [self._rotate(basis, x) for x in (y, np.ones(len(y))) if is_plain]
         if not self._stored:
             return self._rotate(basis, records)
-        intercept = np.reshape(self.scope.slot("intercept").get(point), (-1, 1))
+        intercept = np.reshape(self.chain.slot("intercept").get(point), (-1, 1))
         return self._stored[0] - intercept * self._stored[1]

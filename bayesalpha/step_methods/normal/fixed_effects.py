@@ -19,8 +19,8 @@ from bayesalpha.kernels.normal.mixed_model import missing_patterns
 from bayesalpha.kernels.numerics import small_matrices
 from bayesalpha.kernels.numerics.blas_threads import one_thread
 from bayesalpha.kernels.numerics.sparse_cholesky import apply, colour, colour_transposed
-from bayesalpha.step_methods.core.chain_state import Scope
-from bayesalpha.step_methods.core.effect_state import Markers
+from bayesalpha.step_methods.core.chain_state import ChainState
+from bayesalpha.step_methods.core.effect_state import EffectState
 from bayesalpha.step_methods.core.slots import Free, Point
 from bayesalpha.step_methods.core.update import Update
 
@@ -67,7 +67,7 @@ def imitations(
     forward: Callable[[Floats], Floats],
     backward: Callable[[Floats], Floats],
     anchors: Floats,
-    scope: Scope,
+    chain: ChainState,
     ratio: float,
 ) -> Floats:
     """Return, in rows, an orthonormal basis of the ridge regressions of the anchors on a term.
@@ -79,10 +79,10 @@ def imitations(
 
     shape = len(anchors), len(backward(anchors[:, 0]))
     term = LinearOperator(
-        shape, lambda x: scope.whiten(forward(x)), lambda r: backward(scope.whiten(r)), dtype=float
+        shape, lambda x: chain.whiten(forward(x)), lambda r: backward(chain.whiten(r)), dtype=float
     )
     fits = [np.empty((0, shape[1]))]
-    for anchor in scope.whiten(anchors).T:
+    for anchor in chain.whiten(anchors).T:
         fit = lsqr(term, anchor, damp=ratio**0.5, atol=1e-3, btol=1e-3, iter_lim=40)[0]
         if np.linalg.norm(term @ fit) > _LEAST_IMITATION * np.linalg.norm(anchor):
             fits.append(fit[None] / np.linalg.norm(fit))
@@ -93,7 +93,7 @@ def imitations(
 class EffectShift(Shift):
     """Directions of effects that share one variance. They are orthonormal under the prior."""
 
-    def __init__(self, term: Markers, slab: Free, standard: Floats) -> None:
+    def __init__(self, term: EffectState, slab: Free, standard: Floats) -> None:
         self._term = term
         self.slot = slab
         self._standard = standard
@@ -102,7 +102,9 @@ class EffectShift(Shift):
         self.images = term.incidence.matrix() @ sparse.csr_array(self._values)
 
     @classmethod
-    def imitating(cls, term: Markers, slab: Free, ratio: float, anchors: Floats) -> "EffectShift":
+    def imitating(
+        cls, term: EffectState, slab: Free, ratio: float, anchors: Floats
+    ) -> "EffectShift":
         """Return the directions in which the term imitates the anchors."""
         incidence = term.incidence
         recursion = term.recursion
@@ -115,11 +117,11 @@ class EffectShift(Shift):
                 colour_transposed, recursion, term.multiply(incidence.gather(records), True)
             )
 
-        return cls(term, slab, imitations(forward, backward, anchors, term.scope, ratio))
+        return cls(term, slab, imitations(forward, backward, anchors, term.chain, ratio))
 
     def prior(self, point: Point) -> tuple[Floats, Floats]:
         standard = self._term.independent(point).reshape(self._term.count, -1)
-        precision = self._term.scope.precision(self._term.slots.variance.get(point))
+        precision = self._term.chain.precision(self._term.slots.variance.get(point))
         pull = -np.einsum("mj,jt->mt", self._standard, standard) @ precision
         return kron(np.eye(len(pull)), precision), pull.ravel()
 
@@ -145,10 +147,10 @@ class Location(Update):
     count.
     """
 
-    def __init__(self, scope: Scope, shifts: Sequence[Shift]) -> None:
+    def __init__(self, chain: ChainState, shifts: Sequence[Shift]) -> None:
         fixed = [shift.slot for shift in shifts if isinstance(shift, FixedShift)]
         others = [shift.slot for shift in shifts if shift.slot not in fixed]
-        super().__init__(scope, fixed, others)
+        super().__init__(chain, fixed, others)
         self._shifts = shifts
         self._images = sparse.hstack([sparse.csr_array(s.images) for s in self._shifts], "csr")
         self._transposed = sparse.csr_array(self._images.T)
@@ -161,47 +163,47 @@ class Location(Update):
         if not np.array_equal(self._absent, np.isnan(residuals)):
             self._absent = np.isnan(residuals)
             images = self._images
-            weighted = sparse.csr_array(by_row(self.scope.weights, images))
+            weighted = sparse.csr_array(by_row(self.chain.weights, images))
             self._patterns = [
                 (seen, rows, (images[rows].T @ weighted[rows]).toarray())
                 for seen, rows in missing_patterns(residuals)
             ]
 
     def update(self, point: Point) -> Point:
-        scope = self.scope
-        residuals = scope.residuals(point).reshape(self._images.shape[0], -1)
+        chain = self.chain
+        residuals = chain.residuals(point).reshape(self._images.shape[0], -1)
         self._learn_patterns(residuals)
         lhs: Any = 0.0
         scores = np.empty_like(residuals)
         known = np.where(self._absent, 0.0, residuals)
         for seen, rows, gram in self._patterns:
-            precision = scope.precision_among(point, seen)
+            precision = chain.precision_among(point, seen)
             lhs = lhs + kron(gram, precision)
             scores[rows] = known[rows] @ precision
-        rhs = (self._transposed @ by_row(scope.weights, scores)).ravel()
+        rhs = (self._transposed @ by_row(chain.weights, scores)).ravel()
         size = scores.shape[1]
         spans = list(zip([0, *self._ends], self._ends, self._shifts, strict=False))
         for start, stop, shift in spans:
-            own = slice(start * size, stop * size)
+            span = slice(start * size, stop * size)
             precision, pull = shift.prior(point)
-            lhs[own, own] += precision
-            rhs[own] += pull
+            lhs[span, span] += precision
+            rhs[span] += pull
         amounts = _draw_normal(lhs, rhs, self.rng.standard_normal(len(rhs))).reshape(-1, size)
         for start, stop, shift in spans:
             point = shift.put(point, amounts[start:stop])
         return point
 
 
-def locate(scope: Scope, *intercept: Shift) -> list[Update]:
-    """Return the step for what the terms have left in `scope`, unless that is nothing."""
-    shifts = [*intercept, *scope.anchors]
+def locate(chain: ChainState, *intercept: Shift) -> list[Update]:
+    """Return the step for what the terms have left in `chain`, unless that is nothing."""
+    shifts = [*intercept, *chain.anchors]
     anchors = list[Floats]()
     for images in sorted((shift.images for shift in shifts), key=lambda images: images.shape[1]):
         if len(anchors) + images.shape[1] <= _MOST_ANCHORS:
             anchors += list(sparse.csr_array(images).toarray().T)
-    imitating = [make(np.transpose(anchors)) for make in scope.imitators] if anchors else []
+    imitating = [make(np.transpose(anchors)) for make in chain.imitators] if anchors else []
     shifts += [shift for shift in imitating if shift.images.shape[1]]
-    return [Location(scope, shifts)] if len(shifts) > len(intercept) else []
+    return [Location(chain, shifts)] if len(shifts) > len(intercept) else []
 
 
 def _draw_normal(precision: Floats, rhs: Floats, normals: Floats) -> Floats:

@@ -66,7 +66,7 @@ class DesignBasis:
                 design, basis, self._singles, rotated, variances, noise, normals
             )
         each = zip(rotated, variances, strict=True)
-        return np.array([draw_effects(design, basis, *own, noise, rng) for own in each])
+        return np.array([draw_effects(design, basis, *trait, noise, rng) for trait in each])
 
     @cached_property
     def _singles(self) -> Singles:

@@ -8,9 +8,9 @@ from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.normal.pedigree import sweep_values
 from bayesalpha.kernels.numerics.sparse_cholesky import sparse_precision
 from bayesalpha.step_methods.alphabet.sweeps import SWEEPS_PER_DRAW
-from bayesalpha.step_methods.core.effect_state import Markers
+from bayesalpha.step_methods.core.effect_state import EffectState
 from bayesalpha.step_methods.core.slots import Free, Point
-from bayesalpha.step_methods.core.trait_state import TraitMarkers
+from bayesalpha.step_methods.core.trait_state import TraitEffectState
 from bayesalpha.step_methods.core.update import Update
 
 _REPEATS = 4  # A pass costs much less than one over the markers.
@@ -22,8 +22,8 @@ class PedigreeSweep(Update):
     description = "single-site Gibbs, on the sparse inverse of A"
     sweeps_per_draw = SWEEPS_PER_DRAW
 
-    def __init__(self, term: Markers, values: Free, tuned: bool) -> None:
-        super().__init__(term.scope, [values])
+    def __init__(self, term: EffectState, values: Free, tuned: bool) -> None:
+        super().__init__(term.chain, [values])
         assert term.recursion is not None
         inverse = sparse_precision(term.recursion)
         self._repeats = _REPEATS if tuned else 1
@@ -43,12 +43,12 @@ class PedigreeSweep(Update):
         term = self._term
         old = self._values.get(point)
         sums = term.sum_by_individual(
-            self.scope.completed_residuals(point, self.rng) + term.get(point)
+            self.chain.completed_residuals(point, self.rng) + term.get(point)
         )
-        if isinstance(term, TraitMarkers):
+        if isinstance(term, TraitEffectState):
             traits = term.canonical(point)
             parts = zip(traits.split(sums), traits.variances, traits.split(old), strict=True)
             return self._values.put(point, traits.join([self._sweep(*part) for part in parts]))
-        sd = math.sqrt(self.scope.noise.get(point))
+        sd = math.sqrt(self.chain.noise.get(point))
         ratio = term.slots.variance.get(point) / sd**2
         return self._values.put(point, sd * self._sweep(sums / sd, ratio, old / sd))

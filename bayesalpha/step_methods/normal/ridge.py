@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from bayesalpha.distributions.priors import ChiSquaredPrior
-from bayesalpha.kernels.conjugate import inner
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.normal.collapsed_variances import SLICE_WIDTH, Posterior, slide_one_trait
 from bayesalpha.kernels.normal.eigenbasis import log_marginal_likelihood
 from bayesalpha.kernels.numerics.slice_sampling import slice_step
+from bayesalpha.kernels.numerics.sums import inner
 from bayesalpha.step_methods.alphabet.joint_moves import Parameter
 from bayesalpha.step_methods.alphabet.sweeps import SWEEPS_PER_DRAW
-from bayesalpha.step_methods.core.effect_state import Markers
+from bayesalpha.step_methods.core.effect_state import EffectState
 from bayesalpha.step_methods.core.slots import Free, Point
 from bayesalpha.step_methods.normal.collapsed_variances import InBasis
 from bayesalpha.step_methods.normal.independent_bases import basis_of
@@ -26,13 +26,15 @@ class BlockedEffects(InBasis):
 
     def __init__(
         self,
-        markers: Markers,
+        markers: EffectState,
         effects: Free,
         variance: Parameter | None = None,
         noise: Parameter | None = None,
     ) -> None:
         self._parameters = variance, noise
-        super().__init__(markers, effects, [own.slot if own else None for own in self._parameters])
+        super().__init__(
+            markers, effects, [variable.slot if variable else None for variable in self._parameters]
+        )
         self._basis = basis_of(markers.design, markers.weights)
 
     def _move_variances(self, point: Point, records: Floats, rotated: Floats) -> Point:
@@ -41,10 +43,10 @@ class BlockedEffects(InBasis):
     def update(self, point: Point) -> Point:
         markers = self.markers
         basis = self._basis
-        records = self.scope.residuals(point, without=markers)
+        records = self.chain.residuals(point, without=markers)
         rotated = self.rotated(point, basis, records)
-        point = self._move_variances(point, self.scope.whiten(records), rotated)
-        variances = np.array([markers.slots.variance.get(point)]), self.scope.noise.get(point)
+        point = self._move_variances(point, self.chain.whiten(records), rotated)
+        variances = np.array([markers.slots.variance.get(point)]), self.chain.noise.get(point)
         return self._effects.put(point, basis.draw(rotated, *variances, self.rng)[0])
 
 
@@ -59,13 +61,15 @@ class CollapsedRidge(BlockedEffects):
         """Return the priors as inverse Wisharts, if they are."""
         dfs = np.zeros(2)
         scales = np.zeros((2, 1, 1))
-        for k, own in enumerate(self._parameters):
-            if own is not None:
-                if not isinstance(own.prior, ChiSquaredPrior):
+        for k, parameter in enumerate(self._parameters):
+            if parameter is not None:
+                if not isinstance(parameter.prior, ChiSquaredPrior):
                     return None
-                scale = own.prior.scale if own.scale is None else own.scale.get(point)
-                dfs[k] = own.prior.df
-                scales[k] = own.prior.df * scale
+                scale = (
+                    parameter.prior.scale if parameter.scale is None else parameter.scale.get(point)
+                )
+                dfs[k] = parameter.prior.df
+                scales[k] = parameter.prior.df * scale
         return dfs, scales
 
     def _slide_under_any_prior(
@@ -82,7 +86,7 @@ class CollapsedRidge(BlockedEffects):
         state += line * slice_step(log_density, SLICE_WIDTH, self.rng)
 
     def _move_variances(self, point: Point, records: Floats, rotated: Floats) -> Point:
-        state = 0.5 * np.log([self.markers.slots.variance.get(point), self.scope.noise.get(point)])
+        state = 0.5 * np.log([self.markers.slots.variance.get(point), self.chain.noise.get(point)])
         values = self._basis.values
         squares = inner(records, records)
         count = len(records)

@@ -6,10 +6,10 @@ from typing import Any
 
 import pymc as pm
 
-from bayesalpha.step_methods.core.effect_state import Coded
+from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.terms.alphabet.letters import Ridge
-from bayesalpha.terms.core.covariance import MarkerComponent
-from bayesalpha.terms.core.term import Block, Built, Context, Names
+from bayesalpha.terms.core.covariance import SharedMarkerCovariance
+from bayesalpha.terms.core.term import BuiltTerm, Context, Names, TermSampler
 
 
 class Genomic(Ridge):
@@ -23,20 +23,20 @@ class Genomic(Ridge):
         }
         return replace(super()._names(name), special=special)
 
-    def _declare(self, context: Context, coded: Coded) -> tuple[Any, Block]:
-        assert coded.design is not None
+    def _declare(self, context: Context, coded: EffectDesign) -> tuple[Any, TermSampler]:
+        assert coded.matrix is not None
         names = context.names
         factor = 1.0 / math.sqrt(coded.total_variance)
-        scaled = Coded(
-            coded.design._replace(factors=coded.design.factors * factor), coded.incidence, 1.0
+        scaled = EffectDesign(
+            coded.matrix._replace(factors=coded.matrix.factors * factor), coded.incidence, 1.0
         )
         inner = replace(names, special={**names.special, "marker_effects": "scaled_effects"})
         effects, block = super()._declare(replace(context, names=inner), scaled)
         dims = (names.dim, *context.records.dims[1:])
         return pm.Deterministic(names("marker_effects"), factor * effects, dims=dims), block
 
-    def _build(self, context: Context) -> Built:
+    def _build(self, context: Context) -> BuiltTerm:
         built = super()._build(context)
-        assert isinstance(built.component, MarkerComponent)
+        assert isinstance(built.component, SharedMarkerCovariance)
         built.component.unit = 1.0 / built.component.coded.total_variance
         return built

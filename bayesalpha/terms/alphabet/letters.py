@@ -3,15 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
-from bayesalpha.step_methods.core.effect_state import Coded
+from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.terms.alphabet import multitrait, single_trait
 from bayesalpha.terms.core.marker_term import Kind, MarkerTerm
-from bayesalpha.terms.core.term import Block, Context
+from bayesalpha.terms.core.term import Context, TermSampler
 
 
 def declare_effects(
-    kind: Kind, options: Mapping[str, Any], context: Context, coded: Coded
-) -> tuple[Any, Block]:
+    kind: Kind, options: Mapping[str, Any], context: Context, coded: EffectDesign
+) -> tuple[Any, TermSampler]:
     """Add effects on any number of traits to the current model, and return their block too."""
     module = multitrait if len(context.records.traits) else single_trait
     return module.declare_effects(kind, options, context, coded)
@@ -44,7 +44,7 @@ class _Letter(MarkerTerm):
         if cls.__module__ == __name__:  # The subclasses elsewhere are not public.
             cls.__doc__ = (cls.__doc__ or "") + _REST_OF_DOCSTRING.format(name=cls.__name__)
 
-    def _declare(self, context: Context, coded: Coded) -> tuple[Any, Block]:
+    def _declare(self, context: Context, coded: EffectDesign) -> tuple[Any, TermSampler]:
         return declare_effects(self._kind, self._options, context, coded)
 
 

@@ -22,15 +22,15 @@ from bayesalpha.distributions.trait_priors import (
     declare_covariance,
     wishart_with_mean,
 )
+from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.multitrait.categories import find_neighbours, is_connected
 from bayesalpha.likelihoods.multivariate_normal import declare_correlation
-from bayesalpha.step_methods.core.effect_state import Coded
 from bayesalpha.step_methods.multitrait.sweeps import check_irreducible
 from bayesalpha.terms.alphabet.multitrait_sampler import TraitMarkerBlock, TraitPriors
 from bayesalpha.terms.alphabet.single_trait import DEFAULT_PI
 from bayesalpha.terms.core.marker_term import Kind, fits_eigenbasis
-from bayesalpha.terms.core.term import Block, Context, check_choice
+from bayesalpha.terms.core.term import Context, TermSampler, check_choice
 
 # Sampler II mixes better, but weighs every category at every marker.
 _MOST_CATEGORIES_FOR_II = 8
@@ -70,7 +70,9 @@ def marker_covariance_for(genetic: Floats, together: Floats, total_variance: flo
     return covariance
 
 
-def _priors(kind: Kind, options: Mapping[str, Any], context: Context, coded: Coded) -> TraitPriors:
+def _priors(
+    kind: Kind, options: Mapping[str, Any], context: Context, coded: EffectDesign
+) -> TraitPriors:
     traits = context.records.traits
     patterns = None
     probs = None
@@ -101,8 +103,8 @@ def _priors(kind: Kind, options: Mapping[str, Any], context: Context, coded: Cod
     return TraitPriors(covariance, patterns, probs, per_locus, kind.mixed)
 
 
-def _sampler(given: str | None, priors: TraitPriors, tuned: bool, coded: Coded) -> str:
-    if coded.design is None:
+def _sampler(given: str | None, priors: TraitPriors, tuned: bool, coded: EffectDesign) -> str:
+    if coded.matrix is None:
         return "blocked" if coded.recursion is None else "pedigree"
     if priors.patterns is None or priors.probs is None:
         blocked = "records" if priors.mixed else "blocked"
@@ -118,7 +120,7 @@ def _sampler(given: str | None, priors: TraitPriors, tuned: bool, coded: Coded) 
     return given or ("I" if many and is_connected(find_neighbours(patterns), probs) else "II")
 
 
-def _effects(priors: TraitPriors, context: Context, coded: Coded) -> Any:
+def _effects(priors: TraitPriors, context: Context, coded: EffectDesign) -> Any:
     names = context.names
     n_traits = len(context.records.traits)
     dims = (names.dim, "trait")
@@ -139,7 +141,7 @@ def _effects(priors: TraitPriors, context: Context, coded: Coded) -> Any:
     categories = "category" if names.term == "marker" else names("pattern")
     pm.modelcontext(None).add_coord(categories, priors.patterns.index)
     slab = pm.MvNormal(names("slab_effects"), zeros, covariance, dims=dims)
-    probs = declare(names("category_probs"), priors.probs, own_dims=(categories,))
+    probs = declare(names("category_probs"), priors.probs, value_dims=(categories,))
     category = pm.Categorical(names("marker_category"), probs, dims=names.dim, dtype="int16")
     patterns = pt.constant(priors.patterns.to_numpy(np.int8))
     effects = pm.Deterministic(names("included"), patterns[category], dims=dims) * slab
@@ -149,8 +151,8 @@ def _effects(priors: TraitPriors, context: Context, coded: Coded) -> Any:
 
 
 def declare_effects(
-    kind: Kind, options: Mapping[str, Any], context: Context, coded: Coded
-) -> tuple[Any, Block]:
+    kind: Kind, options: Mapping[str, Any], context: Context, coded: EffectDesign
+) -> tuple[Any, TermSampler]:
     """Add the effects on several traits to the current model, and return them with their block."""
     if kind.per_locus and not kind.mixture:
         raise ValueError("For BayesA on several traits, use BayesB with one category of all ones.")

@@ -8,14 +8,15 @@ import pandas as pd
 
 from bayesalpha.distributions.priors import Known, Prior
 from bayesalpha.distributions.trait_priors import DirichletPrior, WishartPrior
+from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.multitrait.category_sweep import BY_TRAIT, CATEGORY_ONLY, JOINTLY, SLAB_ONLY
 from bayesalpha.kernels.numerics.sparse_cholesky import apply, colour
 from bayesalpha.likelihoods.multivariate_normal import owned_covariance
 from bayesalpha.step_methods.alphabet.sweeps import SWEEPS_PER_DRAW
-from bayesalpha.step_methods.core.chain_state import Scope
-from bayesalpha.step_methods.core.effect_state import Coded, MarkerSlots
-from bayesalpha.step_methods.core.trait_state import TraitMarkers, TraitScope
+from bayesalpha.step_methods.core.chain_state import ChainState
+from bayesalpha.step_methods.core.effect_state import EffectSlots
+from bayesalpha.step_methods.core.trait_state import TraitChainState, TraitEffectState
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.multitrait.hyperparameters import (
     CategoryProbs,
@@ -27,7 +28,7 @@ from bayesalpha.step_methods.multitrait.ridge import BlockedTraits
 from bayesalpha.step_methods.multitrait.sweeps import CanonicalSweep, CategorySweep, Covariance
 from bayesalpha.step_methods.normal.pedigree import PedigreeSweep
 from bayesalpha.terms.alphabet.single_trait_sampler import offer_shift, starting_inclusion
-from bayesalpha.terms.core.term import Block, Context
+from bayesalpha.terms.core.term import Context, TermSampler
 
 _SWEEPS_WITH_MISSING_CELLS = 4
 
@@ -43,11 +44,11 @@ class TraitPriors(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class TraitMarkerBlock(Block):
+class TraitMarkerBlock(TermSampler):
     """A multi-trait marker term in a model."""
 
     context: Context
-    coded: Coded
+    coded: EffectDesign
     priors: TraitPriors
     sampler: str
     exact_mixing: bool
@@ -76,30 +77,34 @@ class TraitMarkerBlock(Block):
     def names(self) -> list[str]:
         return list(self._slot_names.values())
 
-    def _blocked(self, scope: Scope, markers: TraitMarkers, common: Covariance | None) -> Update:
+    def _blocked(
+        self, chain: ChainState, markers: TraitEffectState, common: Covariance | None
+    ) -> Update:
         noise = None
         sweeps = SWEEPS_PER_DRAW
         if self.context.tuned:
-            noise = owned_covariance(scope, "residual_covariance", self.context.noise)
+            noise = owned_covariance(chain, "residual_covariance", self.context.noise)
             sweeps = (
                 _SWEEPS_WITH_MISSING_CELLS if np.isnan(self.context.records.values).any() else 1
             )
         sweeps = 1 if self.priors.mixed else sweeps
         size = self.context.records.values.shape[1]
-        return BlockedTraits(markers, scope.free(self._slab), (common, noise), sweeps, size)
+        return BlockedTraits(markers, chain.free(self._slab), (common, noise), sweeps, size)
 
-    def _sweep(self, scope: Scope, markers: TraitMarkers, common: Covariance | None) -> Update:
+    def _sweep(
+        self, chain: ChainState, markers: TraitEffectState, common: Covariance | None
+    ) -> Update:
         if self.sampler == "pedigree":
-            return PedigreeSweep(markers, scope.free(self._slab), self.context.tuned)
+            return PedigreeSweep(markers, chain.free(self._slab), self.context.tuned)
         if self.priors.probs is None:
-            return CanonicalSweep(markers, scope.free(self._slab), common)
+            return CanonicalSweep(markers, chain.free(self._slab), common)
         owned = [
-            scope.free(name)
+            chain.free(name)
             for name in (self._slab, self._name("marker_category"))
-            if scope.owns(name)
+            if chain.owns(name)
         ]
         if len(owned) == 1:
-            alone = SLAB_ONLY if scope.owns(self._slab) else CATEGORY_ONLY
+            alone = SLAB_ONLY if chain.owns(self._slab) else CATEGORY_ONLY
             return CategorySweep(markers, owned, alone)
         if self.sampler == "I":
             return CategorySweep(markers, owned, BY_TRAIT)
@@ -108,43 +113,43 @@ class TraitMarkerBlock(Block):
         if (
             self.context.tuned
             and isinstance(probs, DirichletPrior)
-            and scope.owns(self._name("category_probs"))
+            and chain.owns(self._name("category_probs"))
         ):
             moved = (
-                None if self.priors.per_locus else (scope.free(self._name("category_probs")), probs)
+                None if self.priors.per_locus else (chain.free(self._name("category_probs")), probs)
             )
         return CategorySweep(markers, owned, JOINTLY, moved, common)
 
-    def connect(self, scope: Scope) -> list[Update]:
-        assert isinstance(scope, TraitScope)
-        slots = MarkerSlots(**{field: scope.slot(name) for field, name in self._slot_names.items()})
-        markers = TraitMarkers(scope, self.coded, slots, self._patterns)
-        scope.parts.append(markers)
-        scope.products[self.context.names.term] = markers.genetic_values
+    def connect(self, chain: ChainState) -> list[Update]:
+        assert isinstance(chain, TraitChainState)
+        slots = EffectSlots(**{field: chain.slot(name) for field, name in self._slot_names.items()})
+        markers = TraitEffectState(chain, self.coded, slots, self._patterns)
+        chain.parts.append(markers)
+        chain.products[self.context.names.term] = markers.genetic_values
         prior, _, probs, per_locus, mixed = self.priors
-        covariance = owned_covariance(scope, self._name("marker_covariance"), prior)
+        covariance = owned_covariance(chain, self._name("marker_covariance"), prior)
         common = covariance if self.context.tuned and not per_locus else None
-        slab = scope.free(self._slab) if scope.owns(self._slab) else None
+        slab = chain.free(self._slab) if chain.owns(self._slab) else None
 
         if slab and self.context.tuned and not (probs or mixed):
             offer_shift(self.context, self.coded, markers, slab)
 
         steps: list[Update] = []
         if slab and self.sampler in ("blocked", "records"):
-            steps.append(self._blocked(scope, markers, common))
-        elif slab or (probs and scope.owns(self._name("marker_category"))):
-            steps.append(self._sweep(scope, markers, common))
+            steps.append(self._blocked(chain, markers, common))
+        elif slab or (probs and chain.owns(self._name("marker_category"))):
+            steps.append(self._sweep(chain, markers, common))
             if slab and common:
                 steps.append(TraitRescale(markers, slab, common))
-        if mixed and scope.owns(self._name("mixing_variances")):
+        if mixed and chain.owns(self._name("mixing_variances")):
             steps.append(
-                TraitMixing(markers, scope.free(self._name("mixing_variances")), self.exact_mixing)
+                TraitMixing(markers, chain.free(self._name("mixing_variances")), self.exact_mixing)
             )
         if covariance:
             latent = slab if probs and self.context.tuned else None
             steps.append(MarkerCovariance(markers, covariance, per_locus, latent))
-        if isinstance(probs, DirichletPrior) and scope.owns(self._name("category_probs")):
-            steps.append(CategoryProbs(markers, scope.free(self._name("category_probs")), probs))
+        if isinstance(probs, DirichletPrior) and chain.owns(self._name("category_probs")):
+            steps.append(CategoryProbs(markers, chain.free(self._name("category_probs")), probs))
         return steps
 
     def _sds_for(self, heritability: Any, probs: Floats | None) -> Floats:

@@ -21,16 +21,18 @@ from bayesalpha.distributions.priors import (
 )
 from bayesalpha.distributions.recursive_normal import RecursiveNormal
 from bayesalpha.distributions.scaled_inv_chi_squared import ScaledInvChiSquared
-from bayesalpha.step_methods.core.effect_state import Coded
+from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.terms.alphabet.single_trait_sampler import MarkerBlock, MarkerPriors
 from bayesalpha.terms.core.marker_term import Kind, fits_eigenbasis
-from bayesalpha.terms.core.term import Block, Context, check_choice
+from bayesalpha.terms.core.term import Context, TermSampler, check_choice
 
 DEFAULT_PI = 0.95
 _SAMPLERS = {"Ridge": ("blocked", "single_site"), "BayesB": ("gibbs", "mh_prior", "mh_local")}
 
 
-def _priors(kind: Kind, options: Mapping[str, Any], context: Context, coded: Coded) -> MarkerPriors:
+def _priors(
+    kind: Kind, options: Mapping[str, Any], context: Context, coded: EffectDesign
+) -> MarkerPriors:
     """Fill in the defaults, under which the expected genetic variance is h^2 var(y)."""
     df = context.df
     pi = None
@@ -56,20 +58,22 @@ def _priors(kind: Kind, options: Mapping[str, Any], context: Context, coded: Cod
     )
 
 
-def _sampler(kind: Kind, given: str | None, priors: MarkerPriors, tuned: bool, coded: Coded) -> str:
+def _sampler(
+    kind: Kind, given: str | None, priors: MarkerPriors, tuned: bool, coded: EffectDesign
+) -> str:
     check_choice("sampler", given, (None, *_SAMPLERS.get(kind.name, ())))
     if given in ("mh_prior", "mh_local") and not isinstance(priors.variance, ChiSquaredPrior):
         raise ValueError(
             f"sampler={given!r} needs marker_variance to have a scaled inverse chi-squared or "
             "inverse gamma prior. Use sampler='gibbs'."
         )
-    if coded.design is None:
+    if coded.matrix is None:
         return "blocked" if coded.recursion is None else "pedigree"
     fits = fits_eigenbasis(coded, given if given == "blocked" else None)
     return given or ("blocked" if kind.name == "Ridge" and tuned and fits else "single_site")
 
 
-def _effects(priors: MarkerPriors, context: Context, coded: Coded) -> Any:
+def _effects(priors: MarkerPriors, context: Context, coded: EffectDesign) -> Any:
     names = context.names
     dim = names.dim if priors.per_locus else None
     if priors.scale is None:
@@ -98,8 +102,8 @@ def _effects(priors: MarkerPriors, context: Context, coded: Coded) -> Any:
 
 
 def declare_effects(
-    kind: Kind, options: Mapping[str, Any], context: Context, coded: Coded
-) -> tuple[Any, Block]:
+    kind: Kind, options: Mapping[str, Any], context: Context, coded: EffectDesign
+) -> tuple[Any, TermSampler]:
     """Add the effects on one trait to the current model, and return them with their block."""
     known = ["pi"] * kind.mixture + ["sampler"] * (kind.name in _SAMPLERS)
     kind.check_keywords(options, [*known, "marker_variance", "marker_scale"], "one trait")

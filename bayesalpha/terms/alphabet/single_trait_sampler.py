@@ -15,6 +15,7 @@ from bayesalpha.distributions.priors import (
     Prior,
     supported,
 )
+from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.kernels.numerics.sparse_cholesky import apply, colour
 from bayesalpha.step_methods.alphabet.hyperparameters import (
     MarkerScale,
@@ -24,14 +25,14 @@ from bayesalpha.step_methods.alphabet.hyperparameters import (
 )
 from bayesalpha.step_methods.alphabet.joint_moves import JointSweep, Parameter, Rescale, Scaling
 from bayesalpha.step_methods.alphabet.sweeps import GibbsSweep, IndicatorSweep, MetropolisSweep
-from bayesalpha.step_methods.core.chain_state import Scope
-from bayesalpha.step_methods.core.effect_state import Coded, Markers, MarkerSlots
+from bayesalpha.step_methods.core.chain_state import ChainState
+from bayesalpha.step_methods.core.effect_state import EffectSlots, EffectState
 from bayesalpha.step_methods.core.slots import Free, Slot
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.normal.fixed_effects import EffectShift
 from bayesalpha.step_methods.normal.pedigree import PedigreeSweep
 from bayesalpha.step_methods.normal.ridge import BlockedEffects, CollapsedRidge
-from bayesalpha.terms.core.term import Block, Context
+from bayesalpha.terms.core.term import Context, TermSampler
 
 _MOST_LEVELS_AS_ANCHORS = 48
 
@@ -51,36 +52,36 @@ def starting_inclusion(n_markers: int, rng: np.random.Generator) -> float:
     return math.exp(rng.uniform(math.log(max(0.01, 0.5 / n_markers)), math.log(0.9)))
 
 
-def offer_shift(context: Context, coded: Coded, markers: Markers, slab: Free) -> None:
+def offer_shift(context: Context, coded: EffectDesign, markers: EffectState, slab: Free) -> None:
     """Let effects that share one variance move in the joint draw of the fixed effects."""
     if (
-        coded.design is None
+        coded.matrix is None
         and coded.recursion is None
         and markers.count <= _MOST_LEVELS_AS_ANCHORS
     ):
-        markers.scope.anchors.append(EffectShift(markers, slab, np.eye(markers.count)))
+        markers.chain.anchors.append(EffectShift(markers, slab, np.eye(markers.count)))
     else:
         ratio = context.noise_ratio(coded.total_variance)
-        markers.scope.imitators.append(
+        markers.chain.imitators.append(
             functools.partial(EffectShift.imitating, markers, slab, ratio)
         )
 
 
 def _parameter(
-    scope: Scope, name: str, prior: Known | Prior | None, scale: Slot | None = None
+    chain: ChainState, name: str, prior: Known | Prior | None, scale: Slot | None = None
 ) -> Parameter | None:
     """Return the parameter if our steps may move it."""
-    if scope.owns(name) and isinstance(prior, Prior):
-        return Parameter(scope.free(name), prior, scale)
+    if chain.owns(name) and isinstance(prior, Prior):
+        return Parameter(chain.free(name), prior, scale)
     return None
 
 
 @dataclass(frozen=True, eq=False)
-class MarkerBlock(Block):
+class MarkerBlock(TermSampler):
     """A marker term in a model."""
 
     context: Context
-    coded: Coded
+    coded: EffectDesign
     priors: MarkerPriors
     sampler: str
 
@@ -106,50 +107,50 @@ class MarkerBlock(Block):
             *([self._name("marker_scale")] if self.priors.scale else []),
         ]
 
-    def _scale(self, scope: Scope) -> Slot:
+    def _scale(self, chain: ChainState) -> Slot:
         """Return the scale of the variances' prior, which only a conjugate one has."""
         if self.priors.scale is not None:
-            return scope.slot(self._name("marker_scale"))
+            return chain.slot(self._name("marker_scale"))
         return Slot(getattr(self.priors.variance, "scale", None))
 
-    def _variance(self, scope: Scope) -> Parameter | None:
+    def _variance(self, chain: ChainState) -> Parameter | None:
         return _parameter(
-            scope, self._name("marker_variance"), self.priors.variance, self._scale(scope)
+            chain, self._name("marker_variance"), self.priors.variance, self._scale(chain)
         )
 
-    def _scaling(self, scope: Scope) -> Scaling | None:
-        variance = self._variance(scope)
+    def _scaling(self, chain: ChainState) -> Scaling | None:
+        variance = self._variance(chain)
         if variance is None or not self.context.tuned:
             return None
-        if scale := _parameter(scope, self._name("marker_scale"), self.priors.scale):
+        if scale := _parameter(chain, self._name("marker_scale"), self.priors.scale):
             return Scaling(scale, (variance.slot,))
         return None if self.priors.per_locus else Scaling(variance)
 
-    def _effect_steps(self, scope: Scope, markers: Markers) -> list[Update]:
+    def _effect_steps(self, chain: ChainState, markers: EffectState) -> list[Update]:
         tuned = self.context.tuned
         prior = self.priors.variance
         owned = [
-            scope.free(name) for name in (self._slab, self._name("included")) if scope.owns(name)
+            chain.free(name) for name in (self._slab, self._name("included")) if chain.owns(name)
         ]
-        if not scope.owns(self._slab):
+        if not chain.owns(self._slab):
             return [IndicatorSweep(markers, included) for included in owned]
         if self.sampler == "blocked":
             if not tuned:
                 return [BlockedEffects(markers, owned[0])]
-            noise = _parameter(scope, "residual_variance", self.context.noise)
-            return [CollapsedRidge(markers, owned[0], self._variance(scope), noise)]
+            noise = _parameter(chain, "residual_variance", self.context.noise)
+            return [CollapsedRidge(markers, owned[0], self._variance(chain), noise)]
 
-        scaling = self._scaling(scope)
-        pi = _parameter(scope, self._name("pi"), self.priors.pi)
-        whole = self.priors.pi is None or scope.owns(self._name("included"))
+        scaling = self._scaling(chain)
+        pi = _parameter(chain, self._name("pi"), self.priors.pi)
+        whole = self.priors.pi is None or chain.owns(self._name("included"))
         sweep: Update
         if self.sampler == "pedigree":
             sweep = PedigreeSweep(markers, owned[0], tuned)
-        elif self.sampler.startswith("mh_") and scope.owns(
+        elif self.sampler.startswith("mh_") and chain.owns(
             self._name("included"), self._name("marker_variance")
         ):
             assert isinstance(prior, ChiSquaredPrior)
-            variances = scope.free(self._name("marker_variance")), prior.df, self._scale(scope)
+            variances = chain.free(self._name("marker_variance")), prior.df, self._scale(chain)
             sweep = MetropolisSweep(markers, owned, *variances, local=self.sampler == "mh_local")
         elif tuned and whole and (pi or scaling):
             sweep = JointSweep(markers, owned, pi, scaling)
@@ -157,33 +158,33 @@ class MarkerBlock(Block):
             sweep = GibbsSweep(markers, owned)
         return [sweep] if scaling is None else [sweep, Rescale(markers, owned[0], scaling)]
 
-    def connect(self, scope: Scope) -> list[Update]:
-        slots = {field: scope.slot(name) for field, name in self._slot_names.items()}
-        markers = Markers(scope, self.coded, MarkerSlots(**slots))
-        scope.parts.append(markers)
-        scope.products[self.context.names.term] = markers.genetic_values
-        steps = self._effect_steps(scope, markers)
+    def connect(self, chain: ChainState) -> list[Update]:
+        slots = {field: chain.slot(name) for field, name in self._slot_names.items()}
+        markers = EffectState(chain, self.coded, EffectSlots(**slots))
+        chain.parts.append(markers)
+        chain.products[self.context.names.term] = markers.genetic_values
+        steps = self._effect_steps(chain, markers)
         variance, scale, pi, per_locus, mixed = self.priors
-        if self.context.tuned and scope.owns(self._slab) and not (pi or per_locus or mixed):
-            offer_shift(self.context, self.coded, markers, scope.free(self._slab))
+        if self.context.tuned and chain.owns(self._slab) and not (pi or per_locus or mixed):
+            offer_shift(self.context, self.coded, markers, chain.free(self._slab))
         drawn = {name for step in steps for name in step.draws}
-        if mixed and scope.owns(self._name("mixing_variances")):
-            steps.append(MixingVariances(markers, scope.free(self._name("mixing_variances"))))
+        if mixed and chain.owns(self._name("mixing_variances")):
+            steps.append(MixingVariances(markers, chain.free(self._name("mixing_variances"))))
         if isinstance(variance, ChiSquaredPrior):
             if (
-                scope.owns(self._name("marker_variance"))
+                chain.owns(self._name("marker_variance"))
                 and self._name("marker_variance") not in drawn
             ):
-                slab = scope.free(self._slab) if pi and scope.owns(self._slab) else None
-                slot = scope.free(self._name("marker_variance"))
+                slab = chain.free(self._slab) if pi and chain.owns(self._slab) else None
+                slot = chain.free(self._name("marker_variance"))
                 df = variance.df
-                steps.append(MarkerVariance(markers, slot, df, self._scale(scope), slab))
-            if isinstance(scale, GammaPrior) and scope.owns(self._name("marker_scale")):
+                steps.append(MarkerVariance(markers, slot, df, self._scale(chain), slab))
+            if isinstance(scale, GammaPrior) and chain.owns(self._name("marker_scale")):
                 steps.append(
-                    MarkerScale(markers, scope.free(self._name("marker_scale")), variance.df, scale)
+                    MarkerScale(markers, chain.free(self._name("marker_scale")), variance.df, scale)
                 )
-        if isinstance(pi, BetaPrior) and scope.owns(self._name("pi")):
-            steps.append(Pi(markers, scope.free(self._name("pi")), pi))
+        if isinstance(pi, BetaPrior) and chain.owns(self._name("pi")):
+            steps.append(Pi(markers, chain.free(self._name("pi")), pi))
         return steps
 
     def _variance_for(self, heritability: float, pi: float) -> float:

@@ -20,9 +20,9 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
 
 from bayesalpha.data.genotypes import Labelled
-from bayesalpha.terms.core.covariance import Component
+from bayesalpha.terms.core.covariance import TermCovariance
 from bayesalpha.terms.core.stored import store_inputs
-from bayesalpha.terms.core.term import Block, Built
+from bayesalpha.terms.core.term import BuiltTerm, TermSampler
 
 _TAG = "bayesalpha_blueprint"
 
@@ -82,21 +82,21 @@ class Sources(dict[str, Labelled | None]):
 class Blueprint:
     """The blocks of a model, and the structure that their steps assume."""
 
-    terms: Sequence[Block]
-    likelihood: Block
-    components: Sequence[Component]
+    terms: Sequence[TermSampler]
+    likelihood: TermSampler
+    components: Sequence[TermCovariance]
     sources: Sources
     forms: dict[str, str]
     dependants: dict[str, set[str]]
 
     @property
-    def blocks(self) -> list[Block]:
+    def blocks(self) -> list[TermSampler]:
         """All the blocks, in the order of their steps."""
         return [*self.terms, self.likelihood]
 
     @classmethod
     def attach(
-        cls, model: pm.Model, terms: Sequence[Built], likelihood: Block, sources: Any = ()
+        cls, model: pm.Model, terms: Sequence[BuiltTerm], likelihood: TermSampler, sources: Any = ()
     ) -> None:
         """Record `model` as it is, on its variables, whose tags survive cloning and `pm.do`.
 
@@ -137,5 +137,5 @@ class Blueprint:
         }
 
 
-def _names(blocks: Iterable[Block]) -> Collection[str]:
+def _names(blocks: Iterable[TermSampler]) -> Collection[str]:
     return [name for block in blocks for name in block.names]

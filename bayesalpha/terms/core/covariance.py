@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.kernels.genotypes.incidence import Incidence
 from bayesalpha.kernels.genotypes.matrix import columns
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.kernels.numerics.sketch import probe, sketch
 from bayesalpha.kernels.numerics.sparse_cholesky import covariance_times
-from bayesalpha.step_methods.core.effect_state import Coded
 
-Values = Mapping[str, Any]  # Of the model's parameters, by name.
+Parameters = Mapping[str, Any]  # Of the model's parameters, by name.
 EVERY = slice(None)
 
 _MARKERS_AT_ONCE = 1024
@@ -59,7 +59,7 @@ def unknown_covariance(guess: Any) -> Unknown:
     return Unknown(len(lower[0]), value)
 
 
-class Component(ABC):
+class TermCovariance(ABC):
     """The values of some individuals, which are Z effects.
 
     The effects have the covariance `times` (x) the parameter `scale`, which is between traits.
@@ -80,21 +80,21 @@ class Component(ABC):
         """Yield Z, or the pieces that make up some of its columns."""
 
     @abstractmethod
-    def times(self, values: Values, matrix: Floats) -> Floats:
+    def times(self, values: Parameters, matrix: Floats) -> Floats:
         """Return the covariance of one piece's effects, times a matrix."""
 
     @abstractmethod
-    def targets(self, values: Values) -> Iterator[Target]:
+    def targets(self, values: Parameters) -> Iterator[Target]:
         """Yield all of its effects, in order."""
 
-    def kernel(self, values: Values) -> Floats:
+    def kernel(self, values: Parameters) -> Floats:
         """Return the covariance of the individuals' values."""
         kernel = np.zeros((self.incidence.size,) * 2)
         for rows, _, matrix in self.pieces():
             kernel[rows, rows] += matrix @ self.times(values, matrix.T)
         return kernel
 
-    def gradient(self, values: Values, sensitivity: Floats) -> dict[str, Any]:
+    def gradient(self, values: Parameters, sensitivity: Floats) -> dict[str, Any]:
         """Return the derivative of sum(sensitivity * kernel) in each parameter of the kernel."""
         return {}
 
@@ -107,12 +107,12 @@ class Component(ABC):
         return self.incidence.gather(probe(len(self.incidence.all_rows)))
 
 
-class CommonVariance(Component):
+class CommonVariance(TermCovariance):
     """Effects with `unit` times one variance. `guess` is that of the individuals' values."""
 
     unit = 1.0
 
-    def __init__(self, effects: str, scale: str, coded: Coded, guess: Any) -> None:
+    def __init__(self, effects: str, scale: str, coded: EffectDesign, guess: Any) -> None:
         self.effects = effects
         self.scale = scale
         self.coded = coded
@@ -127,21 +127,21 @@ class CommonVariance(Component):
         }
 
 
-class MarkerComponent(CommonVariance):
+class SharedMarkerCovariance(CommonVariance):
     """Independent marker effects. `names` gives those of the term's other variables."""
 
     names: Callable[[str], str]
 
     def pieces(self, within: slice = EVERY) -> Iterator[Piece]:
-        assert self.coded.design is not None
+        assert self.coded.matrix is not None
         for start in range(*within.indices(self.coded.n_effects)[:2], _MARKERS_AT_ONCE):
-            block = columns(self.coded.design, start, start + _MARKERS_AT_ONCE)
+            block = columns(self.coded.matrix, start, start + _MARKERS_AT_ONCE)
             yield Piece(EVERY, slice(start, start + len(block)), block.T)
 
-    def times(self, values: Values, matrix: Floats) -> Floats:
+    def times(self, values: Parameters, matrix: Floats) -> Floats:
         return matrix if self.unit == 1.0 else self.unit * matrix
 
-    def targets(self, values: Values) -> Iterator[Target]:
+    def targets(self, values: Parameters) -> Iterator[Target]:
         for rows, _, matrix in self.pieces():
             yield Target(self.effects, rows, self.times(values, matrix.T), self.unit)
 
@@ -149,14 +149,20 @@ class MarkerComponent(CommonVariance):
         return sketch(self.coded.multiply(self._probe_sums(), transposed=True))
 
 
-class LevelComponent(CommonVariance):
+class LevelCovariance(CommonVariance):
     """The values of levels or individuals, of which some have records.
 
     They are independent, follow the recursion of `coded`, or have the covariance root @ root.T.
     """
 
     def __init__(
-        self, effects: str, scale: str, coded: Coded, guess: Any, diagonal: Any, root: Any = None
+        self,
+        effects: str,
+        scale: str,
+        coded: EffectDesign,
+        guess: Any,
+        diagonal: Any,
+        root: Any = None,
     ) -> None:
         super().__init__(effects, scale, coded, guess)
         self._diagonal = diagonal
@@ -172,13 +178,13 @@ class LevelComponent(CommonVariance):
     def pieces(self, within: slice = EVERY) -> Iterator[Piece]:
         yield Piece(EVERY, slice(0, self.coded.n_effects), self._selection)
 
-    def times(self, values: Values, matrix: Any) -> Floats:
+    def times(self, values: Parameters, matrix: Any) -> Floats:
         if self._root is not None:
             return self._root @ (matrix.T @ self._root).T
         dense = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
         return covariance_times(self.coded.recursion, dense)
 
-    def targets(self, values: Values) -> Iterator[Target]:
+    def targets(self, values: Parameters) -> Iterator[Target]:
         yield Target(self.effects, EVERY, self.times(values, self._selection.T), self._diagonal)
 
     def sketch(self) -> float:

@@ -12,12 +12,12 @@ from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.records import Records, genotype_rows, with_genotypes
 from bayesalpha.data.relationship_matrices import refuse_relationships
 from bayesalpha.distributions.genotype_product import genotype_product
+from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.kernels.genotypes.incidence import Incidence
 from bayesalpha.kernels.jit import Indices
-from bayesalpha.step_methods.core.effect_state import Coded
-from bayesalpha.terms.core.covariance import MarkerComponent
+from bayesalpha.terms.core.covariance import SharedMarkerCovariance
 from bayesalpha.terms.core.stored import constants_of, store_coding, stored_coding
-from bayesalpha.terms.core.term import Block, Built, Context, Names, Term, check_choice
+from bayesalpha.terms.core.term import BuiltTerm, Context, Names, Term, TermSampler, check_choice
 
 # The decomposition takes time cubic, and memory quadratic, in the smaller side of X.
 MAX_EIGENBASIS = 5000
@@ -44,7 +44,7 @@ class Kind(NamedTuple):
 RIDGE = Kind("Ridge")
 
 
-def fits_eigenbasis(coded: Coded, asked_by: str | None) -> bool:
+def fits_eigenbasis(coded: EffectDesign, asked_by: str | None) -> bool:
     """Say whether X can be decomposed, and refuse if not and a sampler has asked for it."""
     shape = coded.incidence.size, coded.n_effects
     if asked_by and min(shape) > MAX_EIGENBASIS:
@@ -126,24 +126,24 @@ class MarkerTerm(GenotypeTerm):
     _prediction = "markers"
 
     @abstractmethod
-    def _declare(self, context: Context, coded: Coded) -> tuple[Any, Block]:
+    def _declare(self, context: Context, coded: EffectDesign) -> tuple[Any, TermSampler]:
         """Add the effects to the current model, and return them with their block."""
 
-    def _code(self, context: Context) -> Coded:
+    def _code(self, context: Context) -> EffectDesign:
         rows, individuals, coding = self._join(context)
         design = encode(self._genotypes, individuals, coding)
-        return Coded(design, Incidence.of(rows, len(individuals)), coding.total_variance)
+        return EffectDesign(design, Incidence.of(rows, len(individuals)), coding.total_variance)
 
-    def _build(self, context: Context) -> Built:
+    def _build(self, context: Context) -> BuiltTerm:
         coded = self._code(context)
         name = context.names("marker_effects")
-        assert coded.design is not None
+        assert coded.matrix is not None
         effects, block = self._declare(context, coded)
-        component = MarkerComponent(name, variance_name(context), coded, context.guess())
+        component = SharedMarkerCovariance(name, variance_name(context), coded, context.guess())
         component.is_normal = self._kind == RIDGE
         component.names = context.names
-        return Built(
-            coded.incidence.spread(genotype_product(coded.design, effects, context.names.term)),
+        return BuiltTerm(
+            coded.incidence.spread(genotype_product(coded.matrix, effects, context.names.term)),
             block,
             self._describe(context, self._prediction, coded.total_variance),
             component,

@@ -12,9 +12,9 @@ from bayesalpha.data.genotypes import Labelled
 from bayesalpha.data.records import Records
 from bayesalpha.distributions.priors import Known, Prior
 from bayesalpha.kernels.jit import Indices
-from bayesalpha.step_methods.core.chain_state import Scope
+from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.update import Update
-from bayesalpha.terms.core.covariance import Component
+from bayesalpha.terms.core.covariance import TermCovariance
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Context:
         return float(np.mean(noise * total_variance / self.guess()))
 
 
-class Block(ABC):
+class TermSampler(ABC):
     """The part of a model that one term made, and the knowledge of how to sample it."""
 
     @property
@@ -73,13 +73,13 @@ class Block(ABC):
     def names(self) -> Collection[str]:
         """The variables that its steps read or write."""
 
-    def make_scope(self, model: pm.Model, owned: set[str]) -> Scope:
+    def chain_state(self, model: pm.Model, owned: set[str]) -> ChainState:
         """Return what the steps share. Only the block that declares y is asked."""
-        return Scope(model, owned)
+        return ChainState(model, owned)
 
     @abstractmethod
-    def connect(self, scope: Scope) -> list[Update]:
-        """Add the term to the residuals of `scope`, and return the steps that apply there."""
+    def connect(self, chain: ChainState) -> list[Update]:
+        """Add the term to the residuals of `chain`, and return the steps that apply there."""
 
     def combine(self, steps: list[Update]) -> list[Update]:
         """Return all the steps, or faster ones that do the same. The block of y is asked."""
@@ -90,7 +90,7 @@ class Block(ABC):
         return {}
 
     def sketches(self) -> dict[str, float]:
-        """Return a sketch of each of its inputs that no `Component` has and no fit keeps."""
+        """Return a sketch of each of its inputs that no `TermCovariance` has and no fit keeps."""
         return {}
 
     def spreads(self) -> dict[str, Any]:
@@ -98,7 +98,7 @@ class Block(ABC):
         return {}
 
 
-class Built(NamedTuple):
+class BuiltTerm(NamedTuple):
     """A term in a model, with its tensor of `values` for the records.
 
     `description` is what a fit keeps for prediction, as JSON. A genetic term says which records
@@ -106,9 +106,9 @@ class Built(NamedTuple):
     """
 
     values: Any
-    block: Block | None
+    block: TermSampler | None
     description: dict[str, Any]
-    component: Component | None = None
+    component: TermCovariance | None = None
     individuals: Indices | None = None
     variance: Any = None
 
@@ -135,7 +135,7 @@ class Term(ABC):
         return Names(name)
 
     @abstractmethod
-    def _build(self, context: Context) -> Built:
+    def _build(self, context: Context) -> BuiltTerm:
         """Add the term's variables to the current model."""
 
 

@@ -16,7 +16,7 @@ COEFFICIENT_PAIR = ("coefficient", "other_coefficient")
 
 
 @dataclass(frozen=True, eq=False)
-class Basis:
+class CurveBasis:
     """`span` is the first and the last time, and is None for the identity.
 
     `weights` divide the residual variance. For the identity they put each trait in its own units.

@@ -22,7 +22,7 @@ CONTRASTS = ("additive", "dominance")
 
 
 @dataclass(frozen=True, eq=False)
-class Slots:
+class QtlSlots:
     """`following` is as in `position_prior`, and `main` and `pair` are inclusion probabilities."""
 
     grid: pd.DataFrame

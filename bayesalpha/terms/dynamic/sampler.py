@@ -21,20 +21,25 @@ from bayesalpha.kernels.dynamic.fused_loop import Priors
 from bayesalpha.kernels.dynamic.position_prior import draw_sets
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics.sketch import sketch
-from bayesalpha.step_methods.core.chain_state import Scope
+from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.update import Update
-from bayesalpha.step_methods.dynamic.sweep import DynamicSweep, Layout, group_grams, qtl_names
-from bayesalpha.terms.core.term import Block
+from bayesalpha.step_methods.dynamic.sweep import (
+    DynamicLayout,
+    DynamicSweep,
+    group_grams,
+    qtl_names,
+)
+from bayesalpha.terms.core.term import TermSampler
 from bayesalpha.terms.dynamic.curve_basis import COEFFICIENT_PAIR
-from bayesalpha.terms.dynamic.qtl_slots import Slots
+from bayesalpha.terms.dynamic.qtl_slots import QtlSlots
 
 
 @dataclass(frozen=True, eq=False)
-class DynamicBlock(Block):
+class DynamicSampler(TermSampler):
     """The whole of a dynamic model."""
 
-    layout: Layout
-    slots: Slots
+    layout: DynamicLayout
+    slots: QtlSlots
     intercept: Known | Prior
     covariance: Known | Prior
     noise: Known | Prior
@@ -98,7 +103,7 @@ class DynamicBlock(Block):
         """Add the variables to the current model."""
         layout = self.layout
         dims = ("individual", "coefficient")
-        mean = declare("intercept", self.intercept, own_dims=("coefficient",))
+        mean = declare("intercept", self.intercept, value_dims=("coefficient",))
         covariance = declare_covariance(
             "individual_covariance", self.covariance, pair=COEFFICIENT_PAIR
         )
@@ -121,17 +126,17 @@ class DynamicBlock(Block):
         fitted = pt.sum(curves[layout.rows] * layout.basis, axis=1)
         pm.Normal("y", fitted, pt.sqrt(noise / layout.record_weights), observed=y, dims="record")
 
-    def connect(self, scope: Scope) -> list[Update]:
+    def connect(self, chain: ChainState) -> list[Update]:
         mean = self.intercept
         covariance = self.covariance
         noise = self.noise
         zeros = 0.0 * self.layout.centre
-        has_qtl = scope.owns(*qtl_names(self.layout))
+        has_qtl = chain.owns(*qtl_names(self.layout))
         updates = (
             has_qtl,
-            has_qtl and scope.owns("intercept") and isinstance(mean, NormalPrior),
-            scope.owns("individual_covariance") and isinstance(covariance, WishartPrior),
-            scope.owns("residual_variance") and isinstance(noise, ChiSquaredPrior),
+            has_qtl and chain.owns("intercept") and isinstance(mean, NormalPrior),
+            chain.owns("individual_covariance") and isinstance(covariance, WishartPrior),
+            chain.owns("residual_variance") and isinstance(noise, ChiSquaredPrior),
         )
         # The parameters of a prior that is not conjugate are never read.
         priors = Priors(
@@ -144,7 +149,7 @@ class DynamicBlock(Block):
             noise_scale=getattr(noise, "scale", 0.0),
             updates=updates,
         )
-        return [DynamicSweep(scope, self.layout, priors, self.tuned)] if any(updates) else []
+        return [DynamicSweep(chain, self.layout, priors, self.tuned)] if any(updates) else []
 
     def start(self, heritability: float, rng: np.random.Generator) -> dict[str, Any]:
         genome = self.layout.genome

@@ -8,21 +8,21 @@ import numpy as np
 from bayesalpha.kernels.genotypes.matrix import columns
 from bayesalpha.kernels.hierarchy.correlation import Chromosomes
 from bayesalpha.kernels.jit import Floats
-from bayesalpha.step_methods.hierarchy.state import Layout
+from bayesalpha.step_methods.hierarchy.state import FamilyLayout
 from bayesalpha.terms.core.covariance import (
     EVERY,
-    Component,
+    Parameters,
     Piece,
     Target,
+    TermCovariance,
     Unknown,
-    Values,
     unknown_covariance,
 )
 
 _DIFFERENCE = 1e-5
 
 
-class DeviationCovariance(NamedTuple):
+class DeviationParameters(NamedTuple):
     """The chromosomes, and the names of the parameters."""
 
     chromosomes: Chromosomes
@@ -30,7 +30,7 @@ class DeviationCovariance(NamedTuple):
     correlation: str | None
     spread: str | None
 
-    def parameters(self, values: Values) -> tuple[Floats, Floats, Floats]:
+    def parameters(self, values: Parameters) -> tuple[Floats, Floats, Floats]:
         """Return those of the correlation, each chromosome's variance, and K."""
         count = len(self.chromosomes.sizes)
         correlation = np.atleast_1d(values[self.correlation]) if self.correlation else np.empty(0)
@@ -38,7 +38,7 @@ class DeviationCovariance(NamedTuple):
         spread = spread if np.ndim(spread) else spread * np.eye(count)
         return correlation, values[self.variances] * np.ones(count), spread
 
-    def times(self, values: Values, matrix: Floats) -> Floats:
+    def times(self, values: Parameters, matrix: Floats) -> Floats:
         """Return (T K T' + V) matrix. Its rows are the markers in their own order."""
         chromosomes = self.chromosomes
         correlation, variances, spread = self.parameters(values)
@@ -51,7 +51,7 @@ class DeviationCovariance(NamedTuple):
         return result
 
 
-class DeviationComponent(Component):
+class DeviationCovariance(TermCovariance):
     """Each family is a piece. REML takes K as a multiple of the identity."""
 
     scale = None
@@ -59,8 +59,8 @@ class DeviationComponent(Component):
     def __init__(
         self,
         effects: str,
-        layout: Layout,
-        covariance: DeviationCovariance,
+        layout: FamilyLayout,
+        covariance: DeviationParameters,
         variance_guess: float,
         spread_guess: float,
         correlation_guess: Floats,
@@ -106,20 +106,22 @@ class DeviationComponent(Component):
                 layout.members[start // count], slice(start, start + count), block[unsort].T
             )
 
-    def times(self, values: Values, matrix: Floats) -> Floats:
+    def times(self, values: Parameters, matrix: Floats) -> Floats:
         return self._covariance.times(values, matrix)
 
-    def targets(self, values: Values) -> Iterator[Target]:
+    def targets(self, values: Parameters) -> Iterator[Target]:
         chromosomes = self._layout.chromosomes
         _, variances, spread = self._covariance.parameters(values)
-        own = (variances + spread.diagonal())[chromosomes.of_marker[np.argsort(chromosomes.order)]]
+        by_marker = (variances + spread.diagonal())[
+            chromosomes.of_marker[np.argsort(chromosomes.order)]
+        ]
         for members, _, matrix in self.pieces():
-            yield Target(self.effects, members, self.times(values, matrix.T), own)
+            yield Target(self.effects, members, self.times(values, matrix.T), by_marker)
             if self._covariance.spread:
                 cross = spread @ chromosomes.totals(matrix.T[chromosomes.order])
                 yield Target("chromosome_effects", members, cross, spread.diagonal())
 
-    def gradient(self, values: Values, sensitivity: Floats) -> dict[str, Any]:
+    def gradient(self, values: Parameters, sensitivity: Floats) -> dict[str, Any]:
         chromosomes = self._layout.chromosomes
         correlation, variances, _ = self._covariance.parameters(values)
         steps = _DIFFERENCE * np.diag(chromosomes.slopes(correlation))

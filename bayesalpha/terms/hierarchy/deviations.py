@@ -36,19 +36,19 @@ from bayesalpha.kernels.genotypes.matrix import columns
 from bayesalpha.kernels.hierarchy.correlation import Chromosomes
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.kernels.numerics.sparse_cholesky import Recursion, apply, colour_transposed
-from bayesalpha.step_methods.hierarchy.state import Layout
+from bayesalpha.step_methods.hierarchy.state import FamilyLayout
 from bayesalpha.terms.core.marker_term import GenotypeTerm
-from bayesalpha.terms.core.term import Built, Context, Names
+from bayesalpha.terms.core.term import BuiltTerm, Context, Names
 from bayesalpha.terms.hierarchy.correlation import Spatial
-from bayesalpha.terms.hierarchy.covariance import DeviationComponent, DeviationCovariance
+from bayesalpha.terms.hierarchy.covariance import DeviationCovariance, DeviationParameters
 from bayesalpha.terms.hierarchy.families import Families, check_varies
-from bayesalpha.terms.hierarchy.sampler import DeviationBlock
+from bayesalpha.terms.hierarchy.sampler import DeviationSampler
 
 CHROMOSOME_SHARE = 0.2  # Of the term's variance, under the default priors.
 _PAIR = ("chromosome", "other_chromosome")
 
 
-def _total_variance(layout: Layout, correlation: Floats) -> float:
+def _total_variance(layout: FamilyLayout, correlation: Floats) -> float:
     """Return the mean square of the genetic values that deviations of unit variance give."""
     total = 0.0
     chromosomes = layout.chromosomes
@@ -57,8 +57,10 @@ def _total_variance(layout: Layout, correlation: Floats) -> float:
     if not chromosomes.reach:  # Independent markers can be taken a few at a time.
         spans = [slice(start, start + 1024) for start in range(0, len(indices), 1024)]
     for design, span in itertools.product(layout.designs, spans):
-        own = Recursion(indices[span] - span.start, coefficients[span])
-        total += (apply(colour_transposed, own, columns(design, span.start, span.stop)) ** 2).sum()
+        recursion = Recursion(indices[span] - span.start, coefficients[span])
+        total += (
+            apply(colour_transposed, recursion, columns(design, span.start, span.stop)) ** 2
+        ).sum()
     return total / layout.incidence.size
 
 
@@ -109,25 +111,27 @@ class Deviations(GenotypeTerm):
     def _codings(self, coding: Coding, members: list[Indices]) -> list[Coding]:
         return [coding] * len(members)
 
-    def _layout(self, context: Context) -> tuple[Layout, Spatial]:
+    def _layout(self, context: Context) -> tuple[FamilyLayout, Spatial]:
         rows, individuals, coding = self._join(context)
         spatial = self._spatial(coding)
         members = [np.arange(len(individuals))]
         if self._families is not None:
             members = self._families.members(context.records, rows)
-        own_rows = [individuals[own] for own in members]
+        rows_by_family = [individuals[family] for family in members]
         designs = [
-            encode(self._genotypes, own, own_coding.reordered(spatial.chromosomes.order))
-            for own, own_coding in zip(own_rows, self._codings(coding, own_rows), strict=True)
+            encode(self._genotypes, family_rows, family_coding.reordered(spatial.chromosomes.order))
+            for family_rows, family_coding in zip(
+                rows_by_family, self._codings(coding, rows_by_family), strict=True
+            )
         ]
         ends = itertools.pairwise(itertools.accumulate(map(len, members), initial=0))
         incidence = Incidence.of(np.argsort(np.concatenate(members))[rows], len(individuals))
-        return Layout(
+        return FamilyLayout(
             designs, list(itertools.starmap(slice, ends)), incidence, spatial.chromosomes
         ), spatial
 
     def _declare_centres(
-        self, context: Context, layout: Layout, labels: pd.Index
+        self, context: Context, layout: FamilyLayout, labels: pd.Index
     ) -> tuple[Any, Any, float]:
         """Add the chromosome effects, and return them, their spread's prior and a guess of it."""
         model = pm.modelcontext(None)
@@ -148,21 +152,21 @@ class Deviations(GenotypeTerm):
             guess,
         )
 
-    def _build(self, context: Context) -> Built:
+    def _build(self, context: Context) -> BuiltTerm:
         layout, spatial = self._layout(context)
         names = context.names
         chromosomes = layout.chromosomes
-        own_chromosome = np.empty_like(layout.chromosomes.order)
-        own_chromosome[chromosomes.order] = chromosomes.of_marker
+        chromosome_of_marker = np.empty_like(layout.chromosomes.order)
+        chromosome_of_marker[chromosomes.order] = chromosomes.of_marker
         total = check_varies(_total_variance(layout, spatial.typical()), "within")
         guess = context.guess() / total
         spread = None
         spread_guess = 0.0
         labels = None
-        means = pt.zeros((len(layout.designs), len(own_chromosome)))
+        means = pt.zeros((len(layout.designs), len(chromosome_of_marker)))
         if len(spatial.labels):
             centres, spread, spread_guess = self._declare_centres(context, layout, spatial.labels)
-            means = centres[..., own_chromosome]
+            means = centres[..., chromosome_of_marker]
             guess = guess * (1.0 - CHROMOSOME_SHARE)
             labels = spatial.labels
 
@@ -187,11 +191,11 @@ class Deviations(GenotypeTerm):
         spread_name = (
             None if labels is None else "chromosome_" + ("variance", "covariance")[len(dims) - 1]
         )
-        covariance = DeviationCovariance(chromosomes, name, spatial.name, spread_name)
+        covariance = DeviationParameters(chromosomes, name, spatial.name, spread_name)
         description = self._describe(context, self._prediction, total)
-        return Built(
+        return BuiltTerm(
             layout.incidence.spread(pt.concatenate(values)),
-            DeviationBlock(
+            DeviationSampler(
                 context, layout, spatial, covariance, prior, spread, guess, spread_guess
             ),
             description
@@ -199,7 +203,7 @@ class Deviations(GenotypeTerm):
                 "covariance": [chromosomes.arguments(), *covariance[1:]],
                 "by_family": len(dims) == 2,
             },
-            DeviationComponent(
+            DeviationCovariance(
                 effects.name, layout, covariance, guess, spread_guess, spatial.typical()
             ),
             layout.incidence.all_rows,

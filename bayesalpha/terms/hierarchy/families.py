@@ -13,10 +13,10 @@ from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.joins import check_present, family_of_each, labelled
 from bayesalpha.data.records import Records, genotype_rows
 from bayesalpha.distributions.priors import PriorLike
+from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.kernels.genotypes.incidence import Incidence
 from bayesalpha.kernels.genotypes.matrix import dense_design
 from bayesalpha.kernels.jit import Floats, Indices
-from bayesalpha.step_methods.core.effect_state import Coded
 from bayesalpha.terms.alphabet.letters import Ridge
 from bayesalpha.terms.core.term import Context, Names
 from bayesalpha.terms.random_effects import Random
@@ -60,7 +60,7 @@ class Families(NamedTuple):
         means = np.array([mean_dosages(self.genotypes, rows, coding) for rows in members])
         if FAMILY_MEANS not in pm.modelcontext(None).named_vars:
             pm.Data(FAMILY_MEANS, means, dims=("family", "marker"))
-        return [replace(coding, means=own) for own in means]
+        return [replace(coding, means=family_means) for family_means in means]
 
 
 class FamilyEffects(Random):
@@ -112,7 +112,7 @@ class _FamilyRidge(Ridge):
     ) -> tuple[Indices, Indices, Coding, list[Indices], list[Coding]]:
         rows, individuals, coding = self._join(context)
         members = self._families.members(context.records, rows)
-        codings = self._families.codings(coding, [individuals[own] for own in members])
+        codings = self._families.codings(coding, [individuals[family] for family in members])
         return rows, individuals, coding, members, codings
 
 
@@ -121,12 +121,14 @@ class Between(_FamilyRidge):
 
     _prediction = "between"
 
-    def _code(self, context: Context) -> Coded:
+    def _code(self, context: Context) -> EffectDesign:
         _, individuals, coding, members, codings = self._split(context)
-        means: Floats = np.array([own.means - coding.means for own in codings]) / coding.divisors
-        total = (means**2).sum(axis=1) @ [len(own) / len(individuals) for own in members]
+        means: Floats = (
+            np.array([family.means - coding.means for family in codings]) / coding.divisors
+        )
+        total = (means**2).sum(axis=1) @ [len(family) / len(individuals) for family in members]
         rows = pd.factorize(self._families.of_records(context.records), sort=True)[0]
-        return Coded(
+        return EffectDesign(
             dense_design(means.T),
             Incidence.of(rows, len(means)),
             check_varies(float(total), "between"),
@@ -138,13 +140,13 @@ class Within(_FamilyRidge):
 
     _prediction = "within"
 
-    def _code(self, context: Context) -> Coded:
+    def _code(self, context: Context) -> EffectDesign:
         rows, individuals, coding, members, codings = self._split(context)
         matrix = np.empty((len(coding.markers), len(individuals)), np.float32)
-        for own, own_coding in zip(members, codings, strict=True):
-            matrix[:, own] = centred(self._genotypes, individuals[own], own_coding).T
+        for family, family_coding in zip(members, codings, strict=True):
+            matrix[:, family] = centred(self._genotypes, individuals[family], family_coding).T
         total = float(np.square(matrix).sum(dtype=float)) / len(individuals)
-        return Coded(
+        return EffectDesign(
             dense_design(matrix),
             Incidence.of(rows, len(individuals)),
             check_varies(total, "within"),

@@ -9,7 +9,7 @@ import numpy as np
 from bayesalpha.distributions.priors import ChiSquaredPrior, Known, Prior, supported
 from bayesalpha.distributions.trait_priors import WishartPrior
 from bayesalpha.kernels.numerics.sparse_cholesky import colour
-from bayesalpha.step_methods.core.chain_state import Scope
+from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.slots import Free
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.hierarchy.gibbs import (
@@ -25,20 +25,20 @@ from bayesalpha.step_methods.hierarchy.joint_moves import (
     DeviationShift,
     Recolour,
 )
-from bayesalpha.step_methods.hierarchy.state import Deviations, DeviationSlots, Layout
-from bayesalpha.terms.core.term import Block, Context
+from bayesalpha.step_methods.hierarchy.state import DeviationSlots, DeviationState, FamilyLayout
+from bayesalpha.terms.core.term import Context, TermSampler
 from bayesalpha.terms.hierarchy.correlation import Spatial
-from bayesalpha.terms.hierarchy.covariance import DeviationCovariance
+from bayesalpha.terms.hierarchy.covariance import DeviationParameters
 
 
 @dataclass(frozen=True, eq=False)
-class DeviationBlock(Block):
+class DeviationSampler(TermSampler):
     """`variances` is the prior for the deviations, and `spread` that for the chromosomes."""
 
     context: Context
-    layout: Layout
+    layout: FamilyLayout
     spatial: Spatial
-    covariance: DeviationCovariance
+    covariance: DeviationParameters
     variances: Known | Prior
     spread: Known | Prior | None
     variance_guess: float
@@ -59,13 +59,13 @@ class DeviationBlock(Block):
     def names(self) -> list[str]:
         return list(self._slot_names.values())
 
-    def connect(self, scope: Scope) -> list[Update]:
+    def connect(self, chain: ChainState) -> list[Update]:
         names = self._slot_names
-        term = Deviations(
-            scope, self.layout, DeviationSlots(**{k: scope.slot(v) for k, v in names.items()})
+        term = DeviationState(
+            chain, self.layout, DeviationSlots(**{k: chain.slot(v) for k, v in names.items()})
         )
-        scope.parts.append(term)
-        owned = {field: scope.free(name) for field, name in names.items() if scope.owns(name)}
+        chain.parts.append(term)
+        owned = {field: chain.free(name) for field, name in names.items() if chain.owns(name)}
         steps: list[Update] = []
         if "effects" in owned:
             steps.append(DeviationSweep(term, owned["effects"]))
@@ -80,7 +80,7 @@ class DeviationBlock(Block):
             steps.append(ChromosomeSpread(term, owned["spread"], self.spread))
         return steps
 
-    def _moves(self, term: Deviations, owned: dict[str, Free]) -> list[Update]:
+    def _moves(self, term: DeviationState, owned: dict[str, Free]) -> list[Update]:
         effects = owned["effects"]
         steps = list[Update]()
         prior = (
@@ -97,7 +97,7 @@ class DeviationBlock(Block):
             steps.append(Recolour(term, moves, self.spatial.prior, prior))
         typical = term.chromosomes.recursion(self.spatial.typical())
         ratio = self.context.noise_ratio(self.context.guess() / self.variance_guess)
-        term.scope.imitators.append(
+        term.chain.imitators.append(
             functools.partial(DeviationShift, term, effects, typical, ratio)
         )
         return steps
