@@ -1,6 +1,6 @@
 """The Bayesian alphabet for genomic prediction and QTL mapping, as PyMC models."""
 
-from bayesalpha import datasets, plots, simulate, terms
+from bayesalpha import datasets, likelihoods, plots, simulate, terms
 from bayesalpha.analysis.blup import blup
 from bayesalpha.analysis.comparison.cross_validation import cross_validate
 from bayesalpha.analysis.comparison.differences import paired_differences
@@ -46,11 +46,13 @@ from bayesalpha.sampling.convergence import ConvergenceWarning
 from bayesalpha.sampling.files import load, save
 from bayesalpha.sampling.plan import steps
 from bayesalpha.sampling.sample import sample
+from bayesalpha.terms.core.effect_prior import EffectPrior
 from bayesalpha.version import __version__ as __version__
 
 __all__ = [
     "ConvergenceWarning",
     "Cross",
+    "EffectPrior",
     "Genotypes",
     "InverseWishart",
     "MultivariateLaplace",
@@ -73,6 +75,7 @@ __all__ = [
     "hierarchical",
     "lande_thompson",
     "lasso",
+    "likelihoods",
     "load",
     "loo",
     "lorenz",

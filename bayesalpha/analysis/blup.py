@@ -99,8 +99,8 @@ class Blup:
         system = self._system
         values = self._values
         parts = dict[str, list[Floats]]()
-        for k, component in enumerate(system.components):
-            for name, rows, cross, variances in component.targets(values):
+        for k, term_covariance in enumerate(system.covariances):
+            for name, rows, cross, variances in term_covariance.targets(values):
                 prior = np.outer(
                     variances * np.ones(len(cross)), system.covariance(k, values).diagonal()
                 )
@@ -135,26 +135,26 @@ class Blup:
         cross = system.no_cells(len(ids))
         prior = np.zeros((len(ids), system.n_traits))
         for k in genetic:
-            component = system.components[k]
-            kernel = component.kernel(values)
-            rows = component.incidence.all_rows[first]
+            term_covariance = system.covariances[k]
+            kernel = term_covariance.kernel(values)
+            rows = term_covariance.incidence.all_rows[first]
             cross += system.cells(k, values, kernel[rows])
             prior += np.outer(kernel.diagonal()[rows], system.covariance(k, values).diagonal())
         means, errors = self._solve(cross, prior)
         return labelled(_value_columns(means, errors, prior), ids, self._traits)
 
     def _covariances(self, k: int, pieces: Iterable[Piece], count: int) -> tuple[Floats, Floats]:
-        """Return that of some candidates with a component's individuals, and their variances."""
-        component = self._system.components[k]
+        """Return that of some candidates with a term's individuals, and their variances."""
+        term_covariance = self._system.covariances[k]
         values = self._values
-        cross = np.zeros((count, component.incidence.size))
+        cross = np.zeros((count, term_covariance.incidence.size))
         variances = np.zeros(count)
         for rows, columns, matrix in pieces:
-            for trained in component.pieces(columns):
+            for trained in term_covariance.pieces(columns):
                 part = matrix[
                     :, trained.columns.start - columns.start : trained.columns.stop - columns.start
                 ].T
-                spread = component.times(values, part)
+                spread = term_covariance.times(values, part)
                 cross[rows, trained.rows] += (trained.matrix @ spread).T
                 variances[rows] += (part * spread).sum(axis=0)
         return cross, variances
@@ -179,7 +179,7 @@ class Blup:
             families,
             fill_absent=fill_absent,
         )
-        names = [component.effects for component in system.components]
+        names = [term_covariance.effects for term_covariance in system.covariances]
         parts = []
         draws = {name: np.asarray(value)[None] for name, value in values.items()}
         for batch in predictors.batches():

@@ -9,6 +9,7 @@ import pandas as pd
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.pymc_internals.versions import Fit, group
 from bayesalpha.sampling.kept import moments_of, posterior_of
+from bayesalpha.terms.core.stored import is_user_model
 
 
 def interval_ends(prob: float) -> tuple[float, float]:
@@ -67,11 +68,11 @@ def moments(idata: Fit, name: str, *dims: str) -> tuple[Floats, Floats]:
     return values.mean(axis=0), values.std(axis=0)
 
 
-def traits_of(posterior: Any) -> pd.Index:
-    """Return the traits of a fit: none if it is single-trait."""
-    return pd.Index(
-        posterior["trait"].values if "trait" in posterior.dims else [], name="trait", dtype=str
-    )
+def traits_of(idata: Fit) -> pd.Index:
+    """Return the traits of a fit: none if it is single-trait, or of a user's own model."""
+    posterior = posterior_of(idata)
+    has_traits = "trait" in posterior.dims and not is_user_model(group(idata, "constant_data"))
+    return pd.Index(posterior["trait"].values if has_traits else [], name="trait", dtype=str)
 
 
 def summarised(values: Floats, prob: float) -> dict[str, Floats]:

@@ -1,5 +1,6 @@
 """Reading a model as mixed-model equations."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,134 +8,106 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
+from bayesalpha.analysis.regressions import as_regression, check_effects_unchanged
 from bayesalpha.analysis.reml import MixedModel, known_value
 from bayesalpha.data.covariances import as_covariance, as_labelled_vector
 from bayesalpha.data.labels import name_some
 from bayesalpha.distributions.priors import (
-    CORRELATION,
     INTERPRETED,
     POSITIVE,
-    Known,
     NormalPrior,
-    Prior,
-    as_prior,
 )
-from bayesalpha.kernels.hierarchy.correlation import levinson
 from bayesalpha.kernels.jit import Floats, Indices
-from bayesalpha.likelihoods.normal import Likelihood, first_records
-from bayesalpha.sampling.plan import blueprint_of
 from bayesalpha.terms.core.blueprint import Blueprint
-from bayesalpha.terms.core.covariance import unknown_covariance
-from bayesalpha.terms.core.stored import constants_of, stored_descriptions
-from bayesalpha.terms.fixed_effects import FixedSampler
-from bayesalpha.terms.hierarchy.correlation import known_partials
+from bayesalpha.terms.core.heritability import first_records
+from bayesalpha.terms.core.stored import descriptions_of
+from bayesalpha.terms.core.unknowns import PublicForm, Unknown, known_number, unknown_covariance
+from bayesalpha.terms.custom import CustomSampler
 
 
-def _as_given(model: pm.Model, name: str, value: Any, is_distance: bool) -> Any:
-    """Return a parameter's value as the user gave it, checked and in the model's order."""
+def _as_variance(model: pm.Model, name: str, value: Any) -> Any:
+    """Return a variance as the user gave it, checked and in the model's order."""
     axes = [pd.Index(model.coords[dim]) for dim in model.named_vars_to_dims.get(name, ())]
-    if name == "partial_correlations":
-        return as_labelled_vector(known_partials(value), "rho", axes[0])
     if len(axes) == 2:
-        return as_covariance(
-            value * np.eye(len(axes[0])) if np.ndim(value) == 0 else value, name, axes[0]
-        )
-    if axes:
-        value = as_labelled_vector(value, name, axes[0])
-    prior = as_prior(
-        np.min(value) if axes else value,
-        name,
-        CORRELATION if name == "rho" and not is_distance else POSITIVE,
-    )
-    if not isinstance(prior, Known):
-        raise TypeError(f"{name} must be a number: blup has no priors.")
-    return value
-
-
-def check_effects_unchanged(model: pm.Model, blueprint: Blueprint, what: str) -> None:
-    """Refuse a model whose effects have lost the priors or the likelihood that they had."""
-    unchanged = blueprint.unchanged(model)
-    free = {rv.name for rv in model.free_RVs}
-    effects = {
-        name
-        for name in blueprint.forms
-        if name.endswith(("_effects", "_deviations", "_coefficients"))
-    }
-    needed = effects - {"fixed_effects"} | free & {"intercept", "fixed_effects"}
-    if unchanged is None or needed - unchanged:
-        raise ValueError(
-            f"{what} cannot read a model whose effects were changed after the factory made it."
-        )
+        matrix = value * np.eye(len(axes[0])) if np.ndim(value) == 0 else value
+        return as_covariance(matrix, name, axes[0])
+    if not axes:
+        return known_number(value, name, POSITIVE)
+    vector = as_labelled_vector(value, name, axes[0])
+    known_number(vector.min(), name, POSITIVE)
+    return vector
 
 
 class Equations:
     """The `system` of a model, and the `values` of its parameters: known, given or from REML.
 
-    The components are taken as normal, whatever the form of their priors, if `as_normal` is true.
+    The effects are taken as normal, whatever the form of their priors, if `as_normal` is true.
     """
 
     def __init__(self, model: pm.Model, given: Mapping[str, Any], as_normal: bool = False) -> None:
-        blueprint = blueprint_of(model)
-        if blueprint is None or not isinstance(blueprint.likelihood, Likelihood):
-            raise ValueError("blup needs a model from regression or from one of its factories.")
+        regression = as_regression(model)
+        if regression is None:
+            raise ValueError(
+                "blup needs a model from regression or from one of its factories. It cannot know "
+                "the likelihood of a model that you wrote."
+            )
+        regression.require_normal("blup", "Use sample.")
+        blueprint = regression.blueprint
         self._model = model
-        self._likelihood = blueprint.likelihood
-        self._terms = stored_descriptions(constants_of(model))
+        self._regression = regression
+        self._terms = descriptions_of(model)
         if not as_normal:
             self._check(blueprint)
-        context = self._likelihood.context
-        noise = self._likelihood.scope_type.noise_name
+        context = regression.likelihood.context
+        noise = regression.likelihood.noise_name
         y = np.array(model.rvs_to_values[model["y"]].eval(mode=INTERPRETED), float)
         y = y.reshape(len(y), -1)
         self.traits = context.records.traits
         weights = np.ones(len(y)) if context.records.weights is None else context.records.weights
-        fixed, precisions = self._read_fixed(blueprint, y)
+        fixed, precisions = self._read_fixed(y)
         self.system = MixedModel(
             y - fixed @ self._offsets,
             weights,
             fixed[:, self._free],
             precisions[self._free],
-            blueprint.components,
+            blueprint.term_covariances,
             noise,
         )
         unknowns = {
-            k: v for component in blueprint.components for k, v in component.unknowns().items()
+            name: unknown
+            for covariance in blueprint.term_covariances
+            for name, unknown in covariance.unknowns().items()
         }
         unknowns[noise] = unknown_covariance(context.guess())
         known = {
             name: value for name in unknowns if (value := known_value(model, name)) is not None
         }
-        known |= self._read_given(given, list(unknowns))
+        known |= self._read_given(given, unknowns)
         self.values = self.system.estimate(
             known, {k: v for k, v in unknowns.items() if k not in known}
         )
-        self.reported = {name: self.values[name] for name in unknowns}
-        if (partials := self.reported.pop("partial_correlations", None)) is not None:
-            self.reported["rho"] = levinson(partials, len(partials))[1]
+        self.reported = {}
+        for name, unknown in unknowns.items():
+            form = self._public_form(name, unknown)
+            self.reported[form.keyword] = form.report(self.values[name])
 
     def _check(self, blueprint: Blueprint) -> None:
-        wrong = [term["name"] for term in self._terms if term["kind"] == "custom"]
-        if wrong := wrong + [
-            component.effects for component in blueprint.components if not component.is_normal
-        ]:
+        wrong = [term.name for term in blueprint.terms if isinstance(term, CustomSampler)]
+        wrong += [term.effects for term in blueprint.term_covariances if not term.is_normal]
+        if wrong:
             raise ValueError(
                 f"blup needs normal effects, as in ridge, but {name_some(wrong)} are not. Use "
                 "sample."
             )
         check_effects_unchanged(self._model, blueprint, "blup")
 
-    def _read_fixed(self, blueprint: Blueprint, y: Floats) -> tuple[Floats, Floats]:
+    def _read_fixed(self, y: Floats) -> tuple[Floats, Floats]:
         """Return the fixed design and its prior's precisions, and keep the offsets."""
-        likelihood = self._likelihood
+        _, _, intercept, fixed = self._regression
         ones = np.ones((len(y), 1))
-        parts: list[tuple[str, Floats, Known | Prior | None]] = [
-            ("intercept", ones, likelihood.intercept if likelihood.intercept_is_given else None)
-        ]
-        for block in blueprint.terms:
-            if isinstance(block, FixedSampler):
-                parts.append(
-                    ("fixed_effects", block.matrix, block.prior if block.is_given else None)
-                )
+        parts = [("intercept", ones, intercept.prior if intercept.is_given else None)]
+        if fixed is not None:
+            parts.append(("fixed_effects", fixed.matrix, fixed.prior if fixed.is_given else None))
         offsets = []
         precisions = []
         free = []
@@ -157,15 +130,21 @@ class Equations:
         self._free = np.array(free)
         return np.hstack([matrix for _, matrix, _ in parts]), np.concatenate(precisions)
 
-    def _read_given(self, given: Mapping[str, Any], names: list[str]) -> dict[str, Any]:
-        public = {"rho" if name == "partial_correlations" else name: name for name in names}
-        if wrong := sorted(given.keys() - public.keys()):
+    def _public_form(self, name: str, unknown: Unknown) -> PublicForm:
+        read = functools.partial(_as_variance, self._model, name)
+        return unknown.public or PublicForm(name, read, lambda value: value)
+
+    def _read_given(self, given: Mapping[str, Any], unknowns: dict[str, Unknown]) -> dict[str, Any]:
+        forms = {name: self._public_form(name, unknown) for name, unknown in unknowns.items()}
+        keywords = [form.keyword for form in forms.values()]
+        if wrong := sorted(given.keys() - keywords):
             raise TypeError(
-                f"blup: the model has no parameter {wrong[0]!r}. It has {', '.join(public)}."
+                f"blup: the model has no parameter {wrong[0]!r}. It has {', '.join(keywords)}."
             )
-        is_distance = any(term["covariance"][0][-1] for term in self._terms if "covariance" in term)
         return {
-            public[k]: _as_given(self._model, public[k], v, is_distance) for k, v in given.items()
+            name: form.read(given[form.keyword])
+            for name, form in forms.items()
+            if form.keyword in given
         }
 
     def fixed_part(self, fixed: Floats) -> tuple[Floats, Floats]:
@@ -173,10 +152,10 @@ class Equations:
         return fixed @ self._offsets, self.system.loadings(fixed[:, self._free])
 
     def individuals(self) -> tuple[pd.Index, Indices, list[int]]:
-        """Return the IDs with records, the first record of each, and the genetic components."""
+        """Return the IDs with records, the first record of each, and the genetic covariances."""
         terms = [term for term in self._terms if "effects" in term]
         genetic = [k for k, term in enumerate(terms) if term["role"] == "genetic"]
         if not genetic:
             raise ValueError("The model has no genetic term.")
-        first = first_records([self.system.components[k].incidence.all_rows for k in genetic])
-        return pd.Index(self._likelihood.context.records.ids[first], name="id"), first, genetic
+        first = first_records([self.system.covariances[k].incidence.all_rows for k in genetic])
+        return pd.Index(self._regression.records.ids[first], name="id"), first, genetic

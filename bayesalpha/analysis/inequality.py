@@ -13,11 +13,11 @@ from bayesalpha.analysis.predict import Prediction
 from bayesalpha.analysis.predictors import MarkerPredictor
 from bayesalpha.analysis.qtl_curves import locus_squares, marked_squares
 from bayesalpha.data.calls import blocks
+from bayesalpha.data.messages import check_choice
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.pymc_internals.versions import Fit, group
 from bayesalpha.sampling.kept import posterior_of
 from bayesalpha.terms.core.stored import stored_coding
-from bayesalpha.terms.core.term import check_choice
 
 _MOST_POINTS = 500
 
@@ -123,7 +123,7 @@ def lorenz(
         points = points if count > _MOST_POINTS else np.arange(count + 1)
         parts.append(curves[points])
     index = pd.Index(points / count, name="share")
-    traits = traits_of(posterior_of(idata))
+    traits = traits_of(idata)
     return labelled(summarised(np.concatenate(parts, axis=1), prob), index, traits)
 
 
@@ -163,5 +163,5 @@ def gini(
         for curves in _curves(idata, genotypes, over, term, families)
     ]
     table = pd.DataFrame(summarised(np.concatenate(parts).T, prob))
-    traits = traits_of(posterior_of(idata))
+    traits = traits_of(idata)
     return table.set_axis(traits) if len(traits) else table.iloc[0].rename("gini")

@@ -12,7 +12,6 @@ from bayesalpha.pymc_internals.versions import Fit, group
 from bayesalpha.sampling.kept import moments_of, posterior_of
 from bayesalpha.sampling.store import PLEIOTROPY
 from bayesalpha.terms.core.stored import stored_descriptions
-from bayesalpha.terms.core.term import Names
 
 
 def marker_term(idata: Fit, name: str | None) -> dict[str, Any]:
@@ -32,7 +31,7 @@ def _mahalanobis(idata: Fit, term: dict[str, Any], means: Floats) -> Floats:
     posterior = posterior_of(idata)
     dims = (term["dim"], "trait", "other_trait")
     source = posterior if term["variance"] in posterior else group(idata, "constant_data")
-    unit = 1.0 / term["total_variance"] if term["variance"] == "kernel_covariance" else 1.0
+    unit = term["variance_unit"]
     factors = np.linalg.cholesky(unit * stacked(source, term["variance"], *dims).mean(axis=0))
     return np.linalg.norm(np.linalg.solve(factors, means[..., None]), axis=1)
 
@@ -67,8 +66,8 @@ def marker_table(idata: Fit, term: str | None = None) -> pd.DataFrame:
     posterior = posterior_of(idata)
     description = marker_term(idata, term)
     dim = description["dim"]
-    traits = traits_of(posterior)
-    indicators = Names(description["name"])("included")
+    traits = traits_of(idata)
+    indicators = description["indicators"]
     means, sds = (
         part.reshape(-1, part.shape[-1])
         for part in moments(idata, description["effects"], "family", dim, "trait")
@@ -87,7 +86,7 @@ def marker_table(idata: Fit, term: str | None = None) -> pd.DataFrame:
                 axis=2, keepdims=True, dtype=np.int16
             )
             columns["pleiotropy_probability"] = (counts > 1).mean(axis=0)
-    if several:
+    if several and description["variance"]:
         columns["mahalanobis_distance"] = _mahalanobis(idata, description, means)
     markers = pd.Index(posterior[dim].values, name="marker", dtype=str)
     if description.get("by_family"):

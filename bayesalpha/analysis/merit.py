@@ -52,7 +52,8 @@ def merit(
             raise ValueError(f"The weight {name} must be a finite number, not {weight!r}.")
     if absent := sorted({"between_effects", "fitted"} - posterior_of(idata).keys()):
         raise ValueError(
-            f"merit needs a whole fit of lande_thompson, but idata has no {absent[0]}."
+            "merit needs a whole fit of lande_thompson with the normal likelihood, but idata has "
+            f"no {absent[0]}."
         )
     prediction = Prediction(idata, genotypes, families=families)
     y = group(idata, "observed_data")["y"]

@@ -2,13 +2,13 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 
 from bayesalpha.analysis.equations import Equations
+from bayesalpha.analysis.regressions import as_regression
 from bayesalpha.analysis.reml import known_value
 from bayesalpha.distributions.priors import INTERPRETED
 from bayesalpha.kernels.alphabet.lasso_mode import approximate_sds, ascend
@@ -16,7 +16,8 @@ from bayesalpha.kernels.genotypes.matrix import Design, columns, moments, multip
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.kernels.numerics import small_matrices
 from bayesalpha.sampling.convergence import ConvergenceWarning
-from bayesalpha.sampling.plan import blueprint_of
+from bayesalpha.terms.alphabet.laplace import LaplaceEffects
+from bayesalpha.terms.intercept import InterceptSampler
 
 MAX_CELLS = 6000  # The standard errors factorise a matrix of up to this order.
 _MAX_SWEEPS = 20_000
@@ -52,20 +53,26 @@ class Mode:
 
 
 def _lasso_of(model: pm.Model) -> tuple[Design, Indices]:
-    blueprint = blueprint_of(model)
-    if blueprint is None or len(blueprint.terms) != 1 or "mixing_variances" not in model.named_vars:
-        raise ValueError(
-            "posterior_mode needs a model from lasso or multitrait_lasso, with no terms or formula."
-        )
-    needed = {"marker_effects", "mixing_variances", "intercept"}
-    if not needed <= (blueprint.unchanged(model) or set()):
+    regression = as_regression(model)
+    match regression.blueprint.terms if regression else []:
+        case [LaplaceEffects() as lasso, InterceptSampler()] if "marker" in model.coords:
+            assert regression is not None
+        case _:
+            raise ValueError(
+                "posterior_mode needs a model from lasso or multitrait_lasso, with no terms or "
+                "formula."
+            )
+    regression.require_normal("posterior_mode", "Use sample.")
+    needed = {lasso.slab.name, lasso.mixing_name, "intercept"}
+    if not needed <= (regression.blueprint.unchanged(model) or set()):
         raise ValueError(
             "posterior_mode needs an unknown intercept, and a model that is unchanged."
         )
-    block: Any = blueprint.terms[0]
-    if block.context.records.weights is not None:
+    if regression.records.weights is not None:
         raise ValueError("posterior_mode needs a model without weights.")
-    return block.coded.matrix, block.coded.incidence.all_rows
+    design = lasso.effects.design
+    assert design.matrix is not None
+    return design.matrix, design.incidence.all_rows
 
 
 def _covariances(model: pm.Model) -> list[Floats]:

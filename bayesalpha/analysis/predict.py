@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesalpha.analysis.draws import all_draws, interval_ends, labelled, summarised, traits_of
 from bayesalpha.analysis.predictors import Predictors
+from bayesalpha.data.messages import check_choice
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.pymc_internals.versions import Fit, group
 from bayesalpha.sampling.kept import moments_of, posterior_of
@@ -52,7 +53,7 @@ class Prediction:
             stored_descriptions(constants), constants, genotypes, data, families, **options
         )
         self.draws = all_draws(idata)
-        self.traits = traits_of(posterior)
+        self.traits = traits_of(idata)
         self._shape = posterior.sizes["chain"] * posterior.sizes["draw"], max(1, len(self.traits))
         self._shifts = {  # From the mean of thinned draws to that of all.
             name: exact.values[0].reshape(-1, self._shape[1]) - self.effects(name).mean(axis=0)
@@ -128,6 +129,7 @@ def predict(
     families: Any = None,
     fill_absent: bool = False,
     prob: float = 0.95,
+    term: str | None = None,
 ) -> pd.DataFrame:
     """Predict genetic values: the sum of the markers, kernels, pedigree and family effects.
 
@@ -143,13 +145,16 @@ def predict(
         terms. A fit without markers takes IDs, and by default all in its kernel or pedigree.
     data : DataFrame, optional
         Covariates, indexed by ID. With them, each row's expected record is predicted instead: the
-        intercept and the fixed and random effects are added.
+        intercept and the fixed and random effects are added. Under your own likelihood, that is
+        the linear predictor.
     families : Series or array, optional
         By default, those that the fit was given.
     fill_absent : bool, default False
         Give a marker that the genotypes lack its training mean, instead of refusing them.
     prob : float, default 0.95
         The probability of the central interval from `lower` to `upper`.
+    term : str, optional
+        Predict only this genetic term, such as "marker" or "dominance".
 
     Returns
     -------
@@ -170,7 +175,12 @@ def predict(
     >>> ba.predict(multitrait_idata, candidates)["mean"].unstack()  # doctest: +SKIP
     """
     interval_ends(prob)
-    prediction = Prediction(idata, genotypes, data, families, fill_absent=fill_absent)
+    if term is not None:
+        terms = stored_descriptions(group(idata, "constant_data"))
+        check_choice("term", term, [one["name"] for one in terms if one["role"] == "genetic"])
+        if data is not None:
+            raise TypeError("term predicts genetic values, so it cannot be used with data.")
+    prediction = Prediction(idata, genotypes, data, families, only=term, fill_absent=fill_absent)
     parts = []
     for values in prediction.values():
         parts.append(columns := values.summary(prob))

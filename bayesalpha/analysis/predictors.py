@@ -22,14 +22,15 @@ from bayesalpha.data.labels import find_ids, logger, name_some
 from bayesalpha.kernels.hierarchy.correlation import Chromosomes
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.terms.core.covariance import EVERY, Piece
+from bayesalpha.terms.core.stored import is_user_model
 from bayesalpha.terms.hierarchy.covariance import DeviationParameters
 from bayesalpha.terms.hierarchy.families import FAMILY_MEANS
 
-Draws = Mapping[str, Floats]  # Of the parameters, with a leading axis of draws.
+DrawsByName = Mapping[str, Floats]  # Of the parameters, with a leading axis of draws.
 
 _CANDIDATES_AT_ONCE = 2000
 _CELLS_AT_ONCE = 1 << 24
-_MARKERS_AT_ONCE = 8192  # A multiple of the size of a component's pieces.
+_MARKERS_AT_ONCE = 8192  # A multiple of the size of a covariance's pieces.
 _DRAWS_FOR_A_NEW_FAMILY = 50
 
 
@@ -59,13 +60,13 @@ class Predictor(ABC):
         """Return the matrix, with rows counted within the batch."""
 
     @abstractmethod
-    def prior_variances(self, batch: Indices, squares: Floats, draws: Draws) -> Floats:
+    def prior_variances(self, batch: Indices, squares: Floats, draws: DrawsByName) -> Floats:
         """Return how much each candidate's value would vary without the records, by trait.
 
         `squares` has the sum of squares of each one's row of the matrix.
         """
 
-    def unseen_variances(self, batch: Indices, draws: Draws) -> Any:
+    def unseen_variances(self, batch: Indices, draws: DrawsByName) -> Any:
         """Return the variance that comes from effects which the fit has not seen."""
         return 0.0
 
@@ -113,11 +114,11 @@ class _Levels(Predictor):
         matrix = sparse.csr_array((self._slopes[batch][seen], (seen, places[seen])), shape=shape)
         return [Piece(EVERY, slice(0, shape[1]), matrix)]
 
-    def prior_variances(self, batch: Indices, squares: Floats, draws: Draws) -> Floats:
+    def prior_variances(self, batch: Indices, squares: Floats, draws: DrawsByName) -> Floats:
         multiples = np.append(self._diagonal, 1.0)[self._places[batch]] * self._slopes[batch] ** 2
         return np.outer(multiples, mean_variances(draws[self._term["variance"]]))
 
-    def unseen_variances(self, batch: Indices, draws: Draws) -> Any:
+    def unseen_variances(self, batch: Indices, draws: DrawsByName) -> Any:
         return self.prior_variances(batch, np.empty(0), draws) * (self._places[batch, None] < 0)
 
 
@@ -128,7 +129,6 @@ class MarkerPredictor(Predictor):
         self.coding = candidates.codings[self._term["dim"]]
         self.genotypes, self.rows = candidates.genotypes(self._term["dim"])
         self.count = len(self.coding.markers)
-        self._is_alone = [term["role"] for term in candidates.terms].count("genetic") == 1
         # Effects that are correlated must be in one piece.
         self.width = self.count if "covariance" in self._term else min(self.count, _MARKERS_AT_ONCE)
 
@@ -143,10 +143,9 @@ class MarkerPredictor(Predictor):
         for start in range(0, self.count, self.width):
             yield from self.among(batch, slice(start, min(start + self.width, self.count)))
 
-    def prior_variances(self, batch: Indices, squares: Floats, draws: Draws) -> Floats:
+    def prior_variances(self, batch: Indices, squares: Floats, draws: DrawsByName) -> Floats:
         """Return the term's genetic variance, times each one's relationship with itself."""
-        word = self._term["variance"].rpartition("_")[2]  # Or "covariance", for several traits.
-        genetic = draws[f"genetic_{word}" if self._is_alone else f"{self.name}_genetic_{word}"]
+        genetic = draws[self._term["genetic_variance"]]
         return np.outer(squares / self._term["total_variance"], mean_variances(genetic))
 
 
@@ -205,10 +204,10 @@ class _EachFamily(_ByFamily):
             pieces.append(Piece(members, columns, self._matrix(batch[members], markers)))
         return pieces
 
-    def prior_variances(self, batch: Indices, squares: Floats, draws: Draws) -> Floats:
+    def prior_variances(self, batch: Indices, squares: Floats, draws: DrawsByName) -> Floats:
         return super().prior_variances(batch, squares, draws) + self.unseen_variances(batch, draws)
 
-    def unseen_variances(self, batch: Indices, draws: Draws) -> Any:
+    def unseen_variances(self, batch: Indices, draws: DrawsByName) -> Any:
         variances = np.zeros((len(batch), 1))
         new = self._families[batch] < 0
         if new.any():
@@ -245,6 +244,24 @@ def _fixed_columns(formula: Formula, kept: list[int], data: pd.DataFrame) -> pd.
     return table.iloc[:, kept]
 
 
+def _check_user_model(terms: list[dict[str, Any]], data: Any, only: str | None) -> None:
+    """Refuse or announce what needs to be known of a model that the user wrote."""
+    if data is not None:
+        raise ValueError(
+            "data= needs a fit from a factory. In a model that you wrote, only the genetic values "
+            "of our terms can be predicted."
+        )
+    genetic = [term["name"] for term in terms if term["role"] == "genetic"]
+    if not genetic:
+        raise ValueError("The fit has no genetic term to predict.")
+    if len(genetic) > 1 and only is None:
+        logger.warning(
+            "The genetic values are the sum of the terms %s. If your model does not add them, "
+            "predict each with term=.",
+            name_some(genetic),
+        )
+
+
 class Predictors:
     """All that a fit needs for some candidates. With `data` it includes what is not genetic.
 
@@ -265,6 +282,8 @@ class Predictors:
     ) -> None:
         if families is not None and not any(term.get("by") == "family" for term in terms):
             raise TypeError("families is given, but the fit has no families.")
+        if is_user_model(constants):
+            _check_user_model(terms, data, only)
         candidates = Candidates(terms, constants, genotypes, families, only, fill_absent)
         candidates.has_ids |= ids_are_true
         candidates.join(data)

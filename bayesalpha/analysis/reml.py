@@ -13,7 +13,8 @@ from bayesalpha.distributions.priors import INTERPRETED
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.normal.mixed_model import Solution, compress, compressed_size
 from bayesalpha.sampling.convergence import ConvergenceWarning
-from bayesalpha.terms.core.covariance import Parameters, TermCovariance, Unknown
+from bayesalpha.terms.core.covariance import Parameters, TermCovariance
+from bayesalpha.terms.core.unknowns import Unknown
 
 MAX_EQUATIONS = 10_000  # Time is cubic in their number, and memory quadratic.
 _FIRST_STEP = 0.3
@@ -29,7 +30,7 @@ def known_value(model: pm.Model, name: str) -> Any:
 
 
 class MixedModel:
-    """y = fixed @ b + the components + residuals, for a table y with a column for each trait.
+    """y = fixed @ b + the covariances + residuals, for a table y with a column for each trait.
 
     `noise` names the residual (co)variance. `precisions` are those of b's normal prior about zero,
     with a column for each trait.
@@ -41,10 +42,10 @@ class MixedModel:
         weights: Floats,
         fixed: Floats,
         precisions: Floats,
-        components: Sequence[TermCovariance],
+        covariances: Sequence[TermCovariance],
         noise: str,
     ) -> None:
-        self.components = components
+        self.covariances = covariances
         self._noise = noise
         self.n_traits = y.shape[1]
         basis, triangle = np.linalg.qr(fixed)
@@ -54,8 +55,8 @@ class MixedModel:
         # Terms of the same individuals share their columns.
         matrices = [sparse.csr_array(basis)]
         self._places = []
-        for component in components:
-            incidence = component.incidence.matrix()
+        for term_covariance in covariances:
+            incidence = term_covariance.incidence.matrix()
             same = [
                 k
                 for k, m in enumerate(matrices)
@@ -79,16 +80,16 @@ class MixedModel:
         )
         to_fixed = np.kron(self._to_fixed, np.eye(y.shape[1]))
         self._precision = to_fixed.T * precisions.ravel() @ to_fixed
-        self._kernels = {k: self._kernel(k, {}) for k, term in enumerate(components) if term.scale}
+        self._kernels = {k: self._kernel(k, {}) for k, term in enumerate(covariances) if term.scale}
         self.constant = 2.0 * y.shape[1] * np.log(abs(triangle.diagonal())).sum()
         self.constant -= np.log(weights) @ (~np.isnan(y)).sum(axis=1)
 
     def _kernel(self, k: int, values: Parameters) -> Floats:
-        return self._designs[k] @ (self._designs[k] @ self.components[k].kernel(values)).T
+        return self._designs[k] @ (self._designs[k] @ self.covariances[k].kernel(values)).T
 
     def covariance(self, k: int, values: Parameters) -> Floats:
-        """Return the covariance between traits that multiplies a component's kernel."""
-        scale = self.components[k].scale
+        """Return the covariance between traits that multiplies a term's kernel."""
+        scale = self.covariances[k].scale
         return np.atleast_2d(values[scale] if scale else 1.0)
 
     def solve(self, values: Parameters) -> Solution:
@@ -98,7 +99,7 @@ class MixedModel:
                 self._kernels[k] if term.scale else self._kernel(k, values),
                 self.covariance(k, values),
             )
-            for k, term in enumerate(self.components)
+            for k, term in enumerate(self.covariances)
         ]
         try:
             return Solution(
@@ -120,7 +121,7 @@ class MixedModel:
         )
 
     def no_cells(self, count: int) -> Floats:
-        """Return what `cells` does for targets that no component affects."""
+        """Return what `cells` does for targets that no term affects."""
         return np.zeros((self.n_cells, count * self.n_traits))
 
     def loadings(self, fixed: Floats) -> Any:
@@ -130,11 +131,13 @@ class MixedModel:
     def _gradient(self, solution: Solution, values: Parameters) -> dict[str, Any]:
         sensitivity = solution.sensitivity()
         found = {self._noise: solution.gradient(sensitivity, None)}
-        for k, (component, design) in enumerate(zip(self.components, self._designs, strict=True)):
-            if component.scale:
-                found[component.scale] = solution.gradient(sensitivity, self._kernels[k])
+        for k, (term_covariance, design) in enumerate(
+            zip(self.covariances, self._designs, strict=True)
+        ):
+            if term_covariance.scale:
+                found[term_covariance.scale] = solution.gradient(sensitivity, self._kernels[k])
             else:
-                found |= component.gradient(values, design.T @ (design.T @ sensitivity).T)
+                found |= term_covariance.gradient(values, design.T @ (design.T @ sensitivity).T)
         return found
 
     def estimate(self, known: Parameters, unknowns: Mapping[str, Unknown]) -> dict[str, Any]:

@@ -12,10 +12,10 @@ from bayesalpha.analysis.markers import marker_term
 from bayesalpha.analysis.predict import Prediction
 from bayesalpha.analysis.predictors import MarkerPredictor
 from bayesalpha.data.labels import logger, name_some
+from bayesalpha.data.messages import check_choice
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.pymc_internals.versions import Fit
 from bayesalpha.sampling.plan import check_count
-from bayesalpha.terms.core.term import check_choice
 
 
 def _divide(

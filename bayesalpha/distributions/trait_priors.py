@@ -11,6 +11,7 @@ import pytensor.tensor as pt
 from pymc.distributions.multivariate import _LKJCholeskyCovRV
 from pymc.distributions.shape_utils import change_dist_size
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable
 
 from bayesalpha.data.covariances import as_covariance, as_labelled_table, as_labelled_vector
 from bayesalpha.distributions.inverse_wishart import InverseWishart, Jeffreys, LogCholesky
@@ -159,3 +160,10 @@ def declare_covariance(
     else:
         variable = declare(name, prior, dim, pair, default_transform=LogCholesky(size))
     return pt.specify_shape(variable, (*[None] * (variable.ndim - 2), size, size))
+
+
+def declare_correlation(name: str, covariance: TensorVariable) -> None:
+    """Record the correlations of `covariance`. They are zero for a trait without variance."""
+    sds = pt.sqrt(pt.diagonal(covariance))
+    sds = pt.switch(sds > 0.0, sds, 1.0)
+    pm.Deterministic(name, covariance / sds / sds[:, None], dims=TRAIT_PAIR)

@@ -14,6 +14,8 @@ Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Indicators = NDArray[np.int8]
 Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+ByTrait = Any  # A float for a single trait, and an array for several.
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

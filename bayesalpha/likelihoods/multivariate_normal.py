@@ -1,57 +1,39 @@
-"""What every multi-trait regression has: intercepts, and residuals correlated within records."""
-
-import warnings
-from dataclasses import dataclass
-from typing import Any
+"""Normal residuals of several traits, which are correlated within a record."""
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
+from bayesalpha.data.messages import warn
 from bayesalpha.data.records import Records
 from bayesalpha.data.traits import check_collinearity, never_together
 from bayesalpha.distributions.partly_observed import PartlyObservedNormal
-from bayesalpha.distributions.priors import Known, NormalPrior, Prior, PriorLike, declare
+from bayesalpha.distributions.priors import Known, Prior, PriorLike
 from bayesalpha.distributions.trait_priors import (
-    TRAIT_PAIR,
     WishartPrior,
     as_covariance_prior,
-    as_means_prior,
+    declare_correlation,
     declare_covariance,
     jeffreys,
     wishart_with_mean,
 )
-from bayesalpha.likelihoods.normal import Likelihood, declare_heritability, genetic_values
+from bayesalpha.kernels.jit import ByTrait
+from bayesalpha.likelihoods.normal import Normal
 from bayesalpha.step_methods.core.chain_state import ChainState
-from bayesalpha.step_methods.core.trait_state import TraitChainState
+from bayesalpha.step_methods.core.parameters import owned_covariance
 from bayesalpha.step_methods.core.update import Update
-from bayesalpha.step_methods.multitrait.hyperparameters import ResidualCovariance, TraitMeans
-from bayesalpha.step_methods.multitrait.sweeps import Covariance
-from bayesalpha.terms.core.term import BuiltTerm
+from bayesalpha.step_methods.likelihoods.normal import ResidualCovariance
+from bayesalpha.terms.core.sampler import Start
 
 
-def owned_covariance(chain: ChainState, name: str, prior: Known | Prior) -> Covariance | None:
-    """Return the covariance if our steps may move it."""
-    if chain.owns(name) and isinstance(prior, WishartPrior):
-        return Covariance(chain.free(name), prior)
-    return None
+class MultivariateNormal(Normal):
+    """The likelihood of several traits. Its density is that of the cells that are not missing."""
 
+    noise_name = "residual_covariance"
 
-def declare_correlation(name: str, covariance: Any) -> None:
-    """Record the correlations of `covariance`. They are zero for a trait without variance."""
-    sds = pt.sqrt(pt.diagonal(covariance))
-    sds = pt.switch(sds > 0.0, sds, 1.0)
-    pm.Deterministic(name, covariance / sds / sds[:, None], dims=TRAIT_PAIR)
-
-
-@dataclass(frozen=True)
-class TraitLikelihood(Likelihood):
-    """The intercepts and the residual covariance."""
-
-    scope_type = TraitChainState
-
-    @staticmethod
-    def noise_prior(given: PriorLike, records: Records, mean: Any, df: float) -> Known | Prior:
+    def _noise_prior(self, given: PriorLike, mean: ByTrait) -> Known | Prior:
+        records = self.context.records
         check_collinearity(records)
         apart = "; ".join(never_together(records))
         prior: Known | Prior
@@ -67,56 +49,38 @@ class TraitLikelihood(Likelihood):
                 )
             return jeffreys(np.diag(mean))
         if given is None:
-            prior = wishart_with_mean(np.diag(mean), df)
+            prior = wishart_with_mean(np.diag(mean), self.context.df)
         else:
-            prior = as_covariance_prior(given, "residual_covariance", records.traits)
+            prior = as_covariance_prior(given, self.noise_name, records.traits)
         if apart and isinstance(prior, Prior):
-            warnings.warn(
+            warn(
                 f"These traits are never seen together, so their residual covariance rests on the "
-                f"prior: {apart}.",
-                stacklevel=5,
+                f"prior: {apart}."
             )
         return prior
 
-    @staticmethod
-    def given_intercept(given: PriorLike, records: Records) -> Known | Prior:
-        return as_means_prior(given, "intercept", records.traits)
-
-    def declare(self, terms: dict[str, BuiltTerm]) -> None:
-        records = self.context.records
-        intercept = declare("intercept", self.intercept, None, ("trait",))
-        mean = sum((term.values for term in terms.values()), intercept)
-        noise = declare_covariance("residual_covariance", self.context.noise)
-        if isinstance(self.context.noise, Prior):
+    def declare(self, records: Records, predictor: TensorVariable) -> TensorVariable:
+        noise = declare_covariance(self.noise_name, self.noise)
+        if isinstance(self.noise, Prior):
             declare_correlation("residual_correlation", noise)
-        for prefix, values in genetic_values(terms).items():
-            centred = values - values.mean(axis=0)
-            genetic = centred.T @ centred / centred.shape[0]
-            genetic = pm.Deterministic(f"{prefix}genetic_covariance", genetic, dims=TRAIT_PAIR)
-            if not prefix:
-                declare_correlation("genetic_correlation", genetic)
-                declare_heritability(genetic, noise, terms, records)
-        if records.weights is not None:
-            noise = noise / records.weights[:, None, None]
+        covariance = noise if records.weights is None else noise / records.weights[:, None, None]
         if np.isnan(records.values).any():
             # As a tensor the NaNs stay in the data, where PyMC would make unknowns of them.
             observed = pt.constant(records.values)
-            PartlyObservedNormal("y", mean, noise, observed=observed, dims=records.dims)
+            PartlyObservedNormal("y", predictor, covariance, observed=observed, dims=records.dims)
         else:
-            pm.MvNormal("y", mean, noise, observed=records.values, dims=records.dims)
+            pm.MvNormal("y", predictor, covariance, observed=records.values, dims=records.dims)
+        return noise
 
-    def connect(self, chain: ChainState) -> list[Update]:
-        assert isinstance(chain, TraitChainState)
-        steps = self._location(chain, TraitMeans)
-        if noise := owned_covariance(chain, "residual_covariance", self.context.noise):
-            steps.append(ResidualCovariance(chain, noise))
-        return steps
+    @property
+    def covariances(self) -> list[str]:
+        return [self.noise_name]
 
-    def start(self, heritability: float, rng: np.random.Generator) -> dict[str, Any]:
-        records = self.context.records
-        start = {}
-        if isinstance(self.intercept, NormalPrior):
-            start["intercept"] = rng.normal(records.mean, 3.0 * self.standard_error)
-        if isinstance(self.context.noise, WishartPrior):
-            start["residual_covariance"] = np.diag(self.context.guess(heritability))
-        return start
+    def updates(self, state: ChainState) -> list[Update]:
+        noise = owned_covariance(state, self.noise_name, self.noise)
+        return [ResidualCovariance(state, noise)] if noise else []
+
+    def start(self, heritability: float, rng: np.random.Generator) -> Start:
+        if not isinstance(self.noise, WishartPrior):
+            return {}
+        return {self.noise_name: np.diag(self.context.guess(heritability))}

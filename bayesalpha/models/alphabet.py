@@ -7,7 +7,9 @@ import pymc as pm
 from bayesalpha.data.records import as_records
 from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.models.regression import CommonOptions, documented, marker_model
-from bayesalpha.terms.alphabet.letters import BayesA, BayesB, BayesC, BayesCpi, Lasso, Ridge
+from bayesalpha.terms.alphabet.laplace import Lasso
+from bayesalpha.terms.alphabet.normal import BayesA, Ridge
+from bayesalpha.terms.alphabet.spike_slab import BayesB, BayesC, BayesCpi
 
 
 class Options(CommonOptions, total=False):
@@ -22,7 +24,7 @@ class Options(CommonOptions, total=False):
 _COMMON = """genotypes : Genotypes, DataFrame, DataArray or array
         Individuals in rows. Dosages are centred at the means of the individuals with records.
     y : Series or 1-D array
-        Phenotypes. A Series meets the genotypes by ID, and an array by position.
+        Phenotypes. A Series is joined to the genotypes by ID, and an array by position.
     marker_variance : number or distribution, optional
         A number is known, and a PyMC `.dist()` is the prior. The default is scaled inverse
         chi-squared, with the scale that makes the expected genetic variance heritability * var(y).
@@ -36,7 +38,7 @@ _COMMON = """genotypes : Genotypes, DataFrame, DataArray or array
         More of the linear predictor, from `bayesalpha.terms`.
     formula, data, weights, fixed_effects, random_variance
         The fixed and random effects, and the weights of the records, as in `regression`.
-    residual_variance, intercept, heritability, df, algorithm
+    residual_variance, intercept, heritability, df, algorithm, likelihood
         As in `regression`."""
 
 

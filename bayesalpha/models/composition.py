@@ -1,11 +1,12 @@
 """From the keywords of `regression` to its records and its named terms."""
 
+import copy
 import numbers
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayesalpha.data.covariances import as_labelled_vector
@@ -15,12 +16,14 @@ from bayesalpha.data.labels import name_some
 from bayesalpha.data.other_ids import sample_columns
 from bayesalpha.data.records import Records, as_records, check_variation
 from bayesalpha.distributions.priors import PriorLike
+from bayesalpha.kernels.jit import ByTrait
+from bayesalpha.likelihoods.likelihood import Likelihood
+from bayesalpha.likelihoods.multivariate_normal import MultivariateNormal
+from bayesalpha.likelihoods.normal import Normal
+from bayesalpha.terms.core.naming import identifier
 from bayesalpha.terms.core.term import Term
-from bayesalpha.terms.custom import Custom
 from bayesalpha.terms.fixed_effects import Fixed
 from bayesalpha.terms.random_effects import FormulaRandom
-
-_RESERVED = ("residual", "genetic", "fixed", "chromosome", "slab", "mixing", "scaled")
 
 
 def as_terms(terms: Term | Sequence[Term] | None) -> list[Term]:
@@ -43,6 +46,43 @@ def usable_records(y: Any, terms: Sequence[Term], data: Any, weights: Any) -> Re
     return with_weights(with_data(records, data), weights)
 
 
+def as_likelihood(given: str | Likelihood, records: Records) -> Likelihood:
+    """Return the likelihood that the keyword means, as an object for this model alone."""
+    if isinstance(given, str) and given == "normal":
+        return MultivariateNormal() if len(records.traits) else Normal()
+    if not isinstance(given, Likelihood):
+        error = ValueError if isinstance(given, str) else TypeError
+        raise error(
+            "likelihood must be 'normal', or an instance of a subclass of "
+            f"ba.likelihoods.Likelihood, not {given!r}."
+        )
+    if len(records.traits):
+        raise ValueError(f"The likelihood {given._title} is for one trait, and y is a table.")
+    return copy.copy(given)
+
+
+def weighted_by(likelihood: Likelihood, records: Records) -> Records:
+    """Return the records with the weights that the likelihood gives them."""
+    weights = likelihood.weights(records.weights)
+    if weights is None:
+        return replace(records, weights=None)
+    weights = np.asarray(weights, float)
+    if weights.shape != (len(records),) or not (np.isfinite(weights) & (weights > 0.0)).all():
+        raise ValueError(f"{likelihood._title}.weights must be positive, with one for each record.")
+    return replace(records, weights=weights)
+
+
+def scale_of(likelihood: Likelihood, records: Records) -> tuple[ByTrait, ByTrait]:
+    """Return the mean and the variance from which the default priors are made."""
+    mean, variance = likelihood.scale(records.values)
+    if not (np.isfinite([mean, variance]).all() and np.all(variance > 0.0)):
+        raise ValueError(
+            f"{likelihood._title}.scale must return a finite mean and a positive variance, not "
+            f"{mean} and {variance}."
+        )
+    return np.asarray(mean, float)[()], np.asarray(variance, float)[()]
+
+
 def as_heritability(given: Any, records: Records) -> Any:
     """Return the guess of the heritability, or one for each trait."""
     share: Any = (
@@ -54,11 +94,6 @@ def as_heritability(given: Any, records: Records) -> Any:
     ):
         raise ValueError(f"heritability must be a number between 0 and 1, not {given!r}.")
     return share
-
-
-def _identifier(name: Any) -> str:
-    """Return a name from the user's data in a form that PyMC and netCDF both take."""
-    return re.sub(r"[\W_]+", "_", str(name)).strip("_") or "term"
 
 
 def formula_terms(
@@ -76,13 +111,13 @@ def formula_terms(
         formula = Formula.of(text, data := with_ids(data))
         term = Fixed(formula, formula.fixed(data), records, fixed)
         parts = formula.random(data)
-    names = [_identifier(part.name) for part in parts]
+    names = [identifier(part.name) for part in parts]
     if fixed is not None and (term is None or term.table.empty):
         raise TypeError("fixed_effects is given, but the formula has no fixed effects.")
     if random is not None and not parts:
         raise TypeError(f"random_{keyword} is given, but the formula has no random effects.")
     given = random if isinstance(random, Mapping) else dict.fromkeys(names, random)
-    priors = {_identifier(name): prior for name, prior in given.items()}
+    priors = {identifier(name): prior for name, prior in given.items()}
     if unknown := priors.keys() - set(names):
         raise ValueError(
             f"random_{keyword}: the formula has no random effect {name_some(sorted(unknown))}. It "
@@ -90,26 +125,3 @@ def formula_terms(
         )
     pairs = zip(parts, names, strict=True)
     return term, [FormulaRandom(part, **{keyword: priors.get(name)}) for part, name in pairs]
-
-
-def named(terms: Sequence[Term]) -> dict[str, Term]:
-    """Return the terms by name. Those without one are numbered from the second on."""
-    given = [
-        term._name if isinstance(term, Custom) else term._name and _identifier(term._name)
-        for term in terms
-    ]
-    found: dict[str, Term] = {}
-    taken = {*_RESERVED, *(name for term in terms for name in term._also_takes)}
-    for term, name in zip(terms, given, strict=True):
-        if name in found or name in taken:
-            raise ValueError(
-                f"terms: the name {name!r} is taken by another part of the model. Rename the term, "
-                "or its column of data."
-            )
-        if not name:
-            name = term._suggested_name()
-            number = 1
-            while name in found or name in given or name in taken:
-                name = f"{term._suggested_name()}_{(number := number + 1)}"
-        found[name] = term
-    return found

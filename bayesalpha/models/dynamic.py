@@ -7,6 +7,7 @@ import pandas as pd
 import pymc as pm
 
 from bayesalpha.data.crosses import Cross, contrasts
+from bayesalpha.data.messages import check_choice
 from bayesalpha.data.records import check_variation, genotype_rows, with_genotypes
 from bayesalpha.data.series import as_series
 from bayesalpha.distributions.priors import (
@@ -26,7 +27,6 @@ from bayesalpha.kernels.dynamic.positions import Genome
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.step_methods.dynamic.sweep import DynamicLayout
 from bayesalpha.terms.core.blueprint import Blueprint
-from bayesalpha.terms.core.term import check_choice
 from bayesalpha.terms.dynamic.curve_basis import CurveBasis
 from bayesalpha.terms.dynamic.qtl_slots import QtlSlots
 from bayesalpha.terms.dynamic.sampler import DynamicSampler
@@ -151,7 +151,7 @@ def dynamic_qtl(
     centre, variance, spreads, spare = _rough_fit(records.values, rows, *design)
     genome = _genome(cross, individuals, slots, sampled)
     layout = DynamicLayout(genome, slots.members, rows, *design, centre, np.sqrt(spreads), sampled)
-    block = DynamicSampler(
+    sampler = DynamicSampler(
         layout,
         slots,
         NormalPrior(pm.Normal.dist(centre, np.sqrt(spreads)), centre, 1.0 / spreads)
@@ -171,6 +171,6 @@ def dynamic_qtl(
     with pm.Model(coords=coords, model=None) as model:
         slots.store()
         curve.store()
-        block.declare(records.values)
-    Blueprint.attach(model, [], block)
+        sampler.declare(records.values)
+    Blueprint.attach(model, [], sampler)
     return model

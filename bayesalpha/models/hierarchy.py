@@ -9,7 +9,7 @@ from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.records import as_records
 from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.models.regression import CommonOptions, over_terms
-from bayesalpha.terms.alphabet.letters import Ridge
+from bayesalpha.terms.alphabet.normal import Ridge
 from bayesalpha.terms.core.term import Term
 from bayesalpha.terms.hierarchy.deviations import Deviations, WithinEach
 from bayesalpha.terms.hierarchy.families import Between, Families, FamilyEffects, Within
@@ -173,6 +173,7 @@ def lande_thompson(
         ]
 
     with over_terms(as_records(y, several=False), options, terms, genotypes) as model:
-        y = model["y"].owner
-        pm.Deterministic("fitted", y.op.dist_params(y)[0], dims="record")  # For `merit`.
+        if options.get("likelihood", "normal") == "normal":
+            y = model["y"].owner
+            pm.Deterministic("fitted", y.op.dist_params(y)[0], dims="record")  # For `merit`.
     return model

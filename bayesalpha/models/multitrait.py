@@ -7,7 +7,9 @@ import pymc as pm
 from bayesalpha.data.records import as_records
 from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.models.regression import CommonOptions, documented, marker_model
-from bayesalpha.terms.alphabet.letters import BayesB, BayesCpi, Lasso, Ridge
+from bayesalpha.terms.alphabet.laplace import Lasso
+from bayesalpha.terms.alphabet.normal import Ridge
+from bayesalpha.terms.alphabet.spike_slab import BayesB, BayesCpi
 
 
 class Options(CommonOptions, total=False):

@@ -3,31 +3,31 @@
 import inspect
 import numbers
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, TypedDict, TypeVar
 
-import numpy as np
 import pymc as pm
 
 from bayesalpha.data.genotypes import Genotypes
-from bayesalpha.data.labels import said_once
+from bayesalpha.data.messages import check_choice
 from bayesalpha.data.records import Records
 from bayesalpha.distributions.priors import PriorLike
-from bayesalpha.distributions.trait_priors import TRAIT_PAIR
-from bayesalpha.likelihoods.multivariate_normal import TraitLikelihood
-from bayesalpha.likelihoods.normal import Likelihood
+from bayesalpha.likelihoods.likelihood import Likelihood
+from bayesalpha.models.assembly import assemble
 from bayesalpha.models.composition import (
     as_heritability,
+    as_likelihood,
     as_terms,
     formula_terms,
-    named,
+    scale_of,
     usable_records,
+    weighted_by,
 )
-from bayesalpha.terms.alphabet.letters import Ridge
-from bayesalpha.terms.core.blueprint import Blueprint
+from bayesalpha.terms.alphabet.letter import NOT_FOR_DOMINANCE
+from bayesalpha.terms.alphabet.normal import Ridge
+from bayesalpha.terms.core.context import Context
 from bayesalpha.terms.core.marker_term import MarkerTerm
-from bayesalpha.terms.core.stored import store_descriptions
-from bayesalpha.terms.core.term import Context, Term, check_choice
+from bayesalpha.terms.core.naming import named
+from bayesalpha.terms.core.term import Term
 from bayesalpha.terms.custom import Custom
 
 _Factory = TypeVar("_Factory", bound=Callable[..., pm.Model])
@@ -47,6 +47,7 @@ class CommonOptions(TypedDict, total=False):
     heritability: Any
     df: float
     algorithm: str
+    likelihood: str | Likelihood
 
 
 def _for_this_y(stem: str, word: str, variance: PriorLike, covariance: PriorLike) -> PriorLike:
@@ -75,6 +76,7 @@ def regression(
     heritability: Any = 0.5,
     df: float = 4.0,
     algorithm: str = "tuned",
+    likelihood: str | Likelihood = "normal",
 ) -> pm.Model:
     """Return the model y = intercept + the sum of the terms + normal residuals.
 
@@ -84,8 +86,8 @@ def regression(
     Parameters
     ----------
     y : Series, DataFrame or array
-        Phenotypes. A table, with a column for each trait, gives a multi-trait model. An index
-        meets the genotypes by ID, and an ID may have several records. An array is matched by
+        Phenotypes. A table, with a column for each trait, gives a multi-trait model. An index is
+        joined to the genotypes by ID, and an ID may have several records. An array is matched by
         position. NaN marks a missing value.
     terms : list of terms
         From `bayesalpha.terms`: sets of markers, kernels, a pedigree, random effects or your own.
@@ -93,7 +95,8 @@ def regression(
         Fixed and random effects, such as "sex + age + (1|cage)". `(1|id)` is a permanent effect of
         each individual.
     data : DataFrame, optional
-        The covariates: with the very rows of y, or with one row for each ID.
+        A table of covariates. It has either one row for each record of y, in the same order, or
+        one row for each ID.
     weights : str, Series or array, optional
         A record's residual variance is divided by its weight. Text names a column of `data`.
         The posterior then also has `heritability_of_average_record`.
@@ -114,6 +117,8 @@ def regression(
         The degrees of freedom of the default priors of variances. It must exceed 2.
     algorithm : {"tuned", "paper"}, default "tuned"
         "paper" runs the published updates alone. Both have the same posterior.
+    likelihood : "normal" or Likelihood, default "normal"
+        How y depends on the linear predictor. For your own, see `likelihoods.Likelihood`.
 
     Examples
     --------
@@ -127,44 +132,20 @@ def regression(
     # Custom terms come first, so that they cannot depend on the variables of our steps.
     terms = sorted(as_terms(terms), key=lambda term: not isinstance(term, Custom))
     records = usable_records(y, terms, data, weights)
-    traits = records.traits
+    likelihood = as_likelihood(likelihood, records)
+    records = weighted_by(likelihood, records)
     heritability = as_heritability(heritability, records)
-    kind, word = (TraitLikelihood, "covariance") if len(traits) else (Likelihood, "variance")
+    word = "covariance" if len(records.traits) else "variance"
     random = _for_this_y("random", word, random_variance, random_covariance)
+    residual = _for_this_y("residual", word, residual_variance, residual_covariance)
     fixed, random_terms = formula_terms(formula, records, fixed_effects, word, random)
     by_name = named([*terms, *random_terms, *([fixed] if fixed else [])])
 
-    roles = ["random", *(term._role for term in by_name.values())]  # The first is the residuals'.
-    variance = fixed.variance if fixed else records.variance
-    share = (
-        1.0
-        / roles.count("random")
-        / (1.0 if records.weights is None else np.mean(1.0 / records.weights))
-    )
-    given = _for_this_y("residual", word, residual_variance, residual_covariance)
-    noise = kind.noise_prior(given, records, share * (1.0 - heritability) * variance, df)
-    context = Context(
-        records, variance, heritability, float(df), algorithm == "tuned", noise, share=share
-    )
-    likelihood = kind.of(context, intercept, fixed.inflations[0] if fixed else 1.0)
-
-    coords = {"record": records.ids} | dict.fromkeys(TRAIT_PAIR if len(traits) else (), traits)
-    with pm.Model(coords=coords, model=None) as model, said_once():
-        built = {}
-        for name, term in by_name.items():
-            role = {"share": 1.0 / roles.count(term._role), "genetic": term._role == "genetic"}
-            built[name] = term._build(replace(context, names=term._names(name), **role))
-        likelihood.declare(built)
-        store_descriptions(
-            [{"name": k, "role": by_name[k]._role, **built[k].description} for k in built]
-        )
-    Blueprint.attach(
-        model,
-        list(built.values()),
-        likelihood,
-        {name: term._source for name, term in by_name.items() if term._role == "genetic"},
-    )
-    return model
+    mean, total = scale_of(likelihood, records)
+    variance = fixed.variance * (total / records.variance) if fixed else total
+    tuned = algorithm == "tuned"
+    context = Context(records, mean, total, variance, heritability, float(df), tuned)
+    return assemble(context, by_name, fixed, intercept, likelihood, residual)
 
 
 def over_terms(
@@ -182,11 +163,8 @@ def over_terms(
     terms = make(**remaining)
     check_choice("dominance", dominance, (False, True))
     if dominance:
-        terms.append(
-            letter(
-                genotypes, coding="dominance", **{k: remaining[k] for k in remaining.keys() & _FORM}
-            )
-        )
+        form = {name: remaining[name] for name in remaining.keys() - NOT_FOR_DOMINANCE}
+        terms.append(letter(genotypes, coding="dominance", **form))
     return regression(records, [*terms, *others], **shared)
 
 
@@ -208,8 +186,6 @@ def marker_model(
     )
 
 
-# What a term for dominance takes over from the additive one. Its variances are its own.
-_FORM = {"standardize", "pi", "sampler", "mixing_sampler", "categories", "category_probs"}
 _KEYWORDS = set(inspect.signature(regression).parameters) - {"y", "terms"}
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 from bayesalpha.analysis.comparison.differences import check_table
 from bayesalpha.analysis.comparison.scores import METRICS, METRICS_BY_ID
 from bayesalpha.data.labels import as_ids, as_text, name_some
+from bayesalpha.data.messages import check_choice
 from bayesalpha.plots.style import COLOURS, axes, diagonal, legend, one_trait, plain
-from bayesalpha.terms.core.term import check_choice
 
 _LABELS = {
     "mse": "mean squared error",

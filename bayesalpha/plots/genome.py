@@ -7,9 +7,9 @@ import pandas as pd
 
 from bayesalpha.analysis.markers import marker_table
 from bayesalpha.data.maps import align_map
+from bayesalpha.data.messages import check_choice
 from bayesalpha.plots.genome_axis import genome_offsets, label_genome
 from bayesalpha.plots.style import COLOURS, axes, one_trait, plain
-from bayesalpha.terms.core.term import check_choice
 
 _LABELS = {
     "effect": "absolute effect",

@@ -1,11 +1,13 @@
 """Monte Carlo diagnostics of the scalars, and the warning when they are poor."""
 
+import math
 import re
 import warnings
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.pymc_internals.versions import Fit, group
@@ -70,22 +72,28 @@ def diagnose(draws: Floats) -> Diagnostics:
     return Diagnostics(*(np.asarray(value).item() for value in (sd * mcse, bulk, tail, r_hat)))
 
 
-def is_small(dims: Iterable[str], size: Any) -> bool:
+def is_small(dims: Iterable[str], size: int) -> bool:
     """Say whether a variable is without a value for each marker, record or level."""
     return not any(map(_LONG_DIMS.fullmatch, dims)) and size <= _MOST_ELEMENTS
 
 
-def small_variables(posterior: Any) -> list[str]:
+def small_variables(posterior: xr.Dataset) -> list[str]:
     """Return the variables that are small, ours first."""
     names = [
         name
         for name, values in posterior.data_vars.items()
-        if is_small(values.dims, np.prod(values.shape[2:]))
+        if is_small(values.dims, math.prod(values.shape[2:]))
     ]
     return [name for name in _FIRST if name in names] + [n for n in names if n not in _FIRST]
 
 
-def scalars(posterior: Any, names: Iterable[str]) -> Iterator[tuple[str, Floats]]:
+def _is_correlation(matrices: Floats) -> bool:
+    """Say whether every diagonal is all ones, or zero where a trait has no variance."""
+    diagonals = np.diagonal(matrices, axis1=-2, axis2=-1)
+    return bool(((np.abs(diagonals - 1.0) < 1e-9) | (diagonals == 0.0)).all())
+
+
+def scalars(posterior: xr.Dataset, names: Iterable[str]) -> Iterator[tuple[str, Floats]]:
     """Yield the label and the chains-by-draws array of each element of each variable.
 
     A matrix over traits is symmetric, so only its upper triangle is of use.
@@ -94,10 +102,10 @@ def scalars(posterior: Any, names: Iterable[str]) -> Iterator[tuple[str, Floats]
         variable = posterior[name].transpose("chain", "draw", ...)
         values = variable.values
         coords = [variable[dim].values for dim in variable.dims[2:]]
+        is_symmetric = str(variable.dims[-1]).startswith("other_")
+        first = int(is_symmetric and _is_correlation(values))  # Its diagonal says nothing.
         for index in np.ndindex(*values.shape[2:]):
-            if str(variable.dims[-1]).startswith("other_") and index[-1] < index[-2] + (
-                "correlation" in name
-            ):
+            if is_symmetric and index[-1] < index[-2] + first:
                 continue
             labels = ", ".join(str(coord[k]) for coord, k in zip(coords, index, strict=True))
             yield f"{name}[{labels}]" if index else name, values[:, :, *index].astype(float)

@@ -30,17 +30,14 @@ def probe_point(model: pm.Model) -> Point:
     blueprint = blueprint_of(model)
     rng = np.random.default_rng(0)
     point = model.initial_point(0)
-    spreads = {
-        k: v
-        for block in (blueprint.blocks if blueprint else ())
-        for k, v in block.spreads().items()
-    }
+    spreads = blueprint.spreads() if blueprint else {}
+    indicators = blueprint.indicators if blueprint else []
     for name, value in point.items():
         if value.dtype.kind == "f":
             point[name] = np.asarray(
                 value + spreads.get(name, 0.3) * rng.standard_normal(value.shape)
             )
-        elif name.endswith("included"):
+        elif name in indicators:
             point[name] = np.ones_like(value)
     return point
 

@@ -42,7 +42,7 @@ def chosen_model(model: pm.Model | None) -> pm.Model:
 
 
 def blueprint_of(model: pm.Model) -> Blueprint | None:
-    """Return the blueprint of a model, or None if no factory made it."""
+    """Return the blueprint of a model, or None if it has none of our terms."""
     if not isinstance(model, pm.Model):
         raise TypeError(f"model must be a pm.Model, such as ridge returns, not {type(model)}.")
     return Blueprint.of(model.basic_RVs)
@@ -59,8 +59,10 @@ def _handed_to_nuts(model: pm.Model, nuts: NutsChoice) -> set[str]:
     if isinstance(nuts, dict):
         raise TypeError("nuts must be True or a list of names. Pass target_accept= by itself.")
     names = {nuts} if isinstance(nuts, str) else set(nuts or ())
-    if "marker_effects" in names and "slab_effects" in continuous:
-        names = names - {"marker_effects"} | {"slab_effects"}
+    blueprint = blueprint_of(model)
+    for sampler in blueprint.samplers if blueprint else ():
+        stand_ins = {name: free for name, free in sampler.stand_ins.items() if free in continuous}
+        names = {stand_ins.get(name, name) for name in names}
     if not names.issubset(continuous):
         raise ValueError(
             f"nuts: {name_some(sorted(names - set(continuous)))} is not a continuous unknown of "
@@ -73,7 +75,7 @@ def _our_steps(
     model: pm.Model, blueprint: Blueprint, allowed: set[str]
 ) -> tuple[list[Update], ChainState | None]:
     unchanged = blueprint.unchanged(model)
-    changed = (allowed & blueprint.forms.keys()) - (unchanged or set())
+    changed = (allowed & blueprint.ownable) - (unchanged or set())
     if changed:
         warnings.warn(
             f"The model was changed around {name_some(sorted(changed))}, so PyMC's general "
@@ -85,9 +87,7 @@ def _our_steps(
     owned = unchanged & allowed
     check_transforms()
     check_priors(model[name] for name in sorted(owned))
-    chain = blueprint.likelihood.chain_state(model, owned)
-    found = [step for block in blueprint.blocks for step in block.connect(chain)]
-    return blueprint.likelihood.combine(found), chain
+    return blueprint.connect(model, owned)
 
 
 def _assign(model: pm.Model, variables: list[Any]) -> dict[Any, list[Any]]:
@@ -113,30 +113,31 @@ def plan(
     chain = None
     spreads = {}
     if blueprint is not None:
-        ours, chain = _our_steps(model, blueprint, {rv.name for rv in variables} - handed)
-        spreads = {k: v for block in blueprint.blocks for k, v in block.spreads().items()}
+        spreads = blueprint.spreads()
+        if blueprint.has_response:
+            ours, chain = _our_steps(model, blueprint, {rv.name for rv in variables} - handed)
     drawn = {name for step in ours for name in step.draws}
     left = [variable for variable in variables if variable.name not in drawn]
 
     chosen = _assign(model, left)
-    block = [model.values_to_rvs[value] for value in chosen.pop(pm.NUTS, [])]
+    for_nuts = [model.values_to_rvs[value] for value in chosen.pop(pm.NUTS, [])]
     others: list[Any] = []
-    if block:
+    if for_nuts:
         # A term that the user wrote may be confounded with the intercept, so they move together.
         if (
             blueprint
             and "intercept" in drawn
-            and {rv.name for rv in block} - blueprint.forms.keys()
+            and {rv.name for rv in for_nuts} - blueprint.forms.keys()
         ):
-            block.append(model["intercept"])
+            for_nuts.append(model["intercept"])
         cache = chain.products if chain else {}
         others.append(
-            BlockNUTS(block, model=model, genetic_values=cache, spreads=spreads, **nuts_options)
+            BlockNUTS(for_nuts, model=model, genetic_values=cache, spreads=spreads, **nuts_options)
         )
     others += [instantiate_steppers(model, [], {method: chosen[method]}) for method in chosen]
     if thin is None:
         thin = max((step.sweeps_per_draw for step in ours), default=1)
-        if blueprint and len(blueprint.components) > 1:
+        if blueprint and ours and len(blueprint.term_covariances) > 1:
             thin = max(thin, _LEAST_SWEEPS_WITH_SEVERAL_TERMS)
         thin = min(thin, _MOST_SWEEPS_WITH_NUTS) if others else thin
     return Schedule([*ours, *others], thin, chain)
@@ -196,7 +197,8 @@ class Automatic(BlockedStep):
 
     @staticmethod
     def competence(var: Any, has_grad: bool) -> Competence:
-        return Competence.IDEAL if Blueprint.of([var]) else Competence.INCOMPATIBLE
+        blueprint = Blueprint.of([var])
+        return Competence.IDEAL if blueprint and blueprint.has_response else Competence.INCOMPATIBLE
 
 
 # PyMC takes the first of the classes that tie, and has its own ideal step for indicators.

@@ -34,12 +34,19 @@ def dispersed_starts(
 ) -> list[dict[str, Any]]:
     """Return a start for each chain, as for heritabilities spread from 0.1 to 0.9."""
     blueprint = blueprint_of(model)
-    names = (blueprint.unchanged(model) if blueprint else None) or set()
-    blocks = blueprint.blocks if blueprint else []
     heritabilities = 0.1 + 0.8 * (np.arange(chains) + rng.random(chains)) / chains
+    if blueprint is None:
+        return [{} for _ in heritabilities]
+    free = {variable.name for variable in model.free_RVs}
+    names = (blueprint.unchanged(model) or set()) if blueprint.has_response else free
     return [
-        {k: v for block in blocks for k, v in block.start(share, rng).items() if k in names}
-        for share in heritabilities
+        {
+            name: value
+            for sampler in blueprint.samplers
+            for name, value in sampler.start(heritability, rng).items()
+            if name in names
+        }
+        for heritability in heritabilities
     ]
 
 

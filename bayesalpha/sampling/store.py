@@ -14,6 +14,7 @@ from bayesalpha.kernels.numerics.sums import accumulate
 from bayesalpha.pymc_internals.versions import Fit, group, set_group
 from bayesalpha.sampling.convergence import is_small
 from bayesalpha.sampling.kept import ALL_DRAWS, MOMENTS, whole_run
+from bayesalpha.terms.core.blueprint import Blueprint
 
 PLEIOTROPY = "{}_in_several"  # Of a mixture's indicators: whether a marker affects several traits.
 
@@ -52,10 +53,10 @@ class Store:
         while self.spacing < self.draws and each * math.ceil(self.draws / self.spacing) > budget:
             self.spacing *= 2
         sizes = {name: examples[name].size for name in self.long}
+        blueprint = Blueprint.of(model.basic_RVs)
+        indicators = blueprint.indicators if blueprint else []
         self._pleiotropic = [
-            name
-            for name in self.long
-            if name.endswith("included") and self.dims[name][-1] == "trait"
+            name for name in self.long if name in indicators and examples[name].ndim == 2
         ]
         sizes |= {PLEIOTROPY.format(name): len(examples[name]) for name in self._pleiotropic}
         sizes = sizes if self.spacing > 1 or least_spacing else {}

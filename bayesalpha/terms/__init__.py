@@ -1,7 +1,10 @@
 """The pieces of a linear predictor, for `regression` and for `terms=` in any factory."""
 
-from bayesalpha.terms.alphabet.letters import BayesA, BayesB, BayesC, BayesCpi, Lasso, Ridge
+from bayesalpha.terms.alphabet.laplace import Lasso
+from bayesalpha.terms.alphabet.normal import BayesA, Ridge
+from bayesalpha.terms.alphabet.spike_slab import BayesB, BayesC, BayesCpi
 from bayesalpha.terms.custom import Custom
+from bayesalpha.terms.markers import Markers
 from bayesalpha.terms.random_effects import Kernel, Pedigree, Random
 
 __all__ = [
@@ -12,6 +15,7 @@ __all__ = [
     "Custom",
     "Kernel",
     "Lasso",
+    "Markers",
     "Pedigree",
     "Random",
     "Ridge",

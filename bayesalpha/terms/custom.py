@@ -7,12 +7,16 @@ from typing import Any
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
+from pytensor.tensor import TensorVariable
 
-from bayesalpha.distributions.priors import INTERPRETED
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.slots import Computed
 from bayesalpha.step_methods.core.update import Update
-from bayesalpha.terms.core.term import BuiltTerm, Context, Term, TermSampler
+from bayesalpha.terms.core.context import Context
+from bayesalpha.terms.core.sampler import BuiltTerm, TermSampler
+from bayesalpha.terms.core.stored import descriptions_of
+from bayesalpha.terms.core.term import Term
+from bayesalpha.terms.core.user_code import shape_of
 
 
 @dataclass(frozen=True)
@@ -22,11 +26,11 @@ class CustomSampler(TermSampler):
     name: str
 
     @property
-    def names(self) -> list[str]:
+    def variables(self) -> list[str]:
         return [self.name]
 
     def connect(self, chain: ChainState) -> list[Update]:
-        chain.parts.append(Computed(chain.model, chain.model[self.name]))
+        chain.terms.append(Computed(chain.model, chain.model[self.name]))
         return []
 
 
@@ -59,17 +63,22 @@ class Custom(Term):
         self._fn = fn
         self._name = name
 
+    def build(self, ids: Any, *, variance: float | None = None) -> TensorVariable:
+        """Refuse: in your own model, write the expression itself."""
+        raise TypeError("Custom has no use in your own model. Write its expression there directly.")
+
+    def _given_name(self) -> str | None:
+        return self._name
+
     def _build(self, context: Context) -> BuiltTerm:
-        model = pm.modelcontext(None)
         records = context.records
         result = self._fn()
+        if descriptions_of(pm.modelcontext(None)):
+            raise ValueError("Custom: fn may not build a term. Pass that term in terms= instead.")
         if result is None:
             raise ValueError("Custom: fn returned None. It must return one value for each record.")
         values = pt.cast(pt.as_tensor_variable(result), "float64")
-        (lengths,) = model.replace_rvs_by_values([values.shape])
-        point = model.initial_point(0)
-        inputs = {value: point[value.name] for value in model.value_vars}
-        shape = tuple(lengths.eval(inputs, mode=INTERPRETED, on_unused_input="ignore").tolist())
+        shape = shape_of(values)
         if shape not in ((records.n_given, *records.values.shape[1:]), records.values.shape):
             raise ValueError(
                 f"Custom: fn must return one value for each of the {records.n_given} records of "

@@ -1,34 +1,36 @@
 """The fixed effects of a formula."""
 
-import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
 from scipy import linalg, sparse
 
 from bayesalpha.data.formulas.aliasing import independent
 from bayesalpha.data.formulas.columns import MAX_FIXED
 from bayesalpha.data.formulas.formula import Formula
 from bayesalpha.data.labels import name_some
+from bayesalpha.data.messages import warn
 from bayesalpha.data.records import Records
 from bayesalpha.distributions.priors import Known, NormalPrior, Prior, PriorLike, declare
 from bayesalpha.distributions.trait_priors import as_means_prior
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics.sketch import sketch
-from bayesalpha.likelihoods.normal import PRIOR_SDS
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.slots import Point, Slot
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.normal.fixed_effects import FixedShift
-from bayesalpha.terms.core.term import BuiltTerm, Context, Term, TermSampler
+from bayesalpha.terms.core.context import Context
+from bayesalpha.terms.core.sampler import BuiltTerm, TermSampler
+from bayesalpha.terms.core.term import Term
+from bayesalpha.terms.intercept import PRIOR_SDS
 
 
 class _FixedPart:
-    def __init__(self, matrix: Any, effects: Slot) -> None:
+    def __init__(self, matrix: sparse.csr_array, effects: Slot) -> None:
         self._matrix = matrix
         self._effects = effects
         self.forget()
@@ -48,7 +50,7 @@ class _FixedPart:
 
 @dataclass(frozen=True, eq=False)
 class FixedSampler(TermSampler):
-    """The likelihood's steps draw the fixed effects, together with the intercept."""
+    """The intercept's sampler draws the fixed effects, together with the intercept."""
 
     matrix: Floats
     prior: Known | Prior
@@ -56,12 +58,12 @@ class FixedSampler(TermSampler):
     standard_errors: Floats
 
     @property
-    def names(self) -> list[str]:
+    def variables(self) -> list[str]:
         return ["fixed_effects"]
 
     def connect(self, chain: ChainState) -> list[Update]:
         matrix = sparse.csr_array(self.matrix)
-        chain.parts.append(_FixedPart(matrix, chain.slot("fixed_effects")))
+        chain.terms.append(_FixedPart(matrix, chain.slot("fixed_effects")))
         if chain.owns("fixed_effects") and isinstance(self.prior, NormalPrior):
             chain.anchors.append(FixedShift(chain.free("fixed_effects"), matrix, self.prior))
         return []
@@ -73,7 +75,7 @@ class FixedSampler(TermSampler):
             found["the prior of fixed_effects"] = sketch(prior.probes())
         return found
 
-    def spreads(self) -> dict[str, Any]:
+    def spreads(self) -> dict[str, ArrayLike]:
         return {"fixed_effects": self.standard_errors}
 
 
@@ -97,10 +99,9 @@ class Fixed(Term):
             )
         kept = independent(table.to_numpy())
         if not kept.all():
-            warnings.warn(
+            warn(
                 "Dropped fixed effects that are aliased with the intercept or with earlier ones: "
                 f"{name_some(table.columns[~kept])}.",
-                stacklevel=6,
             )
         self._formula = formula
         self._prior = prior
@@ -122,10 +123,9 @@ class Fixed(Term):
         y = y[~np.isnan(y)]
         kept = independent(matrix)
         if not kept.all():
-            warnings.warn(
+            warn(
                 f"The records of {trait!r} cannot tell these fixed effects from the others, so "
                 f"they rest on the prior: {name_some(self.table.columns[~kept])}.",
-                stacklevel=8,
             )
         basis = np.linalg.qr(matrix[:, kept] - matrix[:, kept].mean(axis=0))[0]
         centred = y - y.mean()
@@ -144,7 +144,7 @@ class Fixed(Term):
         if not len(labels):
             return BuiltTerm(0.0, None, description)
         pm.modelcontext(None).add_coord("fixed_effect", labels)
-        sds = np.multiply.outer(self.inflations[1:], np.sqrt(records.variance))
+        sds = np.multiply.outer(self.inflations[1:], np.sqrt(context.total_variance))
         prior: Known | Prior = NormalPrior(
             pm.Normal.dist(0.0, PRIOR_SDS * sds), 0.0 * sds, (PRIOR_SDS * sds) ** -2.0
         )
@@ -154,5 +154,5 @@ class Fixed(Term):
             )
         effects = declare("fixed_effects", prior, None, ("fixed_effect", *records.dims[1:]))
         matrix = self.table.to_numpy()
-        block = FixedSampler(matrix, prior, self._prior is not None, sds / np.sqrt(len(records)))
-        return BuiltTerm(pt.dot(matrix, effects), block, description)
+        sampler = FixedSampler(matrix, prior, self._prior is not None, sds / np.sqrt(len(records)))
+        return BuiltTerm(pt.dot(matrix, effects), sampler, description)

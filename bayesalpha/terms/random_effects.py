@@ -1,15 +1,16 @@
 """Terms with one value for each level of a factor, or for each individual."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
+from pytensor.tensor import TensorVariable
 
 from bayesalpha.data.formulas.formula import RandomPart
 from bayesalpha.data.joins import as_levels, by_record, check_present
 from bayesalpha.data.labels import logger, name_some
+from bayesalpha.data.messages import warn
 from bayesalpha.data.pedigrees import as_pedigree, relationships_of
 from bayesalpha.data.records import Records, advice_on_ids, genotype_rows, with_genotypes
 from bayesalpha.data.relationship_matrices import RelationshipMatrix
@@ -19,15 +20,18 @@ from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.kernels.genotypes.incidence import Incidence, by_row
 from bayesalpha.kernels.genotypes.matrix import dense_design
 from bayesalpha.kernels.jit import Floats
-from bayesalpha.terms.alphabet.letters import declare_effects
+from bayesalpha.terms.alphabet.normal import NormalEffects
+from bayesalpha.terms.alphabet.slab import variance_name
+from bayesalpha.terms.core.context import Context, Names
 from bayesalpha.terms.core.covariance import LevelCovariance
-from bayesalpha.terms.core.marker_term import RIDGE, variance_name
-from bayesalpha.terms.core.term import BuiltTerm, Context, Names, Term, TermSampler
+from bayesalpha.terms.core.effect_sampler import EffectSampler, EffectSet
+from bayesalpha.terms.core.sampler import BuiltTerm, TermSampler
+from bayesalpha.terms.core.term import Term
 
 _PROBES = 8
 
 
-def _warn_if_confounded(context: Context, component: LevelCovariance) -> None:
+def _warn_if_confounded(context: Context, covariance: LevelCovariance) -> None:
     """Warn if the term's covariance among the records is too near that of the residuals.
 
     With eigenvalues k of mean one, the share of the variance that is the term's has a standard
@@ -36,25 +40,24 @@ def _warn_if_confounded(context: Context, component: LevelCovariance) -> None:
     """
     model = pm.modelcontext(None)
     records = context.records
-    incidence = component.incidence
+    incidence = covariance.incidence
     if model[variance_name(context)] in model.data_vars or not isinstance(context.noise, Prior):
         return
     roots = None if records.weights is None else np.sqrt(records.weights)
     probes = np.random.default_rng(0).standard_normal((len(records), _PROBES))
     probes -= probes.mean(axis=0)
-    (piece,) = component.pieces()
-    values = piece.matrix @ component.times(
+    (piece,) = covariance.pieces()
+    values = piece.matrix @ covariance.times(
         {}, piece.matrix.T @ incidence.gather(by_row(roots, probes))
     )
     images = by_row(roots, incidence.spread(values))
     images = images - images.mean(axis=0)
     mean = (images * probes).sum() / (probes**2).sum()
     if ((images - mean * probes) ** 2).sum() <= 2.0 * _PROBES * mean**2:
-        warnings.warn(
+        warn(
             f"{variance_name(context)} cannot be told from that of the residuals, because hardly "
             "any records share a level or are related. Only their sum is learnt, and the priors "
             "split it. Give one of them as known, or leave the term out.",
-            stacklevel=7,
         )
 
 
@@ -65,21 +68,24 @@ class LevelTerm(Term):
         self._name = name
         self._priors = {"variance": variance, "covariance": covariance}
 
-    def _declare(self, context: Context, coded: EffectDesign) -> tuple[Any, TermSampler]:
-        suited, other = ("variance", "covariance")[:: -1 if len(context.records.traits) else 1]
+    def _declare(
+        self, context: Context, design: EffectDesign
+    ) -> tuple[TensorVariable, EffectSampler]:
+        suited = context.for_traits("variance", "covariance")
+        other = context.for_traits("covariance", "variance")
         if self._priors[other] is not None:
             raise TypeError(
                 f"The {other} of {context.names.term!r} does not suit this y. Give its {suited}."
             )
         options = {} if self._priors[suited] is None else {f"marker_{suited}": self._priors[suited]}
-        return declare_effects(RIDGE, options, context, coded)
+        return NormalEffects(type(self).__name__, options)._build(EffectSet(context, design))
 
     def _finish(
         self,
         context: Context,
-        effects: Any,
-        block: TermSampler,
-        coded: EffectDesign,
+        effects: TensorVariable,
+        sampler: TermSampler,
+        design: EffectDesign,
         diagonal: Floats | None = None,
         root: Floats | None = None,
         **description: Any,
@@ -88,14 +94,16 @@ class LevelTerm(Term):
         names = context.names
         variance = variance_name(context)
         description |= {"kind": "levels", "effects": effects.name, "variance": variance}
-        multiples = np.ones(coded.n_effects) if diagonal is None else diagonal
+        multiples = np.ones(design.n_effects) if diagonal is None else diagonal
         description["diagonal"] = pm.Data(names("diagonal"), multiples, dims=self._dim(names)).name
-        component = LevelCovariance(effects.name, variance, coded, context.guess(), multiples, root)
-        _warn_if_confounded(context, component)
-        built = BuiltTerm(coded.incidence.spread(effects), block, description, component)
+        covariance = LevelCovariance(
+            effects.name, variance, design, context.guess(), multiples, root
+        )
+        _warn_if_confounded(context, covariance)
+        built = BuiltTerm(design.incidence.spread(effects), sampler, description, covariance)
         if context.genetic:
-            return built._replace(individuals=coded.incidence.all_rows)
-        return built._replace(variance=coded.total_variance * pm.modelcontext(None)[variance])
+            return built._replace(individuals=design.incidence.all_rows)
+        return built._replace(variance=design.total_variance * pm.modelcontext(None)[variance])
 
     def _dim(self, names: Names) -> str:
         return names.dim
@@ -157,8 +165,8 @@ class Random(LevelTerm):
                 f"all zero. The records have only {name_some(labels)}."
             )
         pm.modelcontext(None).add_coord(context.names.dim, labels)
-        coded = EffectDesign(None, Incidence.of(rows, len(labels), slopes), total)
-        return self._finish(context, *self._declare(context, coded), coded, **description)
+        design = EffectDesign(None, Incidence.of(rows, len(labels), slopes), total)
+        return self._finish(context, *self._declare(context, design), design, **description)
 
 
 class FormulaRandom(Random):
@@ -179,7 +187,7 @@ class Kernel(LevelTerm):
     ----------
     matrix : DataFrame or array
         Positive semi-definite, with the IDs as its index and columns: at most 10,000. An array
-        meets the records by position. Individuals without records are predicted.
+        is joined to the records by position. Individuals without records are predicted.
     name : str, default "kernel"
         The posterior has `kernel_effects`, which are the values, and `kernel_variance`.
     variance, covariance : number, matrix or distribution, optional
@@ -231,20 +239,20 @@ class Kernel(LevelTerm):
             )
         model.add_coord(names.dim, range(matrix.root.shape[1]))
         model.add_coord(self._dim(names), matrix.ids)
-        coded = EffectDesign(
+        design = EffectDesign(
             dense_design(matrix.root[recorded].T), Incidence.of(rows, len(recorded)), total
         )
-        coefficients, block = self._declare(context, coded)
+        coefficients, sampler = self._declare(context, design)
         everyone = np.array_equal(recorded, np.arange(len(matrix.ids)))
-        design: Any = coded.matrix if everyone else dense_design(matrix.root.T)
+        x: Any = design.matrix if everyone else dense_design(matrix.root.T)
         dims = (self._dim(names), *context.records.dims[1:])
         effects = pm.Deterministic(
-            f"{names.term}_effects", genotype_product(design, coefficients), dims=dims
+            f"{names.term}_effects", genotype_product(x, coefficients), dims=dims
         )
-        coded = coded._replace(matrix=None, incidence=Incidence.of(places, len(matrix.ids)))
+        design = design._replace(matrix=None, incidence=Incidence.of(places, len(matrix.ids)))
         description: dict[str, Any] = {"by": "kernel", "has_ids": matrix._has_ids}
         return self._finish(
-            context, effects, block, coded, matrix.diagonal, matrix.root, **description
+            context, effects, sampler, design, matrix.diagonal, matrix.root, **description
         )
 
 
@@ -292,7 +300,9 @@ class Pedigree(LevelTerm):
         pedigree = self._pedigree
         listed = records.ids.isin(pedigree.index) | records.ids.isin(pedigree.to_numpy().ravel())
         if not records.has_ids or records.ids_are_row_numbers:
-            raise ValueError("A pedigree meets the records by ID, so y must be indexed by IDs.")
+            raise ValueError(
+                "A pedigree is joined to the records by ID, so y must be indexed by IDs."
+            )
         if not listed.any():
             raise ValueError(
                 "y and the pedigree have no IDs in common: y has "
@@ -306,7 +316,9 @@ class Pedigree(LevelTerm):
         ids, recursion, diagonal = relationships_of(pedigree, founders)
         pm.modelcontext(None).add_coord(context.names.dim, ids)
         rows = ids.get_indexer(records.ids)
-        coded = EffectDesign(
+        design = EffectDesign(
             None, Incidence.of(rows, len(ids)), float(diagonal[rows].mean()), recursion
         )
-        return self._finish(context, *self._declare(context, coded), coded, diagonal, by="pedigree")
+        return self._finish(
+            context, *self._declare(context, design), design, diagonal, by="pedigree"
+        )

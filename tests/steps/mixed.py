@@ -32,7 +32,7 @@ GIBBS, MOVES = "step_methods.hierarchy.gibbs", "step_methods.hierarchy.joint_mov
 MUTANTS = {
     "families, paper, (55) without the deviations, as printed": (
         "Location", "step_methods.normal.fixed_effects", "chain.residuals(point)",
-        "chain.residuals(point, without=chain.parts[2])"),
+        "chain.residuals(point, without=chain.terms[2])"),
     "mixed, imitations without their prior": (
         "Location", "step_methods.normal.fixed_effects", "self._standard, standard) @",
         "self._standard, 0 * standard) @"),

@@ -2,16 +2,17 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 
 from bayesalpha.analysis.comparison.executors import run_all
 from bayesalpha.analysis.comparison.folds import Fold, make_folds
 from bayesalpha.analysis.comparison.held_out import Study, Task, regression_of, run_task
 from bayesalpha.analysis.comparison.progress import tracked
-from bayesalpha.analysis.comparison.scores import KEYS, SCORES, score_table
+from bayesalpha.analysis.comparison.scores import KEYS, ON_ONE_SCALE, SCORES, score_table
 from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.joins import with_data
 from bayesalpha.data.labels import as_text, name_some, said_once
@@ -22,7 +23,21 @@ from bayesalpha.sampling.convergence import MIN_ESS, ConvergenceWarning
 from bayesalpha.sampling.plan import check_count
 from bayesalpha.sampling.sample import available_cores
 
-Fits = dict[tuple[str, int | None], Records]
+
+class WholeModel(NamedTuple):
+    """What a method's model of all the data tells: its records, and whether they are normal."""
+
+    records: Records
+    is_normal: bool
+
+    @classmethod
+    def of(cls, model: pm.Model) -> Self:
+        """Read a model, and keep none of its genotypes."""
+        regression = regression_of(model)
+        return cls(regression.records, regression.likelihood.is_normal)
+
+
+Fits = dict[tuple[str, int | None], WholeModel]  # By the method, and the column of y or None.
 
 
 def _by_name(factory: Any) -> dict[str, Callable[..., Any]]:
@@ -54,24 +69,24 @@ def _hidden_sets(hide: Any, traits: pd.Index) -> list[list[int]]:
 
 
 def _whole_models(study: Study, columns: list[int]) -> Fits:
-    """Build each model on all the data, which checks them, and return the records that it uses."""
+    """Build each model on all the data, which checks them."""
     found: Fits = {}
     for method in study.factories:
         try:
             if study.y.shape[1] > 1:
-                found[method, None] = regression_of(study.build(method, study.y, None))[1]
+                found[method, None] = WholeModel.of(study.build(method, study.y, None))
                 continue
         except OneTraitOnlyError:
             pass
         for column in columns:
-            found[method, column] = regression_of(study.build(method, study.y, column))[1]
+            found[method, column] = WholeModel.of(study.build(method, study.y, column))
     return found
 
 
 def _scorable(study: Study, fits: Fits) -> Any:
     """Say which cells of y every method would fit."""
     cells = study.y.notna().to_numpy(copy=True)
-    for (_, column), records in fits.items():
+    for (_, column), (records, _) in fits.items():
         cells[:, slice(None) if column is None else [column]] &= np.isin(
             range(len(cells)), records.positions
         )[:, None]
@@ -81,7 +96,7 @@ def _scorable(study: Study, fits: Fits) -> Any:
 def _tasks(
     fits: Fits, folds: list[Fold], sets: list[list[int]], cells: Any, seed: int
 ) -> Iterator[tuple[Fold, Task]]:
-    for (method, column), records in fits.items():
+    for (method, column), (records, _) in fits.items():
         for number, fold in enumerate(folds):
             for hidden in sets if column is None else [[column]]:
                 rows = fold.rows[cells[np.ix_(fold.rows, hidden)].any(axis=1)]
@@ -180,6 +195,9 @@ def cross_validate(
         individuals, so that a check with many records counts once. `n_skipped` counts the records
         that no method is scored on, because a fit had no estimate of their fixed effects.
 
+        Under your own likelihood, records and genetic values are on different scales. The
+        correlation is then with the records as they are, and `mse` and `slope` are NaN.
+
     Examples
     --------
     >>> table = ba.cross_validate([ba.ridge, ba.bayes_cpi], genotypes, y, folds=5)  # doctest: +SKIP
@@ -238,6 +256,8 @@ def cross_validate(
         if len(table)
     ]
     summary, predictions = score_table(pd.concat(parts))
+    not_normal = [method for (method, _), whole in fits.items() if not whole.is_normal]
+    summary.loc[summary["method"].isin(not_normal), list(ON_ONE_SCALE)] = np.nan
     if (poor := summary["ess"] < MIN_ESS).any():
         warnings.warn(
             f"{poor.sum()} of {len(poor)} rows come from fits with fewer than {MIN_ESS} effective "

@@ -9,18 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import pymc as pm
-from scipy import special, stats
 
 from bayesalpha.analysis.predict import Prediction
+from bayesalpha.analysis.regressions import Regression, as_regression
 from bayesalpha.data.formulas.formula import Formula
 from bayesalpha.data.joins import by_record
 from bayesalpha.data.records import Records, genotype_rows
 from bayesalpha.kernels.jit import Floats, Indices
-from bayesalpha.likelihoods.normal import Likelihood
+from bayesalpha.likelihoods.sampler import HeldOut
 from bayesalpha.pymc_internals.versions import Fit, group
 from bayesalpha.sampling.convergence import diagnose, scalars, small_variables
 from bayesalpha.sampling.kept import scalar_draws
-from bayesalpha.sampling.plan import blueprint_of
 from bayesalpha.sampling.sample import sample
 from bayesalpha.terms.core.blueprint import Blueprint
 from bayesalpha.terms.core.stored import stored_descriptions
@@ -56,15 +55,16 @@ class Task(NamedTuple):
     name: str
 
 
-def regression_of(model: pm.Model) -> tuple[Blueprint, Records]:
-    """Return the blueprint and the records of a model, which must be a regression."""
-    blueprint = blueprint_of(model)
-    if blueprint is None or not isinstance(blueprint.likelihood, Likelihood):
+def regression_of(model: pm.Model) -> Regression:
+    """Return the parts of a model, which must be a regression that can score new records."""
+    regression = as_regression(model)
+    if regression is None:
         raise TypeError(
             "cross_validate needs a factory of a regression, such as ridge. For dynamic_qtl use "
-            "loo."
+            "loo. For your own likelihood, pass likelihood= to a factory."
         )
-    return blueprint, blueprint.likelihood.context.records
+    regression.likelihood.check_density()
+    return regression
 
 
 @contextlib.contextmanager
@@ -116,43 +116,20 @@ def _prediction(idata: Fit, blueprint: Blueprint, records: Records) -> Predictio
     return Prediction(idata, tables or None, data, ids_are_true=True)
 
 
-def _log_predictive(
-    errors: Floats, unseen: Floats, noise: Floats, weights: Floats, hidden: list[int]
-) -> Floats:
-    """Return the density of each hidden cell, given the cells of its record that were fitted.
+def _score(idata: Fit, regression: Regression, records: Records, hidden: list[int]) -> Floats:
+    """Return the record, the genetic value and the log density, as records by traits.
 
-    `errors` are records by draws by traits, and `noise` has the draws of the residual covariance.
+    A normal record is adjusted: the rest of its predictor is taken from it.
     """
-    found = np.full(unseen.shape, np.nan)
-    fitted = ~np.isnan(errors[:, 0])
-    fitted[:, hidden] = False
-    for seen in np.unique(fitted, axis=0):
-        rows = (fitted == seen).all(axis=1)
-        seen_rows = noise[:, seen]
-        slopes = np.linalg.solve(seen_rows[:, :, seen], seen_rows)
-        variances = np.einsum("dtt->dt", noise) - (slopes * seen_rows).sum(axis=1)
-        left = errors[rows] - np.einsum("ids,dst->idt", errors[rows][..., seen], slopes)
-        sds = np.sqrt(
-            variances[:, hidden] / weights[rows, None, None] + unseen[rows][:, None, hidden]
-        )
-        densities = special.logsumexp(stats.norm.logpdf(left[..., hidden], 0.0, sds), axis=1)
-        found[np.ix_(rows, hidden)] = densities - np.log(errors.shape[1])
-    return found
-
-
-def _score(idata: Fit, blueprint: Blueprint, records: Records, hidden: list[int]) -> Floats:
-    """Return the adjusted record, the genetic value and the log density, as records by traits."""
-    prediction = _prediction(idata, blueprint, records)
-    y = records.values.reshape(len(records), -1)
-    weights = np.ones(len(y)) if records.weights is None else records.weights
-    noise = prediction.draws["residual_covariance" if len(records.traits) else "residual_variance"]
+    likelihood = regression.likelihood
+    prediction = _prediction(idata, regression.blueprint, records)
     parts = []
     for batch, draws, unseen, _, genetic in prediction.values():
-        errors = y[batch, None] - draws
-        covariances = noise.reshape(-1, y.shape[1], y.shape[1])
-        covariances = np.broadcast_to(covariances, (draws.shape[1], *covariances.shape[1:]))
-        densities = _log_predictive(errors, unseen, covariances, weights[batch], hidden)
-        parts.append([errors.mean(axis=1) + genetic, genetic, densities])
+        some = records.subset(np.isin(np.arange(len(records)), batch))
+        y = some.values.reshape(len(some), -1)
+        observed = (y[:, None] - draws).mean(axis=1) + genetic if likelihood.is_normal else y
+        held_out = HeldOut(some, draws, unseen, hidden)
+        parts.append([observed, genetic, likelihood.held_out_density(held_out, prediction.draws)])
     return np.concatenate(parts, axis=1)[:, :, hidden]
 
 
@@ -169,13 +146,13 @@ def run_task(study: Study, task: Task) -> tuple[Floats, float]:
             rng = np.random.default_rng(task.seed)
             options: dict[str, Any] = {"progressbar": False, "compute_convergence_checks": False}
             idata = sample(model, cores=1, random_seed=rng, **options, **study.sampling)
-            blueprint, fitted = regression_of(model)
+            regression = regression_of(model)
             hidden = task.hidden if task.column is None else [0]
-            estimable = _estimable(idata, fitted, task.records, hidden)
+            estimable = _estimable(idata, regression.records, task.records, hidden)
             scores = np.full((3, *estimable.shape), np.nan)
             rows = estimable.any(axis=1)
             if rows.any():
-                scores[:, rows] = _score(idata, blueprint, task.records.subset(rows), hidden)
+                scores[:, rows] = _score(idata, regression, task.records.subset(rows), hidden)
             scores[:, ~estimable] = np.nan
     except ValueError as error:
         raise ValueError(f"{task.name}: {error}") from error

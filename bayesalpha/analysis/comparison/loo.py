@@ -1,7 +1,7 @@
 """Leave-one-out cross-validation by importance sampling, with the effects integrated out."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -15,9 +15,10 @@ from bayesalpha.analysis.comparison.matching import matching_records
 from bayesalpha.analysis.comparison.progress import tracked
 from bayesalpha.analysis.comparison.regression_density import RegressionDensity
 from bayesalpha.analysis.draws import all_draws
-from bayesalpha.analysis.equations import check_effects_unchanged
+from bayesalpha.analysis.regressions import as_regression, check_effects_unchanged
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.kernels.numerics.blas_threads import one_thread
+from bayesalpha.likelihoods.sampler import one_draw
 from bayesalpha.pymc_internals.versions import Fit, drop_group, group, new_fit, set_group
 from bayesalpha.sampling.convergence import diagnose
 from bayesalpha.sampling.kept import posterior_of
@@ -38,20 +39,24 @@ def _density(
     idata: Fit, model: pm.Model, groups: Any, trait: Any
 ) -> RegressionDensity | DynamicDensity:
     blueprint = blueprint_of(model)
-    if blueprint is None:
-        raise ValueError("model must come from one of our factories. For any other, use az.loo.")
+    if blueprint is None or blueprint.likelihood is None:
+        raise ValueError(
+            "model must come from one of our factories: LOO cannot integrate the effects out of a "
+            "model that you wrote. For any other, use az.loo. It is unreliable when markers "
+            "outnumber records."
+        )
+    regression = as_regression(model)
+    if regression is not None:
+        regression.require_normal("LOO", "Use cross_validate.")
     check_effects_unchanged(model, blueprint, "LOO")
     y = matching_records(idata, model)
-    if not isinstance(blueprint.likelihood, DynamicSampler):
-        return RegressionDensity(blueprint, {rv.name for rv in model.free_RVs}, y, groups, trait)
+    if regression is not None:
+        return RegressionDensity(regression, {rv.name for rv in model.free_RVs}, y, groups, trait)
+    assert isinstance(blueprint.likelihood, DynamicSampler)
     if trait is not None:
         raise TypeError("trait does not apply to dynamic_qtl, which leaves out whole curves.")
     ids = pd.Index(model.coords["individual"], name="individual")
     return DynamicDensity(blueprint.likelihood.layout, ids, y, groups)
-
-
-def _draw(draws: Mapping[str, Floats], number: int) -> dict[str, Any]:
-    return {name: values[number % len(values)] for name, values in draws.items()}
 
 
 def _in_threads(function: Callable[[int], Any], numbers: Indices, cells: float) -> Iterator[Any]:
@@ -78,13 +83,13 @@ def _left_out(
 
     def compute(number: int) -> tuple[Floats, Floats]:
         if predicts and isinstance(density, RegressionDensity):
-            return density.with_prediction(_draw(values, number), np.random.default_rng(number))
-        return density(_draw(values, number)), np.empty(0)
+            return density.with_prediction(one_draw(values, number), np.random.default_rng(number))
+        return density(one_draw(values, number)), np.empty(0)
 
     chains = posterior.sizes["chain"]
     length = posterior.sizes["draw"]
     some = np.linspace(0, chains * length - 1, 20).astype(int)
-    cells, work = np.transpose([density.cost(_draw(values, number)) for number in some])
+    cells, work = np.transpose([density.cost(one_draw(values, number)) for number in some])
     if cells.max() > MAX_MATRIX_CELLS or work.mean() > MAX_WORK:
         raise ValueError(
             f"LOO is too large here: it needs a matrix of {8e-9 * cells.max():.1f} GB, and "

@@ -1,12 +1,13 @@
 """Leave-out densities of a regression, given a draw of its variances, indicators and intercept."""
 
+import copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesalpha.analysis.comparison.covariances import Constant, integrated
+from bayesalpha.analysis.regressions import Regression
 from bayesalpha.data.joins import as_levels, by_record, check_present
 from bayesalpha.data.labels import as_text, name_some
 from bayesalpha.data.records import Records
@@ -24,11 +25,8 @@ from bayesalpha.kernels.normal.leave_out import (
     leave_out,
 )
 from bayesalpha.kernels.numerics import small_matrices
-from bayesalpha.likelihoods.normal import Likelihood
-from bayesalpha.terms.core.blueprint import Blueprint
-from bayesalpha.terms.core.covariance import Parameters
+from bayesalpha.terms.core.covariance import CommonCovariance, Parameters
 from bayesalpha.terms.custom import CustomSampler
-from bayesalpha.terms.fixed_effects import FixedSampler
 
 
 def _scored(records: Records, cells: Cells, trait: Any) -> Any:
@@ -54,14 +52,13 @@ class RegressionDensity:
     """`labels` name the units. Custom terms, and fixed effects that are not normal, are held."""
 
     def __init__(
-        self, blueprint: Blueprint, free: set[str], y: Floats, groups: Any, trait: Any
+        self, regression: Regression, free: set[str], y: Floats, groups: Any, trait: Any
     ) -> None:
-        assert isinstance(blueprint.likelihood, Likelihood)
-        records = blueprint.likelihood.context.records
-        self._noise = blueprint.likelihood.scope_type.noise_name
+        blueprint = regression.blueprint
+        records = regression.records
+        self._noise = regression.likelihood.noise_name
         self._y = y.reshape(len(y), -1)
         seen = ~np.isnan(self._y)
-        size = self._y.shape[1]
         rows, traits = np.nonzero(seen)
         self._cells = Cells(
             rows,
@@ -69,11 +66,10 @@ class RegressionDensity:
             (np.ones(len(y)) if records.weights is None else records.weights)[rows],
             seen,
         )
-        self._terms = [integrated(component, size) for component in blueprint.components]
-        self._custom = [block.name for block in blueprint.terms if isinstance(block, CustomSampler)]
-        self._fixed = next(
-            (block for block in blueprint.terms if isinstance(block, FixedSampler)), None
-        )
+        # Copies, so that the large matrices which they cache do not stay with the model.
+        self._terms = [copy.copy(covariance) for covariance in blueprint.term_covariances]
+        self._custom = [term.name for term in blueprint.terms if isinstance(term, CustomSampler)]
+        self._fixed = regression.fixed
         prior = self._fixed.prior if self._fixed and "fixed_effects" in free else None
         self._fixed_prior = prior if isinstance(prior, NormalPrior) else None
         self._read_units(records, groups, trait)
@@ -92,19 +88,19 @@ class RegressionDensity:
         self._unsort = np.argsort(np.argsort(sizes, kind="stable"))
 
     @property
-    def _is_spectral(self) -> Any:
-        return (
-            len(self._terms) == 1
-            and isinstance(self._terms[0], Constant)
-            and self._cells.seen.all()
-        )
+    def _is_spectral(self) -> bool:
+        """Whether every draw has one and the same kernel, and no cell is missing."""
+        match self._terms:
+            case [CommonCovariance(is_normal=True)]:
+                return bool(self._cells.seen.all())
+        return False
 
     @cached_property
     def _spectrum(self) -> Spectrum:
         (term,) = self._terms
-        assert isinstance(term, Constant)
+        assert isinstance(term, CommonCovariance)
         weights = self._cells.weights[:: term.n_traits]
-        return Spectrum(term.component.incidence.spread(term.kernel_root), weights)
+        return Spectrum(term.incidence.spread(term.kernel_root), weights)
 
     def _rank(self, values: Parameters) -> int | None:
         """Return the number of effects to solve for, or None if the cells are fewer."""
@@ -133,7 +129,7 @@ class RegressionDensity:
         """Return each cell's row in a term's covariance, and what multiplies it."""
         records, traits, *_ = self._cells
         term = self._terms[k]
-        incidence = term.component.incidence
+        incidence = term.incidence
         slopes = None if incidence.slopes is None else incidence.slopes[records]
         return incidence.all_rows[records] * term.n_traits + traits, slopes
 
@@ -141,7 +137,7 @@ class RegressionDensity:
         cells = self._cells
         noise = np.atleast_2d(values[self._noise])
         if self._is_spectral:
-            between = np.atleast_2d(values[str(self._terms[0].component.scale)])
+            between = np.atleast_2d(values[str(self._terms[0].scale)])
             basis = small_matrices.canonical(np.linalg.cholesky(between), np.linalg.cholesky(noise))
             return Spectral(self._spectrum, basis.forward, basis.variances)
         places = [self._places(k) for k in range(len(self._terms))]
@@ -158,7 +154,7 @@ class RegressionDensity:
             )
         total: Any = 0.0
         for term, (rows, slopes) in zip(self._terms, places, strict=True):
-            covariance = term.covariance(values)
+            covariance = term.in_draw(values)
             covariance = (
                 covariance
                 if np.array_equal(rows, np.arange(len(covariance)))

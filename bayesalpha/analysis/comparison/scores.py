@@ -9,6 +9,8 @@ KEYS = ["method", "repeat", "fold", "trait"]
 SCORES = ["observed", "predicted", "elpd"]
 METRICS: tuple[str, ...] = ("correlation", "mse", "slope", "elpd")
 METRICS_BY_ID: tuple[str, ...] = ("correlation_by_id", "mse_by_id", "slope_by_id")
+# These need the records and the genetic values to be on one scale.
+ON_ONE_SCALE = ("mse", "slope", "mse_by_id", "slope_by_id")
 
 
 def _accuracy(pairs: pd.DataFrame) -> tuple[float, float, float]:

@@ -10,18 +10,21 @@ from bayesalpha.kernels.alphabet.gibbs_sweep import Effects
 from bayesalpha.kernels.alphabet.joint_proposals import FIRST_STRIDE, scan_direction
 from bayesalpha.kernels.numerics.sums import inner
 from bayesalpha.step_methods.alphabet.hyperparameters import (
-    Intercept,
     MarkerScale,
     MarkerVariance,
     MixingVariances,
     Pi,
-    ResidualVariance,
 )
 from bayesalpha.step_methods.alphabet.joint_moves import JointSweep, Rescale
 from bayesalpha.step_methods.alphabet.sweeps import GibbsSweep
 from bayesalpha.step_methods.core.slots import Free, Point, Slot
 from bayesalpha.step_methods.core.update import Update
-from bayesalpha.step_methods.multitrait.hyperparameters import MarkerCovariance, ResidualCovariance
+from bayesalpha.step_methods.likelihoods.normal import (
+    Intercept,
+    ResidualCovariance,
+    ResidualVariance,
+)
+from bayesalpha.step_methods.multitrait.hyperparameters import MarkerCovariance
 from bayesalpha.step_methods.normal.collapsed_variances import InBasis
 
 _VARIANCE_UPDATES = MarkerVariance, ResidualVariance, MarkerCovariance, ResidualCovariance
@@ -58,7 +61,7 @@ class FusedSteps(Update):
             per_locus=bool(variance and not variance.variance.is_scalar),
             tuning=True,
         )
-        self._scalar_slots = {"intercept": chain.slot("intercept"), "noise": chain.noise}
+        self._scalar_slots = {"intercept": chain.intercept, "noise": chain.noise}
         self._scalar_slots |= {"pi": slots.pi, "scale": variance.scale if variance else Slot(0.0)}
         self._fixed: Any = np.zeros(1, SCALARS)
         self._fixed["df"] = variance.df if variance else 0.0
@@ -78,7 +81,7 @@ class FusedSteps(Update):
         self._y: Any = None
 
     def _read_records(self, point: Point) -> None:
-        if (y := self.chain.y.get(point)) is not self._y:
+        if (y := self.chain.response.get(point)) is not self._y:
             markers = self.markers
             means = markers.sum_by_individual(y) / np.where(markers.weights, markers.weights, 1.0)
             within = self.chain.whiten(y - markers.incidence.spread(means))
@@ -146,7 +149,7 @@ def fuse(steps: list[Update]) -> list[Update]:
         steps
         and isinstance(steps[0], InBasis)
         and steps[0].is_near_exact
-        and len(steps[0].chain.parts) == 2
+        and steps[0].chain.has_only(steps[0].markers)
     ):
         return _without_repeats(steps[0], steps[1:])
     if not steps or type(steps[0]) not in (GibbsSweep, JointSweep):
@@ -155,7 +158,7 @@ def fuse(steps: list[Update]) -> list[Update]:
     kinds = {type(step) for step in steps[1:]}
     chain = sweep.chain
     markers = sweep.markers
-    is_plain = len(chain.parts) == 2 and markers.incidence.slopes is None and kinds <= _FOLLOWING
+    is_plain = chain.has_only(markers) and markers.incidence.slopes is None and kinds <= _FOLLOWING
     # The loop knows only conjugate priors, which is to say those of the variables that it draws.
     drawn = {name for step in steps for name in step.draws}
     is_conjugate = drawn.issuperset(name for step in steps for name in step.moves)

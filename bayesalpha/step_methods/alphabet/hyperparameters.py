@@ -1,54 +1,14 @@
-"""Gibbs updates of the parameters that have conjugate priors."""
+"""Gibbs updates of the parameters of the effects' prior, where those are conjugate."""
 
 from typing import Any
 
 import numpy as np
 
-from bayesalpha.distributions.priors import BetaPrior, ChiSquaredPrior, GammaPrior, NormalPrior
+from bayesalpha.distributions.priors import BetaPrior, GammaPrior
 from bayesalpha.kernels import conjugate
-from bayesalpha.kernels.numerics.sums import inner
-from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.effect_state import EffectState
 from bayesalpha.step_methods.core.slots import Free, Point, Slot
 from bayesalpha.step_methods.core.update import Update
-
-
-class Intercept(Update):
-    """Draws the intercept."""
-
-    description = "Gibbs (normal)"
-
-    def __init__(self, chain: ChainState, intercept: Free, prior: NormalPrior) -> None:
-        super().__init__(chain, [intercept])
-        self._intercept = intercept
-        self.prior = prior
-
-    def update(self, point: Point) -> Point:
-        records = self.chain.residuals(point, without=self._intercept)
-        noise = self.chain.noise.get(point)
-        prior = self.prior
-        likelihood = self.chain.weigh(records).sum() / noise, self.chain.total_weight(point) / noise
-        value = conjugate.draw_location(*likelihood, prior.mean, prior.precision, self.rng)
-        return self._intercept.put(point, value)
-
-
-class ResidualVariance(Update):
-    """Draws the residual variance."""
-
-    description = "Gibbs (scaled inverse chi-squared)"
-
-    def __init__(self, chain: ChainState, noise: Free, prior: ChiSquaredPrior) -> None:
-        super().__init__(chain, [noise])
-        self._noise = noise
-        self.prior = prior
-
-    def update(self, point: Point) -> Point:
-        residuals = self.chain.whiten(self.chain.residuals(point))
-        prior = self.prior
-        squares = inner(residuals, residuals)
-        count = len(residuals)
-        value = conjugate.draw_variance(squares, count, prior.df, prior.scale, self.rng)
-        return self._noise.put(point, value)
 
 
 class MarkerVariance(Update):

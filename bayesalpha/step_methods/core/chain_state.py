@@ -1,28 +1,34 @@
-"""What the steps of one chain share."""
+"""What the updates of one chain share."""
 
-from collections.abc import Callable
-from typing import Any, Protocol, cast
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+from typing import TYPE_CHECKING, Protocol, cast
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from bayesalpha.kernels.genotypes.incidence import by_row
-from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.jit import Floats, Mask
 from bayesalpha.step_methods.core.slots import (
-    PLAIN_TRANSFORMS,
     CholeskyFactor,
     Computed,
     Free,
     Point,
     Slot,
+    has_fixed_transform,
+    has_plain_transform,
 )
+
+if TYPE_CHECKING:
+    from bayesalpha.step_methods.normal.fixed_effects import Shift
 
 
 class Part(Protocol):
-    """One term of the linear predictor."""
+    """One part of the linear predictor."""
 
-    def get(self, point: Point) -> Any:
+    def get(self, point: Point) -> Floats | float:
         """Return its value for each record, or one value for all."""
 
     def forget(self) -> None:
@@ -33,57 +39,90 @@ class Part(Protocol):
 
 
 class ChainState:
-    """The variables of a regression, which of them our steps may change, and its residuals.
+    """A weighted normal regression: response = intercept + the terms + residuals.
 
-    A variable is not `owned` if it is known, if another sampler has it, or if the user has changed
-    its full conditional. It can still be read. The terms also leave here what `Location`
-    needs: their own shifts, which are its anchors, and the makers of those that imitate them.
+    A record's residual has the variance `noise` / weight. The likelihood makes the state, and
+    then each term adds itself to it.
+
+    Parameters
+    ----------
+    model : pm.Model
+    owned : set of str
+        The variables that our updates may change. A variable is not owned if it is known, if
+        another sampler has it, or if the user has changed its full conditional. It can be read.
+    covariances : collection of str
+        The variables that are covariance matrices.
+    response, noise : str
+        The names of the response and of the residual variance.
+    weights : array, optional
     """
 
-    noise_name = "residual_variance"
-
-    def __init__(self, model: pm.Model, owned: set[str], weights: Floats | None = None) -> None:
+    def __init__(
+        self,
+        model: pm.Model,
+        owned: set[str],
+        covariances: Collection[str],
+        response: str,
+        noise: str,
+        weights: Floats | None = None,
+    ) -> None:
         self.model = model
         self._owned = owned
+        self._covariances = covariances
+        self._slots: dict[str, Slot] = {}
+        self.response = self.slot(response)
+        self.noise_name = noise
+        self.noise = self.slot(noise)
         self.weights = weights
         self._root_weights = None if weights is None else np.sqrt(weights)
+        self.intercept = Slot(0.0)
+        self.terms: list[Part] = []
         self.products: dict[str, Callable[[Point], Floats]] = {}  # Cached X @ effects, by term.
-        self.anchors: list[Any] = []
-        self.imitators: list[Callable[[Floats], Any]] = []
-        self._slots: dict[str, Slot] = {}
-        self.parts: list[Part] = []
-        self.y = self.slot("y")
-        self.noise = self.slot(self.noise_name)
+        # What the terms offer to the joint draw of the fixed effects: see `Location`.
+        self.anchors: list[Shift] = []
+        self.imitators: list[Callable[[Floats], Shift]] = []
 
     def owns(self, *names: str) -> bool:
-        """Say whether our steps may update all of these variables."""
+        """Say whether our updates may change all of these variables."""
         return self._owned.issuperset(names)
 
     def slot(self, name: str) -> Slot:
         """Return the one slot of a variable. That of a covariance holds its Cholesky factor."""
         if name not in self._slots:
-            variable = self.model[name]
-            is_covariance = name.endswith("_covariance")
-            # The transform of a prior that the user wrote may depend on other variables.
-            plain = type(self.model.rvs_to_transforms.get(variable)) in PLAIN_TRANSFORMS
-            if variable in self.model.free_RVs and (plain or self.owns(name)):
-                self._slots[name] = (CholeskyFactor if is_covariance else Free)(
-                    self.model, variable
-                )
-            else:
-                value = pt.linalg.cholesky(variable) if is_covariance else variable
-                self._slots[name] = Computed(self.model, value)
+            self._slots[name] = self._new_slot(name)
         return self._slots[name]
 
+    def _new_slot(self, name: str) -> Slot:
+        model = self.model
+        variable = model[name]
+        is_covariance = name in self._covariances
+        if variable in model.free_RVs and (
+            has_plain_transform(model, variable)
+            or (self.owns(name) and has_fixed_transform(model, variable))
+        ):
+            return CholeskyFactor(model, variable) if is_covariance else Free(model, variable)
+        return Computed(model, pt.linalg.cholesky(variable) if is_covariance else variable)
+
     def free(self, name: str) -> Free:
-        """Return the slot of a variable that our steps own."""
+        """Return the slot of a variable that our updates own."""
         assert self.owns(name)
         return cast(Free, self.slot(name))
 
+    def has_only(self, term: Part) -> bool:
+        """Say whether the predictor is this term and the intercept, with nothing else."""
+        return self.terms == [term]
+
+    def predictor(self, point: Point) -> Floats:
+        """Return the linear predictor of each record."""
+        total = np.zeros(np.shape(self.response.get(point)))
+        for part in (*self.terms, self.intercept):
+            total += part.get(point)
+        return total
+
     def residuals(self, point: Point, without: Part | None = None) -> Floats:
-        """Return y minus every term, or minus every term but one."""
-        residuals = self.y.get(point)
-        for part in self.parts:
+        """Return the response minus the predictor, or minus all of it but one part."""
+        residuals = self.response.get(point)
+        for part in (*self.terms, self.intercept):
             if part is not without:
                 residuals = residuals - part.get(point)
         return residuals
@@ -94,7 +133,7 @@ class ChainState:
 
     def total_weight(self, point: Point) -> float:
         """Return the sum of the records' weights."""
-        return len(self.y.get(point)) if self.weights is None else self.weights.sum()
+        return len(self.response.get(point)) if self.weights is None else self.weights.sum()
 
     def weigh(self, values: Floats) -> Floats:
         """Return each record's values times its weight."""
@@ -105,20 +144,20 @@ class ChainState:
         return by_row(self._root_weights, values)
 
     @staticmethod
-    def precision(variance: Any) -> Floats:
+    def precision(variance: Floats) -> Floats:
         """Return the inverse of what the slot of a variance holds, as a matrix over the traits."""
         return np.array([[1.0 / variance]])
 
-    def precision_among(self, point: Point, seen: Any) -> Floats:
+    def precision_among(self, point: Point, seen: Mask) -> Floats:
         """Return the residual precision of a record with these traits, and zeros for the others."""
         return self.precision(self.noise.get(point))
 
     def refresh(self) -> None:
         """Make the next step depend on the point alone, and not on how it was reached."""
-        for cache in (*self._slots.values(), *self.parts):
+        for cache in (*self._slots.values(), *self.terms):
             cache.refresh()
 
     def forget(self) -> None:
         """Empty every cache, so that a chain does not depend on the one before it."""
-        for cache in (*self._slots.values(), *self.parts):
+        for cache in (*self._slots.values(), *self.terms):
             cache.forget()

@@ -1,10 +1,10 @@
-"""The state of a set of markers, which the steps that update it share.
+"""The state of a term's effects, which the updates of that term share.
 
 Random effects, kernels and pedigrees are ridge regressions too, and have the same state.
 """
 
 from functools import cached_property
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from bayesalpha.kernels.genotypes.matrix import (
     moments,
     padded,
 )
-from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.jit import Floats, Singles
 from bayesalpha.kernels.numerics.sparse_cholesky import apply, whiten
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.slots import Free, Point, Slot
@@ -40,18 +40,20 @@ class EffectState:
     sum of their residuals.
     """
 
-    def __init__(self, chain: ChainState, coded: EffectDesign, slots: EffectSlots) -> None:
+    def __init__(self, chain: ChainState, design: EffectDesign, slots: EffectSlots) -> None:
         self.chain = chain
         self.slots = slots
-        self.count = coded.n_effects
-        self.design, self.incidence, _, self.recursion = coded
-        self.multiply = coded.multiply
+        self.count = design.n_effects
+        self.design = design.matrix
+        self.incidence = design.incidence
+        self.recursion = design.recursion
+        self.multiply = design.multiply
         self.weights = self.incidence.total_weights(chain.weights)
         self._all_included = np.ones(self.count, np.int8)
         self.forget()
 
     @cached_property
-    def data(self) -> tuple[Design, Moments, Any]:
+    def data(self) -> tuple[Design, Moments, Singles | None]:
         """The arguments that tell a sweep of X and the weights."""
         assert self.design is not None
         weights = None if (self.weights == 1.0).all() else padded(self.weights, np.float32)
@@ -114,7 +116,9 @@ class EffectState:
         """Return the weighted sum over each individual's records."""
         return self.incidence.gather(self.chain.weigh(values))
 
-    def sweep_arguments(self, point: Point) -> tuple[Any, Any, Any, Floats, float, Effects]:
+    def sweep_arguments(
+        self, point: Point
+    ) -> tuple[Design, Moments, Singles | None, Floats, float, Effects]:
         """Return the arguments with which every sweep kernel begins."""
         residuals = self.sum_by_individual(self.chain.residuals(point))
         return (*self.data, residuals, self.chain.noise.get(point), self.effects(point))

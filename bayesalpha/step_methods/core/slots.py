@@ -21,6 +21,7 @@ from pymc.logprob.transforms import (
     SimplexTransform,
 )
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable
 
 from bayesalpha.distributions.inverse_wishart import LogCholesky
 from bayesalpha.distributions.priors import INTERPRETED
@@ -30,7 +31,21 @@ from bayesalpha.kernels.numerics.small_matrices import from_free, to_free
 Point = dict[str, Any]
 
 # Transforms that depend on no other variable.
-PLAIN_TRANSFORMS = (type(None), LogTransform, LogOddsTransform, SimplexTransform, LogCholesky)
+_PLAIN_TRANSFORMS = (type(None), LogTransform, LogOddsTransform, SimplexTransform, LogCholesky)
+
+
+def has_plain_transform(model: pm.Model, variable: TensorVariable) -> bool:
+    """Say whether a free variable has one of the usual transforms, which have no parameters."""
+    return type(model.rvs_to_transforms[variable]) in _PLAIN_TRANSFORMS
+
+
+def has_fixed_transform(model: pm.Model, variable: TensorVariable) -> bool:
+    """Say whether the transform of a free variable depends on no other unknown."""
+    transform = model.rvs_to_transforms[variable]
+    if transform is None:
+        return True
+    natural = transform.backward(model.rvs_to_values[variable].type(), *variable.owner.inputs)
+    return set(model.free_RVs).isdisjoint(ancestors([natural]))
 
 
 def _logit(x: float) -> float:
@@ -97,7 +112,7 @@ class Slot:
 class Computed(Slot):
     """Any function of the free variables and the data."""
 
-    def __init__(self, model: pm.Model, variable: Any) -> None:
+    def __init__(self, model: pm.Model, variable: TensorVariable) -> None:
         (graph,) = model.replace_rvs_by_values([variable])
         used = set(ancestors([graph]))
         inputs = [value for value in model.value_vars if value in used]
@@ -120,15 +135,18 @@ class Computed(Slot):
 class Free(Slot):
     """A free variable, which a step can also write."""
 
-    def __init__(self, model: pm.Model, variable: Any) -> None:
+    def __init__(self, model: pm.Model, variable: TensorVariable) -> None:
         self.name: str = variable.name
         self.value_var = model.rvs_to_values[variable]
         self.is_scalar: bool = variable.ndim == 0
         self._key = self.value_var.name
+        self._dtype = np.dtype(self.value_var.dtype)
         self._forward, self._backward = self._conversions(model, variable)
         self.forget()
 
-    def _conversions(self, model: pm.Model, variable: Any) -> tuple[Callable[..., Any], ...]:
+    def _conversions(
+        self, model: pm.Model, variable: TensorVariable
+    ) -> tuple[Callable[..., Any], ...]:
         transform = model.rvs_to_transforms[variable]
         if transform is None:
             return (float, float) if self.is_scalar else (np.asarray, np.asarray)
@@ -163,21 +181,23 @@ class Free(Slot):
         if self.is_scalar:
             return float(self._backward(stored))
         if stored is not self._stored and not np.array_equal(stored, self._stored):
-            self._stored = np.array(stored, self.value_var.dtype, order="C")
+            self._stored = np.array(stored, self._dtype, order="C")
             self._value = self._backward(self._stored)
         return self._value
 
     def put(self, point: Point, value: Any) -> Point:
         """Return a new point in which this variable is `value`."""
         self._value = value = value if self.is_scalar else np.ascontiguousarray(value)
-        self._stored = np.asarray(self._forward(value))
+        self._stored = np.asarray(self._forward(value), self._dtype)
         return {**point, self._key: self._stored}
 
 
 class CholeskyFactor(Free):
     """A free covariance matrix, or a stack of them, read and written as Cholesky factors."""
 
-    def _conversions(self, model: pm.Model, variable: Any) -> tuple[Callable[..., Any], ...]:
+    def _conversions(
+        self, model: pm.Model, variable: TensorVariable
+    ) -> tuple[Callable[..., Any], ...]:
         if type(model.rvs_to_transforms[variable]) is LogCholesky:
             return to_free, from_free
         forward, backward = super()._conversions(model, variable)

@@ -1,12 +1,12 @@
 """What the steps of a multi-trait chain share."""
 
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
 from bayesalpha.kernels.alphabet.gibbs_sweep import Effects
 from bayesalpha.kernels.genotypes.effect_design import EffectDesign
-from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.jit import Floats, Mask
 from bayesalpha.kernels.numerics import small_matrices
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.effect_state import EffectSlots, EffectState
@@ -14,9 +14,7 @@ from bayesalpha.step_methods.core.slots import Point
 
 
 class TraitChainState(ChainState):
-    """A chain whose records have several traits, some of which may be missing."""
-
-    noise_name = "residual_covariance"
+    """A regression whose records have several traits, some of which may be missing."""
 
     def completed_residuals(self, point: Point, rng: np.random.Generator) -> Floats:
         """Return the residuals, with a draw for each missing cell given the rest of its record.
@@ -34,10 +32,10 @@ class TraitChainState(ChainState):
         return filled if self.weights is None else filled / np.sqrt(self.weights)[:, None]
 
     @staticmethod
-    def precision(variance: Any) -> Floats:
+    def precision(variance: Floats) -> Floats:
         return small_matrices.precision(variance)
 
-    def precision_among(self, point: Point, seen: Any) -> Floats:
+    def precision_among(self, point: Point, seen: Mask) -> Floats:
         rows = self.noise.get(point) * seen[:, None]
         return self.precision(small_matrices.cholesky(rows @ rows.T + np.diag(~seen))) * seen
 
@@ -58,11 +56,11 @@ class TraitEffectState(EffectState):
     def __init__(
         self,
         chain: TraitChainState,
-        coded: EffectDesign,
+        design: EffectDesign,
         slots: EffectSlots,
         patterns: Floats | None,
     ) -> None:
-        super().__init__(chain, coded, slots)
+        super().__init__(chain, design, slots)
         self.patterns = cast(Floats, patterns)
 
     def realised(self, effects: Effects) -> Floats:
@@ -75,7 +73,7 @@ class TraitEffectState(EffectState):
         factors = self.slots.variance.get(point)
         return factors if factors.ndim == 3 else factors[None]
 
-    def mixing(self, point: Point) -> Any:
+    def mixing(self, point: Point) -> Floats:
         """Return what multiplies the covariance at each marker."""
         return np.ones(self.count) if self.slots.mixing is None else self.slots.mixing.get(point)
 

@@ -76,7 +76,7 @@ class DynamicSweep(Update):
 
     def _curves(self, point: Point) -> Curves:
         """Return the sufficient statistics of y less the centre."""
-        y = self.chain.y.get(point)
+        y = self.chain.response.get(point)
         layout = self._layout
         if y is not self._y:
             centred = y - layout.basis @ layout.centre

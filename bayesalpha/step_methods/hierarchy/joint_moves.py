@@ -15,12 +15,10 @@ from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics import small_matrices
 from bayesalpha.kernels.numerics.sparse_cholesky import Recursion, colour, colour_transposed
 from bayesalpha.kernels.numerics.sums import inner
-from bayesalpha.step_methods.alphabet.joint_moves import (
-    StridingUpdate,
-    draw_factor,
-    log_scaling_ratio,
-)
+from bayesalpha.step_methods.alphabet.joint_moves import draw_factor
+from bayesalpha.step_methods.core.parameters import log_scaling_ratio
 from bayesalpha.step_methods.core.slots import Free, Point
+from bayesalpha.step_methods.core.striding import StridingUpdate
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.hierarchy.gibbs import move_correlation
 from bayesalpha.step_methods.hierarchy.state import DeviationState, put_like

@@ -1,56 +1,14 @@
-"""Gibbs updates of the multi-trait parameters that have conjugate priors."""
+"""Gibbs updates of the parameters of a multi-trait prior, where those are conjugate."""
 
 import numpy as np
 
-from bayesalpha.distributions.priors import NormalPrior
 from bayesalpha.distributions.trait_priors import DirichletPrior
 from bayesalpha.kernels import conjugate
 from bayesalpha.kernels.numerics import small_matrices
+from bayesalpha.step_methods.core.parameters import Covariance
 from bayesalpha.step_methods.core.slots import Free, Point
-from bayesalpha.step_methods.core.trait_state import TraitChainState, TraitEffectState
+from bayesalpha.step_methods.core.trait_state import TraitEffectState
 from bayesalpha.step_methods.core.update import Update
-from bayesalpha.step_methods.multitrait.sweeps import Covariance
-
-
-class TraitMeans(Update):
-    """Draws the intercepts of all traits together."""
-
-    description = "Gibbs (normal)"
-    chain: TraitChainState
-
-    def __init__(self, chain: TraitChainState, intercept: Free, prior: NormalPrior) -> None:
-        super().__init__(chain, [intercept])
-        self._intercept = intercept
-        self._prior = prior
-
-    def update(self, point: Point) -> Point:
-        residuals = self.chain.completed_residuals(point, self.rng)
-        prior = self._prior
-        old = self._intercept.get(point)
-        precision = small_matrices.precision(self.chain.noise.get(point))
-        lhs = self.chain.total_weight(point) * precision + np.diag(prior.precision)
-        totals = np.einsum("ik->k", self.chain.weigh(residuals))
-        rhs = precision @ totals + prior.precision * (prior.mean - old)
-        change = small_matrices.draw_normal(lhs, rhs, self.rng.standard_normal(len(old)))
-        return self._intercept.put(point, old + change)
-
-
-class ResidualCovariance(Update):
-    """Draws the residual covariance from IW(df + records, scale + E'E)."""
-
-    description = "Gibbs (inverse Wishart)"
-    chain: TraitChainState
-
-    def __init__(self, chain: TraitChainState, noise: Covariance) -> None:
-        super().__init__(chain, [noise.slot])
-        self._noise = noise
-
-    def update(self, point: Point) -> Point:
-        residuals = self.chain.whiten(self.chain.completed_residuals(point, self.rng))
-        slot, prior = self._noise
-        dfs = np.array([prior.df + len(residuals)])
-        scale = prior.scale + small_matrices.cross(residuals, residuals)
-        return slot.put(point, small_matrices.draw_inverse_wisharts(dfs, scale[None], self.rng)[0])
 
 
 class MarkerCovariance(Update):

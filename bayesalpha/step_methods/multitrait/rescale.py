@@ -3,10 +3,10 @@
 import numpy as np
 
 from bayesalpha.kernels.multitrait.rescale import propose_transform
+from bayesalpha.step_methods.core.parameters import Covariance
 from bayesalpha.step_methods.core.slots import Free, Point
 from bayesalpha.step_methods.core.trait_state import TraitEffectState
 from bayesalpha.step_methods.core.update import Update
-from bayesalpha.step_methods.multitrait.sweeps import Covariance
 
 
 class TraitRescale(Update):

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from bayesalpha.distributions.trait_priors import DirichletPrior, WishartPrior
+from bayesalpha.distributions.trait_priors import DirichletPrior
 from bayesalpha.kernels.alphabet.gibbs_sweep import (
     Effects,
     Mixture,
@@ -24,9 +23,10 @@ from bayesalpha.kernels.multitrait.category_sweep import (
     category_sweep,
 )
 from bayesalpha.kernels.numerics import small_matrices
-from bayesalpha.step_methods.alphabet.joint_moves import StridingUpdate
 from bayesalpha.step_methods.alphabet.sweeps import SWEEPS_PER_DRAW
+from bayesalpha.step_methods.core.parameters import Covariance
 from bayesalpha.step_methods.core.slots import Free, Point
+from bayesalpha.step_methods.core.striding import StridingUpdate
 from bayesalpha.step_methods.core.trait_state import TraitEffectState
 
 _DESCRIPTIONS = {
@@ -36,18 +36,6 @@ _DESCRIPTIONS = {
     CATEGORY_ONLY: "single-site Gibbs, given the slab",
 }
 _JOINT = ", as a joint move with the prior"
-
-
-class Covariance(NamedTuple):
-    """A covariance that our steps own, with its conjugate prior."""
-
-    slot: Free
-    prior: WishartPrior
-
-    def log_prior_ratio(self, point: Point, factor: Floats) -> float:
-        """Return the change in the log density on moving to this Cholesky factor."""
-        density = self.prior.log_invariant_density
-        return density(factor) - density(self.slot.get(point))
 
 
 def check_irreducible(patterns: Floats, probs: Floats) -> None:

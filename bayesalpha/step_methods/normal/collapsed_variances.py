@@ -70,12 +70,12 @@ class InBasis(Update):
 
         If they are only a complete y less its intercept, two stored rotations give that.
         """
-        y = self.chain.y.get(point)
+        y = self.chain.response.get(point)
         if self._y is None or self._y[0] is not y or self._y[1] is not basis:
-            is_plain = len(self.chain.parts) == 2 and not np.isnan(y).any()
+            is_plain = self.chain.has_only(self.markers) and not np.isnan(y).any()
             self._y = y, basis
             self._stored = [self._rotate(basis, x) for x in (y, np.ones(len(y))) if is_plain]
         if not self._stored:
             return self._rotate(basis, records)
-        intercept = np.reshape(self.chain.slot("intercept").get(point), (-1, 1))
+        intercept = np.reshape(self.chain.intercept.get(point), (-1, 1))
         return self._stored[0] - intercept * self._stored[1]

@@ -2,14 +2,16 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import pymc as pm
+from pytensor.tensor import TensorVariable
 
 from bayesalpha.kernels.genotypes.effect_design import EffectDesign
-from bayesalpha.terms.alphabet.letters import Ridge
-from bayesalpha.terms.core.covariance import SharedMarkerCovariance
-from bayesalpha.terms.core.term import BuiltTerm, Context, Names, TermSampler
+from bayesalpha.terms.alphabet.normal import Ridge
+from bayesalpha.terms.core.context import Context, Names
+from bayesalpha.terms.core.effect_sampler import EffectSampler
+from bayesalpha.terms.core.marker_covariance import CommonMarkerCovariance
+from bayesalpha.terms.core.sampler import BuiltTerm
 
 
 class Genomic(Ridge):
@@ -23,20 +25,23 @@ class Genomic(Ridge):
         }
         return replace(super()._names(name), special=special)
 
-    def _declare(self, context: Context, coded: EffectDesign) -> tuple[Any, TermSampler]:
-        assert coded.matrix is not None
+    def _declare(
+        self, context: Context, design: EffectDesign
+    ) -> tuple[TensorVariable, EffectSampler]:
+        assert design.matrix is not None
         names = context.names
-        factor = 1.0 / math.sqrt(coded.total_variance)
-        scaled = EffectDesign(
-            coded.matrix._replace(factors=coded.matrix.factors * factor), coded.incidence, 1.0
-        )
+        factor = 1.0 / math.sqrt(design.total_variance)
+        matrix = design.matrix._replace(factors=design.matrix.factors * factor)
         inner = replace(names, special={**names.special, "marker_effects": "scaled_effects"})
-        effects, block = super()._declare(replace(context, names=inner), scaled)
-        dims = (names.dim, *context.records.dims[1:])
-        return pm.Deterministic(names("marker_effects"), factor * effects, dims=dims), block
+        effects, sampler = super()._declare(
+            replace(context, names=inner), EffectDesign(matrix, design.incidence, 1.0)
+        )
+        dims = sampler.effects.dims
+        return pm.Deterministic(names("marker_effects"), factor * effects, dims=dims), sampler
 
     def _build(self, context: Context) -> BuiltTerm:
         built = super()._build(context)
-        assert isinstance(built.component, SharedMarkerCovariance)
-        built.component.unit = 1.0 / built.component.coded.total_variance
+        assert isinstance(built.covariance, CommonMarkerCovariance)
+        built.covariance.unit = 1.0 / built.covariance.design.total_variance
+        built.description["variance_unit"] = built.covariance.unit
         return built

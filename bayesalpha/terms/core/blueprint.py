@@ -1,28 +1,32 @@
 """What a factory built, so that a model which the user has since changed is never misread.
 
-Our steps do not evaluate the model's log density: they assume it. So the factory records the
-form of each variable's distribution and who depends on it. A variable is sampled by our steps
+Our updates do not evaluate the model's log density: they assume it. So the factory records the
+form of each variable's distribution and who depends on it. A variable is sampled by our updates
 only while its own distribution and those of its dependants still have the recorded form.
 """
 
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pymc as pm
+from numpy.typing import ArrayLike
 from pytensor.compile.ops import ViewOp
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.type import RandomType
 
 from bayesalpha.data.genotypes import Labelled
+from bayesalpha.step_methods.core.chain_state import ChainState
+from bayesalpha.step_methods.core.update import Update
 from bayesalpha.terms.core.covariance import TermCovariance
+from bayesalpha.terms.core.sampler import BuiltTerm, RecordSampler, TermSampler
 from bayesalpha.terms.core.stored import store_inputs
-from bayesalpha.terms.core.term import BuiltTerm, TermSampler
 
 _TAG = "bayesalpha_blueprint"
 
@@ -80,48 +84,77 @@ class Sources(dict[str, Labelled | None]):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Blueprint:
-    """The blocks of a model, and the structure that their steps assume."""
+    """The samplers of a model, and the structure that their updates assume.
+
+    A model that the user wrote has terms, but no `likelihood` and no recorded structure.
+    """
 
     terms: Sequence[TermSampler]
-    likelihood: TermSampler
-    components: Sequence[TermCovariance]
-    sources: Sources
-    forms: dict[str, str]
-    dependants: dict[str, set[str]]
-
-    @property
-    def blocks(self) -> list[TermSampler]:
-        """All the blocks, in the order of their steps."""
-        return [*self.terms, self.likelihood]
+    likelihood: RecordSampler | None = None
+    term_covariances: Sequence[TermCovariance] = ()
+    sources: Sources = field(default_factory=Sources)
+    forms: dict[str, str] = field(default_factory=dict)
+    dependants: dict[str, set[str]] = field(default_factory=dict)
 
     @classmethod
     def attach(
-        cls, model: pm.Model, terms: Sequence[BuiltTerm], likelihood: TermSampler, sources: Any = ()
+        cls,
+        model: pm.Model,
+        terms: Sequence[BuiltTerm],
+        likelihood: RecordSampler,
+        sources: Mapping[str, Labelled | None] | None = None,
     ) -> None:
-        """Record `model` as it is, on its variables, whose tags survive cloning and `pm.do`.
+        """Record a factory's model as it is.
 
         Its constant data also get the sketches of its inputs, and pass them on to every fit.
         """
-        blocks = [term.block for term in terms if term.block]
-        components = [term.component for term in terms if term.component]
-        sketches = {component.effects: component.sketch() for component in components}
-        for block in (likelihood, *blocks):
-            sketches = block.sketches() | sketches
+        samplers = [term.sampler for term in terms if term.sampler]
+        covariances = [term.covariance for term in terms if term.covariance]
+        sketches = {covariance.effects: covariance.sketch() for covariance in covariances}
+        for sampler in (likelihood, *samplers):
+            sketches = sampler.sketches() | sketches
         with model:
             store_inputs(sketches)
-        structure = _describe(model, _names([*blocks, likelihood]))
-        blueprint = cls(blocks, likelihood, components, Sources(sources), *structure)
+        structure = _describe(model, _variables([*samplers, likelihood]))
+        cls(samplers, likelihood, covariances, Sources(sources or {}), *structure).mark(model)
+
+    def mark(self, model: pm.Model) -> None:
+        """Leave the blueprint on the model's variables, where it survives cloning and `pm.do`."""
         for variable in model.basic_RVs:
-            setattr(variable.tag, _TAG, blueprint)
+            setattr(variable.tag, _TAG, self)
 
     @staticmethod
-    def of(variables: Iterable[Any]) -> Blueprint | None:
+    def of(variables: Iterable[TensorVariable]) -> Blueprint | None:
         """Return the blueprint that any of `variables` carries."""
         return next((getattr(v.tag, _TAG) for v in variables if hasattr(v.tag, _TAG)), None)
 
+    @property
+    def samplers(self) -> list[TermSampler]:
+        """All the samplers, in the order of their updates."""
+        return [*self.terms, self.likelihood] if self.likelihood else [*self.terms]
+
+    @property
+    def has_response(self) -> bool:
+        """Whether the model is a normal regression given its latent variables, as ours need."""
+        return self.likelihood is not None and self.likelihood.has_response
+
+    @property
+    def indicators(self) -> list[str]:
+        """The variables that say which effects are not zero."""
+        return [sampler.indicators for sampler in self.samplers if sampler.indicators]
+
+    def spreads(self) -> dict[str, ArrayLike]:
+        """Return rough posterior sds of the variables that have units."""
+        return {name: sd for sampler in self.samplers for name, sd in sampler.spreads().items()}
+
+    @property
+    def ownable(self) -> set[str]:
+        """The variables that our updates could sample, when the model was made."""
+        return {name for name in self.forms if self.dependants[name] <= self.forms.keys()}
+
     def unchanged(self, model: pm.Model) -> set[str] | None:
-        """Return the free variables that our steps can sample, or None if y itself has changed."""
-        names = _names(self.blocks)
+        """Return the free variables that our updates can sample, or None if y has changed."""
+        names = _variables(self.samplers)
         if not all(name in model.named_vars for name in names):
             return None
         forms, dependants = _describe(model, names)
@@ -136,6 +169,14 @@ class Blueprint:
             and dependants[name] <= same
         }
 
+    def connect(self, model: pm.Model, owned: set[str]) -> tuple[list[Update], ChainState]:
+        """Return the updates of the `owned` variables, and the state that they share."""
+        assert self.likelihood is not None
+        covariances = {name for sampler in self.samplers for name in sampler.covariances}
+        chain = self.likelihood.chain_state(model, owned, covariances)
+        updates = [update for sampler in self.samplers for update in sampler.connect(chain)]
+        return self.likelihood.combine(updates), chain
 
-def _names(blocks: Iterable[TermSampler]) -> Collection[str]:
-    return [name for block in blocks for name in block.names]
+
+def _variables(samplers: Iterable[TermSampler]) -> list[str]:
+    return [name for sampler in samplers for name in sampler.variables]

@@ -1,29 +1,28 @@
 """Terms as normal effects with a covariance, for the methods that integrate the effects out."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.kernels.genotypes.incidence import Incidence
-from bayesalpha.kernels.genotypes.matrix import columns
-from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.kernels.jit import ByTrait, Floats, Indices
 from bayesalpha.kernels.numerics.sketch import probe, sketch
 from bayesalpha.kernels.numerics.sparse_cholesky import covariance_times
+from bayesalpha.terms.core.unknowns import Unknown, unknown_covariance
 
-Parameters = Mapping[str, Any]  # Of the model's parameters, by name.
+Parameters = Mapping[str, Any]  # The values of a model's variables, by name.
 EVERY = slice(None)
-
-_MARKERS_AT_ONCE = 1024
 
 
 class Piece(NamedTuple):
-    """A block of a matrix of individuals by effects. Elsewhere the matrix is zero."""
+    """A part of a matrix of individuals by effects. Elsewhere the matrix is zero."""
 
-    rows: Any
+    rows: slice | Indices
     columns: slice
     matrix: Any
 
@@ -32,44 +31,37 @@ class Target(NamedTuple):
     """Some elements of a variable: their covariance with some individuals, and their variances."""
 
     name: str
-    rows: slice
+    rows: slice | Indices
     cross: Floats
     variances: Any
 
 
-class Unknown(NamedTuple):
-    """A parameter as a function of `size` free coordinates. Zeros give a fair guess."""
-
-    size: int
-    value: Callable[[Floats], Any]
-
-
-def unknown_covariance(guess: Any) -> Unknown:
-    """Return a variance or a covariance, through a root so that zero is not a boundary."""
-    sds = np.sqrt(np.atleast_1d(guess))
-    lower = np.tril_indices(len(sds))
-    identity = np.eye(len(sds))
-
-    def value(free: Floats) -> Any:
-        root = identity.copy()
-        root[lower] += free
-        matrix = (root @ root.T + 1e-9 * identity) * np.outer(sds, sds)
-        return matrix if np.ndim(guess) else matrix.item()
-
-    return Unknown(len(lower[0]), value)
+def root_of(covariance: Floats) -> Floats:
+    """Return B with BB' = covariance, and no more columns than its rank."""
+    units = np.sqrt(np.where(covariance.diagonal() > 0.0, covariance.diagonal(), 1.0))[:, None]
+    values, vectors = np.linalg.eigh(covariance / units / units.T)
+    kept = values > 1e-12 * values[-1]
+    return units * vectors[:, kept] * np.sqrt(values[kept])
 
 
 class TermCovariance(ABC):
-    """The values of some individuals, which are Z effects.
+    """The values of some individuals, which are Z effects, with the effects integrated out.
 
-    The effects have the covariance `times` (x) the parameter `scale`, which is between traits.
-    They are independent between the pieces of Z.
+    The effects are independent between the pieces of Z. Within a piece their covariance is that of
+    `times`, and between traits it is the parameter `scale`. Matrices of `size` rows run over the
+    individuals, and within each over the traits.
     """
 
     effects: str
     incidence: Incidence
-    scale: str | None
-    is_normal = True
+    scale: str | None = None
+    n_traits = 1
+    is_normal: bool  # Whether the effects are normal, given the `unknowns` alone.
+
+    @property
+    def size(self) -> int:
+        """The number of values."""
+        return self.incidence.size * self.n_traits
 
     @abstractmethod
     def unknowns(self) -> dict[str, Unknown]:
@@ -88,7 +80,7 @@ class TermCovariance(ABC):
         """Yield all of its effects, in order."""
 
     def kernel(self, values: Parameters) -> Floats:
-        """Return the covariance of the individuals' values."""
+        """Return the covariance of the individuals' values, before it is multiplied by `scale`."""
         kernel = np.zeros((self.incidence.size,) * 2)
         for rows, _, matrix in self.pieces():
             kernel[rows, rows] += matrix @ self.times(values, matrix.T)
@@ -97,6 +89,22 @@ class TermCovariance(ABC):
     def gradient(self, values: Parameters, sensitivity: Floats) -> dict[str, Any]:
         """Return the derivative of sum(sensitivity * kernel) in each parameter of the kernel."""
         return {}
+
+    @abstractmethod
+    def in_draw(self, values: Parameters) -> Floats:
+        """Return the covariance of all the values, in one draw of the model's variables."""
+
+    def root(self, values: Parameters) -> Floats:
+        """Return a root of that covariance."""
+        return root_of(self.in_draw(values))
+
+    def rank(self, values: Parameters) -> int:
+        """Return the most columns that the root can have."""
+        return self.size
+
+    def work(self, values: Parameters) -> float:
+        """Return about how many operations `in_draw` takes."""
+        return 0.0
 
     def sketch(self) -> float:
         """Return a number that changes with what any record has of the term."""
@@ -107,82 +115,82 @@ class TermCovariance(ABC):
         return self.incidence.gather(probe(len(self.incidence.all_rows)))
 
 
-class CommonVariance(TermCovariance):
+class CommonCovariance(TermCovariance):
     """Effects with `unit` times one variance. `guess` is that of the individuals' values."""
 
+    is_normal = True
     unit = 1.0
 
-    def __init__(self, effects: str, scale: str, coded: EffectDesign, guess: Any) -> None:
+    def __init__(
+        self, effects: str, scale: str | None, design: EffectDesign, guess: ByTrait
+    ) -> None:
         self.effects = effects
         self.scale = scale
-        self.coded = coded
+        self.design = design
+        self.incidence = design.incidence
+        self.n_traits = np.size(guess)
         self._guess = guess
-        self.incidence = coded.incidence
 
     def unknowns(self) -> dict[str, Unknown]:
-        return {
-            str(self.scale): unknown_covariance(
-                self._guess / (self.unit * self.coded.total_variance)
-            )
-        }
+        guess = self._guess / (self.unit * self.design.total_variance)
+        return {str(self.scale): unknown_covariance(guess)}
+
+    @cached_property
+    def _kernel(self) -> Floats:
+        return self.kernel({})
+
+    @cached_property
+    def kernel_root(self) -> Floats:
+        """A root of the kernel."""
+        if self.rank({}) < self.size:
+            return np.hstack([self.unit**0.5 * piece.matrix for piece in self.pieces()])
+        return root_of(self._kernel)
+
+    def in_draw(self, values: Parameters) -> Floats:
+        between: Floats = np.atleast_2d(values[str(self.scale)])
+        if self.n_traits == 1:
+            return self._kernel * between
+        return np.asarray(np.kron(self._kernel, between))
+
+    def root(self, values: Parameters) -> Floats:
+        between = np.atleast_2d(values[str(self.scale)])
+        return np.asarray(np.kron(self.kernel_root, np.linalg.cholesky(between)))
 
 
-class SharedMarkerCovariance(CommonVariance):
-    """Independent marker effects. `names` gives those of the term's other variables."""
-
-    names: Callable[[str], str]
-
-    def pieces(self, within: slice = EVERY) -> Iterator[Piece]:
-        assert self.coded.matrix is not None
-        for start in range(*within.indices(self.coded.n_effects)[:2], _MARKERS_AT_ONCE):
-            block = columns(self.coded.matrix, start, start + _MARKERS_AT_ONCE)
-            yield Piece(EVERY, slice(start, start + len(block)), block.T)
-
-    def times(self, values: Parameters, matrix: Floats) -> Floats:
-        return matrix if self.unit == 1.0 else self.unit * matrix
-
-    def targets(self, values: Parameters) -> Iterator[Target]:
-        for rows, _, matrix in self.pieces():
-            yield Target(self.effects, rows, self.times(values, matrix.T), self.unit)
-
-    def sketch(self) -> float:
-        return sketch(self.coded.multiply(self._probe_sums(), transposed=True))
-
-
-class LevelCovariance(CommonVariance):
+class LevelCovariance(CommonCovariance):
     """The values of levels or individuals, of which some have records.
 
-    They are independent, follow the recursion of `coded`, or have the covariance root @ root.T.
+    They are independent, follow the recursion of `design`, or have the covariance root @ root.T.
     """
 
     def __init__(
         self,
         effects: str,
         scale: str,
-        coded: EffectDesign,
-        guess: Any,
-        diagonal: Any,
-        root: Any = None,
+        design: EffectDesign,
+        guess: ByTrait,
+        diagonal: Floats,
+        root: Floats | None = None,
     ) -> None:
-        super().__init__(effects, scale, coded, guess)
+        super().__init__(effects, scale, design, guess)
         self._diagonal = diagonal
         self._root = root
         self._recorded: Indices
-        self._recorded, rows = np.unique(coded.incidence.all_rows, return_inverse=True)
-        self.incidence = Incidence.of(rows, len(self._recorded), coded.incidence.slopes)
+        self._recorded, rows = np.unique(design.incidence.all_rows, return_inverse=True)
+        self.incidence = Incidence.of(rows, len(self._recorded), design.incidence.slopes)
 
     @cached_property
-    def _selection(self) -> Any:
-        return Incidence(self._recorded, self.coded.n_effects).matrix()
+    def _selection(self) -> sparse.csr_array:
+        return Incidence(self._recorded, self.design.n_effects).matrix()
 
     def pieces(self, within: slice = EVERY) -> Iterator[Piece]:
-        yield Piece(EVERY, slice(0, self.coded.n_effects), self._selection)
+        yield Piece(EVERY, slice(0, self.design.n_effects), self._selection)
 
-    def times(self, values: Parameters, matrix: Any) -> Floats:
+    def times(self, values: Parameters, matrix: Floats | sparse.csr_array) -> Floats:
         if self._root is not None:
             return self._root @ (matrix.T @ self._root).T
         dense = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
-        return covariance_times(self.coded.recursion, dense)
+        return covariance_times(self.design.recursion, dense)
 
     def targets(self, values: Parameters) -> Iterator[Target]:
         yield Target(self.effects, EVERY, self.times(values, self._selection.T), self._diagonal)

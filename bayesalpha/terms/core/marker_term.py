@@ -1,63 +1,27 @@
 """What every marker term does: join the records, code the genotypes and multiply."""
 
 from abc import abstractmethod
-from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 import pymc as pm
+from pytensor.tensor import TensorVariable
 
 from bayesalpha.data.coding import Coding, encode, heterozygosity, heterozygote_of, learn_coding
 from bayesalpha.data.genotypes import Genotypes
+from bayesalpha.data.messages import check_choice
 from bayesalpha.data.records import Records, genotype_rows, with_genotypes
 from bayesalpha.data.relationship_matrices import refuse_relationships
 from bayesalpha.distributions.genotype_product import genotype_product
 from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.kernels.genotypes.incidence import Incidence
 from bayesalpha.kernels.jit import Indices
-from bayesalpha.terms.core.covariance import SharedMarkerCovariance
-from bayesalpha.terms.core.stored import constants_of, store_coding, stored_coding
-from bayesalpha.terms.core.term import BuiltTerm, Context, Names, Term, TermSampler, check_choice
-
-# The decomposition takes time cubic, and memory quadratic, in the smaller side of X.
-MAX_EIGENBASIS = 5000
-
-
-class Kind(NamedTuple):
-    """What sets one letter of the alphabet apart."""
-
-    name: str
-    per_locus: bool = False  # Each marker has its own variance.
-    mixed: bool = False  # The variance is multiplied by the LASSO's mixing variances.
-    mixture: bool = False  # An effect can be zero.
-    estimated: bool = False  # By default, the probability of that is unknown.
-
-    def check_keywords(self, options: Mapping[str, Any], known: Collection[str], mode: str) -> None:
-        """Refuse a keyword that this kind of term does not have."""
-        if unknown := sorted(options.keys() - set(known)):
-            raise TypeError(
-                f"{self.name} for {mode} has no keyword {unknown[0]!r}. Those of its markers are: "
-                f"{', '.join(known)}, standardize."
-            )
-
-
-RIDGE = Kind("Ridge")
-
-
-def fits_eigenbasis(coded: EffectDesign, asked_by: str | None) -> bool:
-    """Say whether X can be decomposed, and refuse if not and a sampler has asked for it."""
-    shape = coded.incidence.size, coded.n_effects
-    if asked_by and min(shape) > MAX_EIGENBASIS:
-        raise ValueError(
-            f"sampler={asked_by!r} needs at most {MAX_EIGENBASIS:,} individuals or markers, "
-            f"and there are {shape[0]:,} and {shape[1]:,}. Use sampler='single_site'."
-        )
-    return min(shape) <= MAX_EIGENBASIS
-
-
-def variance_name(context: Context) -> str:
-    """Return the name of the variance of a term's effects, or of their covariance."""
-    return context.names("marker_covariance" if len(context.records.traits) else "marker_variance")
+from bayesalpha.terms.core.context import Context, Names
+from bayesalpha.terms.core.effect_prior import EffectPrior
+from bayesalpha.terms.core.effect_sampler import EffectSampler, EffectSet
+from bayesalpha.terms.core.sampler import BuiltTerm
+from bayesalpha.terms.core.stored import constants_of, has_coding, store_coding, stored_coding
+from bayesalpha.terms.core.term import Term
 
 
 class GenotypeTerm(Term):
@@ -101,7 +65,7 @@ class GenotypeTerm(Term):
         rows, individuals = pd.factorize(genotype_rows(context.records, self._genotypes))
         model = pm.modelcontext(None)
         dim = context.names.dim
-        if dim in model.coords:
+        if has_coding(model, dim):
             return rows, individuals, stored_coding(constants_of(model), dim)
         coding = learn_coding(self._genotypes, individuals, self._standardize)
         store_coding(coding, dim)
@@ -112,7 +76,9 @@ class GenotypeTerm(Term):
         return {
             "kind": kind,
             "effects": names("marker_effects"),
-            "variance": variance_name(context),
+            "variance": names("marker_variance"),
+            "variance_unit": 1.0,
+            "indicators": None,
             "dim": names.dim,
             "heterozygote": self._heterozygote,
             "total_variance": total_variance,
@@ -122,30 +88,32 @@ class GenotypeTerm(Term):
 class MarkerTerm(GenotypeTerm):
     """A regression on all markers."""
 
-    _kind = RIDGE
     _prediction = "markers"
 
     @abstractmethod
-    def _declare(self, context: Context, coded: EffectDesign) -> tuple[Any, TermSampler]:
-        """Add the effects to the current model, and return them with their block."""
+    def _prior(self, context: Context) -> EffectPrior:
+        """Return the prior of the effects in this model."""
 
-    def _code(self, context: Context) -> EffectDesign:
+    def _design(self, context: Context) -> EffectDesign:
         rows, individuals, coding = self._join(context)
-        design = encode(self._genotypes, individuals, coding)
-        return EffectDesign(design, Incidence.of(rows, len(individuals)), coding.total_variance)
+        matrix = encode(self._genotypes, individuals, coding)
+        return EffectDesign(matrix, Incidence.of(rows, len(individuals)), coding.total_variance)
+
+    def _declare(
+        self, context: Context, design: EffectDesign
+    ) -> tuple[TensorVariable, EffectSampler]:
+        """Add the effects to the current model, and return them with their sampler."""
+        return self._prior(context)._build(EffectSet(context, design))
 
     def _build(self, context: Context) -> BuiltTerm:
-        coded = self._code(context)
-        name = context.names("marker_effects")
-        assert coded.matrix is not None
-        effects, block = self._declare(context, coded)
-        component = SharedMarkerCovariance(name, variance_name(context), coded, context.guess())
-        component.is_normal = self._kind == RIDGE
-        component.names = context.names
+        design = self._design(context)
+        assert design.matrix is not None
+        effects, sampler = self._declare(context, design)
+        description = self._describe(context, self._prediction, design.total_variance)
         return BuiltTerm(
-            coded.incidence.spread(genotype_product(coded.matrix, effects, context.names.term)),
-            block,
-            self._describe(context, self._prediction, coded.total_variance),
-            component,
-            coded.incidence.all_rows,
+            design.incidence.spread(genotype_product(design.matrix, effects, context.names.term)),
+            sampler,
+            description | {"variance": sampler.variance_name, "indicators": sampler.indicators},
+            sampler.covariance(effects.name, design),
+            design.incidence.all_rows,
         )

@@ -10,6 +10,7 @@ import pymc as pm
 import xarray as xr
 
 from bayesalpha.data.coding import Coding
+from bayesalpha.terms.core.context import Names
 
 _DESCRIPTION = "model_description"
 INPUTS = "model_inputs"
@@ -26,10 +27,15 @@ def _prefix(dim: str) -> str:
 
 
 def _store_json(name: str, value: Any) -> None:
-    pm.Data(name, np.frombuffer(json.dumps(value, separators=(",", ":")).encode(), np.int8).copy())
+    model = pm.modelcontext(None)
+    text = np.frombuffer(json.dumps(value, separators=(",", ":")).encode(), np.int8).copy()
+    if name in model.named_vars:
+        model.set_data(name, text)
+    else:
+        pm.Data(name, text)
 
 
-def _read_json(stored: Any) -> Any:
+def _read_json(stored: xr.DataArray) -> Any:
     return json.loads(stored.values.astype(np.int8).tobytes())
 
 
@@ -43,6 +49,11 @@ def store_coding(coding: Coding, dim: str) -> None:
     pm.Data(f"{_prefix(dim)}dosage_span", np.array(coding.span))
     if coding.alleles is not None:
         _store_json(f"{_prefix(dim)}alleles", coding.alleles[["counted", "other"]].to_dict("list"))
+
+
+def has_coding(model: pm.Model, dim: str) -> bool:
+    """Say whether a term has stored the coding of the markers along `dim`."""
+    return f"{_prefix(dim)}dosage_mean" in model.named_vars
 
 
 def stored_coding(constants: Mapping[str, Any], dim: str) -> Coding:
@@ -65,6 +76,26 @@ def store_descriptions(terms: list[dict[str, Any]]) -> None:
     _store_json(_DESCRIPTION, terms)
 
 
+def _upgraded(terms: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Give the marker terms of an older fit the keys that it left to be read from the names."""
+    is_alone = [term["role"] for term in terms].count("genetic") == 1
+    for term in terms:
+        if "heterozygote" in term and "indicators" not in term:
+            stem, _, word = term["variance"].rpartition("_")
+            is_gblup = stem == "kernel" and term["name"] == "marker"
+            term["indicators"] = Names(term["name"])("included")
+            term["variance_unit"] = 1.0 / term["total_variance"] if is_gblup else 1.0
+            term["genetic_variance"] = ("" if is_alone else f"{term['name']}_") + f"genetic_{word}"
+    return terms
+
+
+def is_user_model(constants: Mapping[str, Any] | None) -> bool:
+    """Say whether a fit is of a model that the user wrote around our terms."""
+    if constants is None or _DESCRIPTION not in constants:
+        return False
+    return any(term.get("in_user_model") for term in _read_json(constants[_DESCRIPTION]))
+
+
 def stored_descriptions(constants: Mapping[str, Any] | None) -> list[dict[str, Any]]:
     """Return the description of each term."""
     if constants is None or _DESCRIPTION not in constants:
@@ -73,7 +104,7 @@ def stored_descriptions(constants: Mapping[str, Any] | None) -> list[dict[str, A
             "must be a whole fit of a regression. az.extract drops that group, but idata.sel keeps "
             "it."
         )
-    return _read_json(constants[_DESCRIPTION])
+    return _upgraded(_read_json(constants[_DESCRIPTION]))
 
 
 def store_inputs(sketches: Mapping[str, float]) -> None:
@@ -97,3 +128,10 @@ def constants_of(model: pm.Model) -> dict[str, xr.DataArray]:
         coords = {dim: list(model.coords[dim]) for dim in dims or () if model.coords.get(dim)}
         found[variable.name] = xr.DataArray(variable.get_value(borrow=True), coords or None, dims)
     return found
+
+
+def descriptions_of(model: pm.Model) -> list[dict[str, Any]]:
+    """Return the description of each term that a model has so far."""
+    if _DESCRIPTION not in model.named_vars:
+        return []
+    return _read_json(xr.DataArray(model[_DESCRIPTION].get_value()))

@@ -1,11 +1,13 @@
 """The variables of the dynamic QTL model (Min et al. 2011), and the steps that update them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
+from pytensor.tensor import TensorVariable
 
 from bayesalpha.distributions.priors import (
     ChiSquaredPrior,
@@ -29,13 +31,13 @@ from bayesalpha.step_methods.dynamic.sweep import (
     group_grams,
     qtl_names,
 )
-from bayesalpha.terms.core.term import TermSampler
+from bayesalpha.terms.core.sampler import RecordSampler, Start
 from bayesalpha.terms.dynamic.curve_basis import COEFFICIENT_PAIR
 from bayesalpha.terms.dynamic.qtl_slots import QtlSlots
 
 
 @dataclass(frozen=True, eq=False)
-class DynamicSampler(TermSampler):
+class DynamicSampler(RecordSampler):
     """The whole of a dynamic model."""
 
     layout: DynamicLayout
@@ -46,7 +48,7 @@ class DynamicSampler(TermSampler):
     tuned: bool
 
     @property
-    def names(self) -> list[str]:
+    def variables(self) -> list[str]:
         return [
             "y",
             "intercept",
@@ -55,13 +57,30 @@ class DynamicSampler(TermSampler):
             *qtl_names(self.layout),
         ]
 
-    def _products(self, by_slot: Any) -> Any:
+    @property
+    def covariances(self) -> list[str]:
+        return ["individual_covariance"]
+
+    @property
+    def integrated(self) -> list[str]:
+        return ["slab_effects", "individual_deviations"]
+
+    @property
+    def indicators(self) -> str:
+        return "included"
+
+    def chain_state(
+        self, model: pm.Model, owned: set[str], covariances: Collection[str]
+    ) -> ChainState:
+        return ChainState(model, owned, covariances, "y", "residual_variance")
+
+    def _products(self, by_slot: TensorVariable) -> TensorVariable:
         """Return effects by individuals, given slots by contrasts by individuals."""
         padded = pt.concatenate([by_slot, pt.ones_like(by_slot[:1])])
         s, a, t, b = self.layout.members.T
         return padded[s, a] * padded[t, b]
 
-    def _declare_effects(self, covariance: Any, noise: Any) -> Any:
+    def _declare_effects(self, covariance: TensorVariable, noise: TensorVariable) -> TensorVariable:
         """Add the QTL, and return each individual's sum of their coefficients."""
         layout = self.layout
         genome = self.layout.genome
@@ -69,7 +88,7 @@ class DynamicSampler(TermSampler):
         loci = SpacedLoci("qtl_loci", genome.following, slots.count, dims="slot")
         loci = pt.clip(loci, 0, len(genome.following) - 1)  # General samplers propose any number.
 
-        def at_loci(table: Floats) -> Any:
+        def at_loci(table: Floats) -> TensorVariable:
             # Not shared: PyMC 5's posterior predictive redraws whatever depends on a shared table.
             return pt.constant(table)[loci]
 
@@ -151,11 +170,11 @@ class DynamicSampler(TermSampler):
         )
         return [DynamicSweep(chain, self.layout, priors, self.tuned)] if any(updates) else []
 
-    def start(self, heritability: float, rng: np.random.Generator) -> dict[str, Any]:
+    def start(self, heritability: float, rng: np.random.Generator) -> Start:
         genome = self.layout.genome
         share = 1.0 / heritability
         loci = draw_sets(genome.following, self.slots.count, 1, rng)[0]
-        start = {
+        start: Start = {
             "qtl_loci": loci,
             "qtl_genotypes": genome.probabilities[loci].argmax(axis=2).astype(np.int16),
         }
@@ -171,7 +190,7 @@ class DynamicSampler(TermSampler):
             "times": sketch(np.column_stack([layout.basis, layout.record_weights])),
         }
 
-    def spreads(self) -> dict[str, Any]:
+    def spreads(self) -> dict[str, ArrayLike]:
         return dict.fromkeys(
             ("intercept", "slab_effects", "individual_deviations"), self.layout.latent_sds
         )

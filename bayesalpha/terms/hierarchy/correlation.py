@@ -8,8 +8,11 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
+from bayesalpha.data.covariances import as_labelled_vector
 from bayesalpha.data.labels import logger, name_some
+from bayesalpha.data.messages import check_choice
 from bayesalpha.distributions.priors import (
     CORRELATION,
     POSITIVE,
@@ -28,7 +31,7 @@ from bayesalpha.kernels.hierarchy.correlation import (
     partial_autocorrelations,
 )
 from bayesalpha.kernels.jit import Floats
-from bayesalpha.terms.core.term import check_choice
+from bayesalpha.terms.core.unknowns import PublicForm, Unknown, known_number
 
 MAX_CHROMOSOMES = 100  # K, and a cache of genetic values, grow with their number.
 MAX_LAGS = 20
@@ -54,7 +57,7 @@ def _places(table: pd.DataFrame | None, markers: pd.Index, kind: str | None) -> 
     return table
 
 
-def known_partials(given: Any) -> Floats:
+def _known_partials(given: Any) -> Floats:
     """Return the partial autocorrelations of the correlations that the user gave as `rho`."""
     correlations = np.atleast_1d(np.asarray(given, float))
     if correlations.ndim != 1 or not len(correlations) or not np.isfinite(correlations).all():
@@ -76,7 +79,7 @@ def _toeplitz(rho: PriorLike, lags: Any) -> tuple[Known | Prior, int]:
         prior = as_prior(rho, "rho", CORRELATION)
         lags = _DEFAULT_LAGS if lags is None else lags
     else:
-        prior = Known(known_partials(rho))
+        prior = Known(_known_partials(rho))
         if lags not in (None, len(prior.value)):
             raise ValueError(f"rho has {len(prior.value)} correlations, but lags is {lags}.")
         lags = len(prior.value)
@@ -85,7 +88,7 @@ def _toeplitz(rho: PriorLike, lags: Any) -> tuple[Known | Prior, int]:
     return prior, int(lags)
 
 
-def _distance_prior(chromosomes: Chromosomes, labels: pd.Index) -> Any:
+def _distance_prior(chromosomes: Chromosomes, labels: pd.Index) -> PriorLike:
     """Return the default prior of the distance: about the mean gap between markers."""
     assert chromosomes.positions is not None
     if chromosomes.sizes.max() > MAX_GAUSSIAN:
@@ -158,6 +161,27 @@ class Spatial:
             return np.empty(0)
         return self.prior.typical_value() * np.ones(max(1, self.chromosomes.lags))
 
+    def _read(self, given: Any) -> Any:
+        """Return the parameters, given `rho` as numbers."""
+        if self.kind == "toeplitz":
+            lags = pd.Index(range(1, self.chromosomes.lags + 1))
+            return as_labelled_vector(_known_partials(given), "rho", lags)
+        return known_number(given, "rho", POSITIVE if self.kind == "gaussian" else CORRELATION)
+
+    def _report(self, parameters: Any) -> Any:
+        """Undo `_read`."""
+        return levinson(parameters, len(parameters))[1] if self.kind == "toeplitz" else parameters
+
+    def unknown(self) -> Unknown:
+        """Return the parameters in the form that REML searches over."""
+        centre = self.chromosomes.to_line(self.typical())
+        shape = -1 if self.kind == "toeplitz" else ()
+
+        def value(free: Floats) -> Floats:
+            return self.chromosomes.from_line(centre + 5.0 * np.tanh(free / 5.0)).reshape(shape)
+
+        return Unknown(len(centre), value, PublicForm("rho", self._read, self._report))
+
     def start(self, rng: np.random.Generator) -> Any:
         """Return scattered parameters, in the shape of their variable."""
         assert isinstance(self.prior, Prior)
@@ -169,7 +193,7 @@ class Spatial:
         values = np.array([supported(self.prior, value) for value in values])
         return values if self.kind == "toeplitz" else values[0]
 
-    def declare(self) -> Any:
+    def declare(self) -> TensorVariable:
         """Add the parameters to the current model, and return the coefficients of L."""
         chromosomes = self.chromosomes
         if self.prior is None:

@@ -9,15 +9,9 @@ from bayesalpha.kernels.genotypes.matrix import columns
 from bayesalpha.kernels.hierarchy.correlation import Chromosomes
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.step_methods.hierarchy.state import FamilyLayout
-from bayesalpha.terms.core.covariance import (
-    EVERY,
-    Parameters,
-    Piece,
-    Target,
-    TermCovariance,
-    Unknown,
-    unknown_covariance,
-)
+from bayesalpha.terms.core.covariance import EVERY, Parameters, Piece, Target, TermCovariance
+from bayesalpha.terms.core.unknowns import Unknown, unknown_covariance
+from bayesalpha.terms.hierarchy.correlation import Spatial
 
 _DIFFERENCE = 1e-5
 
@@ -54,42 +48,47 @@ class DeviationParameters(NamedTuple):
 class DeviationCovariance(TermCovariance):
     """Each family is a piece. REML takes K as a multiple of the identity."""
 
-    scale = None
+    is_normal = True
 
     def __init__(
         self,
         effects: str,
         layout: FamilyLayout,
         covariance: DeviationParameters,
+        spatial: Spatial,
         variance_guess: float,
         spread_guess: float,
-        correlation_guess: Floats,
+        by_family: bool,
     ) -> None:
         self.effects = effects
         self.incidence = layout.incidence
         self._layout = layout
         self._covariance = covariance
-        self._guesses = (variance_guess, spread_guess, correlation_guess)
+        self._spatial = spatial
+        self._guesses = (variance_guess, spread_guess)
+        self._by_family = by_family  # Then the spread is the matrix K, and not one variance.
 
     def unknowns(self) -> dict[str, Unknown]:
         chromosomes, variances, correlation, spread = self._covariance
-        one, between = (unknown_covariance(guess).value for guess in self._guesses[:2])
+        one, between = (unknown_covariance(guess).value for guess in self._guesses)
         count = len(chromosomes.sizes)
-        line = chromosomes.to_line(self._guesses[2])
         if spread is None:
             return {variances: Unknown(1, one)}
-        identity = np.eye(count) if spread.endswith("_covariance") else 1.0
-        shape = -1 if correlation == "partial_correlations" else ()
+        identity = np.eye(count) if self._by_family else 1.0
         found = {
             variances: Unknown(count, lambda free: np.array([one(x) for x in free[:, None]])),
             spread: Unknown(1, lambda free: between(free) * identity),
         }
         if correlation:
-            found[correlation] = Unknown(
-                len(line),
-                lambda free: chromosomes.from_line(line + 5.0 * np.tanh(free / 5.0)).reshape(shape),
-            )
+            found[correlation] = self._spatial.unknown()
         return found
+
+    def in_draw(self, values: Parameters) -> Floats:
+        return self.kernel(values)
+
+    def work(self, values: Parameters) -> float:
+        designs = self._layout.designs
+        return sum(2.0 * design.n_individuals**2 * len(design.means) for design in designs)
 
     def _families(self) -> Iterator[tuple[slice, Floats]]:
         """Yield each family's individuals, and its X' in the order of the map."""
@@ -101,10 +100,8 @@ class DeviationCovariance(TermCovariance):
         unsort = np.argsort(self._layout.chromosomes.order)
         count = len(unsort)
         for start in range(*within.indices(count * len(layout.designs))[:2], count):
-            block = columns(layout.designs[start // count], 0, count)
-            yield Piece(
-                layout.members[start // count], slice(start, start + count), block[unsort].T
-            )
+            x = columns(layout.designs[start // count], 0, count)
+            yield Piece(layout.members[start // count], slice(start, start + count), x[unsort].T)
 
     def times(self, values: Parameters, matrix: Floats) -> Floats:
         return self._covariance.times(values, matrix)
@@ -128,14 +125,14 @@ class DeviationCovariance(TermCovariance):
         ones = np.ones(len(variances))
         traces = np.zeros((1 + 2 * len(steps), len(ones)))
         spread = np.zeros((len(ones),) * 2)
-        for members, block in self._families():
-            weighted = block @ sensitivity[members, members]
-            spread += chromosomes.totals(weighted) @ chromosomes.totals(block).T
+        for members, x in self._families():
+            weighted = x @ sensitivity[members, members]
+            spread += chromosomes.totals(weighted) @ chromosomes.totals(x).T
             for k, near in enumerate([correlation, *(correlation + steps), *(correlation - steps)]):
-                products = chromosomes.covariance_times(near, ones, block) * weighted
+                products = chromosomes.covariance_times(near, ones, x) * weighted
                 traces[k] += chromosomes.totals(products.sum(axis=1))
         above, below = np.split(traces[1:] @ variances, 2)
         _, *names = self._covariance
-        slopes = traces[0], (above - below) / (2.0 * steps.diagonal()), spread
-        found = {name: slope for name, slope in zip(names, slopes, strict=True) if name}
-        return {k: v.trace() if k == "chromosome_variance" else v for k, v in found.items()}
+        of_spread = spread if self._by_family else spread.trace()
+        slopes = traces[0], (above - below) / (2.0 * steps.diagonal()), of_spread
+        return {name: slope for name, slope in zip(names, slopes, strict=True) if name}

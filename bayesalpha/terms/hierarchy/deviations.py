@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
 from bayesalpha.data.coding import Coding, encode
 from bayesalpha.data.covariances import as_labelled_vector
@@ -37,8 +38,9 @@ from bayesalpha.kernels.hierarchy.correlation import Chromosomes
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.kernels.numerics.sparse_cholesky import Recursion, apply, colour_transposed
 from bayesalpha.step_methods.hierarchy.state import FamilyLayout
+from bayesalpha.terms.core.context import Context, Names
 from bayesalpha.terms.core.marker_term import GenotypeTerm
-from bayesalpha.terms.core.term import BuiltTerm, Context, Names
+from bayesalpha.terms.core.sampler import BuiltTerm
 from bayesalpha.terms.hierarchy.correlation import Spatial
 from bayesalpha.terms.hierarchy.covariance import DeviationCovariance, DeviationParameters
 from bayesalpha.terms.hierarchy.families import Families, check_varies
@@ -132,7 +134,7 @@ class Deviations(GenotypeTerm):
 
     def _declare_centres(
         self, context: Context, layout: FamilyLayout, labels: pd.Index
-    ) -> tuple[Any, Any, float]:
+    ) -> tuple[TensorVariable, Known | Prior, float]:
         """Add the chromosome effects, and return them, their spread's prior and a guess of it."""
         model = pm.modelcontext(None)
         model.add_coord("chromosome", labels)
@@ -188,24 +190,22 @@ class Deviations(GenotypeTerm):
         in_order = pt.atleast_2d(effects)[:, chromosomes.order]
         values = [genotype_product(design, in_order[f]) for f, design in enumerate(layout.designs)]
 
-        spread_name = (
-            None if labels is None else "chromosome_" + ("variance", "covariance")[len(dims) - 1]
+        by_family = self._families is not None
+        spread_name = "chromosome_covariance" if by_family else "chromosome_variance"
+        parameters = DeviationParameters(
+            chromosomes, name, spatial.name, None if labels is None else spread_name
         )
-        covariance = DeviationParameters(chromosomes, name, spatial.name, spread_name)
         description = self._describe(context, self._prediction, total)
+        description["covariance"] = [chromosomes.arguments(), *parameters[1:]]
+        description["by_family"] = by_family
+        guesses = guess, spread_guess
         return BuiltTerm(
             layout.incidence.spread(pt.concatenate(values)),
             DeviationSampler(
-                context, layout, spatial, covariance, prior, spread, guess, spread_guess
+                context, layout, spatial, parameters, prior, spread, *guesses, by_family
             ),
-            description
-            | {
-                "covariance": [chromosomes.arguments(), *covariance[1:]],
-                "by_family": len(dims) == 2,
-            },
-            DeviationCovariance(
-                effects.name, layout, covariance, guess, spread_guess, spatial.typical()
-            ),
+            description,
+            DeviationCovariance(effects.name, layout, parameters, spatial, *guesses, by_family),
             layout.incidence.all_rows,
         )
 

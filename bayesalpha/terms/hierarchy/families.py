@@ -17,8 +17,8 @@ from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.kernels.genotypes.incidence import Incidence
 from bayesalpha.kernels.genotypes.matrix import dense_design
 from bayesalpha.kernels.jit import Floats, Indices
-from bayesalpha.terms.alphabet.letters import Ridge
-from bayesalpha.terms.core.term import Context, Names
+from bayesalpha.terms.alphabet.normal import Ridge
+from bayesalpha.terms.core.context import Context, Names
 from bayesalpha.terms.random_effects import Random
 
 FAMILY_MEANS = "family_dosage_mean"
@@ -121,7 +121,7 @@ class Between(_FamilyRidge):
 
     _prediction = "between"
 
-    def _code(self, context: Context) -> EffectDesign:
+    def _design(self, context: Context) -> EffectDesign:
         _, individuals, coding, members, codings = self._split(context)
         means: Floats = (
             np.array([family.means - coding.means for family in codings]) / coding.divisors
@@ -140,7 +140,7 @@ class Within(_FamilyRidge):
 
     _prediction = "within"
 
-    def _code(self, context: Context) -> EffectDesign:
+    def _design(self, context: Context) -> EffectDesign:
         rows, individuals, coding, members, codings = self._split(context)
         matrix = np.empty((len(coding.markers), len(individuals)), np.float32)
         for family, family_coding in zip(members, codings, strict=True):

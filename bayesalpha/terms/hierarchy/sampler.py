@@ -2,9 +2,9 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesalpha.distributions.priors import ChiSquaredPrior, Known, Prior, supported
 from bayesalpha.distributions.trait_priors import WishartPrior
@@ -26,7 +26,8 @@ from bayesalpha.step_methods.hierarchy.joint_moves import (
     Recolour,
 )
 from bayesalpha.step_methods.hierarchy.state import DeviationSlots, DeviationState, FamilyLayout
-from bayesalpha.terms.core.term import Context, TermSampler
+from bayesalpha.terms.core.context import Context
+from bayesalpha.terms.core.sampler import Start, TermSampler
 from bayesalpha.terms.hierarchy.correlation import Spatial
 from bayesalpha.terms.hierarchy.covariance import DeviationParameters
 
@@ -43,6 +44,7 @@ class DeviationSampler(TermSampler):
     spread: Known | Prior | None
     variance_guess: float
     spread_guess: float
+    by_family: bool
 
     @property
     def _slot_names(self) -> dict[str, str]:
@@ -56,15 +58,23 @@ class DeviationSampler(TermSampler):
         return {field: name for field, name in names.items() if name}
 
     @property
-    def names(self) -> list[str]:
+    def variables(self) -> list[str]:
         return list(self._slot_names.values())
+
+    @property
+    def covariances(self) -> list[str]:
+        return [self.covariance.spread] if self.covariance.spread and self.by_family else []
+
+    @property
+    def integrated(self) -> list[str]:
+        return [name for field, name in self._slot_names.items() if field in ("effects", "centres")]
 
     def connect(self, chain: ChainState) -> list[Update]:
         names = self._slot_names
         term = DeviationState(
             chain, self.layout, DeviationSlots(**{k: chain.slot(v) for k, v in names.items()})
         )
-        chain.parts.append(term)
+        chain.terms.append(term)
         owned = {field: chain.free(name) for field, name in names.items() if chain.owns(name)}
         steps: list[Update] = []
         if "effects" in owned:
@@ -102,10 +112,10 @@ class DeviationSampler(TermSampler):
         )
         return steps
 
-    def start(self, heritability: float, rng: np.random.Generator) -> dict[str, Any]:
+    def start(self, heritability: float, rng: np.random.Generator) -> Start:
         names = self._slot_names
         chromosomes = self.layout.chromosomes
-        start = dict[str, Any]()
+        start: Start = {}
         factor = heritability / self.context.heritability
         correlation = self.spatial.typical()
         variances = supported(self.variances, factor * self.variance_guess) * np.ones(
@@ -125,6 +135,6 @@ class DeviationSampler(TermSampler):
             start[names["spread"]] = factor * self.spread_guess * np.eye(len(variances))
         return start
 
-    def spreads(self) -> dict[str, Any]:
+    def spreads(self) -> dict[str, ArrayLike]:
         effects = self._slot_names["effects"]
         return {effects: self.variance_guess**0.5, "chromosome_effects": self.spread_guess**0.5}

@@ -1,0 +1,57 @@
+"""What the methods that read a model, and not only its fit, ask of it."""
+
+from typing import Any, NamedTuple
+
+import pymc as pm
+
+from bayesalpha.data.records import Records
+from bayesalpha.likelihoods.sampler import LikelihoodSampler
+from bayesalpha.sampling.plan import blueprint_of
+from bayesalpha.terms.core.blueprint import Blueprint
+from bayesalpha.terms.fixed_effects import FixedSampler
+from bayesalpha.terms.intercept import InterceptSampler
+
+
+class Regression(NamedTuple):
+    """The parts of a model that came from `regression`."""
+
+    blueprint: Blueprint
+    likelihood: LikelihoodSampler
+    intercept: InterceptSampler
+    fixed: FixedSampler | None
+
+    @property
+    def records(self) -> Records:
+        """The records that are fitted."""
+        return self.likelihood.context.records
+
+    def require_normal(self, what: str, advice: str) -> None:
+        """Refuse a likelihood under which y is not normal."""
+        if not self.likelihood.is_normal:
+            raise ValueError(
+                f"{what} needs the normal likelihood, and this model has {self.likelihood.title}. "
+                f"{advice}"
+            )
+
+
+def as_regression(model: pm.Model) -> Regression | None:
+    """Return the parts of a regression, or None for `dynamic_qtl` and for a user's own model."""
+    blueprint = blueprint_of(model)
+    if blueprint is None or not isinstance(blueprint.likelihood, LikelihoodSampler):
+        return None
+    by_type: dict[type, Any] = {type(sampler): sampler for sampler in blueprint.terms}
+    return Regression(
+        blueprint, blueprint.likelihood, by_type[InterceptSampler], by_type.get(FixedSampler)
+    )
+
+
+def check_effects_unchanged(model: pm.Model, blueprint: Blueprint, what: str) -> None:
+    """Refuse a model whose effects have lost the priors or the likelihood that they had."""
+    unchanged = blueprint.unchanged(model)
+    free = {rv.name for rv in model.free_RVs}
+    effects = {name for sampler in blueprint.samplers for name in sampler.integrated}
+    needed = effects | free & {"intercept", "fixed_effects"}
+    if unchanged is None or needed - unchanged:
+        raise ValueError(
+            f"{what} cannot read a model whose effects were changed after the factory made it."
+        )

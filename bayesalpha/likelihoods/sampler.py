@@ -1,0 +1,66 @@
+"""What the rest of the package asks of a likelihood, once it is in a model."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from pytensor.tensor import TensorVariable
+
+from bayesalpha.data.records import Records
+from bayesalpha.distributions.priors import Known, Prior
+from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.numerics.sketch import sketch
+from bayesalpha.step_methods.alphabet.fused import fuse
+from bayesalpha.step_methods.core.update import Update
+from bayesalpha.terms.core.context import Context
+from bayesalpha.terms.core.sampler import RecordSampler
+
+
+class HeldOut(NamedTuple):
+    """Some records that a fit has not seen, and what it predicts for them.
+
+    `predictor` is records by draws by traits. `unseen` is the variance, by record and trait, that
+    effects new to the fit would add to it. Only the `hidden` traits were kept from the fit.
+    """
+
+    records: Records
+    predictor: Floats
+    unseen: Floats
+    hidden: list[int]
+
+
+def one_draw(draws: Mapping[str, Floats], number: int) -> dict[str, Any]:
+    """Return each variable's value in one draw. A known variable has a single draw."""
+    return {name: values[number % len(values)] for name, values in draws.items()}
+
+
+class LikelihoodSampler(RecordSampler):
+    """A likelihood in one regression."""
+
+    context: Context
+    title: str
+    is_normal: bool  # Whether y itself is normal about the predictor. BLUP and LOO need that.
+    noise: Known | Prior | None = (
+        None  # The prior of the residual variance, if our updates know it.
+    )
+    noise_name = "residual_variance"
+
+    @abstractmethod
+    def declare(self, records: Records, predictor: TensorVariable) -> TensorVariable | None:
+        """Add y to the current model, and return the residual variance if there is one."""
+
+    def check_density(self) -> None:
+        """Refuse a likelihood that cannot give `held_out_density`."""
+
+    @abstractmethod
+    def held_out_density(self, held_out: HeldOut, draws: Mapping[str, Floats]) -> Floats:
+        """Return the log predictive density of each hidden cell, as records by traits."""
+
+    def combine(self, updates: list[Update]) -> list[Update]:
+        return fuse(updates) if self.context.tuned else updates
+
+    def sketches(self) -> dict[str, float]:
+        records = self.context.records
+        weights = np.ones(len(records)) if records.weights is None else records.weights
+        return {"weights": sketch(weights)}

@@ -1,0 +1,1 @@
+"""The updates of the intercept and of the likelihoods' parameters."""

@@ -1,0 +1,85 @@
+"""What every set of effects has, whatever its prior."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+from bayesalpha.kernels.genotypes.effect_design import EffectDesign
+from bayesalpha.kernels.jit import ByTrait, Floats
+from bayesalpha.step_methods.core.chain_state import ChainState
+from bayesalpha.step_methods.core.effect_state import EffectSlots, EffectState
+from bayesalpha.step_methods.core.trait_state import TraitChainState, TraitEffectState
+from bayesalpha.step_methods.core.update import Update
+from bayesalpha.terms.core.context import Context
+from bayesalpha.terms.core.covariance import Parameters
+from bayesalpha.terms.core.marker_covariance import CommonMarkerCovariance, LocusCovariance
+from bayesalpha.terms.core.sampler import TermSampler
+
+
+@dataclass(frozen=True)
+class EffectSet:
+    """What a prior is told of the effects that it must declare."""
+
+    context: Context
+    design: EffectDesign
+
+    def name(self, word: str) -> str:
+        """Return the name of one of the term's variables."""
+        return self.context.names(word)
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        """The dimensions of the effects."""
+        return self.context.names.dim, *self.context.records.dims[1:]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Their lengths."""
+        return self.design.n_effects, *self.context.records.values.shape[1:]
+
+    @property
+    def variance(self) -> ByTrait:
+        """The variance of an effect at which the term has its guessed variance."""
+        return self.context.prior_guess() / self.design.total_variance
+
+    def state(
+        self, chain: ChainState, slots: EffectSlots, patterns: Floats | None = None
+    ) -> EffectState:
+        """Return the state of the effects in a chain. `patterns` are a multi-trait mixture's."""
+        if isinstance(chain, TraitChainState):
+            return TraitEffectState(chain, self.design, slots, patterns)
+        return EffectState(chain, self.design, slots)
+
+
+class EffectSampler(TermSampler):
+    """A prior in one model."""
+
+    effects: EffectSet
+
+    @property
+    def variance_name(self) -> str | None:
+        """The variable that holds the variance or the covariance of the effects, if any does."""
+        return None
+
+    @abstractmethod
+    def variances(self, values: Parameters) -> Floats:
+        """Return each effect's variance, or each marker's covariance, in one draw."""
+
+    @abstractmethod
+    def state(self, chain: ChainState) -> EffectState:
+        """Return the state of the effects in a chain."""
+
+    @abstractmethod
+    def updates(self, state: Any) -> list[Update]:
+        """Return the updates of the variables that the chain owns."""
+
+    def connect(self, chain: ChainState) -> list[Update]:
+        state = self.state(chain)
+        chain.terms.append(state)
+        chain.products[self.effects.context.names.term] = state.genetic_values
+        return self.updates(state)
+
+    def covariance(self, name: str, design: EffectDesign) -> CommonMarkerCovariance:
+        """Return the covariance that the effects `name` give, through this design."""
+        guess = self.effects.context.guess()
+        return LocusCovariance(name, self.variance_name, design, guess, self.variances)

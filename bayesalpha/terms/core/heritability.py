@@ -1,0 +1,90 @@
+"""The variance of the genetic values in each draw, and the heritability."""
+
+import functools
+import operator
+from collections.abc import Mapping
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from bayesalpha.data.messages import warn
+from bayesalpha.data.records import Records
+from bayesalpha.distributions.trait_priors import TRAIT_PAIR, declare_correlation
+from bayesalpha.kernels.jit import Indices
+from bayesalpha.terms.core.sampler import BuiltTerm
+
+AVERAGE_HERITABILITY = "heritability_of_average_record"
+_UNLIKE = 2.0  # By how many times the average weight can differ from one, with no warning.
+
+
+def first_records(individuals: list[Indices]) -> Indices:
+    """Return the first of each set of records that all terms take for one individual."""
+    return np.sort(np.unique(np.array(individuals), axis=1, return_index=True)[1])
+
+
+def values_of_individuals(terms: Mapping[str, BuiltTerm]) -> dict[str, TensorVariable]:
+    """Return the values of each genetic term, once for each individual."""
+    individuals = {
+        name: term.individuals for name, term in terms.items() if term.individuals is not None
+    }
+    if not individuals:
+        return {}
+    first = first_records(list(individuals.values()))
+    return {
+        name: terms[name].values[first] if len(first) < len(rows) else terms[name].values
+        for name, rows in individuals.items()
+    }
+
+
+def declare_genetic_variance(prefix: str, values: TensorVariable) -> TensorVariable:
+    """Add the variance of some genetic values, or their covariance between the traits."""
+    if values.ndim == 1:
+        return pm.Deterministic(f"{prefix}genetic_variance", pt.var(values))
+    centred = values - values.mean(axis=0)
+    covariance = centred.T @ centred / centred.shape[0]
+    return pm.Deterministic(f"{prefix}genetic_covariance", covariance, dims=TRAIT_PAIR)
+
+
+def _declare_heritability(
+    genetic: TensorVariable, noise: TensorVariable, others: list[TensorVariable], records: Records
+) -> None:
+    """Add the heritability of a record of weight one and, with weights, of the average record."""
+    by_trait = pt.diagonal if len(records.traits) else pt.as_tensor_variable
+    residuals = {"heritability": noise}
+    if records.weights is not None:
+        factor = float(np.mean(1.0 / records.weights))
+        residuals[AVERAGE_HERITABILITY] = factor * noise
+        if not 1.0 / _UNLIKE <= factor <= _UNLIKE:
+            warn(
+                f"The average record has the residual variance of a weight of {1.0 / factor:.3g}, "
+                "but heritability and residual_variance are those of a weight of one. For these "
+                f"records, read {AVERAGE_HERITABILITY}."
+            )
+    for name, residual in residuals.items():
+        share = by_trait(genetic) / by_trait(genetic + sum(others, residual))
+        pm.Deterministic(name, share, dims=records.dims[1:] or None)
+
+
+def declare_genetics(
+    terms: Mapping[str, BuiltTerm], noise: TensorVariable | None, records: Records
+) -> dict[str, str]:
+    """Add the genetic variances and, if there is a residual variance, the heritability.
+
+    Returns the name of each genetic term's own variance. That of a lone term is the total.
+    """
+    by_term = values_of_individuals(terms)
+    if not by_term:
+        return {}
+    total = declare_genetic_variance("", functools.reduce(operator.add, by_term.values()))
+    if len(records.traits):
+        declare_correlation("genetic_correlation", total)
+    if noise is not None:
+        others = [term.variance for term in terms.values() if term.variance is not None]
+        _declare_heritability(total, noise, others, records)
+    if len(by_term) == 1:
+        return dict.fromkeys(by_term, total.name)
+    return {
+        name: declare_genetic_variance(f"{name}_", values).name for name, values in by_term.items()
+    }

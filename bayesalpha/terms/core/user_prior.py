@@ -1,0 +1,189 @@
+"""A prior that the user wrote, in one model. What it says of itself is checked before use."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pymc as pm
+from numpy.typing import ArrayLike
+from pytensor.graph.traversal import ancestors
+
+from bayesalpha.data.labels import name_some
+from bayesalpha.distributions.priors import INTERPRETED
+from bayesalpha.kernels.jit import Floats
+from bayesalpha.step_methods.alphabet.sweeps import GibbsSweep
+from bayesalpha.step_methods.core.chain_state import ChainState
+from bayesalpha.step_methods.core.effect_state import EffectSlots, EffectState
+from bayesalpha.step_methods.core.slots import Point, Slot
+from bayesalpha.step_methods.core.update import Update
+from bayesalpha.step_methods.core.user_updates import PointValues
+from bayesalpha.terms.core.covariance import Parameters
+from bayesalpha.terms.core.effect_sampler import EffectSampler, EffectSet
+from bayesalpha.terms.core.sampler import Start
+from bayesalpha.terms.core.user_code import ShortNames, UserUpdates, as_variable, known_name
+
+if TYPE_CHECKING:
+    from bayesalpha.terms.core.effect_prior import EffectPrior
+
+_CHECKED_EFFECTS = 2000
+_MOST_ERRORS = 6.0  # A right prior fails the check of its variances almost never.
+
+
+class _Variances(Slot):
+    """What a prior's `variances` gives at a point."""
+
+    def __init__(self, chain: ChainState, variances: Callable[[Parameters], Floats]) -> None:
+        self._chain = chain
+        self._variances = variances
+
+    def get(self, point: Point) -> Floats:
+        return self._variances(PointValues(self._chain, point))
+
+
+class PriorUpdates(UserUpdates):
+    """What the `updates` of a user's prior is given."""
+
+    def __init__(self, sampler: UserPrior, state: EffectState) -> None:
+        names = sampler.effects.context.names
+        super().__init__(state.chain, sampler.owner, names, sampler.variables)
+        self._sampler = sampler
+        self._state = state
+
+    def sweep(self) -> Update | None:
+        """Return the single-site Gibbs update of the effects, unless another sampler has them."""
+        sampler = self._sampler
+        if sampler.source not in sampler.variables or sampler.effects.context.n_traits:
+            raise ValueError(
+                f"{sampler.owner}.updates: sweep needs declare to return a pm.Normal of one "
+                "trait, and not an expression."
+            )
+        sampler.check_variances()
+        chain = self._state.chain
+        if not chain.owns(sampler.source):
+            return None
+        return GibbsSweep(self._state, [chain.free(sampler.source)])
+
+
+class UserPrior(EffectSampler):
+    """Declares the `tensor` of effects. Updates read it in the variable `source`."""
+
+    def __init__(self, prior: EffectPrior, effects: EffectSet) -> None:
+        self._prior = prior
+        self.effects = effects
+        self.owner = type(prior).__name__
+        self._is_checked = False
+        model = pm.modelcontext(None)
+        before = set(model.named_vars)
+        declared = prior.declare(effects)
+        name = effects.name("marker_effects")
+        self.tensor = as_variable(declared, name, effects.dims, f"{self.owner}.declare")
+        self.source = declared.name if declared in model.free_RVs else name
+        parents = set(ancestors([self.tensor]))
+        outside = [name for name in before if model[name] in parents.intersection(model.free_RVs)]
+        if outside and effects.context.has_response:
+            raise ValueError(
+                f"{self.owner}.declare uses {name_some(sorted(outside))}, of another term. For "
+                "that, build the terms in a model of your own."
+            )
+        self._parents = [
+            variable
+            for name, variable in model.named_vars.items()
+            if name not in before and variable in parents
+        ]
+        self._free = [variable.name for variable in self._parents if variable in model.free_RVs]
+
+    @property
+    def variables(self) -> list[str]:
+        return self._free
+
+    @property
+    def integrated(self) -> list[str]:
+        return self._free  # Any of them may be the normal part of the effects.
+
+    def _ask_variances(self, values: Parameters) -> Floats:
+        answer = self._prior.variances(ShortNames(values, self.effects.context.names))
+        if answer is None:
+            raise ValueError(
+                f"The prior {self.owner} does not give the variance of each effect, which LOO and "
+                "sweep need. Give it a method variances, or use cross_validate."
+            )
+        shape = self.effects.shape + self.effects.shape[1:]
+        variances = np.asarray(answer, float)
+        if variances.shape not in (shape, shape[1:]):
+            raise ValueError(
+                f"{self.owner}.variances must have the shape {shape}, not {variances.shape}."
+            )
+        return np.array(np.broadcast_to(variances, shape))
+
+    def variances(self, values: Parameters) -> Floats:
+        self.check_variances()
+        return self._ask_variances(values)
+
+    def _prior_draws(self) -> Iterator[dict[str, Any]]:
+        """Yield draws of the prior's variables, or none if the prior cannot be drawn from."""
+        count = -(-_CHECKED_EFFECTS // self.effects.design.n_effects)
+        draw = pm.compile([], self._parents, random_seed=0, mode=INTERPRETED)
+        names = [variable.name for variable in self._parents]
+        try:
+            for _ in range(count):
+                yield dict(zip(names, draw(), strict=True))
+        except NotImplementedError:  # As from pm.Flat.
+            return
+
+    def check_variances(self) -> None:
+        """Refuse `variances` unless, in draws from the prior, effect / sd is standard normal."""
+        if self._is_checked:
+            return
+        size = max(1, self.effects.context.n_traits)
+        combinations = np.vstack([np.eye(size), np.ones(size)])  # Each trait, and their sum.
+        effects = []
+        variances = []
+        for values in self._prior_draws():
+            matrices = self._ask_variances(values).reshape(-1, size, size)
+            variances.append(np.einsum("ca,jab,cb->jc", combinations, matrices, combinations))
+            effects.append(values[self.tensor.name].reshape(-1, size) @ combinations.T)
+        if effects and not all(map(_are_normal, np.vstack(effects).T, np.vstack(variances).T)):
+            raise ValueError(
+                f"{self.owner}.variances does not agree with its declare: in draws from the prior, "
+                "the effects are not normal with mean zero and those variances."
+            )
+        self._is_checked = True
+
+    def state(self, chain: ChainState) -> EffectState:
+        slots = EffectSlots(chain.slot(self.source), _Variances(chain, self._ask_variances))
+        return self.effects.state(chain, slots)
+
+    def updates(self, state: EffectState) -> list[Update]:
+        offered = PriorUpdates(self, state)
+        return offered.checked(self._prior.updates(offered))
+
+    def start(self, heritability: float, rng: np.random.Generator) -> Start:
+        names = self.effects.context.names
+        start = self._prior.start(heritability, rng)
+        return {
+            known_name(word, names, self._free, f"{self.owner}.start"): value
+            for word, value in start.items()
+        }
+
+    def spreads(self) -> dict[str, ArrayLike]:
+        return {
+            self.source: np.sqrt(self.effects.context.guess() / self.effects.design.total_variance)
+        }
+
+
+def _are_normal(effects: Floats, variances: Floats) -> bool:
+    """Compare the mean, the mean size and the mean square with those of normal effects."""
+    in_use = variances > 0.0
+    if effects[~in_use].any() or not (variances >= 0.0).all():
+        return False
+    standard = effects[in_use] / np.sqrt(variances[in_use])
+    size = math.sqrt(2.0 / math.pi)
+    errors = [
+        standard.sum(),
+        (np.abs(standard) - size).sum() / math.sqrt(1.0 - size**2),
+        (standard**2 - 1.0).sum() / math.sqrt(2.0),
+    ]
+    return bool(np.abs(errors).max() <= _MOST_ERRORS * math.sqrt(len(standard)))
