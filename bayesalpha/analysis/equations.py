@@ -12,12 +12,9 @@ from bayesalpha.analysis.regressions import as_regression, check_effects_unchang
 from bayesalpha.analysis.reml import MixedModel, known_value
 from bayesalpha.data.covariances import as_covariance, as_labelled_vector
 from bayesalpha.data.labels import name_some
-from bayesalpha.distributions.priors import (
-    INTERPRETED,
-    POSITIVE,
-    NormalPrior,
-)
+from bayesalpha.distributions.priors import POSITIVE, NormalPrior
 from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.pymc_internals.graphs import INTERPRETED
 from bayesalpha.terms.core.blueprint import Blueprint
 from bayesalpha.terms.core.heritability import first_records
 from bayesalpha.terms.core.stored import descriptions_of

@@ -10,11 +10,11 @@ import pymc as pm
 from bayesalpha.analysis.equations import Equations
 from bayesalpha.analysis.regressions import as_regression
 from bayesalpha.analysis.reml import known_value
-from bayesalpha.distributions.priors import INTERPRETED
 from bayesalpha.kernels.alphabet.lasso_mode import approximate_sds, ascend
 from bayesalpha.kernels.genotypes.matrix import Design, columns, moments, multiply
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.kernels.numerics import small_matrices
+from bayesalpha.pymc_internals.graphs import INTERPRETED
 from bayesalpha.sampling.convergence import ConvergenceWarning
 from bayesalpha.terms.alphabet.laplace import LaplaceEffects
 from bayesalpha.terms.intercept import InterceptSampler

@@ -9,9 +9,9 @@ import pymc as pm
 from pytensor.graph.traversal import ancestors
 from scipy import linalg, sparse
 
-from bayesalpha.distributions.priors import INTERPRETED
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.normal.mixed_model import Solution, compress, compressed_size
+from bayesalpha.pymc_internals.graphs import INTERPRETED
 from bayesalpha.sampling.convergence import ConvergenceWarning
 from bayesalpha.terms.core.covariance import Parameters, TermCovariance
 from bayesalpha.terms.core.unknowns import Unknown

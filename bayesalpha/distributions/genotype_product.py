@@ -1,6 +1,6 @@
 """X @ effects as a PyTensor Op, so that a model holds one compact copy of its genotypes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,11 @@ import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
 from pytensor.graph.traversal import ancestors
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
+from pytensor.tensor import TensorVariable
 
 from bayesalpha.kernels.genotypes.matrix import Design, multiply
-from bayesalpha.kernels.jit import SOURCE_DIGEST
+from bayesalpha.kernels.jit import SOURCE_DIGEST, Floats, Indices
+from bayesalpha.pymc_internals.graphs import register_numba_form
 from bayesalpha.pymc_internals.versions import DifferentiableOp
 
 
@@ -58,21 +59,29 @@ class GenotypeProduct(DifferentiableOp):
         return [DisconnectedType()() for _ in arrays] + [other(*arrays, cotangents[0])]
 
 
-@register_funcify_default_op_cache_key(GenotypeProduct)
-def _funcify(op: GenotypeProduct, **_: Any) -> tuple[Any, int]:
+def _numba_form(op: GenotypeProduct) -> Callable[..., Floats]:
     transposed = op.transposed
     n_individuals = op.n_individuals
 
-    @numba_njit
-    def run(dosages: Any, means: Any, factors: Any, starts: Any, rows: Any, x: Any) -> Any:
+    def run(
+        dosages: np.ndarray,
+        means: Floats,
+        factors: Floats,
+        starts: Indices,
+        rows: np.ndarray,
+        x: Floats,
+    ) -> Floats:
         # PyTensor does not promise contiguous inputs, and the kernels need them.
         design = Design(np.ascontiguousarray(dosages), means, factors, starts, rows, n_individuals)
         return multiply(design, np.ascontiguousarray(x), transposed)
 
-    return run, int(SOURCE_DIGEST, 16)
+    return run
 
 
-def labelled_products(graphs: Sequence[Any]) -> dict[str, Any]:
+register_numba_form(GenotypeProduct, _numba_form, int(SOURCE_DIGEST, 16))
+
+
+def labelled_products(graphs: Sequence[TensorVariable]) -> dict[str, TensorVariable]:
     """Return the products in some graphs by their labels, unless two have the same."""
     ops = {node: getattr(node.owner, "op", None) for node in ancestors(graphs)}
     found = [(op.label, node) for node, op in ops.items() if isinstance(op, GenotypeProduct)]
@@ -80,7 +89,7 @@ def labelled_products(graphs: Sequence[Any]) -> dict[str, Any]:
     return {label: node for label, node in found if label and labels.count(label) == 1}
 
 
-def genotype_product(design: Design, effects: Any, label: str = "") -> Any:
+def genotype_product(design: Design, effects: TensorVariable, label: str = "") -> TensorVariable:
     """Return the tensor X @ effects. It borrows the design's arrays, and copies nothing."""
     arrays = [pytensor.shared(array, borrow=True) for array in design[:-1]]
     return GenotypeProduct(design.n_individuals, len(design.means), label=label)(*arrays, effects)

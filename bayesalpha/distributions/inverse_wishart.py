@@ -8,7 +8,6 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters, multigammaln
 from pymc.distributions.distribution import Continuous, SymbolicRandomVariable
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
-from pymc.distributions.transforms import _default_transform
 from pymc.logprob.transforms import Transform
 from pymc.pytensorf import normalize_rng_param
 from pytensor.graph.basic import Constant
@@ -18,6 +17,7 @@ from pytensor.tensor.random.utils import normalize_size_param
 
 from bayesalpha.data.covariances import check_covariance
 from bayesalpha.kernels.numerics.small_matrices import triangle
+from bayesalpha.pymc_internals.distributions import register_transform
 from bayesalpha.pymc_internals.versions import draw_with
 
 
@@ -179,9 +179,7 @@ class InverseWishart(Continuous):
         )
 
 
-@_default_transform.register(InverseWishartRV)
-def _log_cholesky(op: Any, rv: Any) -> LogCholesky:
-    return LogCholesky(rv.type.shape[-1])
+register_transform(InverseWishartRV, lambda variable: LogCholesky(variable.type.shape[-1]))
 
 
 class JeffreysRV(RandomVariable):

@@ -15,20 +15,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.distribution import support_point
 from pymc.distributions.shape_utils import change_dist_size
-from pymc.logprob.abstract import MeasurableOp
-from pymc.pytensorf import compile as compile_function
-from pytensor.compile.mode import Mode
-from pytensor.graph.basic import Constant, Variable
-from pytensor.graph.traversal import ancestors, graph_inputs
-from pytensor.tensor.random.op import RNGConsumerOp
-from pytensor.tensor.random.type import RandomType
+from pymc.logprob.utils import ParameterValueError
+from pytensor.tensor import TensorVariable
 
 from bayesalpha.distributions.scaled_inv_chi_squared import ScaledInvChiSquared
-
-# Runs a graph as it stands, with no time spent on compiling.
-INTERPRETED = Mode(linker="py", optimizer=None)
+from bayesalpha.kernels.log_priors import log_beta_prior, log_chi_squared_prior, log_gamma_prior
+from bayesalpha.pymc_internals.distributions import (
+    constant_parameters,
+    family_of,
+    is_distribution,
+    support_value,
+)
+from bayesalpha.pymc_internals.graphs import INTERPRETED, is_random, note_on, set_note
 
 # What a prior keyword takes: a number, a PyMC `.dist()`, or None for the default.
 PriorLike = Any
@@ -68,12 +67,12 @@ class Known:
 class Prior:
     """Any distribution. Its subclasses are the conjugate ones."""
 
-    dist: Any
+    dist: TensorVariable
 
     @cached_property
     def _compiled(self) -> Callable[[Any], Any]:
         x = pt.dscalar("x")
-        function = compile_function([x], pm.logp(self.dist, x))
+        function = pm.compile([x], pm.logp(self.dist, x))
         function.trust_input = True
         return function
 
@@ -83,7 +82,7 @@ class Prior:
 
     def typical_value(self) -> Any:
         """Return the mean, or what PyMC uses in its place."""
-        return np.asarray(support_point(self.dist).eval(mode=INTERPRETED), float)[()]
+        return support_value(self.dist)
 
     def probes(self) -> list[Any]:
         """Return values at which a wrong reading of the parameters would show in `log_density`."""
@@ -116,10 +115,7 @@ class ChiSquaredPrior(Prior):
 
     def log_density(self, x: float, scale: float | None = None) -> float:
         """Return the log density at x, up to a constant, optionally under another scale."""
-        if not 0.0 < x < math.inf:
-            return -math.inf
-        scale = self.scale if scale is None else scale
-        return -(0.5 * self.df + 1.0) * math.log(x) - 0.5 * self.df * scale / x
+        return log_chi_squared_prior(x, self.df, self.scale if scale is None else scale)
 
     def probes(self) -> list[Any]:
         return [factor * self.scale for factor in (1.0, 0.4, 3.0)]
@@ -133,9 +129,7 @@ class GammaPrior(Prior):
     rate: float
 
     def log_density(self, x: float) -> float:
-        if not 0.0 < x < math.inf:
-            return -math.inf
-        return (self.shape - 1.0) * math.log(x) - self.rate * x
+        return log_gamma_prior(x, self.shape, self.rate)
 
     def probes(self) -> list[Any]:
         return [factor * self.shape / self.rate for factor in (1.0, 0.4, 3.0)]
@@ -149,9 +143,7 @@ class BetaPrior(Prior):
     beta: float
 
     def log_density(self, x: float) -> float:
-        if not 0.0 < x < 1.0:
-            return -math.inf
-        return (self.alpha - 1.0) * math.log(x) + (self.beta - 1.0) * math.log1p(-x)
+        return log_beta_prior(x, self.alpha, self.beta)
 
     def probes(self) -> list[Any]:
         return [0.4, 0.01, 0.97]
@@ -201,43 +193,27 @@ _FAMILIES: dict[str, Callable[..., Prior]] = {
 }
 
 
-def is_distribution(given: Any) -> bool:
-    """Say whether `given` is a PyMC distribution."""
-    return isinstance(given, Variable) and isinstance(getattr(given.owner, "op", 0), MeasurableOp)
-
-
-def constant_parameters(dist: Any) -> list[Any] | None:
-    """Return the values of a distribution's parameters, or None if they are not all constants."""
-    if not isinstance(dist.owner.op, RNGConsumerOp):
-        return None
-    parameters = dist.owner.op.dist_params(dist.owner)
-    if not all(isinstance(leaf, Constant) for leaf in graph_inputs(parameters)):
-        return None
-    return [np.array(value.eval(mode=INTERPRETED), float) for value in parameters]
-
-
-def _recognise(dist: Any) -> Prior:
-    op = dist.owner.op
-    family = _FAMILIES.get(getattr(op, "name", None) or "")
-    if family is None or not type(op).__module__.startswith(("pymc.", "pytensor.")):
+def _recognise(dist: TensorVariable) -> Prior:
+    family = _FAMILIES.get(family_of(dist))
+    if family is None:
         return Prior(dist)
     parameters = constant_parameters(dist)
     return Prior(dist) if parameters is None else family(dist, *map(float, parameters))
 
 
-def _check_dist(dist: Any, keyword: str, support: Support) -> None:
+def _check_dist(dist: TensorVariable, keyword: str, support: Support) -> None:
     if dist.ndim != 0 or not dist.dtype.startswith("float"):
         raise ValueError(f"{keyword}: the prior must be a continuous distribution of one value.")
     probes = pt.dvector("probes")
     log_density = pm.logp(dist, probes, warn_rvs=False)
-    if any(isinstance(node.type, RandomType) for node in ancestors([log_density])):
+    if is_random(log_density):
         raise ValueError(f"{keyword}: the parameters of the prior must be numbers, not variables.")
     try:
         with np.errstate(all="ignore"):
-            inside = float(support_point(dist).eval(mode=INTERPRETED))
+            inside = float(support_value(dist))
             points = np.array([inside, *support.outside])
             values = log_density.eval({probes: points}, mode=INTERPRETED)
-    except (ValueError, pm.logprob.utils.ParameterValueError) as error:
+    except (ValueError, ParameterValueError) as error:
         reason = str(error).splitlines()[0]
         raise ValueError(f"{keyword}: the prior's parameters must satisfy {reason}.") from None
     if np.isfinite(values[1:]).any() or not support.contains(inside):
@@ -279,7 +255,7 @@ def declare(
     dim: str | None = None,
     value_dims: tuple[str, ...] = (),
     **options: Any,
-) -> Any:
+) -> TensorVariable:
     """Add a parameter with `value_dims` to the current model: one, or one for each of `dim`."""
     if isinstance(prior, Known):
         return pm.Data(name, np.array(prior.value, float), dims=value_dims or None)
@@ -288,14 +264,14 @@ def declare(
     variable = change_dist_size(prior.dist, (len(model.coords[dim]),) if dim else (), expand=True)
     dims = (dim, *value_dims) if dim else value_dims
     variable = model.register_rv(variable, name, dims=dims or None, **options)
-    setattr(variable.tag, _TAG, prior)
+    set_note(variable, _TAG, prior)
     return variable
 
 
-def check_priors(variables: Iterable[Any]) -> None:
+def check_priors(variables: Iterable[TensorVariable]) -> None:
     """Refuse to update a variable whose prior we read differently from PyMC."""
     for variable in variables:
-        prior = getattr(variable.tag, _TAG, None)
+        prior = note_on(variable, _TAG)
         if prior is not None and not prior.is_read_correctly:
             raise RuntimeError(
                 f"PyMC {pm.__version__} and bayesalpha disagree on the prior of {variable.name}, "

@@ -8,24 +8,21 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.multivariate import _LKJCholeskyCovRV
 from pymc.distributions.shape_utils import change_dist_size
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
 from bayesalpha.data.covariances import as_covariance, as_labelled_table, as_labelled_vector
 from bayesalpha.distributions.inverse_wishart import InverseWishart, Jeffreys, LogCholesky
-from bayesalpha.distributions.priors import (
-    Known,
-    NormalPrior,
-    Prior,
-    PriorLike,
-    constant_parameters,
-    declare,
-    is_distribution,
-)
+from bayesalpha.distributions.priors import Known, NormalPrior, Prior, PriorLike, declare
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics.small_matrices import log_inverse_wishart
+from bayesalpha.pymc_internals.distributions import (
+    LKJ_CHOLESKY,
+    constant_parameters,
+    family_of,
+    is_distribution,
+)
 
 TRAIT_PAIR = ("trait", "other_trait")
 
@@ -104,7 +101,7 @@ def as_covariance_prior(given: PriorLike, keyword: str, traits: pd.Index) -> Kno
         return Known(as_covariance(given, keyword, traits))
     prior = Prior(given)
     parameters = constant_parameters(given)
-    if isinstance(given.owner.op, _LKJCholeskyCovRV):
+    if family_of(given) == LKJ_CHOLESKY:
         count = np.size(prior.typical_value())
         prior = PackedPrior(given, int(np.sqrt(2 * count)))
     elif isinstance(given.owner.op, InverseWishart) and parameters and given.ndim == 2:
@@ -120,7 +117,7 @@ def as_means_prior(given: PriorLike, keyword: str, *axes: pd.Index) -> Known | P
         )
     ones = np.ones([len(labels) for labels in axes])
     dist = change_dist_size(given, ones.shape) if given.ndim == 0 else given
-    name = dist.owner.op.name
+    name = family_of(dist)
     parameters = constant_parameters(dist)
     prior = _check_shape(Prior(dist), ones.shape, keyword)
     if name == "flat":
@@ -136,7 +133,7 @@ def as_probs_prior(given: PriorLike, labels: pd.Index) -> Known | Prior:
     if is_distribution(given):
         prior = Prior(given)
         parameters = constant_parameters(given)
-        if given.owner.op.name == "dirichlet" and parameters:
+        if family_of(given) == "dirichlet" and parameters:
             prior = DirichletPrior(given, parameters[0])
         probs = _check_shape(prior, (len(labels),), keyword).typical_value()
     else:
@@ -150,7 +147,7 @@ def as_probs_prior(given: PriorLike, labels: pd.Index) -> Known | Prior:
 
 def declare_covariance(
     name: str, prior: Known | Prior, dim: str | None = None, pair: tuple[str, str] = TRAIT_PAIR
-) -> Any:
+) -> TensorVariable:
     """Add a covariance to the current model: one, or one along each element of `dim`."""
     size = len(pm.modelcontext(None).coords[pair[0]])
     if isinstance(prior, PackedPrior):

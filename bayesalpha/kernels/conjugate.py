@@ -1,13 +1,20 @@
-"""Draws from the conjugate full conditionals of the single-trait models (Fernando 2010)."""
+"""Draws from the conjugate full conditionals (Fernando 2010; Gianola and Fernando 2020).
+
+Each is written here once. The updates and the compiled loops all call these.
+"""
 
 import math
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
+from numba import types
+from numpy.typing import ArrayLike
 
-from bayesalpha.kernels.jit import Floats, Indices, inline, jit, shared
+from bayesalpha.kernels.jit import Floats, Indices, compiled_form_of, hot, inline, jit, shared
+from bayesalpha.kernels.numerics.small_matrices import draw_inverse_wisharts
 
-_Values = TypeVar("_Values", float, Floats)
+_Numbers = TypeVar("_Numbers", float, Floats)
 
 # The open unit interval, in which a log-odds transform stays finite.
 _SMALLEST = 1e-300
@@ -28,8 +35,8 @@ def draw_location(
 
 
 @inline
-def draw_chi_squared(df: float, rng: np.random.Generator) -> float:
-    """Draw a chi-squared. For a few whole degrees of freedom a sum is twice as quick."""
+def _quick_chi_squared(df: float, rng: np.random.Generator) -> float:
+    """For a few whole degrees of freedom a sum is twice as quick as the general method."""
     if df > 8.0 or df != int(df):
         return rng.chisquare(df)
     total = rng.standard_normal() ** 2 if int(df) & 1 else 0.0
@@ -38,14 +45,43 @@ def draw_chi_squared(df: float, rng: np.random.Generator) -> float:
     return total
 
 
+@hot
+def _replace_by_chi_squares(dfs: Floats, rng: np.random.Generator) -> None:
+    for j in range(len(dfs)):
+        dfs[j] = _quick_chi_squared(dfs[j], rng)
+
+
+def draw_chi_squared(df: _Numbers, rng: np.random.Generator) -> _Numbers:
+    """Draw a chi-squared, or one for each element of an array."""
+    return rng.chisquare(df)
+
+
+@compiled_form_of(draw_chi_squared)
+def _draw_chi_squared(df: types.Type, rng: types.Type) -> Callable[..., Any]:
+    def each(df: Floats, rng: np.random.Generator) -> Floats:
+        draws = df.copy()
+        _replace_by_chi_squares(draws, rng)
+        return draws
+
+    return each if isinstance(df, types.Array) else lambda df, rng: _quick_chi_squared(df, rng)
+
+
+@shared
 def draw_variance(
-    squares: _Values, count: Any, df: float, scale: float, rng: np.random.Generator
-) -> _Values:
+    squares: _Numbers, count: Any, df: float, scale: float, rng: np.random.Generator
+) -> _Numbers:
     """Draw (squares + df scale) / chi-squared(df + count), given `count` normal values.
 
-    Arrays give one variance for each element, as in BayesA.
+    Two arrays give one variance for each element, as in BayesA.
     """
-    return (squares + df * scale) / rng.chisquare(df + count, np.shape(squares) or None)
+    return (squares + df * scale) / draw_chi_squared(df + count, rng)
+
+
+def draw_covariances(
+    squares: Floats, counts: ArrayLike, df: float, scale: Floats, rng: np.random.Generator
+) -> Floats:
+    """Draw from IW(df + count, scale + squares) for each of a stack, as Cholesky factors."""
+    return draw_inverse_wisharts(np.add(counts, df), scale + squares, rng)
 
 
 @shared
@@ -79,13 +115,18 @@ def draw_mixing_variance(distance: float, rng: np.random.Generator) -> float:
     return larger if rng.random() * (larger + centre) <= larger else centre**2 / larger
 
 
+@hot
+def _replace_by_mixing_variances(distances: Floats, rng: np.random.Generator) -> None:
+    for j in range(len(distances)):
+        distances[j] = draw_mixing_variance(distances[j], rng)
+
+
 @jit
 def draw_mixing_variances(distances: Floats, rng: np.random.Generator) -> Floats:
     """Return `draw_mixing_variance` for each distance."""
-    result = np.empty(len(distances))
-    for j in range(len(result)):
-        result[j] = draw_mixing_variance(distances[j], rng)
-    return result
+    draws = distances.copy()
+    _replace_by_mixing_variances(draws, rng)
+    return draws
 
 
 def propose_mixing_variances(squares: Floats, old: Floats, rng: np.random.Generator) -> Floats:

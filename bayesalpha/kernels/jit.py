@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -49,6 +49,11 @@ def shared(function: _Function) -> _Function:
     Handing a random generator to compiled code takes longer than drawing a scalar.
     """
     return cast(_Function, register_jitable(**_OPTIONS)(function))
+
+
+def compiled_form_of(function: Callable[..., Any]) -> Callable[[_Function], _Function]:
+    """Give a plain `function` another form in kernels. The decorated one picks it, by the types."""
+    return overload(function, jit_options=_OPTIONS, strict=False)
 
 
 def inline(function: _Function) -> _Function:

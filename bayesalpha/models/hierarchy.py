@@ -9,6 +9,7 @@ from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.records import as_records
 from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.models.regression import CommonOptions, over_terms
+from bayesalpha.pymc_internals.distributions import parameters_of
 from bayesalpha.terms.alphabet.normal import Ridge
 from bayesalpha.terms.core.term import Term
 from bayesalpha.terms.hierarchy.deviations import Deviations, WithinEach
@@ -174,6 +175,5 @@ def lande_thompson(
 
     with over_terms(as_records(y, several=False), options, terms, genotypes) as model:
         if options.get("likelihood", "normal") == "normal":
-            y = model["y"].owner
-            pm.Deterministic("fitted", y.op.dist_params(y)[0], dims="record")  # For `merit`.
+            pm.Deterministic("fitted", parameters_of(model["y"])[0], dims="record")  # For `merit`.
     return model

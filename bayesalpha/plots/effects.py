@@ -9,9 +9,9 @@ import pymc as pm
 
 from bayesalpha.analysis.markers import marker_table
 from bayesalpha.data.labels import as_text, name_some
-from bayesalpha.distributions.priors import INTERPRETED
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.plots.style import COLOURS, STYLES, axes, diagonal, legend, one_trait, plain
+from bayesalpha.pymc_internals.graphs import INTERPRETED
 from bayesalpha.pymc_internals.versions import Fit
 
 _PRIOR_EFFECTS = 400_000

@@ -1,10 +1,9 @@
-"""Every difference between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1."""
+"""The fits and the graphs of PyMC 5 with ArviZ 0, and those of PyMC 6 with ArviZ 1."""
 
 from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any
 
-import numpy as np
 import pymc as pm
 import xarray as xr
 from pytensor.graph.op import Op
@@ -15,18 +14,12 @@ PYMC_6 = int(pm.__version__.split(".")[0]) >= 6
 Fit = Any
 
 
-class ChainStart:
-    """Calls `start_chain` on a step method when PyMC seeds it for a new chain."""
-
-    def start_chain(self, rng: np.random.Generator) -> None:
-        """Take the chain's generator, and forget the previous chain."""
-        self.rng = rng
-
-    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
-        self.start_chain(np.random.default_rng(rng))
-
-    def set_rng(self, rng: Any) -> None:
-        self.start_chain(np.random.default_rng(rng))
+def changed_in_pymc(what: str) -> RuntimeError:
+    """Return the error for a PyMC that does not do what we assume."""
+    return RuntimeError(
+        f"PyMC {pm.__version__} has changed {what}. Install a version of PyMC that this release "
+        "of bayesalpha supports."
+    )
 
 
 class DifferentiableOp(Op):

@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
-from pymc.backends.ndarray import NDArray
 
+from bayesalpha.kernels.jit import Floats
+from bayesalpha.pymc_internals.steps import Point, Stats, chain_number
+from bayesalpha.pymc_internals.traces import EmptyTrace
+from bayesalpha.pymc_internals.versions import changed_in_pymc
 from bayesalpha.sampling.step_states import restore_state, state_of
-from bayesalpha.step_methods.core.slots import Point
 from bayesalpha.step_methods.schedule import Schedule
 
 _MESSAGE = "bayesalpha"
@@ -36,7 +37,7 @@ class Message(NamedTuple):
     """What a step tells the trace of one draw."""
 
     chain: int
-    products: list[Any]
+    products: list[Floats]
     state: Any
 
 
@@ -67,25 +68,15 @@ class Chains(Schedule):
         self._positions = positions
         self._folder: tempfile.TemporaryDirectory[str] | None = None
 
-    def _begin(self, rng: np.random.Generator) -> None:
-        """Learn the chain's number from its generator: PyMC spawns one for each, in order."""
-        seeds: Any = rng.bit_generator.seed_seq
-        self._chain = seeds.spawn_key[-1]
+    def begin(self, rng: np.random.Generator) -> None:
+        self._chain = chain_number(rng)
         self._done = 0
 
-    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
-        self._begin(rng)
-        super().setup_chain(rng, tune, draws)
-
-    def set_rng(self, rng: Any) -> None:
-        self._begin(rng)
-        super().set_rng(rng)
-
-    def products(self, point: Point) -> list[Any]:
+    def products(self, point: Point) -> list[Floats]:
         """Return the genetic values that `Evaluator` wants."""
         return [self.products_by_label[label](point) for label in self._labels]
 
-    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+    def step(self, point: Point) -> tuple[Point, Stats]:
         position = (self._positions or {}).get(self._chain)
         self._done = self._done + 1
         if position and self._done <= position.done:
@@ -94,7 +85,7 @@ class Chains(Schedule):
                     key: np.zeros((), kind)[()] if key != "warning" else None
                     for key, kind in dtypes.items()
                 }
-                for dtypes in self.stats_dtypes
+                for dtypes in self.stat_types
             ]
         if position and self._done == position.done + 1:
             point = {name: position.point[name] for name in point}
@@ -131,31 +122,13 @@ class Chains(Schedule):
             self._folder.cleanup()
 
 
-class Relay(NDArray):
-    """A trace that keeps nothing, and hands each new draw to `receive`."""
+def relay(model: pm.Model, receive: Callable[[int, Point, Stats, Message], None]) -> EmptyTrace:
+    """Return a trace that hands each new draw to `receive`, with the number of draws so far."""
 
-    receive: Callable[[int, Point, list[dict[str, Any]], Message], None]
+    def on_draw(chain: int, done: int, point: Point, stats: Stats) -> None:
+        if (message := stats[0].pop(_MESSAGE, None)) is not None:
+            if message.chain != chain:
+                raise changed_in_pymc("the way in which it seeds its chains")
+            receive(done, point, stats, message)
 
-    @classmethod
-    def of(cls, model: pm.Model) -> "Relay":
-        """Return the trace. PyMC needs it to have a variable."""
-        shapes = {"placeholder": ()}
-        kinds = {"placeholder": np.dtype(float)}
-        return cls(
-            model=model,
-            vars=[pt.dscalar("placeholder")],
-            fn=float,
-            var_shapes=shapes,
-            var_dtypes=kinds,
-        )
-
-    def setup(self, draws: int, chain: int, sampler_vars: Any = None) -> None:
-        self.samples: dict[str, Any] = {}  # PyMC gives each chain a shallow copy.
-        super().setup(draws, chain, sampler_vars)
-        self.samples["placeholder"][:] = 0.0
-
-    def record(self, point: Point, sampler_stats: Any = None, *, in_warmup: bool) -> None:
-        self.draw_idx += 1
-        if (message := sampler_stats[0].pop(_MESSAGE, None)) is not None:
-            assert message.chain == self.chain
-            self.receive(self.draw_idx, point, sampler_stats, message)
+    return EmptyTrace.of(model, on_draw)

@@ -20,10 +20,10 @@ from bayesalpha.data.labels import logger
 from bayesalpha.io.decoding import FilePath
 from bayesalpha.sampling import fingerprint
 from bayesalpha.sampling.chains import Position
+from bayesalpha.sampling.evaluation import derived
 from bayesalpha.sampling.folder import Folder, check_is_ours
 from bayesalpha.sampling.locks import locked
 from bayesalpha.sampling.store import Store
-from bayesalpha.sampling.values import derived
 from bayesalpha.version import __version__
 
 

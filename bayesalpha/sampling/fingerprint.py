@@ -18,9 +18,9 @@ import pytensor
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.traversal import ancestors
 
-from bayesalpha.distributions.priors import INTERPRETED
+from bayesalpha.pymc_internals.graphs import INTERPRETED
+from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.sampling.plan import blueprint_of
-from bayesalpha.step_methods.core.slots import Point
 
 _MOST_RESPELLED = 8  # Dimensions. Each doubles the number of digests to try.
 

@@ -6,16 +6,15 @@ from collections.abc import Collection
 from typing import Any
 
 import pymc as pm
-from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
-from pymc.step_methods import STEP_METHODS
-from pymc.step_methods.compound import BlockedStep, Competence
+from pytensor.tensor import TensorVariable
 
 from bayesalpha.data.labels import name_some
 from bayesalpha.distributions.priors import check_priors
+from bayesalpha.pymc_internals.steps import Claimant, general_steps
+from bayesalpha.pymc_internals.transforms import check_transforms
 from bayesalpha.step_methods.core.chain_state import ChainState
-from bayesalpha.step_methods.core.slots import check_transforms
 from bayesalpha.step_methods.core.update import Update
-from bayesalpha.step_methods.nuts import BlockNUTS
+from bayesalpha.step_methods.nuts import ConditionalNUTS
 from bayesalpha.step_methods.schedule import Schedule
 from bayesalpha.terms.core.blueprint import Blueprint
 
@@ -26,7 +25,7 @@ _MOST_SWEEPS_WITH_NUTS = 5
 _LEAST_SWEEPS_WITH_SEVERAL_TERMS = 3
 
 
-def check_count(keyword: str, value: Any, least: int) -> None:
+def check_count(keyword: str, value: object, least: int) -> None:
     """Refuse anything but a whole number of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise ValueError(f"{keyword} must be a whole number of at least {least}, not {value!r}.")
@@ -48,7 +47,7 @@ def blueprint_of(model: pm.Model) -> Blueprint | None:
     return Blueprint.of(model.basic_RVs)
 
 
-def _is_continuous(variable: Any) -> bool:
+def _is_continuous(variable: TensorVariable) -> bool:
     return variable.dtype.startswith("float")
 
 
@@ -90,19 +89,12 @@ def _our_steps(
     return blueprint.connect(model, owned)
 
 
-def _assign(model: pm.Model, variables: list[Any]) -> dict[Any, list[Any]]:
-    """Return the class that PyMC itself would choose for each of `variables`."""
-    if not variables:
-        return {}
-    values = {model.rvs_to_values[variable] for variable in variables}
-    methods = [method for method in STEP_METHODS if method is not Automatic]
-    _, chosen = assign_step_methods(model, None, methods)
-    wanted = {method: [v for v in chosen[method] if v in values] for method in chosen}
-    return {method: found for method, found in wanted.items() if found}
-
-
 def plan(
-    model: pm.Model, variables: list[Any], thin: int | None, nuts: NutsChoice, **nuts_options: Any
+    model: pm.Model,
+    variables: list[TensorVariable],
+    thin: int | None,
+    nuts: NutsChoice,
+    **nuts_options: Any,
 ) -> Schedule:
     """Return the steps for `variables`: ours where they apply, and then PyMC's."""
     blueprint = blueprint_of(model)
@@ -119,8 +111,8 @@ def plan(
     drawn = {name for step in ours for name in step.draws}
     left = [variable for variable in variables if variable.name not in drawn]
 
-    chosen = _assign(model, left)
-    for_nuts = [model.values_to_rvs[value] for value in chosen.pop(pm.NUTS, [])]
+    chosen = general_steps(model, left)
+    for_nuts = chosen.pop(pm.NUTS, [])
     others: list[Any] = []
     if for_nuts:
         # A term that the user wrote may be confounded with the intercept, so they move together.
@@ -132,9 +124,11 @@ def plan(
             for_nuts.append(model["intercept"])
         cache = chain.products if chain else {}
         others.append(
-            BlockNUTS(for_nuts, model=model, genetic_values=cache, spreads=spreads, **nuts_options)
+            ConditionalNUTS(
+                for_nuts, model=model, genetic_values=cache, spreads=spreads, **nuts_options
+            )
         )
-    others += [instantiate_steppers(model, [], {method: chosen[method]}) for method in chosen]
+    others += [method(vars=assigned, model=model) for method, assigned in chosen.items()]
     if thin is None:
         thin = max((step.sweeps_per_draw for step in ours), default=1)
         if blueprint and ours and len(blueprint.term_covariances) > 1:
@@ -177,29 +171,16 @@ def steps(
     return plan(model, model.free_RVs, thin, nuts, **options)
 
 
-class Automatic(BlockedStep):
-    """Claims the variables of our models in a bare `pm.sample()`, and makes their steps."""
-
-    name = "nuts"  # `pm.sample` gives `target_accept` to the step of this name, or refuses it.
-
-    def __new__(
-        cls,
-        vars: list[Any],
-        *,
-        model: pm.Model,
-        initial_point: Any = None,
-        compile_kwargs: Any = None,
-        **nuts_options: Any,
-    ) -> Any:
-        """Return the whole schedule, since PyMC makes only one instance of each class."""
-        variables = [model.values_to_rvs[value] for value in vars]
-        return plan(model, variables, None, False, **nuts_options)
+class Automatic(Claimant):
+    """Gives our models their own steps in a bare `pm.sample()`."""
 
     @staticmethod
-    def competence(var: Any, has_grad: bool) -> Competence:
-        blueprint = Blueprint.of([var])
-        return Competence.IDEAL if blueprint and blueprint.has_response else Competence.INCOMPATIBLE
+    def claims(variable: TensorVariable) -> bool:
+        blueprint = Blueprint.of([variable])
+        return blueprint is not None and blueprint.has_response
 
-
-# PyMC takes the first of the classes that tie, and has its own ideal step for indicators.
-STEP_METHODS.insert(0, Automatic)
+    @staticmethod
+    def step_for(
+        model: pm.Model, variables: list[TensorVariable], nuts_options: dict[str, Any]
+    ) -> Schedule:
+        return plan(model, variables, None, False, **nuts_options)

@@ -5,18 +5,18 @@ import warnings
 from typing import Any
 
 import pymc as pm
-from pymc.backends.base import MultiTrace
 
 from bayesalpha.data.labels import logger
+from bayesalpha.pymc_internals.steps import Point, Stats
+from bayesalpha.pymc_internals.traces import fit_without_draws
 from bayesalpha.pymc_internals.versions import Fit
-from bayesalpha.sampling.chains import Chains, Message, Position, Relay
+from bayesalpha.sampling.chains import Chains, Message, Position, relay
 from bayesalpha.sampling.checkpoint import Checkpoint
+from bayesalpha.sampling.evaluation import Evaluator
 from bayesalpha.sampling.interrupts import Interrupted, Interrupts
 from bayesalpha.sampling.kept import ALL_DRAWS, MOMENTS
 from bayesalpha.sampling.step_states import form_of
 from bayesalpha.sampling.store import Store
-from bayesalpha.sampling.values import Evaluator
-from bayesalpha.step_methods.core.slots import Point
 from bayesalpha.step_methods.schedule import Schedule
 
 
@@ -37,15 +37,15 @@ class Run:
         self._schedule = schedule
         self._tune = settings["tune"]
         self._checkpoint = checkpoint
-        self._values = Evaluator(model, schedule.products_by_label)
-        examples = self._values(
-            start, [schedule.products_by_label[label](start) for label in self._values.labels]
+        self._evaluate = Evaluator(model, schedule.products_by_label)
+        examples = self._evaluate(
+            start, [schedule.products_by_label[label](start) for label in self._evaluate.labels]
         )
         least_spacing = checkpoint.spacing if checkpoint else None
         self._store = Store(
             model,
             examples,
-            schedule.stats_dtypes,
+            schedule.stat_types,
             (settings["chains"], draws),
             budget,
             least_spacing,
@@ -63,22 +63,19 @@ class Run:
                 *(self._store.spacing, ALL_DRAWS, MOMENTS),
             )
 
-    def _receive(
-        self, done: int, point: Point, stats: list[dict[str, Any]], message: Message
-    ) -> None:
+    def _receive(self, done: int, point: Point, stats: Stats, message: Message) -> None:
         with self._interrupts.held():
             if done > self._tune:
-                self._store.record(message.chain, self._values(point, message.products), stats)
+                self._store.record(message.chain, self._evaluate(point, message.products), stats)
             if self._checkpoint is not None:
                 self._checkpoint.note(message.chain, Position(done, point, message.state))
 
     def _sample(self, options: dict[str, Any]) -> None:
-        step = Chains(self._schedule, self._tune, self._values.labels, self._positions)
-        relay = Relay.of(self._model)
-        relay.receive = self._receive
+        step = Chains(self._schedule, self._tune, self._evaluate.labels, self._positions)
+        trace = relay(self._model, self._receive)
         try:
             with Interrupts() as self._interrupts:
-                pm.sample(self._store.draws, step=step, trace=relay, **options)
+                pm.sample(self._store.draws, step=step, trace=trace, **options)
         except (Interrupted, KeyboardInterrupt):
             pass
         except Exception:
@@ -89,27 +86,6 @@ class Run:
             step.close()
             if self._checkpoint is not None:
                 self._checkpoint.flush()
-
-    def _without_posterior(self) -> Fit:
-        """Return what PyMC makes of the data and the samplers' statistics."""
-        chains, length = self._store.usable()
-        traces = []
-        for chain in chains:
-            traces.append(trace := Relay.of(self._model))
-            trace.setup(
-                length,
-                chain,
-                [
-                    {key: array.dtype for key, array in step_stats.items()}
-                    for step_stats in self._store.stats
-                ],
-            )
-            trace._stats = [
-                {key: array[chain, :length] for key, array in step_stats.items()}
-                for step_stats in self._store.stats
-            ]
-            trace.draw_idx = length
-        return pm.to_inference_data(MultiTrace(traces), model=self._model)
 
     def finish(self, **options: Any) -> Fit:
         """Run what is left of the chains, with these options of `pm.sample`, and return the fit."""
@@ -126,7 +102,7 @@ class Run:
                 message + " The same call goes on from the checkpoint." * bool(self._checkpoint),
                 stacklevel=3,
             )
-        idata = self._without_posterior()
+        idata = fit_without_draws(self._model, store.stats, *store.usable())
         idata.posterior.attrs.update(
             sampling_time=time.perf_counter() - began, tuning_steps=self._tune
         )

@@ -70,7 +70,7 @@ def form_of(schedule: Schedule) -> list[Any]:
     """Return each step's name, its variables and the names in its state."""
     return [
         [
-            type(step).__name__,
+            getattr(step, "stored_name", type(step).__name__),
             sorted(value.name for value in step.vars),
             sorted(step.adapts if isinstance(step, Update) else vars(step.sampling_state)),
         ]

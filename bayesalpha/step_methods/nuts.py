@@ -1,43 +1,22 @@
-"""PyMC's NUTS on one block of a model, without work that the block cannot change."""
+"""PyMC's NUTS on some variables of a model, without work that they cannot change."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
-from pymc.model.core import ValueGradFunction
-from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
-from pytensor.compile.mode import Mode, get_default_mode
+from numpy.typing import ArrayLike
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
-from pytensor.link.numba.linker import NumbaLinker
+from pytensor.tensor import TensorVariable
 
 from bayesalpha.distributions.genotype_product import labelled_products
 from bayesalpha.kernels.jit import Floats
-from bayesalpha.step_methods.core.slots import Point
+from bayesalpha.pymc_internals.nuts import DensityNUTS
+from bayesalpha.pymc_internals.steps import Point, Stats
 
 
-def _exact_arithmetic() -> Any:
-    """With fast math, code that PyTensor has just compiled rounds unlike that from its cache."""
-    return pytensor.config.change_flags(numba__fastmath=False)
-
-
-class _ExactLinker(NumbaLinker):
-    """Spawned workers link a function anew, so the setting must travel with it."""
-
-    def make_all(self, *arguments: Any, **options: Any) -> Any:
-        with _exact_arithmetic():
-            return super().make_all(*arguments, **options)
-
-
-def _mode() -> Any:
-    mode = get_default_mode()
-    is_numba = isinstance(mode.linker, NumbaLinker)
-    return Mode(_ExactLinker(), mode.provided_optimizer) if is_numba else None
-
-
-def _factors(model: pm.Model, variables: list[Any]) -> list[Any]:
+def _factors(model: pm.Model, variables: list[TensorVariable]) -> list[TensorVariable]:
     """Return the terms of the log density that involve `variables`."""
     random = model.basic_RVs
     return [
@@ -50,7 +29,7 @@ def _factors(model: pm.Model, variables: list[Any]) -> list[Any]:
     ]
 
 
-class BlockNUTS(pm.NUTS):
+class ConditionalNUTS(DensityNUTS):
     """NUTS on `variables`, given the rest.
 
     Parameters
@@ -59,18 +38,20 @@ class BlockNUTS(pm.NUTS):
         Free random variables of `model`.
     genetic_values : mapping
         By the label of a product X @ effects, what returns it at a point. That replaces each
-        product that the block leaves constant.
+        product that the variables leave constant.
     spreads : mapping
         A guess of the posterior sd of variables that have units, for the first mass matrix.
     """
 
+    stored_name = "BlockNUTS"  # What checkpoints call it.
+
     def __init__(
         self,
-        variables: list[Any],
+        variables: list[TensorVariable],
         *,
         model: pm.Model,
         genetic_values: Mapping[str, Callable[[Point], Floats]],
-        spreads: Mapping[str, Any],
+        spreads: Mapping[str, ArrayLike],
         **options: Any,
     ) -> None:
         values = [model.rvs_to_values[rv] for rv in variables]
@@ -87,38 +68,16 @@ class BlockNUTS(pm.NUTS):
                 extras[cached] = cache(start)
         used = set(ancestors([log_density])) - set(values)
         extras |= {value: start[value.name] for value in model.value_vars if value in used}
-        function = ValueGradFunction(
-            [log_density],
-            values,
-            extras,
-            ravel_inputs=True,
-            initial_point=start,
-            model=model,
-            mode=_mode(),
-        )
-        function._pytensor_function.trust_input = True
         # A transformed variable has another name, and no units.
         sds = [
             np.full(start[value.name].shape, spreads.get(value.name, 1.0)).ravel()
             for value in values
         ]
-        means = np.concatenate([start[value.name].ravel() for value in values])
-        potential = QuadPotentialDiagAdapt(len(means), means, np.concatenate(sds) ** 2, 10)
         super().__init__(
-            variables,
-            model=model,
-            logp_dlogp_func=function,
-            potential=potential,
-            initial_point=start,
-            **options,
+            variables, model, log_density, extras, start, np.concatenate(sds), **options
         )
 
-    def __getnewargs_ex__(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
-        arguments, options = super().__getnewargs_ex__()
-        return arguments, {"model": options["model"]}
-
-    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+    def step(self, point: Point) -> tuple[Point, Stats]:
         cached = {name: cache(point) for name, cache in self._caches.items()}
-        with _exact_arithmetic():  # The first call compiles.
-            moved, stats = super().step({**point, **cached})
+        moved, stats = super().step({**point, **cached})
         return {**point, **{name: moved[name] for name in self.var_names}}, stats

@@ -5,27 +5,25 @@ from collections.abc import Sequence
 from typing import Any
 
 import pymc as pm
-from pymc.step_methods.compound import CompoundStep, flatten_steps
-from pymc.util import get_untransformed_name, is_transformed_name
 
+from bayesalpha.pymc_internals.steps import Point, Stats, StepSequence
+from bayesalpha.pymc_internals.transforms import natural_name
 from bayesalpha.step_methods.core.chain_state import ChainState
-from bayesalpha.step_methods.core.slots import Point
 from bayesalpha.step_methods.core.update import Update
 
 
 def _row(method: Any) -> tuple[str, str]:
-    names = [value.name for value in method.vars]
-    names = [get_untransformed_name(name) if is_transformed_name(name) else name for name in names]
+    names = [natural_name(value) for value in method.vars]
     if isinstance(method, Update):
         return ", ".join(names), method.description
     return ", ".join(names), "NUTS" if isinstance(method, pm.NUTS) else type(method).__name__
 
 
-class Schedule(CompoundStep):
+class Schedule(StepSequence):
     """Runs its steps in order, `thin` times for each draw. It prints as a table."""
 
     def __init__(self, methods: Sequence[Any], thin: int, chain: ChainState | None = None) -> None:
-        super().__init__([leaf for method in methods for leaf in flatten_steps(method)])
+        super().__init__(methods)
         self.thin = thin
         self.chain = chain
         self.products_by_label = chain.products if chain else {}
@@ -33,10 +31,10 @@ class Schedule(CompoundStep):
             if isinstance(method, Update):  # So that `step` also works outside pm.sample.
                 method.start_chain(method.rng)
 
-    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+    def step(self, point: Point) -> tuple[Point, Stats]:
         if len(self.methods) == 1 and isinstance(self.methods[0], Update):
             return self.methods[0].repeat(point, self.thin), [{}]
-        kept: list[dict[str, Any]] = [{} for _ in self.methods]
+        kept: Stats = [{} for _ in self.methods]
         for _ in range(self.thin):
             for index, method in enumerate(self.methods):
                 if isinstance(method, Update):

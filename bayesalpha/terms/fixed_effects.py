@@ -19,8 +19,9 @@ from bayesalpha.distributions.priors import Known, NormalPrior, Prior, PriorLike
 from bayesalpha.distributions.trait_priors import as_means_prior
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics.sketch import sketch
+from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.chain_state import ChainState
-from bayesalpha.step_methods.core.slots import Point, Slot
+from bayesalpha.step_methods.core.slots import Slot
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.normal.fixed_effects import FixedShift
 from bayesalpha.terms.core.context import Context

@@ -8,9 +8,9 @@ from scipy import integrate, stats
 import bayesalpha as ba
 from bayesalpha.distributions.inverse_wishart import LogCholesky
 from bayesalpha.distributions.partly_observed import PartlyObservedNormal
-from bayesalpha.distributions.priors import INTERPRETED
 from bayesalpha.kernels.conjugate import draw_mixing_variances
 from bayesalpha.kernels.numerics import small_matrices
+from bayesalpha.pymc_internals.graphs import INTERPRETED
 from tests.support import checks
 
 SCALE = np.array([[2.0, 0.6, -0.3], [0.6, 1.0, 0.2], [-0.3, 0.2, 0.5]])

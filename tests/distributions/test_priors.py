@@ -9,7 +9,7 @@ import bayesalpha as ba
 from bayesalpha.distributions import priors
 from bayesalpha.distributions.genotype_product import genotype_product
 from bayesalpha.distributions.trait_priors import DirichletPrior, WishartPrior
-from bayesalpha.step_methods.core import slots
+from bayesalpha.pymc_internals.graphs import INTERPRETED
 from tests.kernels.test_design import coded
 
 
@@ -20,7 +20,7 @@ def test_scaled_inverse_chi_squared():
         named = ba.ScaledInvChiSquared("v", nu=5, scale=0.3)
     assert model.free_RVs == [named]
     for dist in (named, ba.ScaledInvChiSquared(5, 0.3), ba.ScaledInvChiSquared.dist(5, 0.3)):
-        np.testing.assert_allclose(pm.logp(dist, x).eval(mode=priors.INTERPRETED), expected)
+        np.testing.assert_allclose(pm.logp(dist, x).eval(mode=INTERPRETED), expected)
     with pytest.raises(ValueError, match="scale must be positive"):
         ba.ScaledInvChiSquared(4, -1)
 
@@ -43,11 +43,11 @@ def test_scaled_inverse_chi_squared():
 def test_recognised_priors_have_the_density_of_their_distribution(dist, family):
     prior = priors.as_prior(dist, "keyword", priors.REAL)
     assert type(prior) is family
-    expected = np.diff(pm.logp(dist, np.array([0.2, 0.7])).eval(mode=priors.INTERPRETED))
+    expected = np.diff(pm.logp(dist, np.array([0.2, 0.7])).eval(mode=INTERPRETED))
     assert prior.log_density(0.7) - prior.log_density(0.2) == pytest.approx(expected[0], abs=1e-6)
 
 
-@pytest.mark.parametrize("mode", [priors.INTERPRETED, "NUMBA"])
+@pytest.mark.parametrize("mode", [INTERPRETED, "NUMBA"])
 def test_genotype_product_and_its_gradient(mode, rng):
     design, x = coded([0, 1, 2], 20, 6, 0.1, True, rng)
     effects, at = pt.dvector(), rng.normal(size=6)
@@ -92,12 +92,6 @@ def test_priors_over_traits_are_checked_too():
     assert not DirichletPrior(dirichlet, np.array([1.0, 3.0])).is_read_correctly
 
 
-def test_a_transform_that_pymc_has_changed_is_refused(monkeypatch):
-    monkeypatch.setattr(slots.LogOddsTransform, "backward", lambda self, x: pt.sigmoid(2 * x))
-    with pytest.raises(RuntimeError, match="has changed its LogOddsTransform"):
-        slots.check_transforms.__wrapped__()
-
-
 @pytest.mark.parametrize(
     "dist",
     [pm.Beta.dist(2, 2), pm.Uniform.dist(0, 1), pm.Gamma.dist(2, 3), pm.InverseGamma.dist(2, 3)],
@@ -105,5 +99,5 @@ def test_a_transform_that_pymc_has_changed_is_refused(monkeypatch):
 def test_a_density_is_zero_outside_its_support(dist):
     prior = priors.as_prior(dist, "prior", priors.REAL)
     for x in (-1.0, 0.5, 2.0):
-        expected = pm.logp(dist, x).eval(mode=priors.INTERPRETED)
+        expected = pm.logp(dist, x).eval(mode=INTERPRETED)
         assert np.isfinite(prior.log_density(x)) == np.isfinite(expected)

@@ -7,8 +7,8 @@ import pymc as pm
 import pytest
 
 import bayesalpha as ba
-from bayesalpha.distributions.priors import INTERPRETED
 from bayesalpha.kernels.dynamic import position_prior
+from bayesalpha.pymc_internals.graphs import INTERPRETED
 from tests.sampling.test_sample import START_METHODS, assert_same, quick
 
 pytestmark = [

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import bayesalpha as ba
-from bayesalpha.distributions.priors import INTERPRETED
+from bayesalpha.pymc_internals.graphs import INTERPRETED
 
 FACTORIES = [ba.ridge, ba.bayes_a, ba.bayes_b, ba.bayes_c, ba.bayes_cpi, ba.lasso]
 

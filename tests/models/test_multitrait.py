@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import bayesalpha as ba
-from bayesalpha.distributions.priors import INTERPRETED
+from bayesalpha.pymc_internals.graphs import INTERPRETED
 from tests.sampling.test_sample import START_METHODS, assert_same, quick
 from tests.support import checks
 from tests.support.problems import DF, INTERCEPT_MEAN, INTERCEPT_SD, PROBLEMS

@@ -7,7 +7,7 @@ import pymc as pm
 import pytest
 
 import bayesalpha as ba
-from bayesalpha.distributions.priors import INTERPRETED
+from bayesalpha.pymc_internals.graphs import INTERPRETED
 from bayesalpha.pymc_internals.versions import group, groups_of, new_fit
 from tests.released.cases import CASES, CROSS, CURVES, FRAME, RUN, Case, Y
 from tests.support.checks import LIMIT

@@ -5,7 +5,7 @@ import pymc as pm
 import pytest
 
 import bayesalpha as ba
-from bayesalpha.step_methods.nuts import BlockNUTS
+from bayesalpha.step_methods.nuts import ConditionalNUTS
 from tests.released.cases import CASES, EVERYONE, FRAME, KINSHIP, RUN, TRAITS, Y
 from tests.sampling.test_sample import assert_same
 from tests.support import checks
@@ -25,13 +25,13 @@ def test_sample_and_steps_take_the_model_of_the_context():
 
 
 def test_the_options_of_nuts_reach_it(monkeypatch):
-    seen, step = set(), BlockNUTS.step
+    seen, step = set(), ConditionalNUTS.step
 
     def spy(self, point):
         seen.add((self.target_accept, self.max_treedepth))
         return step(self, point)
 
-    monkeypatch.setattr(BlockNUTS, "step", spy)
+    monkeypatch.setattr(ConditionalNUTS, "step", spy)
     with CASES["other_priors"].build():
         pm.sample(2, target_accept=0.97, nuts={"max_treedepth": 4}, **RUN)
         pm.sample(2, step=ba.steps(target_accept=0.9, max_treedepth=5), **RUN)

@@ -52,7 +52,7 @@ MUTANTS = {
     "families, paper, (65) counts one family, as printed": (
         "DeviationVariances", GIBBS, "standard.shape[1] * term", "term"),
     "families, paper, one df too many for K": (
-        "ChromosomeSpread", GIBBS, "centres.shape[1]])", "centres.shape[1] + 1])"),
+        "ChromosomeSpread", GIBBS, "[centres.shape[1]]", "[centres.shape[1] + 1]"),
     "ar1, paper, the shifted proposal, as printed": (
         "Correlation", GIBBS, "rng.standard_t(5)", "rng.standard_t(5) - 0.5 * current[which]"),
     "ar1, shift without the prior's pull": (

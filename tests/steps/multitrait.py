@@ -21,7 +21,9 @@ CASES = dict(
     ]
 )
 
-SWEEPS, CONJUGATE = "step_methods.multitrait.sweeps", "step_methods.multitrait.hyperparameters"
+LIKELIHOOD = "step_methods.likelihoods.normal"
+SWEEPS = "step_methods.multitrait.sweeps"
+CONJUGATE = "step_methods.multitrait.hyperparameters"
 
 # The case, the step, and in which module what becomes what.
 MUTANTS = {
@@ -44,16 +46,16 @@ MUTANTS = {
         "BlockedTraits", "kernels.normal.collapsed_variances", "return prior +",
         "return 0.5 * prior +"),
     "traits ridge, paper, means without their prior": (
-        "TraitMeans", CONJUGATE, " + prior.precision * (prior.mean - old)", ""),
+        "TraitMeans", LIKELIHOOD, " + prior.precision * (prior.mean - old)", ""),
     "traits ridge, paper, T more residual df, as printed": (
-        "ResidualCovariance", CONJUGATE, "df + len(residuals)", "df + len(residuals) + 2"),
+        "ResidualCovariance", LIKELIHOOD, "[len(residuals)]", "[len(residuals) + 2]"),
     "traits ridge, paper, missing cells ignore the others": (
         "ResidualCovariance", "kernels.numerics.small_matrices", "rhs[a] -= noise_precision",
         "rhs[a] += noise_precision"),
     "traits lasso, paper, T more marker df, as printed": (
-        "MarkerCovariance", CONJUGATE, "np.add(counts, prior.df)", "np.add(counts, prior.df + 2)"),
+        "MarkerCovariance", CONJUGATE, "counts, prior.df,", "counts, prior.df + 2,"),
     "traits b, one locus df too many": (
-        "MarkerCovariance", CONJUGATE, "np.add(counts, prior.df)", "np.add(counts, prior.df + 1)"),
+        "MarkerCovariance", CONJUGATE, "counts, prior.df,", "counts, prior.df + 1,"),
     "traits cpi, sampler I, one marker too many": (
         "CategoryProbs", "kernels.conjugate", "dirichlet(alphas + counts)",
         "dirichlet(alphas + counts + 1)"),

@@ -44,12 +44,13 @@ MUTANTS = {
     "bayes_cpi, apart, no Jacobian of pi": (
         "JointSweep", "kernels.alphabet.joint_proposals", "math.log(new_pi / pi / factor)", "0.0"),
     "bayes_cpi, records counted without their own scatter": (
-        "FusedSteps", "kernels.alphabet.fused_loop", ", chain.scalars.within", ", 0.0"),
+        "FusedSteps", "kernels.alphabet.fused_loop", "= state.scalars.within", "= 0.0"),
     "bayes_a, no prior of the scale in the joint moves": (
-        "FusedSteps", "kernels.alphabet.fused_loop", " - s.rate * s.scale * (factor - 1.0)", ""),
+        "FusedSteps", "kernels.alphabet.fused_loop", "(s.shape, s.rate)", "(s.shape, 0.0)"),
     "bayes_b, one locus df too many": (
-        "FusedSteps", "kernels.alphabet.fused_loop", "_draw_divisors(s.df,",
-        "_draw_divisors(s.df + 1,"),
+        "FusedSteps", "kernels.alphabet.fused_loop",
+        "draw_locus_variances(slab, used, s.df, s.scale,",
+        "draw_locus_variances(slab, used, s.df + 1, s.scale * s.df / (s.df + 1),"),
     "bayes_a, apart, no evidence": (
         "JointSweep", "kernels.alphabet.gibbs_sweep", "log_ratio += new_h - old_h", "pass"),
     "lasso, apart, Haar measure upside down": (
@@ -76,16 +77,15 @@ MUTANTS = {
     "ridge, paper, intercept without its prior": (
         "Intercept", "kernels.conjugate", "precision + prior_precision\n", "precision\n"),
     "ridge, paper, one residual df too many": (
-        "ResidualVariance", "step_methods.alphabet.hyperparameters", "residuals), len(residuals)",
-        "residuals), len(residuals) + 1"),
+        "ResidualVariance", "step_methods.likelihoods.normal", "count = len(residuals)",
+        "count = len(residuals) + 1"),
     "bayes_cpi, paper, df from all markers": (
-        "MarkerVariance", "step_methods.alphabet.hyperparameters", "np.count_nonzero(included) if",
-        "len(slab) if"),
+        "MarkerVariance", "kernels.alphabet.hyperparameters", "count += used[j]", "count += 1"),
     "bayes_a, paper, one locus df too many": (
-        "MarkerVariance", "step_methods.alphabet.hyperparameters", "count: Any = 1",
-        "count: Any = 2"),
+        "MarkerVariance", "kernels.alphabet.hyperparameters", "slab**2, used,",
+        "slab**2, used + 1,"),
     "lasso, paper, Laplace rate": (
-        "MixingVariances", "step_methods.alphabet.hyperparameters", "(2.0 / variance)",
+        "MixingVariances", "kernels.alphabet.hyperparameters", "(2.0 / variance)",
         "(1.0 / variance)"),
     "bayes_a, paper, one scale df too many": (
         "MarkerScale", "kernels.conjugate", "0.5 * df * variances.size",
@@ -94,5 +94,5 @@ MUTANTS = {
         "Pi", "kernels.conjugate", "alpha + n_markers - n_included, beta + n_included",
         "alpha + n_included, beta + n_markers - n_included"),
     "half-normal, wrong cached values": (
-        "BlockNUTS", "step_methods.nuts", "name: cache(point)", "name: 0.5 * cache(point)"),
+        "ConditionalNUTS", "step_methods.nuts", "name: cache(point)", "name: 0.5 * cache(point)"),
 }  # fmt: skip

@@ -14,7 +14,7 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.pytensorf import compile as compile_function
 
-from bayesalpha.distributions.priors import INTERPRETED
+from bayesalpha.pymc_internals.graphs import INTERPRETED
 from bayesalpha.sampling.convergence import diagnose
 
 # A correct sampler passes one comparison with probability 1 - 7e-6, and there are a few thousand.

@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 
 from bayesalpha.data.labels import as_id, logger
-from bayesalpha.distributions.priors import INTERPRETED
+from bayesalpha.pymc_internals.graphs import INTERPRETED
 from bayesalpha.pymc_internals.versions import Fit, group
 from bayesalpha.sampling.kept import posterior_of
 from bayesalpha.terms.core.stored import INPUTS, as_values, constants_of

@@ -1,7 +1,8 @@
 """Whole iterations of a single-trait model that has one set of markers and an intercept.
 
 On a few hundred records, returning to Python between the steps would take longer than the steps.
-Each function here is the compiled twin of the step in `steps/` that its docstring names.
+This loop calls the same conditionals as the updates in `step_methods`, in the same order. It has
+only the sums over the records, and the writing of each draw into the state.
 """
 
 import math
@@ -16,22 +17,35 @@ from bayesalpha.kernels.alphabet.gibbs_sweep import (
     inclusion_thresholds,
     log_evidence_ratio,
 )
+from bayesalpha.kernels.alphabet.hyperparameters import (
+    draw_common_variance,
+    draw_laplace_mixing,
+    draw_locus_variances,
+    stretch_unused,
+)
 from bayesalpha.kernels.alphabet.joint_proposals import (
     PLAIN_SWEEPS,
-    along_ridge,
+    draw_distance,
+    is_accepted,
     next_stride,
     propose_factor,
+    propose_prior,
     scan_direction,
 )
 from bayesalpha.kernels.conjugate import (
-    draw_chi_squared,
     draw_location,
-    draw_mixing_variance,
     draw_pi,
     draw_scale,
+    draw_variance,
 )
 from bayesalpha.kernels.genotypes.matrix import MAX_DRIFT, Design, Moments, product
-from bayesalpha.kernels.jit import Floats, Indicators, Singles, hot, jit
+from bayesalpha.kernels.jit import Floats, Indicators, Singles, jit
+from bayesalpha.kernels.log_priors import (
+    log_beta_prior,
+    log_chi_squared_prior,
+    log_gamma_prior,
+    log_scaling_ratio,
+)
 
 # The scalars that change, and then those that do not.
 _STATE = "intercept noise pi scale stride visits drift"
@@ -109,11 +123,11 @@ def _slab_variances(state: LoopState, factor: float) -> Floats:
 
 @jit
 def _log_scaling_ratio(state: LoopState, wanted: Wanted, factor: float) -> float:
-    """Return what `Scaling.log_prior_ratio` does."""
+    """Return the change in the prior, on multiplying the variances by a factor."""
     s = state.scalars
     if wanted.scale:
-        return s.shape * math.log(factor) - s.rate * s.scale * (factor - 1.0)
-    return -0.5 * s.df * (math.log(factor) + s.scale / state.variances[0] * (1.0 / factor - 1.0))
+        return log_scaling_ratio(log_gamma_prior, s.scale, factor, (s.shape, s.rate))
+    return log_scaling_ratio(log_chi_squared_prior, state.variances[0], factor, (s.df, s.scale))
 
 
 @jit
@@ -127,18 +141,15 @@ def _scale_variances(state: LoopState, wanted: Wanted, factor: float) -> None:
 def _propose(
     state: LoopState, wanted: Wanted, rng: np.random.Generator
 ) -> tuple[float, float, float]:
-    """Return what `JointSweep._propose` does."""
+    """Return the new pi, the factor of the variances, and the log ratio of the priors."""
     s = state.scalars
-    stride = s.stride * (0.5 + rng.random())
-    pi = s.pi
-    factor = math.exp(stride)
-    log_ratio = 0.0
+    distance = draw_distance(s.stride, rng)
+    pi, factor, log_ratio = propose_prior(s.pi, distance, wanted.pi, wanted.scaling)
     if wanted.pi:
-        pi, factor, log_ratio = along_ridge(s.pi, stride)
-        log_ratio += (s.alpha - 1.0) * math.log(pi / s.pi) - (s.beta - 1.0) * math.log(factor)
-    if not wanted.scaling:
-        return pi, 1.0, log_ratio
-    return pi, factor, log_ratio + _log_scaling_ratio(state, wanted, factor)
+        log_ratio += log_beta_prior(pi, s.alpha, s.beta) - log_beta_prior(s.pi, s.alpha, s.beta)
+    if wanted.scaling:
+        log_ratio += _log_scaling_ratio(state, wanted, factor)
+    return pi, factor, log_ratio
 
 
 @jit
@@ -183,7 +194,7 @@ def _sweep(
     if joint:
         old = Mixture(s.pi, _slab_variances(state, 1.0))
         log_ratio += log_evidence_ratio(rhs, squares, s.noise, old, pi, factor)
-        accepted = -rng.standard_exponential() < log_ratio
+        accepted = is_accepted(log_ratio, rng)
         s.stride = next_stride(s.stride, accepted, wanted.tuning / math.sqrt(s.visits))
         if not accepted:
             return
@@ -228,50 +239,23 @@ def _refresh(design: Design, state: LoopState) -> None:
 
 
 @jit
-def _common_variance(state: LoopState, wanted: Wanted, rng: np.random.Generator) -> None:
-    """`MarkerVariance`, when the markers share one."""
-    slab, included, variances, mixing, _, s = state
-    squares = 0.0
-    count = 0
-    for j in range(len(slab)):
-        used = included[j] or not wanted.included_only
-        squares = squares + used * slab[j] ** 2 / mixing[j]
-        count = count + used
-    new = (squares + s.df * s.scale) / draw_chi_squared(s.df + count, rng)
-    if wanted.included_only:
-        stretch = math.sqrt(new / variances[0])
-        for j in range(len(slab)):
-            slab[j] *= 1.0 if included[j] else stretch
-    variances[0] = new
-
-
-@hot
-def _draw_divisors(
-    df: float, included: Indicators, all_in_use: bool, rng: np.random.Generator, into: Floats
-) -> None:
-    for j in range(len(into)):
-        into[j] = draw_chi_squared(df + (included[j] or all_in_use), rng)
-
-
-@hot
-def _mixing_variances(slab: Floats, rate: float, rng: np.random.Generator, into: Floats) -> None:
-    for j in range(len(into)):
-        into[j] = draw_mixing_variance(abs(slab[j]) * rate, rng)
+def _copy(values: Floats, into: Floats) -> None:
+    for k in range(len(values)):
+        into[k] = values[k]
 
 
 @jit
-def _locus_variances(state: LoopState, wanted: Wanted, rng: np.random.Generator) -> None:
-    """`MarkerVariance`, when each locus has its own."""
-    slab, included, variances, _, _, s = state
-    prior_squares = s.df * s.scale
-    divisors = np.empty(len(slab))
-    _draw_divisors(s.df, included, not wanted.included_only, rng, divisors)
-    for j in range(len(slab)):
-        in_use = included[j] or not wanted.included_only
-        new = (in_use * slab[j] ** 2 + prior_squares) / divisors[j]
-        if wanted.included_only:
-            slab[j] *= 1.0 if in_use else math.sqrt(new / variances[j])
-        variances[j] = new
+def _marker_variances(state: LoopState, wanted: Wanted, rng: np.random.Generator) -> None:
+    """`MarkerVariance`."""
+    slab, included, variances, mixing, _, s = state
+    used = included if wanted.included_only else np.ones(len(slab), np.int8)
+    if wanted.per_locus:
+        new = draw_locus_variances(slab, used, s.df, s.scale, rng)
+    else:
+        new = np.full(1, draw_common_variance(slab, used, mixing, s.df, s.scale, rng))
+    if wanted.included_only:
+        stretch_unused(slab, used, variances, new)
+    _copy(new, variances)
 
 
 @jit
@@ -279,11 +263,9 @@ def _hyperparameters(state: LoopState, wanted: Wanted, rng: np.random.Generator)
     """`MixingVariances`, `MarkerVariance`, `MarkerScale` and `Pi`."""
     slab, included, variances, mixing, _, s = state
     if wanted.mixing:
-        _mixing_variances(slab, math.sqrt(2.0 / variances[0]), rng, mixing)
-    if wanted.variance and wanted.per_locus:
-        _locus_variances(state, wanted, rng)
-    elif wanted.variance:
-        _common_variance(state, wanted, rng)
+        _copy(draw_laplace_mixing(slab, variances[0], rng), mixing)
+    if wanted.variance:
+        _marker_variances(state, wanted, rng)
     if wanted.scale:
         s.scale = draw_scale(variances, s.df, s.shape, s.rate, rng)
     if wanted.pi:
@@ -301,8 +283,8 @@ def _likelihood(
         total = _residuals(records, state)[0].sum() + weight * s.intercept
         s.intercept = draw_location(total / s.noise, weight / s.noise, s.mean, s.precision, rng)
     if wanted.noise:
-        squares = _residuals(records, state)[1] + s.noise_df * s.noise_scale
-        s.noise = squares / draw_chi_squared(s.noise_df + s.n_records, rng)
+        squares = _residuals(records, state)[1]
+        s.noise = draw_variance(squares, s.n_records, s.noise_df, s.noise_scale, rng)
 
 
 @jit

@@ -19,6 +19,18 @@ def scan_direction(rng: np.random.Generator) -> int:
 
 
 @shared
+def draw_distance(stride: float, rng: np.random.Generator) -> float:
+    """Return the distance to propose: from half of the stride to one and a half."""
+    return stride * (0.5 + rng.random())
+
+
+@shared
+def is_accepted(log_ratio: float, rng: np.random.Generator) -> bool:
+    """Decide on a Metropolis-Hastings proposal."""
+    return -rng.standard_exponential() < log_ratio
+
+
+@shared
 def next_stride(stride: float, accepted: bool, rate: float) -> float:
     """Return a stride that turns round on rejection, with its length adapted at this `rate`."""
     stride *= math.exp((accepted - _TARGET_ACCEPTANCE) * rate)
@@ -27,17 +39,22 @@ def next_stride(stride: float, accepted: bool, rate: float) -> float:
 
 
 @shared
-def along_ridge(pi: float, stride: float) -> tuple[float, float, float]:
-    """Add `stride` to the log odds of pi.
+def propose_prior(
+    pi: float, distance: float, moves_pi: bool, moves_variances: bool
+) -> tuple[float, float, float]:
+    """Return a new pi, the factor of the variances, and the log Jacobian of pi's log odds.
 
-    Returns the new pi, the factor of the variance that keeps (1 - pi) * variance as it was, and the
-    log Jacobian. That is minus infinity if the new pi rounds to 0 or 1.
+    The `distance` is added to the log odds of pi, and the factor then keeps (1 - pi) * variance
+    as it was. If pi is held, it is added to the logarithm of the variances. The Jacobian is minus
+    infinity if the new pi rounds to 0 or 1.
     """
-    new_pi = pi * math.exp(stride) / (1.0 - pi + pi * math.exp(stride))
+    if not moves_pi:
+        return pi, math.exp(distance), 0.0
+    new_pi = pi * math.exp(distance) / (1.0 - pi + pi * math.exp(distance))
     if not 0.0 < new_pi < 1.0:
         return pi, 1.0, -math.inf
     factor = (1.0 - pi) / (1.0 - new_pi)
-    return new_pi, factor, math.log(new_pi / pi / factor)
+    return new_pi, factor if moves_variances else 1.0, math.log(new_pi / pi / factor)
 
 
 @shared

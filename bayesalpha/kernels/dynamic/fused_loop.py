@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesalpha.kernels.conjugate import draw_variance
 from bayesalpha.kernels.dynamic.curves import (
     Curves,
     Reduced,
@@ -133,8 +134,7 @@ def _update_variances(
             factor = bartlett(scale.reshape(1, size, size), chi_squares, normals)[0]
         else:
             squares = residual_squares(data, state.mean + genetic_coefficients(qtl) + deviations)
-            noise = squares + priors.noise_df * priors.noise_scale
-            noise /= rng.chisquare(priors.noise_df + data.n_records)
+            noise = draw_variance(squares, data.n_records, priors.noise_df, priors.noise_scale, rng)
         proposed = reduce(data.grams, factor, noise)
         new = log_priors(qtl, start_fit(data.groups, proposed.precisions, deviations[:0]))
         if not corrected or -rng.standard_exponential() < new - current:

@@ -9,6 +9,7 @@ from bayesalpha.kernels.alphabet.fused_loop import SCALARS, Individuals, LoopSta
 from bayesalpha.kernels.alphabet.gibbs_sweep import Effects
 from bayesalpha.kernels.alphabet.joint_proposals import FIRST_STRIDE, scan_direction
 from bayesalpha.kernels.numerics.sums import inner
+from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.alphabet.hyperparameters import (
     MarkerScale,
     MarkerVariance,
@@ -17,7 +18,7 @@ from bayesalpha.step_methods.alphabet.hyperparameters import (
 )
 from bayesalpha.step_methods.alphabet.joint_moves import JointSweep, Rescale
 from bayesalpha.step_methods.alphabet.sweeps import GibbsSweep
-from bayesalpha.step_methods.core.slots import Free, Point, Slot
+from bayesalpha.step_methods.core.slots import Free, Slot
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.likelihoods.normal import (
     Intercept,

@@ -1,13 +1,19 @@
 """Gibbs updates of the parameters of the effects' prior, where those are conjugate."""
 
-from typing import Any
-
 import numpy as np
 
 from bayesalpha.distributions.priors import BetaPrior, GammaPrior
 from bayesalpha.kernels import conjugate
+from bayesalpha.kernels.alphabet.hyperparameters import (
+    draw_common_variance,
+    draw_laplace_mixing,
+    draw_locus_variances,
+    stretch_unused,
+)
+from bayesalpha.kernels.jit import Floats
+from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.effect_state import EffectState
-from bayesalpha.step_methods.core.slots import Free, Point, Slot
+from bayesalpha.step_methods.core.slots import Free, Slot
 from bayesalpha.step_methods.core.update import Update
 
 
@@ -31,21 +37,19 @@ class MarkerVariance(Update):
         self.description = f"Gibbs (scaled inverse chi-squared){each}"
 
     def update(self, point: Point) -> Point:
-        slab = self.markers.independent(point)
-        included = self.markers.effects(point).included
-        mixing = self.markers.slots.mixing
-        squares = slab**2 if mixing is None else slab**2 / mixing.get(point)
-        count: Any = 1
-        if self.included_only:
-            squares = squares * included
-            count = included
+        markers = self.markers
+        slab = markers.independent(point)
+        used = markers.effects(point).included if self.included_only else markers.all_included
+        prior = self.df, self.scale.get(point)
+        new: float | Floats
         if self.variance.is_scalar:
-            squares = squares.sum()
-            count = np.count_nonzero(included) if self.included_only else len(slab)
-        new = conjugate.draw_variance(squares, count, self.df, self.scale.get(point), self.rng)
+            new = draw_common_variance(slab, used, markers.mixing(point), *prior, self.rng)
+        else:
+            new = draw_locus_variances(slab, used, *prior, self.rng)
         if self.included_only:
-            stretch = np.sqrt(new / self.variance.get(point))
-            point = self.markers.put_latent(point, slab * (included + stretch * (1 - included)))
+            slab = slab.copy()
+            stretch_unused(slab, used, np.atleast_1d(self.variance.get(point)), np.atleast_1d(new))
+            point = markers.put_latent(point, slab)
         return self.variance.put(point, new)
 
 
@@ -62,8 +66,7 @@ class MixingVariances(Update):
     def update(self, point: Point) -> Point:
         slab = self._slots.slab.get(point)
         variance = self._slots.variance.get(point)
-        distances = np.abs(slab) * (2.0 / variance) ** 0.5
-        return self._mixing.put(point, conjugate.draw_mixing_variances(distances, self.rng))
+        return self._mixing.put(point, draw_laplace_mixing(slab, variance, self.rng))
 
 
 class MarkerScale(Update):

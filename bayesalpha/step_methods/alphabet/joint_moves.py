@@ -4,21 +4,21 @@ Given thousands of effects, their variance and pi are all but fixed, so Gibbs up
 """
 
 import functools
-import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from bayesalpha.kernels.alphabet.gibbs_sweep import Mixture, log_evidence_ratio
 from bayesalpha.kernels.alphabet.joint_proposals import (
-    along_ridge,
     propose_factor,
+    propose_prior,
 )
 from bayesalpha.kernels.numerics.sums import inner
+from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.alphabet.sweeps import GibbsSweep
 from bayesalpha.step_methods.core.effect_state import EffectState
 from bayesalpha.step_methods.core.parameters import Parameter, Scaling
-from bayesalpha.step_methods.core.slots import Free, Point
+from bayesalpha.step_methods.core.slots import Free
 from bayesalpha.step_methods.core.striding import StridingUpdate
 from bayesalpha.step_methods.core.update import Update
 
@@ -43,27 +43,22 @@ class JointSweep(GibbsSweep, StridingUpdate):
         self._pi = pi
         self._scaling = scaling
 
-    def _propose(self, point: Point, pi: float, stride: float) -> tuple[float, float, float]:
-        """Return the new pi, the factor of the variances, and the log ratio of the priors.
-
-        The move has unit Jacobian in the log odds of pi and the logarithm of the variance.
-        """
-        new_pi = pi
-        factor = math.exp(stride)
-        log_ratio = 0.0
+    def _propose(self, point: Point, pi: float, distance: float) -> tuple[float, float, float]:
+        """Return the new pi, the factor of the variances, and the log ratio of the priors."""
+        moving = self._pi is not None, self._scaling is not None
+        new_pi, factor, log_ratio = propose_prior(pi, distance, *moving)
         if self._pi is not None:
-            new_pi, factor, log_ratio = along_ridge(pi, stride)
             log_ratio += self._pi.log_prior(point, new_pi) - self._pi.log_prior(point, pi)
-        if self._scaling is None:
-            return new_pi, 1.0, log_ratio
-        return new_pi, factor, log_ratio + self._scaling.log_prior_ratio(point, factor)
+        if self._scaling is not None:
+            log_ratio += self._scaling.log_prior_ratio(point, factor)
+        return new_pi, factor, log_ratio
 
     def update(self, point: Point) -> Point:
         if not self.may_stride():
             return super().update(point)
         markers = self.markers
         old = self.markers.mixture(point)
-        pi, factor, log_ratio = self._propose(point, old.pi, self.stride())
+        pi, factor, log_ratio = self._propose(point, old.pi, self.distance())
         effects, change, rhs = self.sweep(point, Mixture(pi, old.variances * factor))
         noise = self.chain.noise.get(point)
         log_ratio += log_evidence_ratio(rhs, markers.squares, noise, old, pi, factor)

@@ -15,8 +15,9 @@ from bayesalpha.kernels.alphabet.gibbs_sweep import (
 )
 from bayesalpha.kernels.alphabet.joint_proposals import scan_direction
 from bayesalpha.kernels.jit import Floats
+from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.effect_state import EffectState
-from bayesalpha.step_methods.core.slots import Free, Point, Slot
+from bayesalpha.step_methods.core.slots import Free, Slot
 from bayesalpha.step_methods.core.update import Update
 
 SWEEPS_PER_DRAW = 10

@@ -11,13 +11,13 @@ import pytensor.tensor as pt
 
 from bayesalpha.kernels.genotypes.incidence import by_row
 from bayesalpha.kernels.jit import Floats, Mask
+from bayesalpha.pymc_internals.steps import Point
+from bayesalpha.pymc_internals.transforms import has_fixed_transform
 from bayesalpha.step_methods.core.slots import (
     CholeskyFactor,
     Computed,
     Free,
-    Point,
     Slot,
-    has_fixed_transform,
     has_plain_transform,
 )
 

@@ -19,8 +19,9 @@ from bayesalpha.kernels.genotypes.matrix import (
 )
 from bayesalpha.kernels.jit import Floats, Singles
 from bayesalpha.kernels.numerics.sparse_cholesky import apply, whiten
+from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.chain_state import ChainState
-from bayesalpha.step_methods.core.slots import Free, Point, Slot
+from bayesalpha.step_methods.core.slots import Free, Slot
 
 
 class EffectSlots(NamedTuple):
@@ -49,7 +50,7 @@ class EffectState:
         self.recursion = design.recursion
         self.multiply = design.multiply
         self.weights = self.incidence.total_weights(chain.weights)
-        self._all_included = np.ones(self.count, np.int8)
+        self.all_included = np.ones(self.count, np.int8)
         self.forget()
 
     @cached_property
@@ -78,7 +79,7 @@ class EffectState:
     def effects(self, point: Point) -> Effects:
         """Return the slab and the indicators."""
         included = self.slots.included
-        indicators = self._all_included if included is None else included.get(point)
+        indicators = self.all_included if included is None else included.get(point)
         return Effects(self.slots.slab.get(point), indicators)
 
     def independent(self, point: Point) -> Floats:
@@ -88,6 +89,10 @@ class EffectState:
     def realised(self, effects: Effects) -> Floats:
         """Return the marker effects that a slab and its indicators give."""
         return effects.slab * effects.included
+
+    def mixing(self, point: Point) -> Floats:
+        """Return what multiplies the variance at each marker."""
+        return np.ones(self.count) if self.slots.mixing is None else self.slots.mixing.get(point)
 
     def mixture(self, point: Point) -> Mixture:
         """Return the prior of the effects, given its parameters."""

@@ -1,15 +1,15 @@
 """The parameters that our updates own, each with its prior."""
 
 import functools
-import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 from bayesalpha.distributions.priors import ChiSquaredPrior, Known, Prior
 from bayesalpha.distributions.trait_priors import WishartPrior
 from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.log_priors import log_scaling_ratio
+from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.chain_state import ChainState
-from bayesalpha.step_methods.core.slots import Free, Point, Slot
+from bayesalpha.step_methods.core.slots import Free, Slot
 
 
 class Parameter(NamedTuple):
@@ -24,11 +24,6 @@ class Parameter(NamedTuple):
         if self.scale is not None and isinstance(self.prior, ChiSquaredPrior):
             return self.prior.log_density(value, self.scale.get(point))
         return self.prior.log_density(value)
-
-
-def log_scaling_ratio(log_prior: Callable[[float], float], old: float, factor: float) -> float:
-    """Return the change in the log density of a variance's logarithm, on multiplying it."""
-    return log_prior(old * factor) - log_prior(old) + math.log(factor)
 
 
 class Scaling(NamedTuple):

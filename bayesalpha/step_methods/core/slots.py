@@ -1,95 +1,28 @@
 """Reading and writing a model's variables in a point, on their natural scale.
 
 A point holds transformed values, in arrays that parallel sampling overwrites in place. A slot
-returns the very same object for as long as its value has not changed, so a cache that depends on
-a slot needs only to compare identities.
+returns the same Python object for as long as its value has not changed. So a cache can tell with
+`is` whether it is up to date.
 """
 
-import functools
-import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor
-import pytensor.tensor as pt
-from pymc.logprob.transforms import (
-    IntervalTransform,
-    LogOddsTransform,
-    LogTransform,
-    SimplexTransform,
-)
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
 from bayesalpha.distributions.inverse_wishart import LogCholesky
-from bayesalpha.distributions.priors import INTERPRETED
-from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics.small_matrices import from_free, to_free
-
-Point = dict[str, Any]
-
-# Transforms that depend on no other variable.
-_PLAIN_TRANSFORMS = (type(None), LogTransform, LogOddsTransform, SimplexTransform, LogCholesky)
+from bayesalpha.pymc_internals.graphs import INTERPRETED
+from bayesalpha.pymc_internals.steps import Point
+from bayesalpha.pymc_internals.transforms import PLAIN_TRANSFORMS, Conversions, conversions
 
 
 def has_plain_transform(model: pm.Model, variable: TensorVariable) -> bool:
     """Say whether a free variable has one of the usual transforms, which have no parameters."""
-    return type(model.rvs_to_transforms[variable]) in _PLAIN_TRANSFORMS
-
-
-def has_fixed_transform(model: pm.Model, variable: TensorVariable) -> bool:
-    """Say whether the transform of a free variable depends on no other unknown."""
-    transform = model.rvs_to_transforms[variable]
-    if transform is None:
-        return True
-    natural = transform.backward(model.rvs_to_values[variable].type(), *variable.owner.inputs)
-    return set(model.free_RVs).isdisjoint(ancestors([natural]))
-
-
-def _logit(x: float) -> float:
-    return math.log(x) - math.log1p(-x)
-
-
-def _expit(x: float) -> float:
-    return 1.0 / (1.0 + math.exp(-min(max(x, -700.0), 36.0)))  # Never quite 0 or 1.
-
-
-def _interval(lower: float, upper: float) -> tuple[Callable[..., Any], ...]:
-    return (
-        lambda x: np.log((x - lower) / (upper - x)),
-        lambda free: 0.5 * (lower + upper + (upper - lower) * np.tanh(0.5 * free)),
-    )
-
-
-def _centred_logs(probs: Floats) -> Floats:
-    logs = np.log(probs)
-    return logs[:-1] - logs.mean()
-
-
-def _softmax(free: Floats) -> Floats:
-    logs = np.append(free, -free.sum())
-    weights = np.exp(logs - logs.max())
-    return weights / weights.sum()
-
-
-@functools.cache
-def check_transforms() -> None:
-    """Refuse a PyMC whose transforms are not the ones that are written out above, for speed."""
-    stored = np.array([0.3, -1.2])
-    for transform, backward in (
-        (LogTransform(), np.exp),
-        (LogOddsTransform(), np.vectorize(_expit)),
-        (SimplexTransform(), _softmax),
-        (IntervalTransform(lambda *_: (-1.0, 3.0)), _interval(-1.0, 3.0)[1]),
-    ):
-        expected = transform.backward(pt.constant(stored)).eval(mode=INTERPRETED)
-        if not np.allclose(backward(stored), expected):
-            raise RuntimeError(
-                f"PyMC {pm.__version__} has changed its {type(transform).__name__}. Install a "
-                "version of PyMC that this release of bayesalpha supports."
-            )
+    return type(model.rvs_to_transforms[variable]) in (*PLAIN_TRANSFORMS, LogCholesky)
 
 
 class Slot:
@@ -144,30 +77,8 @@ class Free(Slot):
         self._forward, self._backward = self._conversions(model, variable)
         self.forget()
 
-    def _conversions(
-        self, model: pm.Model, variable: TensorVariable
-    ) -> tuple[Callable[..., Any], ...]:
-        transform = model.rvs_to_transforms[variable]
-        if transform is None:
-            return (float, float) if self.is_scalar else (np.asarray, np.asarray)
-        if type(transform) is LogTransform:
-            return (math.log, math.exp) if self.is_scalar else (np.log, np.exp)
-        if type(transform) is LogOddsTransform and self.is_scalar:
-            return _logit, _expit
-        if type(transform) is SimplexTransform and variable.ndim == 1:
-            return _centred_logs, _softmax
-        if isinstance(transform, IntervalTransform):
-            ends = transform.args_fn(*variable.owner.inputs)
-            if all(end is not None and all(end.broadcastable) for end in ends):
-                lower, upper = (end.eval(mode=INTERPRETED).item() for end in ends)
-                if math.isfinite(upper - lower):
-                    return _interval(lower, upper)
-        natural = variable.type()
-        stored = self.value_var.type()
-        return tuple(
-            pytensor.function([x], convert(x, *variable.owner.inputs), mode=INTERPRETED)
-            for x, convert in ((natural, transform.forward), (stored, transform.backward))
-        )
+    def _conversions(self, model: pm.Model, variable: TensorVariable) -> Conversions:
+        return conversions(model, variable)
 
     def forget(self) -> None:
         self._stored: Any = None
@@ -195,9 +106,7 @@ class Free(Slot):
 class CholeskyFactor(Free):
     """A free covariance matrix, or a stack of them, read and written as Cholesky factors."""
 
-    def _conversions(
-        self, model: pm.Model, variable: TensorVariable
-    ) -> tuple[Callable[..., Any], ...]:
+    def _conversions(self, model: pm.Model, variable: TensorVariable) -> Conversions:
         if type(model.rvs_to_transforms[variable]) is LogCholesky:
             return to_free, from_free
         forward, backward = super()._conversions(model, variable)

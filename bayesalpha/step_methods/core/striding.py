@@ -7,6 +7,8 @@ import numpy as np
 from bayesalpha.kernels.alphabet.joint_proposals import (
     FIRST_STRIDE,
     PLAIN_SWEEPS,
+    draw_distance,
+    is_accepted,
     next_stride,
     scan_direction,
 )
@@ -37,13 +39,13 @@ class StridingUpdate(Update):
         self._visits = self._visits + 1
         return not self.tune or self._visits > PLAIN_SWEEPS
 
-    def stride(self) -> float:
+    def distance(self) -> float:
         """Return the distance to propose."""
-        return self._strides[self.line] * (0.5 + self.rng.random())
+        return draw_distance(self._strides[self.line], self.rng)
 
     def accept(self, log_ratio: float) -> bool:
         """Decide on the proposal."""
-        accepted = -self.rng.standard_exponential() < log_ratio
+        accepted = is_accepted(log_ratio, self.rng)
         rate = self.tune * math.sqrt(self.n_lines / max(self._visits, self.n_lines))
         self._strides[self.line] = next_stride(self._strides[self.line], accepted, rate)
         return accepted

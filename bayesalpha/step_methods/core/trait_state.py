@@ -8,9 +8,9 @@ from bayesalpha.kernels.alphabet.gibbs_sweep import Effects
 from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.kernels.jit import Floats, Mask
 from bayesalpha.kernels.numerics import small_matrices
+from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.effect_state import EffectSlots, EffectState
-from bayesalpha.step_methods.core.slots import Point
 
 
 class TraitChainState(ChainState):
@@ -72,10 +72,6 @@ class TraitEffectState(EffectState):
         """Return the stack of factors of the slab covariance: one, or one for each marker."""
         factors = self.slots.variance.get(point)
         return factors if factors.ndim == 3 else factors[None]
-
-    def mixing(self, point: Point) -> Floats:
-        """Return what multiplies the covariance at each marker."""
-        return np.ones(self.count) if self.slots.mixing is None else self.slots.mixing.get(point)
 
     def canonical(self, point: Point) -> small_matrices.Canonical:
         """Return the basis in which the traits are independent."""

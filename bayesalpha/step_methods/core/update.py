@@ -1,18 +1,16 @@
-"""The contract that all of our step methods keep."""
+"""The contract that all of our updates keep."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any, Self
 
 import numpy as np
-from pymc.step_methods.compound import BlockedStep, StepMethodState
 
-from bayesalpha.pymc_internals.versions import ChainStart
+from bayesalpha.pymc_internals.steps import Point, Stats, StepMethod
 from bayesalpha.step_methods.core.chain_state import ChainState
-from bayesalpha.step_methods.core.slots import Free, Point
+from bayesalpha.step_methods.core.slots import Free
 
 
-class Update(ChainStart, BlockedStep):
+class Update(StepMethod):
     """A transition that leaves the model's posterior invariant.
 
     Parameters
@@ -24,34 +22,20 @@ class Update(ChainStart, BlockedStep):
         Variables that it also changes, to mix faster.
     """
 
-    _state_class = StepMethodState
     description = ""
     adapts: tuple[str, ...] = ()  # The attributes that a chain changes, for its checkpoint.
     sweeps_per_draw = 1  # How much thinning a chain with this step needs by default.
 
-    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
-        """Skip PyMC's constructor, which wants a model on the stack."""
-        return object.__new__(cls)
-
-    def __getnewargs_ex__(self) -> tuple[tuple[()], dict[str, Any]]:
-        return (), {}
-
     def __init__(
         self, chain: ChainState, draws: Sequence[Free], moves: Sequence[Free] = ()
     ) -> None:
+        super().__init__([slot.value_var for slot in (*draws, *moves)])
         self.chain = chain
-        self.name = type(self).__name__
         self.draws = [slot.name for slot in draws]
         self.moves = [slot.name for slot in moves]
-        self.vars = [slot.value_var for slot in (*draws, *moves)]
-        self.var_names = [value.name for value in self.vars]
-        self.stats_dtypes: list[dict[str, type]] = [{}]
-        self.rng = np.random.default_rng()
-        self.tune = True
 
     def start_chain(self, rng: np.random.Generator) -> None:
-        self.rng = rng
-        self.tune = True
+        super().start_chain(rng)
         self.chain.forget()
 
     @abstractmethod
@@ -64,5 +48,5 @@ class Update(ChainStart, BlockedStep):
             point = self.update(point)
         return point
 
-    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+    def step(self, point: Point) -> tuple[Point, Stats]:
         return self.update(point), [{}]

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.chain_state import ChainState
-from bayesalpha.step_methods.core.slots import Free, Point
+from bayesalpha.step_methods.core.slots import Free
 from bayesalpha.step_methods.core.update import Update
 
 Draw = Callable[[Mapping[str, Any], np.random.Generator], ArrayLike]

@@ -9,8 +9,8 @@ from bayesalpha.kernels.dynamic.curves import Curves
 from bayesalpha.kernels.dynamic.effects import Architecture
 from bayesalpha.kernels.dynamic.fused_loop import Priors, Unknowns, iterate
 from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.chain_state import ChainState
-from bayesalpha.step_methods.core.slots import Point
 from bayesalpha.step_methods.core.update import Update
 
 # Far from the posterior the correction of the variances can reject every proposal, so tuning

@@ -16,7 +16,8 @@ from bayesalpha.kernels.hierarchy.segment_sweep import (
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics import small_matrices
 from bayesalpha.kernels.numerics.sparse_cholesky import whiten
-from bayesalpha.step_methods.core.slots import Free, Point
+from bayesalpha.pymc_internals.steps import Point
+from bayesalpha.step_methods.core.slots import Free
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.hierarchy.state import DeviationState, put_like
 
@@ -135,11 +136,11 @@ class ChromosomeSpread(Update):
             squares = float((centres**2).sum())
             new = conjugate.draw_variance(squares, centres.size, prior.df, prior.scale, rng)
             return self._spread.put(point, new)
-        scale = prior.scale + np.einsum("af,bf->ab", centres, centres)
-        dfs = np.array([prior.df + centres.shape[1]])
-        return self._spread.put(
-            point, small_matrices.draw_inverse_wisharts(dfs, scale[None], rng)[0]
+        products = np.einsum("af,bf->ab", centres, centres)[None]
+        factors = conjugate.draw_covariances(
+            products, [centres.shape[1]], prior.df, prior.scale, rng
         )
+        return self._spread.put(point, factors[0])
 
 
 def move_correlation(

@@ -12,12 +12,13 @@ from scipy import sparse
 
 from bayesalpha.distributions.priors import Prior
 from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.log_priors import log_scaling_ratio
 from bayesalpha.kernels.numerics import small_matrices
 from bayesalpha.kernels.numerics.sparse_cholesky import Recursion, colour, colour_transposed
 from bayesalpha.kernels.numerics.sums import inner
+from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.alphabet.joint_moves import draw_factor
-from bayesalpha.step_methods.core.parameters import log_scaling_ratio
-from bayesalpha.step_methods.core.slots import Free, Point
+from bayesalpha.step_methods.core.slots import Free
 from bayesalpha.step_methods.core.striding import StridingUpdate
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.hierarchy.gibbs import move_correlation
@@ -109,7 +110,7 @@ class Recolour(StridingUpdate):
         old = self._term.correlation(point)
         if not self.may_stride():
             return point
-        new, log_ratio = move_correlation(term, self._prior, old, self.line, self.stride())
+        new, log_ratio = move_correlation(term, self._prior, old, self.line, self.distance())
         standard = term.whiten(point, term.deviations(point))
         deviations = colour(term.recursion(new), standard)
         centres = term.centres(point)

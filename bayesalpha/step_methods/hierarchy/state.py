@@ -14,8 +14,9 @@ from bayesalpha.kernels.hierarchy.segment_sweep import chromosome_values
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics import small_matrices
 from bayesalpha.kernels.numerics.sparse_cholesky import Recursion, whiten
+from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.chain_state import ChainState
-from bayesalpha.step_methods.core.slots import Free, Point, Slot
+from bayesalpha.step_methods.core.slots import Free, Slot
 
 
 class FamilyLayout(NamedTuple):

@@ -6,9 +6,10 @@ from bayesalpha.distributions.priors import ChiSquaredPrior, NormalPrior
 from bayesalpha.kernels import conjugate
 from bayesalpha.kernels.numerics import small_matrices
 from bayesalpha.kernels.numerics.sums import inner
+from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.parameters import Covariance
-from bayesalpha.step_methods.core.slots import Free, Point
+from bayesalpha.step_methods.core.slots import Free
 from bayesalpha.step_methods.core.update import Update
 
 
@@ -84,6 +85,6 @@ class ResidualCovariance(Update):
     def update(self, point: Point) -> Point:
         residuals = self.chain.whiten(self.chain.completed_residuals(point, self.rng))
         slot, prior = self._noise
-        dfs = np.array([prior.df + len(residuals)])
-        scale = prior.scale + small_matrices.cross(residuals, residuals)
-        return slot.put(point, small_matrices.draw_inverse_wisharts(dfs, scale[None], self.rng)[0])
+        squares = small_matrices.cross(residuals, residuals)[None]
+        new = conjugate.draw_covariances(squares, [len(residuals)], prior.df, prior.scale, self.rng)
+        return slot.put(point, new[0])

@@ -5,8 +5,9 @@ import numpy as np
 from bayesalpha.distributions.trait_priors import DirichletPrior
 from bayesalpha.kernels import conjugate
 from bayesalpha.kernels.numerics import small_matrices
+from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.parameters import Covariance
-from bayesalpha.step_methods.core.slots import Free, Point
+from bayesalpha.step_methods.core.slots import Free
 from bayesalpha.step_methods.core.trait_state import TraitEffectState
 from bayesalpha.step_methods.core.update import Update
 
@@ -42,8 +43,7 @@ class MarkerCovariance(Update):
                 rows = rows / np.sqrt(markers.mixing(point))[:, None]
             counts = np.array([len(rows)])
             squares = small_matrices.cross(rows, rows)[None]
-        dfs = np.add(counts, prior.df)
-        new = small_matrices.draw_inverse_wisharts(dfs, prior.scale + squares, self.rng)
+        new = conjugate.draw_covariances(squares, counts, prior.df, prior.scale, self.rng)
         if self._active is not None:
             latent = small_matrices.change_covariance(
                 slab, used.view(np.int8), markers.factors(point), new

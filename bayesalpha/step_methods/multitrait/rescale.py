@@ -3,8 +3,9 @@
 import numpy as np
 
 from bayesalpha.kernels.multitrait.rescale import propose_transform
+from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.parameters import Covariance
-from bayesalpha.step_methods.core.slots import Free, Point
+from bayesalpha.step_methods.core.slots import Free
 from bayesalpha.step_methods.core.trait_state import TraitEffectState
 from bayesalpha.step_methods.core.update import Update
 

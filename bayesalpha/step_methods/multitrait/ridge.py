@@ -8,8 +8,9 @@ from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.normal.collapsed_variances import Posterior, slide_traits
 from bayesalpha.kernels.numerics import small_matrices
 from bayesalpha.kernels.numerics.blas_threads import one_thread
+from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.parameters import Covariance
-from bayesalpha.step_methods.core.slots import Free, Point
+from bayesalpha.step_methods.core.slots import Free
 from bayesalpha.step_methods.core.trait_state import TraitEffectState
 from bayesalpha.step_methods.normal.collapsed_variances import InBasis
 from bayesalpha.step_methods.normal.independent_bases import Basis, basis_of

@@ -23,9 +23,10 @@ from bayesalpha.kernels.multitrait.category_sweep import (
     category_sweep,
 )
 from bayesalpha.kernels.numerics import small_matrices
+from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.alphabet.sweeps import SWEEPS_PER_DRAW
 from bayesalpha.step_methods.core.parameters import Covariance
-from bayesalpha.step_methods.core.slots import Free, Point
+from bayesalpha.step_methods.core.slots import Free
 from bayesalpha.step_methods.core.striding import StridingUpdate
 from bayesalpha.step_methods.core.trait_state import TraitEffectState
 
@@ -69,7 +70,7 @@ class CanonicalSweep(StridingUpdate):
         markers = self.markers
         rng = self.rng
         covariance = self._covariance if self.may_stride() else None
-        factor = math.exp(self.stride()) if covariance else 1.0
+        factor = math.exp(self.distance()) if covariance else 1.0
         basis = markers.canonical(point)
         slab, included = markers.effects(point)
         residuals = markers.sum_by_individual(markers.chain.completed_residuals(point, rng))
@@ -143,14 +144,14 @@ class CategorySweep(StridingUpdate):
 
     def _propose(self, point: Point, probs: Floats, factor: Floats) -> tuple[Floats, Floats, float]:
         """Return the new probabilities and Cholesky factor, and the log ratio of the priors."""
-        stride = self.stride()
+        distance = self.distance()
         log_ratio = 0.0
         if self._probs is None or self.line >= self._odds_lines:
-            move = stride * self._axes[self.line - self._odds_lines]
+            move = distance * self._axes[self.line - self._odds_lines]
             new_probs = probs
             new_factor = small_matrices.from_free(small_matrices.to_free(factor) + move)
         else:
-            new_probs = probs * np.exp(stride * (np.arange(len(probs)) == self.line))
+            new_probs = probs * np.exp(distance * (np.arange(len(probs)) == self.line))
             new_probs /= new_probs.sum()
             log_ratio = float(self._probs[1].alphas @ np.log(new_probs / probs))
             if self._covariance is None:

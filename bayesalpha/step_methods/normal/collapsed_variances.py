@@ -7,8 +7,9 @@ import numpy as np
 
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics import small_matrices
+from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.effect_state import EffectState
-from bayesalpha.step_methods.core.slots import Free, Point
+from bayesalpha.step_methods.core.slots import Free
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.normal.independent_bases import Basis
 

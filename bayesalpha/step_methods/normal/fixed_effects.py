@@ -19,9 +19,10 @@ from bayesalpha.kernels.normal.mixed_model import missing_patterns
 from bayesalpha.kernels.numerics import small_matrices
 from bayesalpha.kernels.numerics.blas_threads import one_thread
 from bayesalpha.kernels.numerics.sparse_cholesky import apply, colour, colour_transposed
+from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.effect_state import EffectState
-from bayesalpha.step_methods.core.slots import Free, Point
+from bayesalpha.step_methods.core.slots import Free
 from bayesalpha.step_methods.core.update import Update
 
 _MOST_ANCHORS = 64

@@ -7,9 +7,10 @@ import numpy as np
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.normal.pedigree import sweep_values
 from bayesalpha.kernels.numerics.sparse_cholesky import sparse_precision
+from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.alphabet.sweeps import SWEEPS_PER_DRAW
 from bayesalpha.step_methods.core.effect_state import EffectState
-from bayesalpha.step_methods.core.slots import Free, Point
+from bayesalpha.step_methods.core.slots import Free
 from bayesalpha.step_methods.core.trait_state import TraitEffectState
 from bayesalpha.step_methods.core.update import Update
 

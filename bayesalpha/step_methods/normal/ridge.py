@@ -10,10 +10,11 @@ from bayesalpha.kernels.normal.collapsed_variances import SLICE_WIDTH, Posterior
 from bayesalpha.kernels.normal.eigenbasis import log_marginal_likelihood
 from bayesalpha.kernels.numerics.slice_sampling import slice_step
 from bayesalpha.kernels.numerics.sums import inner
+from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.alphabet.sweeps import SWEEPS_PER_DRAW
 from bayesalpha.step_methods.core.effect_state import EffectState
 from bayesalpha.step_methods.core.parameters import Parameter
-from bayesalpha.step_methods.core.slots import Free, Point
+from bayesalpha.step_methods.core.slots import Free
 from bayesalpha.step_methods.normal.collapsed_variances import InBasis
 from bayesalpha.step_methods.normal.independent_bases import basis_of
 

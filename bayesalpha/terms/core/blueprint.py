@@ -7,21 +7,17 @@ only while its own distribution and those of its dependants still have the recor
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pymc as pm
 from numpy.typing import ArrayLike
-from pytensor.compile.ops import ViewOp
-from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
-from pytensor.tensor.random.type import RandomType
 
 from bayesalpha.data.genotypes import Labelled
+from bayesalpha.pymc_internals.graphs import graph_digest, note_on, set_note
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.terms.core.covariance import TermCovariance
@@ -31,26 +27,11 @@ from bayesalpha.terms.core.stored import store_inputs
 _TAG = "bayesalpha_blueprint"
 
 
-def _form(variable: Any, known: dict[Any, str]) -> str:
-    """Return a digest of the graph of `variable`, down to the `known` ones, and add to those."""
-    if isinstance(variable, Constant):
-        data = b"" if variable.data is None else np.asarray(variable.data).tobytes()
-        return hashlib.sha256(data).hexdigest()
-    if variable.owner is None or isinstance(variable.type, RandomType):
-        return str(variable.type)
-    op = variable.owner.op
-    inputs = variable.owner.inputs
-    for parent in inputs:
-        if parent not in known:
-            known[parent] = _form(parent, known)
-    if isinstance(op, ViewOp):  # How PyMC gives a Deterministic its name.
-        return known[inputs[0]]
-    return hashlib.sha256(repr([str(op), *map(known.get, inputs)]).encode()).hexdigest()
-
-
-def _dependants(model: pm.Model, named: dict[Any, str]) -> dict[Any, set[str]]:
+def _dependants(
+    model: pm.Model, named: dict[TensorVariable, str]
+) -> dict[TensorVariable, set[str]]:
     """Return, for each variable, the terms of the log density that it directly enters."""
-    found: dict[Any, set[str]] = {}
+    found: dict[TensorVariable, set[str]] = {}
     random = model.basic_RVs
     for factor in (*random, *model.potentials):
         roots = factor.owner.inputs if factor in random else [factor]
@@ -70,7 +51,7 @@ def _describe(model: pm.Model, names: Iterable[str]) -> tuple[dict[str, str], di
     dependants = _dependants(model, named)
     random = {name: variable for variable, name in named.items() if variable in model.basic_RVs}
     return (
-        {name: _form(variable, dict(named)) for name, variable in random.items()},
+        {name: graph_digest(variable, dict(named)) for name, variable in random.items()},
         {name: dependants.get(variable, set()) for name, variable in random.items()},
     )
 
@@ -121,12 +102,12 @@ class Blueprint:
     def mark(self, model: pm.Model) -> None:
         """Leave the blueprint on the model's variables, where it survives cloning and `pm.do`."""
         for variable in model.basic_RVs:
-            setattr(variable.tag, _TAG, self)
+            set_note(variable, _TAG, self)
 
     @staticmethod
     def of(variables: Iterable[TensorVariable]) -> Blueprint | None:
         """Return the blueprint that any of `variables` carries."""
-        return next((getattr(v.tag, _TAG) for v in variables if hasattr(v.tag, _TAG)), None)
+        return next(filter(None, (note_on(variable, _TAG) for variable in variables)), None)
 
     @property
     def samplers(self) -> list[TermSampler]:

@@ -13,10 +13,11 @@ from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
 from bayesalpha.data.labels import name_some
-from bayesalpha.distributions.priors import INTERPRETED
 from bayesalpha.kernels.jit import Floats
+from bayesalpha.pymc_internals.graphs import INTERPRETED
+from bayesalpha.pymc_internals.steps import Point
+from bayesalpha.pymc_internals.transforms import has_fixed_transform
 from bayesalpha.step_methods.core.chain_state import ChainState
-from bayesalpha.step_methods.core.slots import Point, has_fixed_transform
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.core.user_updates import Draw, UserGibbs
 from bayesalpha.terms.core.context import Names

@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 from pytensor.graph.traversal import ancestors
 
 from bayesalpha.data.labels import name_some
-from bayesalpha.distributions.priors import INTERPRETED
 from bayesalpha.kernels.jit import Floats
+from bayesalpha.pymc_internals.graphs import INTERPRETED
+from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.alphabet.sweeps import GibbsSweep
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.effect_state import EffectSlots, EffectState
-from bayesalpha.step_methods.core.slots import Point, Slot
+from bayesalpha.step_methods.core.slots import Slot
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.core.user_updates import PointValues
 from bayesalpha.terms.core.covariance import Parameters

@@ -21,7 +21,6 @@ from bayesalpha.distributions.priors import (
     PriorLike,
     as_prior,
     declare,
-    is_distribution,
     supported,
 )
 from bayesalpha.kernels.hierarchy.correlation import (
@@ -31,6 +30,7 @@ from bayesalpha.kernels.hierarchy.correlation import (
     partial_autocorrelations,
 )
 from bayesalpha.kernels.jit import Floats
+from bayesalpha.pymc_internals.distributions import is_distribution
 from bayesalpha.terms.core.unknowns import PublicForm, Unknown, known_number
 
 MAX_CHROMOSOMES = 100  # K, and a cache of genetic values, grow with their number.

@@ -24,7 +24,6 @@ from bayesalpha.distributions.priors import (
     as_prior,
     chi_squared_with_mean,
     declare,
-    is_distribution,
 )
 from bayesalpha.distributions.recursive_normal import RecursiveNormal
 from bayesalpha.distributions.trait_priors import (
@@ -37,6 +36,7 @@ from bayesalpha.kernels.genotypes.matrix import columns
 from bayesalpha.kernels.hierarchy.correlation import Chromosomes
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.kernels.numerics.sparse_cholesky import Recursion, apply, colour_transposed
+from bayesalpha.pymc_internals.distributions import is_distribution
 from bayesalpha.step_methods.hierarchy.state import FamilyLayout
 from bayesalpha.terms.core.context import Context, Names
 from bayesalpha.terms.core.marker_term import GenotypeTerm

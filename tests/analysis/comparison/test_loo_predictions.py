@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import stats
 
 import bayesalpha as ba
-from bayesalpha.distributions.priors import INTERPRETED
+from bayesalpha.pymc_internals.graphs import INTERPRETED
 from bayesalpha.pymc_internals.versions import PYMC_6, group
 from tests.released.cases import CASES, EVERYONE, FRAME, RUN, TRAITS
 from tests.support.checks import LIMIT

@@ -1,38 +1,36 @@
-"""The values of a model's variables at each kept point."""
+"""Runs a small PyTensor graph in NumPy, once for each kept draw.
+
+PyTensor's own functions take either seconds to compile, or as long for a call as a whole draw of a
+small model. `benchmarks/evaluation.py` compares them.
+"""
 
 import functools
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pymc as pm
-import pytensor
+from numpy.typing import ArrayLike
 from pytensor.compile import SharedVariable
 from pytensor.compile.ops import ViewOp
-from pytensor.graph.basic import Constant
+from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.fg import FunctionGraph
-from pytensor.graph.replace import graph_replace
 from pytensor.graph.rewriting.basic import MergeOptimizer
-from pytensor.graph.traversal import ancestors
 from pytensor.scalar import Cast
+from pytensor.tensor import TensorVariable
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.math import Sum
 from pytensor.tensor.shape import Shape
 from pytensor.tensor.type import DenseTensorType
 
-from bayesalpha.distributions.genotype_product import labelled_products
-from bayesalpha.distributions.priors import INTERPRETED
-from bayesalpha.step_methods.core.slots import Point
-
 _Cell = list[Any]
 
 
-def _apply(function: Any, inputs: list[_Cell], output: _Cell, dtype: str) -> None:
+def _apply(function: Callable[..., Any], inputs: list[_Cell], output: _Cell, dtype: str) -> None:
     output[0] = np.asarray(function(*[cell[0] for cell in inputs]), dtype)
 
 
-def _numpy_function(node: Any) -> Any:
+def _numpy_function(node: Apply) -> Callable[..., Any] | None:
     """Return NumPy's own form of the simplest operations, where its result is the same."""
     if isinstance(node.op, ViewOp) and isinstance(node.outputs[0].type, DenseTensorType):
         return np.asarray
@@ -53,7 +51,7 @@ def _numpy_function(node: Any) -> Any:
     return vars(np).get(name) if is_plain else None
 
 
-def _operation(node: Any, cells: dict[Any, _Cell]) -> Callable[[], Any]:
+def _operation(node: Apply, cells: dict[Variable, _Cell]) -> Callable[[], Any]:
     """Return what computes a node. PyTensor's checks would take ten times as long as a ufunc."""
     if function := _numpy_function(node):
         inputs = [cells[variable] for variable in node.inputs]
@@ -62,7 +60,9 @@ def _operation(node: Any, cells: dict[Any, _Cell]) -> Callable[[], Any]:
     return node.op.make_thunk(node, cells, {variable: [True] for variable in cells}, [], impl="py")
 
 
-def _varying_operations(graph: FunctionGraph, cells: dict[Any, _Cell]) -> list[Callable[[], Any]]:
+def _varying_operations(
+    graph: FunctionGraph, cells: dict[Variable, _Cell]
+) -> list[Callable[[], Any]]:
     """Fill the cells that are the same at every point, and return what computes the others."""
     fixed = {variable for variable in cells if isinstance(variable, Constant | SharedVariable)}
     for variable in fixed:
@@ -82,47 +82,23 @@ def _varying_operations(graph: FunctionGraph, cells: dict[Any, _Cell]) -> list[C
     return operations
 
 
-class Evaluator:
-    """Interprets the model's graph: so few operations are not worth compiling.
+class Interpreter:
+    """Computes the `outputs` from the `inputs`, as `pytensor.function` would."""
 
-    The genotype products of the `cached` terms are inputs, in the order of `labels`.
-    """
-
-    def __init__(self, model: pm.Model, cached: Mapping[str, Any]) -> None:
-        variables = model.replace_rvs_by_values(model.unobserved_RVs)
-        products = {k: node for k, node in labelled_products(variables).items() if k in cached}
-        stand_ins = {node: node.type() for node in products.values()}
-        outputs = graph_replace(variables, stand_ins) if products else variables
+    def __init__(self, inputs: list[TensorVariable], outputs: list[TensorVariable]) -> None:
         graph = FunctionGraph(outputs=outputs, copy_inputs=False, copy_orphans=False)
         MergeOptimizer().rewrite(graph)
-        inputs = [*model.value_vars, *stand_ins.values()]
-        cells: dict[Any, _Cell] = {variable: [None] for variable in (*graph.variables, *inputs)}
-        self.labels = list(products)
-        self._keys = [value.name for value in model.value_vars]
+        cells: dict[Variable, _Cell] = {
+            variable: [None] for variable in (*graph.variables, *inputs)
+        }
         self._operations = _varying_operations(graph, cells)
         self._inputs = [cells[variable] for variable in inputs]
-        names = [rv.name for rv in model.unobserved_RVs]
-        self._outputs = {
-            name: cells[output] for name, output in zip(names, graph.outputs, strict=True)
-        }
+        self._outputs = [cells[variable] for variable in graph.outputs]
 
-    def __call__(self, point: Point, products: list[Any]) -> dict[str, Any]:
-        """Return the values by name. The next call may overwrite them."""
-        given = [*(point[key] for key in self._keys), *products]
-        for cell, value in zip(self._inputs, given, strict=True):
+    def __call__(self, *values: ArrayLike) -> list[np.ndarray]:
+        """Return the outputs. The next call may overwrite them."""
+        for cell, value in zip(self._inputs, values, strict=True):
             cell[0] = np.asarray(value)
         for operation in self._operations:
             operation()
-        return {name: np.asarray(cell[0]) for name, cell in self._outputs.items()}
-
-
-def derived(model: pm.Model, name: str, draws: Mapping[str, Any]) -> Any:
-    """Return the draws of a deterministic, or None if those of the others do not fix it."""
-    known = [model[other] for other in draws if other in model.named_vars]
-    used = set(ancestors([model[name]], blockers=known))
-    if not used.difference(known).isdisjoint(model.basic_RVs):
-        return None
-    inputs = {variable: variable.type() for variable in known if variable in used}
-    output = graph_replace(model[name], inputs)
-    function = pytensor.function(list(inputs.values()), output, mode=INTERPRETED)
-    return np.array(list(map(function, *(draws[variable.name] for variable in inputs))))
+        return [np.asarray(cell[0]) for cell in self._outputs]
