@@ -16,7 +16,7 @@ from tests.support import examples
 ROOT = Path(__file__).parents[1]
 PUBLIC = {
     f"{own.__module__}.{name}": own
-    for module in (ba, ba.terms, ba.plots, ba.simulate, ba.datasets)
+    for module in (ba, ba.terms, ba.likelihoods, ba.plots, ba.simulate, ba.datasets)
     for name in module.__all__
     if callable(own := getattr(module, name))
 }

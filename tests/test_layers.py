@@ -1,5 +1,8 @@
 import ast
+import importlib
 import re
+import runpy
+import shutil
 import sys
 import tomllib
 from pathlib import Path
@@ -60,3 +63,21 @@ def test_everything_that_is_imported_is_declared_with_a_floor():
     used = {parts[0] for path in PACKAGE.rglob("*.py") for parts in imports(path)}
     used = {"pyyaml" if name == "yaml" else name for name in used}
     assert not used - declared - sys.stdlib_module_names - {"bayesalpha"}
+
+
+def test_no_module_has_an_underscore_or_is_hidden_by_another_name():
+    for path in PACKAGE.rglob("*.py"):
+        parts = path.relative_to(PACKAGE.parent).with_suffix("").parts
+        *parents, name = [part for part in parts if part != "__init__"]
+        assert not name.startswith("_"), path
+        if parents:
+            package = importlib.import_module(".".join(parents))
+            assert isinstance(getattr(package, name, package), type(package)), path
+
+
+def test_a_change_to_any_kernel_changes_the_key_of_the_cache(tmp_path):
+    kernels = tmp_path / "kernels"
+    shutil.copytree(PACKAGE / "kernels", kernels, ignore=shutil.ignore_patterns("__pycache__"))
+    before = runpy.run_path(kernels / "jit.py")["SOURCE_DIGEST"]
+    (kernels / "alphabet" / "gibbs_sweep.py").write_text("")
+    assert runpy.run_path(kernels / "jit.py")["SOURCE_DIGEST"] != before

@@ -27,7 +27,8 @@ def family_of(dist: TensorVariable) -> str:
     """Return the name of one of PyMC's own distributions, such as "gamma", or else no text."""
     op = dist.owner.op
     is_from_pymc = type(op).__module__.startswith(("pymc.", "pytensor."))
-    return (getattr(op, "name", None) or "") if is_from_pymc else ""
+    name = getattr(op, "name", None) or getattr(op, "_print_name", [""])[0]
+    return name if is_from_pymc else ""
 
 
 def parameters_of(dist: TensorVariable) -> list[TensorVariable]:

@@ -44,6 +44,7 @@ class DensityNUTS(pm.NUTS):
     def __init__(
         self,
         variables: list[TensorVariable],
+        *,
         model: pm.Model,
         log_density: TensorVariable,
         extras: dict[TensorVariable, Floats],

@@ -74,7 +74,13 @@ class ConditionalNUTS(DensityNUTS):
             for value in values
         ]
         super().__init__(
-            variables, model, log_density, extras, start, np.concatenate(sds), **options
+            variables,
+            model=model,
+            log_density=log_density,
+            extras=extras,
+            start=start,
+            sds=np.concatenate(sds),
+            **options,
         )
 
     def step(self, point: Point) -> tuple[Point, Stats]:

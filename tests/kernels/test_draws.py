@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 from scipy import stats
@@ -62,10 +63,14 @@ def test_slice_sampler_refuses_a_point_of_zero_density(rng):
         slice_step(lambda *_: -np.inf, 1.0, rng)
 
 
+compiled_chi_squared = numba.njit(lambda df, rng: draw_chi_squared(df, rng))
+
+
 @pytest.mark.parametrize("df", [1.0, 4.0, 4.5, 5.0, 8.0, 9.0])
 def test_chi_squared(df, rng):
-    draws = [draw_chi_squared(df, rng) for _ in range(4000)]
-    assert stats.kstest(draws, stats.chi2(df).cdf).pvalue > 1e-4
+    for function in (draw_chi_squared, compiled_chi_squared):
+        for draws in ([function(df, rng) for _ in range(2000)], function(np.full(2000, df), rng)):
+            assert stats.kstest(draws, stats.chi2(df).cdf).pvalue > 1e-4
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1.0, 1e9])

@@ -26,6 +26,7 @@ CASES = dict(
         case("lasso"),
         case("lasso, apart", apart=True, long=True),
         case("lasso, paper", PAPER, long=True),
+        case("horseshoe", long=True),
         case("half-normal", draws=8000),
         case("ridge with any prior", draws=8000, long=True),
         case("not conjugate", draws=8000, long=True),
@@ -93,6 +94,9 @@ MUTANTS = {
     "bayes_cpi, paper, pi as the inclusion probability": (
         "Pi", "kernels.conjugate", "alpha + n_markers - n_included, beta + n_included",
         "alpha + n_included, beta + n_markers - n_included"),
+    "horseshoe, draws that are too large": (
+        "UserGibbs", "step_methods.core.user_updates", "point, value.astype(",
+        "point, (1.3 * value).astype("),
     "half-normal, wrong cached values": (
         "ConditionalNUTS", "step_methods.nuts", "name: cache(point)", "name: 0.5 * cache(point)"),
 }  # fmt: skip

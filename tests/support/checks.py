@@ -14,11 +14,18 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.pytensorf import compile as compile_function
 
+import bayesalpha as ba
 from bayesalpha.pymc_internals.graphs import INTERPRETED
 from bayesalpha.sampling.convergence import diagnose
 
 # A correct sampler passes one comparison with probability 1 - 7e-6, and there are a few thousand.
 LIMIT = 4.5
+QUIET = {"random_seed": 0, "cores": 1, "progressbar": False, "compute_convergence_checks": False}
+
+
+def reloaded(idata, folder):
+    ba.save(idata, folder / "fit.nc")
+    return ba.load(folder / "fit.nc")
 
 
 def seed_step(step, rng, tune, draws):

@@ -12,6 +12,7 @@ from scipy import stats
 from scipy.stats import qmc
 
 import bayesalpha as ba
+from tests.extending.horseshoe import GibbsHorseshoe
 
 DF = 4.0
 INTERCEPT_MEAN, INTERCEPT_SD = 0.3, 0.8
@@ -54,6 +55,7 @@ class Problem:
     scale: Any = None
     pi: Any = None
     noise: Any = None
+    mixing: Any = None
     n_markers: int = 3
     records: tuple = tuple(range(10))
 
@@ -123,7 +125,7 @@ class Problem:
             found["pi and indicators"] = (values["pi"] - 0.5) * (values["included"].mean(1) - 0.5)
         return found
 
-    def _quadrature_nodes(self):
+    def quadrature_nodes(self):
         """Return Sobol nodes through the priors' quantiles, and the slab variances at each."""
         p, unit = self.n_markers, iter(qmc.Sobol(12, seed=0).random_base2(15).T)
         values = {}
@@ -142,8 +144,8 @@ class Problem:
         else:
             variances = draw("marker_scale", self.scale) * draw("unit", chi_squared(1.0), size)
             values["marker_variance"] = variances if size else variances[:, 0]
-        if self.factory is ba.lasso:
-            variances = variances * draw("mixing_variances", Twin(None, stats.expon()), p)
+        if self.mixing:
+            variances = variances * draw("mixing_variances", self.mixing, p)
         return values, noise, variances * np.ones(p), draw("pi", self.pi or 0.0)[:, 0]
 
     @cached_property
@@ -151,7 +153,7 @@ class Problem:
         """Enumerate the indicators; given them and the variances, all the rest is normal."""
         (_, y, x), p = self.data, self.n_markers
         y, z = y.to_numpy() - INTERCEPT_MEAN, np.column_stack([np.ones(len(x)), x])
-        values, noise, variances, pi = self._quadrature_nodes()
+        values, noise, variances, pi = self.quadrature_nodes()
         hyper, totals, mass = self._hyper_statistics(values), {}, 0.0
         for pattern in itertools.product([0, 1] if self.pi else [1], repeat=p):
             sds = np.column_stack([np.full(len(pi), INTERCEPT_SD), np.sqrt(variances) * pattern])
@@ -172,6 +174,16 @@ class Problem:
         return {name: total / mass for name, total in totals.items()}
 
 
+def horseshoe(genotypes, y, marker_variance, prior=None, **options):
+    markers = ba.terms.Markers(genotypes, prior=prior or GibbsHorseshoe(HORSESHOE_SCALE))
+    return ba.regression(y, [markers], **options)
+
+
+def squared_half_cauchy(scale):
+    return Twin(None, stats.f(1, 1, scale=scale**2))
+
+
+HORSESHOE_SCALE = 0.5
 NOISE, SLAB = chi_squared(0.4), chi_squared(0.3)
 REPEATED = (0, 1, 2, 3, 4, 5, 0, 0, 3, 5)
 
@@ -184,7 +196,13 @@ PROBLEMS = {
     "bayes_b": Problem(ba.bayes_b, SLAB, pi=BETA, noise=NOISE),
     "bayes_c": Problem(ba.bayes_c, scale=GAMMA, pi=0.6, noise=0.5),
     "bayes_cpi": Problem(ba.bayes_cpi, SLAB, pi=BETA, noise=NOISE, records=REPEATED),
-    "lasso": Problem(ba.lasso, SLAB, noise=NOISE),
+    "lasso": Problem(ba.lasso, SLAB, noise=NOISE, mixing=Twin(None, stats.expon())),
+    "horseshoe": Problem(
+        horseshoe,
+        squared_half_cauchy(HORSESHOE_SCALE),
+        noise=NOISE,
+        mixing=squared_half_cauchy(1.0),
+    ),
     "half-normal": Problem(ba.bayes_cpi, SLAB, pi=BETA, noise=half_normal(1.0)),
     "ridge with any prior": Problem(ba.ridge, half_normal(0.8), noise=half_normal(1.0)),
     "bounded ridge": Problem(ba.ridge, UNIT, noise=BETA),

@@ -58,14 +58,14 @@ class UserGibbs(Update):
 
     def update(self, point: Point) -> Point:
         variable = self._variable
-        value = np.array(self._draw(PointValues(self.chain, point), self.rng))
+        value = np.array(self._draw(PointValues(self.chain, point), self.rng), float)
         shape = np.shape(variable.get(point))
         if value.shape != shape:
             raise self._error(f"has the shape {value.shape}, not {shape}")
         try:
             with np.errstate(invalid="raise", divide="raise"):
                 if np.isfinite(value).all():
-                    return variable.put(point, value[()])
+                    return variable.put(point, value.astype(variable.value_var.dtype)[()])
         except (ValueError, FloatingPointError):  # From the transform.
             pass
         raise self._error("is not a value that the variable can have")

@@ -1,0 +1,47 @@
+"""Two likelihoods, as a user would write them."""
+
+import numpy as np
+import pymc as pm
+from scipy import special, stats
+
+import bayesalpha as ba
+
+
+class Poisson(ba.likelihoods.Likelihood):
+    """Counts. It has no response, so PyMC's steps sample the whole model."""
+
+    def scale(self, y):
+        logs = np.log(y + 0.5)
+        return logs.mean(), logs.var()
+
+    def declare(self, records, predictor):
+        pm.Poisson("y", pm.math.exp(predictor), observed=records.values, dims="record")
+
+    def log_density(self, records, predictor, values):
+        return stats.poisson.logpmf(records.values, np.exp(predictor))
+
+
+class Probit(ba.likelihoods.Likelihood):
+    """Ones and zeros, which say whether a liability is positive (Albert and Chib 1993)."""
+
+    response = "liability"
+
+    def declare(self, records, predictor):
+        self.signs = 2.0 * records.values - 1.0
+        liability = pm.Normal("liability", predictor, 1.0, dims="record")
+        pm.Bernoulli("y", liability > 0.0, observed=records.values, dims="record")
+        return 1.0
+
+    def log_density(self, records, predictor, values):
+        return stats.norm.logcdf((2.0 * records.values - 1.0) * predictor)
+
+    def updates(self, state):
+        return [state.gibbs("liability", self.draw_liabilities)]
+
+    def start(self, heritability, rng):
+        return {"liability": self.signs}
+
+    def draw_liabilities(self, values, rng):
+        means = self.signs * values["predictor"]
+        uniforms = rng.random(len(means))
+        return self.signs * (means - special.ndtri(uniforms * special.ndtr(means)))
