@@ -91,7 +91,7 @@ def test_a_prior_on_several_traits_gets_the_loo_of_the_same_ridge():
         regression(Pleiotropic(), y, **known),
         ba.multitrait_ridge(DOSAGES, y, marker_covariance=nearly, **known),
     ):
-        idata = ba.sample(model, 2, 2, 1, **QUIET)
+        idata = checks.fit_from_prior(model)
         assert len(ba.marker_table(idata)) == 6
         found.append(ba.compute_log_likelihood(idata, model, progressbar=False).log_likelihood["y"])
     np.testing.assert_allclose(*found, rtol=1e-5)

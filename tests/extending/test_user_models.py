@@ -9,11 +9,10 @@ import pytest
 
 import bayesalpha as ba
 from bayesalpha.pymc_internals.graphs import INTERPRETED
-from bayesalpha.pymc_internals.versions import new_fit
 from bayesalpha.sampling.plan import Automatic
 from tests.extending.horseshoe import Horseshoe
 from tests.support import count_problem as problem
-from tests.support.checks import QUIET, assert_small, reloaded
+from tests.support.checks import QUIET, assert_small, fit_from_prior, reloaded
 from tests.support.count_problem import COUNTS, GENOTYPES, IDS
 
 PEDIGREE = pd.DataFrame({"sire": ["a", "a", "c"], "dam": ["b", "b", "d"]}, ["c", "d", "e"])
@@ -92,20 +91,13 @@ def test_each_term_gives_one_value_for_each_id_in_their_order(term, expected):
     np.testing.assert_allclose(np.cov(draws[:, :3].T) / 2.0, expected, atol=0.15)
 
 
-def prior_fit(model):
-    """Return draws from the prior as a posterior, which needs no compiling."""
-    fit = pm.sample_prior_predictive(5, model, random_seed=0, compile_kwargs={"mode": INTERPRETED})
-    groups = {name: getattr(fit[name], "dataset", fit[name]) for name in ("prior", "constant_data")}
-    return new_fit(posterior=groups["prior"], constant_data=groups["constant_data"])
-
-
 def test_several_terms_are_summed_aloud_or_predicted_apart(caplog):
     with pm.Model(coords={"trait": ["a", "b"]}) as model:
         ba.terms.Lasso(GENOTYPES).build(IDS, variance=0.5)
         ba.terms.Markers(GENOTYPES, prior=Horseshoe(0.1)).build(IDS[:5])
         ba.terms.Pedigree(PEDIGREE).build(IDS, variance=0.5)
         pm.Normal("means", dims="trait")
-    idata = prior_fit(model)
+    idata = fit_from_prior(model)
     names = ("marker", "marker_2", "pedigree")
     apart = [ba.predict(idata, GENOTYPES, term=name)["mean"] for name in names]
     assert "the sum of the terms" not in caplog.text

@@ -1,4 +1,5 @@
 import multiprocessing
+import sys
 import warnings
 
 import numpy as np
@@ -13,7 +14,10 @@ from tests.models.test_factories import FACTORIES
 from tests.support.checks import seed_step
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesalpha.ConvergenceWarning")
-START_METHODS = [m for m in ("fork", "spawn") if m in multiprocessing.get_all_start_methods()]
+# A fork server hands its workers a pickle, as "spawn" does, but it imports the package only once.
+START_METHODS = ["fork", "forkserver"] if sys.platform == "linux" else ["spawn"]
+if "forkserver" in START_METHODS:
+    multiprocessing.set_forkserver_preload(["bayesalpha"])
 
 
 def quick(model, **options):

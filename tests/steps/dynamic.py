@@ -7,7 +7,7 @@ case = cases_of(DYNAMIC_PROBLEMS)
 CASES = dict(
     [
         case("dynamic"),
-        case("dynamic, paper", PAPER),
+        case("dynamic, paper", PAPER, long=True),
         case("dynamic f2"),
         case("dynamic sampled"),
         case("dynamic sampled f2", enumerable=False, long=True),

@@ -16,6 +16,7 @@ from pymc.pytensorf import compile as compile_function
 
 import bayesalpha as ba
 from bayesalpha.pymc_internals.graphs import INTERPRETED
+from bayesalpha.pymc_internals.versions import groups_of, new_fit
 from bayesalpha.sampling.convergence import diagnose
 
 # A correct sampler passes one comparison with probability 1 - 7e-6, and there are a few thousand.
@@ -26,6 +27,13 @@ QUIET = {"random_seed": 0, "cores": 1, "progressbar": False, "compute_convergenc
 def reloaded(idata, folder):
     ba.save(idata, folder / "fit.nc")
     return ba.load(folder / "fit.nc")
+
+
+def fit_from_prior(model):
+    """Return a few draws from the prior as if they were a posterior. It compiles nothing."""
+    fit = pm.sample_prior_predictive(5, model, random_seed=0, compile_kwargs={"mode": INTERPRETED})
+    groups = groups_of(fit)
+    return new_fit(posterior=groups.pop("prior"), **groups)
 
 
 def seed_step(step, rng, tune, draws):
