@@ -13,6 +13,7 @@ from bayesalpha.analysis.equations import Equations
 from bayesalpha.analysis.predict import reliability
 from bayesalpha.analysis.predictors import Predictors
 from bayesalpha.data.calls import blocks
+from bayesalpha.data.joins import ByRecord
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.terms.core.covariance import Piece
 from bayesalpha.terms.core.stored import constants_of, stored_descriptions
@@ -163,8 +164,8 @@ class Blup:
         self,
         genotypes: Any = None,
         *,
-        data: Any = None,
-        families: Any = None,
+        data: pd.DataFrame | None = None,
+        families: ByRecord | None = None,
         fill_absent: bool = False,
     ) -> pd.DataFrame:
         """Return the `genetic_values` of any individuals. The parameters are those of `predict`."""

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayesalpha.data.coding import heterozygosity
 from bayesalpha.data.genotypes import Genotypes
-from bayesalpha.data.joins import family_of_each, with_ids
+from bayesalpha.data.joins import ByRecord, family_of_each, with_ids
 from bayesalpha.data.labels import as_ids, find_ids, is_row_numbers, logger, name_some, said_once
 from bayesalpha.data.matching import matched
 from bayesalpha.kernels.jit import Indices
@@ -29,9 +30,9 @@ class Candidates:
     def __init__(
         self,
         terms: list[dict[str, Any]],
-        constants: Any,
+        constants: xr.Dataset,
         genotypes: Any,
-        families: Any,
+        families: ByRecord | None,
         only: str | None,
         fill_absent: bool,
     ) -> None:
@@ -62,7 +63,7 @@ class Candidates:
             self.ids = table.ids
             self.has_ids = table._has_ids
 
-    def join(self, data: Any) -> None:
+    def join(self, data: pd.DataFrame | None) -> None:
         """Make the rows of `data` the candidates, if there is any."""
         self.data = None if data is None else self._joined(data)
         if not len(self.ids):
@@ -93,7 +94,7 @@ class Candidates:
             for term in terms
         }
 
-    def _joined(self, data: Any) -> pd.DataFrame:
+    def _joined(self, data: pd.DataFrame | None) -> pd.DataFrame:
         if not isinstance(data, pd.DataFrame):
             raise TypeError(f"data must be a DataFrame, not {type(data).__name__}.")
         if self.has_ids:
@@ -146,7 +147,7 @@ class Candidates:
                     "families is indexed by row numbers. Give it its IDs, or use to_numpy."
                 )
             given = given.set_axis(as_ids(given.index, "families: IDs"))
-        elif np.shape(given) == self.ids.shape:
+        elif np.asarray(given, object).shape == self.ids.shape:
             given = pd.Series(np.asarray(given), self.ids)
         else:
             raise ValueError(f"families must be a Series by ID, or have {len(self.ids)} values.")

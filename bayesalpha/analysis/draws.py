@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.pymc_internals.versions import Fit, group
@@ -34,7 +35,7 @@ class Draws(dict[str, Floats]):
         raise absent(name)
 
 
-def stacked(posterior: Any, name: str, *dims: str) -> Floats:
+def stacked(posterior: xr.Dataset, name: str, *dims: str) -> Floats:
     """Return the draws of all chains along one axis, and then `dims`: of length one if absent."""
     if name not in posterior.data_vars:
         raise absent(name)

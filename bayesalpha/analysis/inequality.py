@@ -13,6 +13,7 @@ from bayesalpha.analysis.predict import Prediction
 from bayesalpha.analysis.predictors import MarkerPredictor
 from bayesalpha.analysis.qtl_curves import locus_squares, marked_squares
 from bayesalpha.data.calls import blocks
+from bayesalpha.data.joins import ByRecord
 from bayesalpha.data.messages import check_choice
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.pymc_internals.versions import Fit, group
@@ -22,7 +23,7 @@ from bayesalpha.terms.core.stored import stored_coding
 _MOST_POINTS = 500
 
 
-def _genotype_squares(idata: Fit, genotypes: Any, families: Any) -> Floats:
+def _genotype_squares(idata: Fit, genotypes: Any, families: ByRecord | None) -> Floats:
     """Return the squared marked values, as distinct genotypes by draws by traits."""
     prediction = Prediction(idata, genotypes, families=families)
     terms = prediction.predictors.terms
@@ -54,7 +55,7 @@ def _marker_squares(idata: Fit, name: str | None) -> Iterator[Floats]:
 
 
 def _curves(
-    idata: Fit, genotypes: Any, over: str | None, term: str | None, families: Any
+    idata: Fit, genotypes: Any, over: str | None, term: str | None, families: ByRecord | None
 ) -> Iterator[Floats]:
     """Yield L at 0, 1/u, ..., 1, by draws and traits. Without variability it is the diagonal."""
     check_choice("over", over, (None, "genotypes", "markers"))
@@ -80,7 +81,7 @@ def lorenz(
     *,
     over: str | None = None,
     term: str | None = None,
-    families: Any = None,
+    families: ByRecord | None = None,
     prob: float = 0.95,
 ) -> pd.DataFrame:
     """Return the Lorenz curve of the marked genetic variability, with a posterior band.
@@ -133,7 +134,7 @@ def gini(
     *,
     over: str | None = None,
     term: str | None = None,
-    families: Any = None,
+    families: ByRecord | None = None,
     prob: float = 0.95,
 ) -> Any:
     """Return the Gini coefficient: twice the area between the Lorenz curve and the diagonal.

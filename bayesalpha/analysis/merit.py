@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesalpha.analysis.predict import Prediction
+from bayesalpha.data.joins import ByRecord
 from bayesalpha.kernels.genotypes.incidence import Incidence
 from bayesalpha.pymc_internals.versions import Fit, group
 from bayesalpha.sampling.kept import posterior_of
@@ -22,7 +23,7 @@ def merit(
     family: float = 1.0,
     within: float = 1.0,
     residual: float = 0.0,
-    families: Any = None,
+    families: ByRecord | None = None,
     prob: float = 0.95,
 ) -> pd.DataFrame:
     """Return the posterior of an index that weighs the four parts of a `lande_thompson` fit.

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesalpha.analysis.draws import all_draws, interval_ends, labelled, summarised, traits_of
 from bayesalpha.analysis.predictors import Predictors
+from bayesalpha.data.joins import ByRecord
 from bayesalpha.data.messages import check_choice
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.pymc_internals.versions import Fit, group
@@ -45,7 +46,12 @@ class Prediction:
     """A fit, joined to some candidates. The `options` are those of `Predictors`."""
 
     def __init__(
-        self, idata: Fit, genotypes: Any, data: Any = None, families: Any = None, **options: Any
+        self,
+        idata: Fit,
+        genotypes: Any,
+        data: pd.DataFrame | None = None,
+        families: ByRecord | None = None,
+        **options: Any,
     ) -> None:
         posterior = posterior_of(idata)
         constants = group(idata, "constant_data")
@@ -125,8 +131,8 @@ def predict(
     idata: Fit,
     genotypes: Any = None,
     *,
-    data: Any = None,
-    families: Any = None,
+    data: pd.DataFrame | None = None,
+    families: ByRecord | None = None,
     fill_absent: bool = False,
     prob: float = 0.95,
     term: str | None = None,

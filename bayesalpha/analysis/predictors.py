@@ -12,12 +12,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import sparse
 
 from bayesalpha.analysis.candidates import Candidates
 from bayesalpha.data.coding import centred, mean_dosages
 from bayesalpha.data.formulas.formula import Formula
-from bayesalpha.data.joins import as_levels, check_present
+from bayesalpha.data.joins import ByRecord, as_levels, check_present
 from bayesalpha.data.labels import find_ids, logger, name_some
 from bayesalpha.kernels.hierarchy.correlation import Chromosomes
 from bayesalpha.kernels.jit import Floats, Indices
@@ -44,7 +45,7 @@ class Predictor(ABC):
 
     width = 1  # The columns that it holds for each candidate.
 
-    def __init__(self, term: dict[str, Any], constants: Any, candidates: Candidates) -> None:
+    def __init__(self, term: dict[str, Any], constants: xr.Dataset, candidates: Candidates) -> None:
         self.name = term["name"]
         self.effects = term["effects"]
         self._term = term
@@ -52,7 +53,7 @@ class Predictor(ABC):
         self._read(constants, candidates)
 
     @abstractmethod
-    def _read(self, constants: Any, candidates: Candidates) -> None:
+    def _read(self, constants: xr.Dataset, candidates: Candidates) -> None:
         """Join the candidates to the term."""
 
     @abstractmethod
@@ -72,7 +73,9 @@ class Predictor(ABC):
 
 
 class _Levels(Predictor):
-    def _labels(self, candidates: Candidates, constants: Any) -> tuple[pd.Series, Floats | None]:
+    def _labels(
+        self, candidates: Candidates, constants: xr.Dataset
+    ) -> tuple[pd.Series, Floats | None]:
         term = self._term
         data = candidates.data
         if term["by"] == "family":
@@ -93,7 +96,7 @@ class _Levels(Predictor):
         check_present(levels := as_levels(data[term["column"]]), f"data: {term['column']!r}")
         return levels, None
 
-    def _read(self, constants: Any, candidates: Candidates) -> None:
+    def _read(self, constants: xr.Dataset, candidates: Candidates) -> None:
         term = self._term
         labels, slopes = self._labels(candidates, constants)
         self._diagonal = constants[term["diagonal"]].to_series()
@@ -125,7 +128,7 @@ class _Levels(Predictor):
 class MarkerPredictor(Predictor):
     """A term whose matrix comes from the genotypes."""
 
-    def _read(self, constants: Any, candidates: Candidates) -> None:
+    def _read(self, constants: xr.Dataset, candidates: Candidates) -> None:
         self.coding = candidates.codings[self._term["dim"]]
         self.genotypes, self.rows = candidates.genotypes(self._term["dim"])
         self.count = len(self.coding.markers)
@@ -152,7 +155,7 @@ class MarkerPredictor(Predictor):
 class _ByFamily(MarkerPredictor):
     """A term of `hierarchical` or `lande_thompson`. A new family is centred at its candidates."""
 
-    def _read(self, constants: Any, candidates: Candidates) -> None:
+    def _read(self, constants: xr.Dataset, candidates: Candidates) -> None:
         super()._read(constants, candidates)
         term = self._term
         labels = constants["family_diagonal"].to_series().index
@@ -244,7 +247,9 @@ def _fixed_columns(formula: Formula, kept: list[int], data: pd.DataFrame) -> pd.
     return table.iloc[:, kept]
 
 
-def _check_user_model(terms: list[dict[str, Any]], data: Any, only: str | None) -> None:
+def _check_user_model(
+    terms: list[dict[str, Any]], data: pd.DataFrame | None, only: str | None
+) -> None:
     """Refuse or announce what needs to be known of a model that the user wrote."""
     if data is not None:
         raise ValueError(
@@ -272,10 +277,10 @@ class Predictors:
     def __init__(
         self,
         terms: list[dict[str, Any]],
-        constants: Any,
+        constants: xr.Dataset,
         genotypes: Any,
-        data: Any,
-        families: Any,
+        data: pd.DataFrame | None,
+        families: ByRecord | None,
         only: str | None = None,
         ids_are_true: bool = False,
         fill_absent: bool = False,

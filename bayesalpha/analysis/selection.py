@@ -10,6 +10,7 @@ from bayesalpha.analysis.draws import interval_ends
 from bayesalpha.analysis.predict import Prediction
 from bayesalpha.data.calls import blocks
 from bayesalpha.data.covariances import as_labelled_vector
+from bayesalpha.data.joins import ByRecord
 from bayesalpha.data.labels import as_text, name_some
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.pymc_internals.versions import Fit
@@ -51,7 +52,7 @@ def selection(
     *,
     top: int | None = None,
     weights: Any = None,
-    families: Any = None,
+    families: ByRecord | None = None,
     fill_absent: bool = False,
     prob: float = 0.95,
 ) -> pd.DataFrame:

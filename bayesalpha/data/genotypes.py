@@ -5,11 +5,12 @@ from __future__ import annotations
 import copy
 import functools
 from collections.abc import Collection
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from bayesalpha.data.alleles import align_alleles
 from bayesalpha.data.calls import as_floats, blocks, span_of, to_calls
@@ -17,6 +18,7 @@ from bayesalpha.data.dosages import check_dosages
 from bayesalpha.data.labels import as_unique_ids, as_unique_labels, is_row_numbers, logger
 from bayesalpha.data.maps import align_map
 from bayesalpha.data.memory import require_memory
+from bayesalpha.data.missing import as_codes
 from bayesalpha.data.storage import view
 
 
@@ -119,7 +121,7 @@ class Genotypes(Labelled):
             values, map = values.to_pandas(), values.map if map is None else map
         table, ids, markers = unpack(values)
         self._set_labels(table.shape, ids, markers)
-        codes = [] if missing is None else np.atleast_1d(np.asarray(missing, float)).tolist()
+        codes = np.asarray(as_codes(missing), float).ravel().tolist()
         self._calls = to_calls(table, self._ids, self._markers, codes)
         check_dosages(self._calls, self._ids, self._markers, missing)
         self._map = None if map is None else align_map(map, self._markers)
@@ -224,3 +226,6 @@ class Genotypes(Labelled):
     def __repr__(self) -> str:
         mapped = "" if self._map is None else f" on {self._map['chromosome'].nunique()} chromosomes"
         return f"<Genotypes: {self.shape[0]:,} individuals x {self.shape[1]:,} markers{mapped}>"
+
+
+GenotypesLike: TypeAlias = Genotypes | pd.DataFrame | xr.DataArray | ArrayLike

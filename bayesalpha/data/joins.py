@@ -1,14 +1,18 @@
 """How covariates, weights and families meet the records."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from bayesalpha.data.labels import as_ids, as_text, is_row_numbers, name_some
 from bayesalpha.data.records import Records
+
+# A value for each record or each ID, or the name of a column of `data` that has them.
+ByRecord: TypeAlias = str | pd.Series | xr.DataArray | dict | ArrayLike
 
 
 def _as_pandas(given: Any, records: Records, keyword: str) -> Any:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from bayesalpha.data.genotypes import Labelled
 from bayesalpha.data.labels import (
@@ -79,6 +79,9 @@ class Records:
             positions=self.positions[kept],
             weights=None if self.weights is None else self.weights[kept],
         )
+
+
+RecordsLike: TypeAlias = pd.Series | pd.DataFrame | xr.DataArray | ArrayLike
 
 
 def as_pandas(y: Any) -> tuple[pd.Series | pd.DataFrame, bool]:

@@ -11,6 +11,7 @@ from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is
 from pymc.logprob.transforms import Transform
 from pymc.pytensorf import normalize_rng_param
 from pytensor.graph.basic import Constant
+from pytensor.tensor import TensorLike, TensorVariable
 from pytensor.tensor.linalg import cholesky
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.random.utils import normalize_size_param
@@ -21,16 +22,16 @@ from bayesalpha.pymc_internals.distributions import register_transform
 from bayesalpha.pymc_internals.versions import draw_with
 
 
-def _diagonal(matrices: Any) -> Any:
+def _diagonal(matrices: TensorVariable) -> TensorVariable:
     return pt.diagonal(matrices, axis1=-2, axis2=-1)
 
 
-def log_root_determinant(factors: Any) -> Any:
+def log_root_determinant(factors: TensorVariable) -> TensorVariable:
     """Return log |L L'| / 2."""
     return pt.log(_diagonal(factors)).sum(axis=-1)
 
 
-def as_square(matrix: Any, what: str) -> Any:
+def as_square(matrix: TensorLike, what: str) -> TensorVariable:
     """Return a tensor of square matrices, and check them at once if they are numbers."""
     if hasattr(matrix, "columns"):
         raise TypeError(
@@ -60,13 +61,13 @@ class LogCholesky(Transform):
     def __init__(self, size: int) -> None:
         self.size = size
 
-    def forward(self, value: Any, *inputs: Any) -> Any:
+    def forward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         factors = cholesky(value)
         rows, columns = triangle(self.size)
         below = (factors / _diagonal(factors)[..., None])[..., rows, columns]
         return pt.concatenate([pt.log(_diagonal(factors)), below], axis=-1)
 
-    def backward(self, value: Any, *inputs: Any) -> Any:
+    def backward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         size = self.size
         rows, columns = triangle(self.size)
         places = np.zeros((size, size), int)
@@ -76,7 +77,7 @@ class LogCholesky(Transform):
         matrices = (factors[..., :, None, :] * factors[..., None, :, :]).sum(axis=-1)
         return pt.specify_shape(matrices, (*[None] * (value.ndim - 1), size, size))
 
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+    def log_jac_det(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         return self.size * math.log(2.0) + (self.size + 1) * value[..., : self.size].sum(axis=-1)
 
 
@@ -88,7 +89,9 @@ class InverseWishartRV(SymbolicRandomVariable):
     _print_name = ("InverseWishart", "\\operatorname{InverseWishart}")
 
     @classmethod
-    def rv_op(cls, nu: Any, scale: Any, *, size: Any = None, rng: Any = None) -> Any:
+    def rv_op(
+        cls, nu: TensorLike, scale: TensorLike, *, size: Any = None, rng: Any = None
+    ) -> TensorVariable:
         """Return the random variable."""
         rng = normalize_rng_param(rng)
         size = normalize_size_param(size)
@@ -136,14 +139,14 @@ class InverseWishart(Continuous):
     rv_type = InverseWishartRV
     rv_op = InverseWishartRV.rv_op
 
-    def __new__(cls, *args: Any, **kwargs: Any) -> Any:
+    def __new__(cls, *args: Any, **kwargs: Any) -> TensorVariable:
         """Return a variable of the current model if given a name, and otherwise `dist`."""
         if "name" in kwargs or (args and isinstance(args[0], str)):
             return super().__new__(cls, *args, **kwargs)
         return cls.dist(*args, **kwargs)
 
     @classmethod
-    def dist(cls, nu: Any, scale: Any, **kwargs: Any) -> Any:
+    def dist(cls, nu: TensorLike, scale: TensorLike, **kwargs: Any) -> TensorVariable:
         """Return the distribution, outside any model."""
         scale = as_square(scale, "InverseWishart: scale")
         t = scale.type.shape[-1]
@@ -152,12 +155,14 @@ class InverseWishart(Continuous):
         nu = pt.as_tensor_variable(np.float64(nu) if isinstance(nu, int | float) else nu)
         return super().dist([pt.cast(nu, "float64"), scale], **kwargs)
 
-    def support_point(rv: Any, size: Any, nu: Any, scale: Any) -> Any:
+    def support_point(
+        rv: TensorVariable, size: TensorVariable, nu: TensorVariable, scale: TensorVariable
+    ) -> TensorVariable:
         """Return the mean if nu is at least t + 2, and otherwise the scale."""
         centre = scale / pt.maximum(nu - scale.shape[-1] - 1.0, 1.0)[..., None, None]
         return centre if rv_size_is_none(size) else pt.full((*size, *scale.shape[-2:]), centre)
 
-    def logp(value: Any, nu: Any, scale: Any) -> Any:
+    def logp(value: TensorVariable, nu: TensorVariable, scale: TensorVariable) -> TensorVariable:
         """Return the log density."""
         t = scale.type.shape[-1]
         root = cholesky(scale)
@@ -191,7 +196,7 @@ class JeffreysRV(RandomVariable):
     _print_name = ("Jeffreys", "\\operatorname{Jeffreys}")
 
     @classmethod
-    def rng_fn(cls, *_: Any) -> Any:
+    def rng_fn(cls, *_: object) -> Any:
         """Refuse to draw."""
         raise ValueError("Jeffreys' prior is improper, so it has no prior predictive draws.")
 
@@ -202,14 +207,16 @@ class Jeffreys(Continuous):
     rv_op = JeffreysRV()
 
     @classmethod
-    def dist(cls, start: Any, **kwargs: Any) -> Any:
+    def dist(cls, start: TensorLike, **kwargs: Any) -> TensorVariable:
         """Return the distribution, outside any model."""
         return super().dist([pt.as_tensor_variable(start)], **kwargs)
 
-    def support_point(rv: Any, size: Any, start: Any) -> Any:
+    def support_point(
+        rv: TensorVariable, size: TensorVariable, start: TensorVariable
+    ) -> TensorVariable:
         """Return the start."""
         return start
 
-    def logp(value: Any, start: Any) -> Any:
+    def logp(value: TensorVariable, start: TensorVariable) -> TensorVariable:
         """Return the log density."""
         return -(value.shape[-1] + 1.0) * log_root_determinant(cholesky(value))

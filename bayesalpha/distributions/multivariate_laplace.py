@@ -9,6 +9,7 @@ from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Continuous, SymbolicRandomVariable
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
 from pymc.pytensorf import normalize_rng_param
+from pytensor.tensor import TensorLike, TensorVariable
 from pytensor.tensor.linalg import cholesky
 from pytensor.tensor.random.utils import normalize_size_param
 
@@ -24,7 +25,9 @@ class MultivariateLaplaceRV(SymbolicRandomVariable):
     _print_name = ("MultivariateLaplace", "\\operatorname{MultivariateLaplace}")
 
     @classmethod
-    def rv_op(cls, mu: Any, scale: Any, *, size: Any = None, rng: Any = None) -> Any:
+    def rv_op(
+        cls, mu: TensorLike, scale: TensorLike, *, size: Any = None, rng: Any = None
+    ) -> TensorVariable:
         """Return the random variable."""
         rng = normalize_rng_param(rng)
         size = normalize_size_param(size)
@@ -63,7 +66,14 @@ class MultivariateLaplace(Continuous):
     rv_op = MultivariateLaplaceRV.rv_op
 
     @classmethod
-    def dist(cls, mu: Any = 0.0, scale: Any = None, *, cov: Any = None, **kwargs: Any) -> Any:
+    def dist(
+        cls,
+        mu: TensorLike = 0.0,
+        scale: TensorLike = None,
+        *,
+        cov: TensorLike = None,
+        **kwargs: Any,
+    ) -> TensorVariable:
         """Return the distribution, outside any model."""
         if (scale is None) == (cov is None):
             raise ValueError("MultivariateLaplace needs either scale or cov.")
@@ -76,12 +86,14 @@ class MultivariateLaplace(Continuous):
             [pt.as_tensor_variable(mu) + np.zeros(scale.type.shape[-1]), scale], **kwargs
         )
 
-    def support_point(rv: Any, size: Any, mu: Any, scale: Any) -> Any:
+    def support_point(
+        rv: TensorVariable, size: TensorVariable, mu: TensorVariable, scale: TensorVariable
+    ) -> TensorVariable:
         """Return a point beside the mean, because the peak has no gradient."""
         point = mu + cholesky(scale)[..., 0]
         return point if rv_size_is_none(size) else pt.full((*size, mu.shape[-1]), point)
 
-    def logp(value: Any, mu: Any, scale: Any) -> Any:
+    def logp(value: TensorVariable, mu: TensorVariable, scale: TensorVariable) -> TensorVariable:
         """Return the log density."""
         t = scale.type.shape[-1]
         root = cholesky(scale)

@@ -5,6 +5,7 @@ from typing import Any
 
 import pytensor.tensor as pt
 from pymc.distributions.distribution import Continuous
+from pytensor.tensor import TensorLike, TensorVariable
 from pytensor.tensor.random.basic import MvNormalRV
 
 
@@ -20,15 +21,17 @@ class PartlyObservedNormal(Continuous):
     rv_op = PartlyObservedNormalRV(name="partly_observed_normal", method="cholesky")
 
     @classmethod
-    def dist(cls, mu: Any, cov: Any, **kwargs: Any) -> Any:
+    def dist(cls, mu: TensorLike, cov: TensorLike, **kwargs: Any) -> TensorVariable:
         """Return the distribution. The size of `cov` must be known when it is built."""
         return super().dist([mu, cov], **kwargs)
 
-    def support_point(rv: Any, size: Any, mu: Any, cov: Any) -> Any:
+    def support_point(
+        rv: TensorVariable, size: TensorVariable, mu: TensorVariable, cov: TensorVariable
+    ) -> TensorVariable:
         """Return the mean."""
         return mu
 
-    def logp(value: Any, mu: Any, cov: Any) -> Any:
+    def logp(value: TensorVariable, mu: TensorVariable, cov: TensorVariable) -> TensorVariable:
         """Return the sum of each observed cell's log density, given those before it."""
         seen = ~pt.isnan(value)
         log_density = 0.0

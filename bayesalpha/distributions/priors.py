@@ -20,6 +20,7 @@ from pymc.logprob.utils import ParameterValueError
 from pytensor.tensor import TensorVariable
 
 from bayesalpha.distributions.scaled_inv_chi_squared import ScaledInvChiSquared
+from bayesalpha.kernels.jit import ByTrait
 from bayesalpha.kernels.log_priors import log_beta_prior, log_chi_squared_prior, log_gamma_prior
 from bayesalpha.pymc_internals.distributions import (
     constant_parameters,
@@ -168,8 +169,8 @@ class UniformPrior(Prior):
 class NormalPrior(Prior):
     """Normal, or flat if the precision is zero."""
 
-    mean: Any
-    precision: Any
+    mean: ByTrait
+    precision: ByTrait
 
     def log_density(self, x: float) -> float:
         return -0.5 * self.precision * (x - self.mean) ** 2

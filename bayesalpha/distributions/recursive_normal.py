@@ -8,6 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.distribution import Continuous
 from pymc.distributions.shape_utils import rv_size_is_none
+from pytensor.tensor import TensorLike, TensorVariable
 from pytensor.tensor.random.op import RandomVariable
 
 from bayesalpha.kernels.jit import Floats
@@ -27,7 +28,7 @@ def _draw(rng: Any, indices: Any, coefficients: Any, shape: tuple[int, ...], axi
     return np.moveaxis(apply(colour, recursion, standard), 0, axis)
 
 
-def _with_size(mean: Any, size: Any, ndim: int) -> Any:
+def _with_size(mean: TensorVariable, size: TensorVariable, ndim: int) -> TensorVariable:
     if rv_size_is_none(size):
         return mean
     return pt.broadcast_to(mean, (*size, *[mean.shape[k] for k in range(-ndim, 0)]))
@@ -42,7 +43,14 @@ class RecursiveNormalRV(RandomVariable):
     _print_name = ("RecursiveNormal", "\\operatorname{RecursiveNormal}")
 
     @classmethod
-    def rng_fn(cls, rng: Any, indices: Any, coefficients: Any, mean: Any, size: Any) -> Floats:
+    def rng_fn(
+        cls,
+        rng: np.random.Generator,
+        indices: np.ndarray,
+        coefficients: np.ndarray,
+        mean: np.ndarray,
+        size: tuple[int, ...] | None,
+    ) -> Floats:
         """Return exact draws."""
         shape = mean.shape if size is None else (*size, mean.shape[-1])
         return mean + _draw(rng, indices, coefficients, shape, -1)
@@ -54,15 +62,28 @@ class RecursiveNormal(Continuous):
     rv_op = RecursiveNormalRV()
 
     @classmethod
-    def dist(cls, indices: Any, coefficients: Any, mean: Any, **kwargs: Any) -> Any:
+    def dist(
+        cls, indices: TensorLike, coefficients: TensorLike, mean: TensorLike, **kwargs: Any
+    ) -> TensorVariable:
         """Return the distribution. Only the mean can have batch dimensions."""
         return super().dist([indices, coefficients, mean], **kwargs)
 
-    def support_point(rv: Any, size: Any, indices: Any, coefficients: Any, mean: Any) -> Any:
+    def support_point(
+        rv: TensorVariable,
+        size: TensorVariable,
+        indices: TensorVariable,
+        coefficients: TensorVariable,
+        mean: TensorVariable,
+    ) -> TensorVariable:
         """Return the mean."""
         return _with_size(mean, size, 1)
 
-    def logp(value: Any, indices: Any, coefficients: Any, mean: Any) -> Any:
+    def logp(
+        value: TensorVariable,
+        indices: TensorVariable,
+        coefficients: TensorVariable,
+        mean: TensorVariable,
+    ) -> TensorVariable:
         """Return the log density."""
         indices = _one(indices, 2)
         coefficients = _one(coefficients, 2)
@@ -81,7 +102,14 @@ class RecursiveTraitsRV(RandomVariable):
     _print_name = ("RecursiveTraits", "\\operatorname{RecursiveTraits}")
 
     @classmethod
-    def rng_fn(cls, rng: Any, indices: Any, coefficients: Any, cov: Any, size: Any) -> Floats:
+    def rng_fn(
+        cls,
+        rng: np.random.Generator,
+        indices: np.ndarray,
+        coefficients: np.ndarray,
+        cov: np.ndarray,
+        size: tuple[int, ...] | None,
+    ) -> Floats:
         """Return exact draws."""
         shape = (*(cov.shape[:-2] if size is None else size), indices.shape[-2], cov.shape[-1])
         return _draw(rng, indices, coefficients, shape, -2) @ np.linalg.cholesky(cov).mT
@@ -93,15 +121,28 @@ class RecursiveTraits(Continuous):
     rv_op = RecursiveTraitsRV()
 
     @classmethod
-    def dist(cls, indices: Any, coefficients: Any, cov: Any, **kwargs: Any) -> Any:
+    def dist(
+        cls, indices: TensorLike, coefficients: TensorLike, cov: TensorLike, **kwargs: Any
+    ) -> TensorVariable:
         """Return the distribution."""
         return super().dist([indices, coefficients, cov], **kwargs)
 
-    def support_point(rv: Any, size: Any, indices: Any, coefficients: Any, cov: Any) -> Any:
+    def support_point(
+        rv: TensorVariable,
+        size: TensorVariable,
+        indices: TensorVariable,
+        coefficients: TensorVariable,
+        cov: TensorVariable,
+    ) -> TensorVariable:
         """Return zeros."""
         return _with_size(pt.zeros((indices.shape[-2], cov.shape[-1])), size, 2)
 
-    def logp(value: Any, indices: Any, coefficients: Any, cov: Any) -> Any:
+    def logp(
+        value: TensorVariable,
+        indices: TensorVariable,
+        coefficients: TensorVariable,
+        cov: TensorVariable,
+    ) -> TensorVariable:
         """Return the log density."""
         indices = _one(indices, 2)
         coefficients = _one(coefficients, 2)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+from pytensor.tensor import TensorVariable
 
 
 def _as_inverse_gamma(nu: Any, scale: Any) -> dict[str, Any]:
@@ -39,7 +40,7 @@ class ScaledInvChiSquared:
     ...     variance = ba.ScaledInvChiSquared("variance", nu=4, scale=0.25)
     """
 
-    def __new__(cls, *args: Any, **kwargs: Any) -> Any:
+    def __new__(cls, *args: Any, **kwargs: Any) -> TensorVariable:
         """Return a variable of the current model if given a name, and otherwise `dist`."""
         if "name" in kwargs or (args and isinstance(args[0], str)):
             return cls._named(*args, **kwargs)
@@ -50,6 +51,6 @@ class ScaledInvChiSquared:
         return pm.InverseGamma(name, **_as_inverse_gamma(nu, scale), **kwargs)
 
     @classmethod
-    def dist(cls, nu: Any, scale: Any, **kwargs: Any) -> Any:
+    def dist(cls, nu: Any, scale: Any, **kwargs: Any) -> TensorVariable:
         """Return the distribution, outside any model."""
         return pm.InverseGamma.dist(**_as_inverse_gamma(nu, scale), **kwargs)

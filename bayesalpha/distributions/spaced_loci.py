@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.distribution import Discrete
+from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.op import RandomVariable
 
 from bayesalpha.kernels.dynamic.position_prior import count_sets, draw_sets
@@ -21,7 +22,14 @@ class SpacedLociRV(RandomVariable):
     _print_name = ("SpacedLoci", "\\operatorname{SpacedLoci}")
 
     @classmethod
-    def rng_fn(cls, rng: Any, following: Any, start: Any, _: Any, size: Any) -> Indices:
+    def rng_fn(
+        cls,
+        rng: np.random.Generator,
+        following: np.ndarray,
+        start: np.ndarray,
+        _: np.ndarray,
+        size: tuple[int, ...] | None,
+    ) -> Indices:
         """Return exact draws."""
         sets = draw_sets(following.ravel(), start.shape[-1], math.prod(size or ()), rng)
         return sets.reshape(*(size or ()), -1)
@@ -33,17 +41,28 @@ class SpacedLoci(Discrete):
     rv_op = SpacedLociRV()
 
     @classmethod
-    def dist(cls, following: Indices, count: int, **kwargs: Any) -> Any:
+    def dist(cls, following: Indices, count: int, **kwargs: Any) -> TensorVariable:
         """Return the distribution, outside any model."""
         start = draw_sets(following, count, 1, np.random.default_rng(0))[0]
         log_total = np.log(count_sets(following, count)[0, count]) + math.lgamma(count + 1)
         return super().dist([following, start, -log_total], **kwargs)
 
-    def support_point(rv: Any, size: Any, following: Any, start: Any, log_probability: Any) -> Any:
+    def support_point(
+        rv: TensorVariable,
+        size: TensorVariable,
+        following: TensorVariable,
+        start: TensorVariable,
+        log_probability: TensorVariable,
+    ) -> TensorVariable:
         """Return an allowed set."""
         return start
 
-    def logp(value: Any, following: Any, start: Any, log_probability: Any) -> Any:
+    def logp(
+        value: TensorVariable,
+        following: TensorVariable,
+        start: TensorVariable,
+        log_probability: TensorVariable,
+    ) -> TensorVariable:
         """Return the log probability."""
         loci = pt.sort(value)
         last = following.shape[0] - 1

@@ -1,10 +1,11 @@
 """The single-trait alphabet (Fernando 2010), and the Bayesian LASSO."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 import pymc as pm
 
-from bayesalpha.data.records import as_records
+from bayesalpha.data.genotypes import GenotypesLike
+from bayesalpha.data.records import RecordsLike, as_records
 from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.models.regression import CommonOptions, documented, marker_model
 from bayesalpha.terms.alphabet.laplace import Lasso
@@ -18,7 +19,7 @@ class Options(CommonOptions, total=False):
     marker_variance: PriorLike
     marker_scale: PriorLike
     residual_variance: PriorLike
-    random_variance: Any
+    random_variance: PriorLike
 
 
 _COMMON = """genotypes : Genotypes, DataFrame, DataArray or array
@@ -44,7 +45,11 @@ _COMMON = """genotypes : Genotypes, DataFrame, DataArray or array
 
 @documented(_COMMON)
 def ridge(
-    genotypes: Any, y: Any, *, sampler: str | None = None, **options: Unpack[Options]
+    genotypes: GenotypesLike,
+    y: RecordsLike,
+    *,
+    sampler: str | None = None,
+    **options: Unpack[Options],
 ) -> pm.Model:
     """Return Bayesian ridge regression, in which all effects share one variance.
 
@@ -67,7 +72,7 @@ def ridge(
 
 
 @documented(_COMMON)
-def bayes_a(genotypes: Any, y: Any, **options: Unpack[Options]) -> pm.Model:
+def bayes_a(genotypes: GenotypesLike, y: RecordsLike, **options: Unpack[Options]) -> pm.Model:
     """Return BayesA, in which each locus has its own variance, so that effects are Student's t.
 
     marker_effects[j] ~ N(0, marker_variance[j]). The keyword gives the prior of each locus.
@@ -87,8 +92,8 @@ def bayes_a(genotypes: Any, y: Any, **options: Unpack[Options]) -> pm.Model:
 
 @documented(_COMMON)
 def bayes_b(
-    genotypes: Any,
-    y: Any,
+    genotypes: GenotypesLike,
+    y: RecordsLike,
     *,
     pi: PriorLike = 0.95,
     sampler: str = "gibbs",
@@ -121,7 +126,7 @@ def bayes_b(
 
 @documented(_COMMON)
 def bayes_c(
-    genotypes: Any, y: Any, *, pi: PriorLike = 0.95, **options: Unpack[Options]
+    genotypes: GenotypesLike, y: RecordsLike, *, pi: PriorLike = 0.95, **options: Unpack[Options]
 ) -> pm.Model:
     """Return BayesC: an effect is zero with probability pi, and otherwise as in ridge.
 
@@ -144,7 +149,7 @@ def bayes_c(
 
 @documented(_COMMON)
 def bayes_cpi(
-    genotypes: Any, y: Any, *, pi: PriorLike = None, **options: Unpack[Options]
+    genotypes: GenotypesLike, y: RecordsLike, *, pi: PriorLike = None, **options: Unpack[Options]
 ) -> pm.Model:
     """Return BayesCpi: BayesC in which the data also say how many markers have no effect.
 
@@ -167,7 +172,7 @@ def bayes_cpi(
 
 
 @documented(_COMMON)
-def lasso(genotypes: Any, y: Any, **options: Unpack[Options]) -> pm.Model:
+def lasso(genotypes: GenotypesLike, y: RecordsLike, **options: Unpack[Options]) -> pm.Model:
     """Return the Bayesian LASSO, in which effects are Laplace with variance `marker_variance`.
 
     marker_effects[j] ~ N(0, marker_variance * mixing_variances[j]), and each mixing variance is

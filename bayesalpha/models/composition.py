@@ -4,17 +4,16 @@ import copy
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesalpha.data.covariances import as_labelled_vector
 from bayesalpha.data.formulas.formula import Formula
-from bayesalpha.data.joins import by_record, with_data, with_ids, with_weights
+from bayesalpha.data.joins import ByRecord, by_record, with_data, with_ids, with_weights
 from bayesalpha.data.labels import name_some
 from bayesalpha.data.other_ids import sample_columns
-from bayesalpha.data.records import Records, as_records, check_variation
+from bayesalpha.data.records import Records, RecordsLike, as_records, check_variation
 from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.kernels.jit import ByTrait
 from bayesalpha.likelihoods.likelihood import Likelihood
@@ -35,7 +34,12 @@ def as_terms(terms: Term | Sequence[Term] | None) -> list[Term]:
     return [term for term in given if isinstance(term, Term)]
 
 
-def usable_records(y: Any, terms: Sequence[Term], data: Any, weights: Any) -> Records:
+def usable_records(
+    y: RecordsLike | Records,
+    terms: Sequence[Term],
+    data: pd.DataFrame | None,
+    weights: ByRecord | None,
+) -> Records:
     """Return the records that every term has a value for, with their covariates and weights."""
     records = as_records(y)
     if isinstance(data, pd.DataFrame) and records.other_ids == "{}":
@@ -83,9 +87,9 @@ def scale_of(likelihood: Likelihood, records: Records) -> tuple[ByTrait, ByTrait
     return np.asarray(mean, float)[()], np.asarray(variance, float)[()]
 
 
-def as_heritability(given: Any, records: Records) -> Any:
+def as_heritability(given: ByTrait, records: Records) -> ByTrait:
     """Return the guess of the heritability, or one for each trait."""
-    share: Any = (
+    share: ByTrait = (
         as_labelled_vector(given, "heritability", records.traits) if len(records.traits) else given
     )
     if not all(
@@ -97,7 +101,7 @@ def as_heritability(given: Any, records: Records) -> Any:
 
 
 def formula_terms(
-    text: str | None, records: Records, fixed: PriorLike, keyword: str, random: Any
+    text: str | None, records: Records, fixed: PriorLike, keyword: str, random: PriorLike
 ) -> tuple[Fixed | None, list[Term]]:
     """Return the fixed and the random effects. `random` holds the priors of their `keyword`."""
     term = None

@@ -8,7 +8,7 @@ import pymc as pm
 
 from bayesalpha.data.crosses import Cross, contrasts
 from bayesalpha.data.messages import check_choice
-from bayesalpha.data.records import check_variation, genotype_rows, with_genotypes
+from bayesalpha.data.records import RecordsLike, check_variation, genotype_rows, with_genotypes
 from bayesalpha.data.series import as_series
 from bayesalpha.distributions.priors import (
     POSITIVE,
@@ -75,7 +75,7 @@ def _rough_fit(
 
 def dynamic_qtl(
     cross: Cross,
-    y: Any,
+    y: RecordsLike,
     *,
     times: Any = None,
     order: int | None = None,

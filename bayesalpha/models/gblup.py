@@ -1,12 +1,11 @@
 """GBLUP."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
-import numpy as np
 import pymc as pm
 
-from bayesalpha.data.genotypes import Genotypes
-from bayesalpha.data.records import as_records
+from bayesalpha.data.genotypes import Genotypes, GenotypesLike
+from bayesalpha.data.records import RecordsLike, as_pandas, as_records
 from bayesalpha.data.relationship_matrices import is_relationship_matrix
 from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.models.regression import CommonOptions, over_terms
@@ -20,13 +19,13 @@ class Options(CommonOptions, total=False):
 
     residual_variance: PriorLike
     residual_covariance: PriorLike
-    random_variance: Any
-    random_covariance: Any
+    random_variance: PriorLike
+    random_covariance: PriorLike
 
 
 def gblup(
-    genotypes: Any,
-    y: Any,
+    genotypes: GenotypesLike,
+    y: RecordsLike,
     *,
     kernel_variance: PriorLike = None,
     kernel_covariance: PriorLike = None,
@@ -52,7 +51,8 @@ def gblup(
     >>> data = ba.simulate.population(100, 200, random_seed=1)
     >>> model = ba.gblup(data.genotypes, data.phenotypes)
     """
-    records = as_records(y, several=np.ndim(y) == 2 and np.shape(y)[1] > 1)
+    table = as_pandas(y)[0]
+    records = as_records(y, several=table.ndim == 2 and table.shape[1] > 1)
     priors = {"variance": kernel_variance, "covariance": kernel_covariance}
     if is_relationship_matrix(genotypes):
         if options.get("dominance") or options.get("standardize"):

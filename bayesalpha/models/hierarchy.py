@@ -5,8 +5,9 @@ from typing import Any, Unpack
 
 import pymc as pm
 
-from bayesalpha.data.genotypes import Genotypes
-from bayesalpha.data.records import as_records
+from bayesalpha.data.genotypes import Genotypes, GenotypesLike
+from bayesalpha.data.joins import ByRecord
+from bayesalpha.data.records import RecordsLike, as_records
 from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.models.regression import CommonOptions, over_terms
 from bayesalpha.pymc_internals.distributions import parameters_of
@@ -22,7 +23,7 @@ class Options(CommonOptions, total=False):
     """The keywords of `regression`, for one trait."""
 
     residual_variance: PriorLike
-    random_variance: Any
+    random_variance: PriorLike
 
 
 def _sampler(genotypes: Genotypes) -> str | None:
@@ -37,10 +38,10 @@ def _refuse(when: str, **keywords: PriorLike) -> None:
 
 
 def hierarchical(
-    genotypes: Any,
-    y: Any,
+    genotypes: GenotypesLike,
+    y: RecordsLike,
     *,
-    families: Any = None,
+    families: ByRecord | None = None,
     correlation: str | None = None,
     rho: PriorLike = None,
     lags: int | None = None,
@@ -130,10 +131,10 @@ def hierarchical(
 
 
 def lande_thompson(
-    genotypes: Any,
-    y: Any,
+    genotypes: GenotypesLike,
+    y: RecordsLike,
     *,
-    families: Any,
+    families: ByRecord,
     per_family: bool = False,
     between_variance: PriorLike = None,
     within_variance: PriorLike = None,

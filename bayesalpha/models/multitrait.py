@@ -1,10 +1,12 @@
 """The multi-trait alphabet (Cheng et al. 2017; Gianola and Fernando 2020)."""
 
-from typing import Any, Unpack
+from collections.abc import Sequence
+from typing import Unpack
 
 import pymc as pm
 
-from bayesalpha.data.records import as_records
+from bayesalpha.data.genotypes import GenotypesLike
+from bayesalpha.data.records import RecordsLike, as_records
 from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.models.regression import CommonOptions, documented, marker_model
 from bayesalpha.terms.alphabet.laplace import Lasso
@@ -16,9 +18,9 @@ class Options(CommonOptions, total=False):
     """The keywords that every multi-trait factory takes."""
 
     marker_covariance: PriorLike
-    genetic_covariance: Any
+    genetic_covariance: PriorLike
     residual_covariance: PriorLike
-    random_covariance: Any
+    random_covariance: PriorLike
 
 
 _COMMON = """genotypes : Genotypes, DataFrame, DataArray or array
@@ -52,7 +54,11 @@ _MIXTURE = (
 
 @documented(_COMMON)
 def multitrait_ridge(
-    genotypes: Any, y: Any, *, sampler: str | None = None, **options: Unpack[Options]
+    genotypes: GenotypesLike,
+    y: RecordsLike,
+    *,
+    sampler: str | None = None,
+    **options: Unpack[Options],
 ) -> pm.Model:
     """Return multi-trait ridge regression.
 
@@ -76,10 +82,10 @@ def multitrait_ridge(
 
 @documented(_MIXTURE)
 def multitrait_bayes_cpi(
-    genotypes: Any,
-    y: Any,
+    genotypes: GenotypesLike,
+    y: RecordsLike,
     *,
-    categories: Any = "all",
+    categories: str | Sequence[str | Sequence[int]] = "all",
     category_probs: PriorLike = None,
     sampler: str | None = None,
     **options: Unpack[Options],
@@ -108,10 +114,10 @@ def multitrait_bayes_cpi(
 
 @documented(_MIXTURE)
 def multitrait_bayes_b(
-    genotypes: Any,
-    y: Any,
+    genotypes: GenotypesLike,
+    y: RecordsLike,
     *,
-    categories: Any = "all",
+    categories: str | Sequence[str | Sequence[int]] = "all",
     category_probs: PriorLike = None,
     sampler: str | None = None,
     **options: Unpack[Options],
@@ -139,8 +145,8 @@ def multitrait_bayes_b(
 
 @documented(_COMMON)
 def multitrait_lasso(
-    genotypes: Any,
-    y: Any,
+    genotypes: GenotypesLike,
+    y: RecordsLike,
     *,
     sampler: str | None = None,
     mixing_sampler: str | None = None,

@@ -5,12 +5,15 @@ import numbers
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypedDict, TypeVar
 
+import pandas as pd
 import pymc as pm
 
-from bayesalpha.data.genotypes import Genotypes
+from bayesalpha.data.genotypes import Genotypes, GenotypesLike
+from bayesalpha.data.joins import ByRecord
 from bayesalpha.data.messages import check_choice
-from bayesalpha.data.records import Records
+from bayesalpha.data.records import Records, RecordsLike
 from bayesalpha.distributions.priors import PriorLike
+from bayesalpha.kernels.jit import ByTrait
 from bayesalpha.likelihoods.likelihood import Likelihood
 from bayesalpha.models.assembly import assemble
 from bayesalpha.models.composition import (
@@ -39,12 +42,12 @@ class CommonOptions(TypedDict, total=False):
     standardize: bool
     dominance: bool
     formula: str
-    data: Any
-    weights: Any
+    data: pd.DataFrame
+    weights: ByRecord
     fixed_effects: PriorLike
     terms: Sequence[Term]
     intercept: PriorLike
-    heritability: Any
+    heritability: ByTrait
     df: float
     algorithm: str
     likelihood: str | Likelihood
@@ -61,19 +64,19 @@ def _for_this_y(stem: str, word: str, variance: PriorLike, covariance: PriorLike
 
 
 def regression(
-    y: Any,
+    y: RecordsLike | Records,
     terms: Sequence[Term] = (),
     *,
     formula: str | None = None,
-    data: Any = None,
-    weights: Any = None,
+    data: pd.DataFrame | None = None,
+    weights: ByRecord | None = None,
     fixed_effects: PriorLike = None,
-    random_variance: Any = None,
-    random_covariance: Any = None,
+    random_variance: PriorLike = None,
+    random_covariance: PriorLike = None,
     residual_variance: PriorLike = None,
     residual_covariance: PriorLike = None,
     intercept: PriorLike = None,
-    heritability: Any = 0.5,
+    heritability: ByTrait = 0.5,
     df: float = 4.0,
     algorithm: str = "tuned",
     likelihood: str | Likelihood = "normal",
@@ -152,7 +155,7 @@ def over_terms(
     records: Records,
     options: Mapping[str, Any],
     make: Callable[..., list[Term]],
-    genotypes: Any,
+    genotypes: GenotypesLike,
     letter: type[MarkerTerm] = Ridge,
 ) -> pm.Model:
     """Return a factory's regression. `make` takes the keywords that `regression` lacks."""
@@ -170,7 +173,7 @@ def over_terms(
 
 def marker_model(
     term: type[MarkerTerm],
-    genotypes: Any,
+    genotypes: GenotypesLike,
     records: Records,
     options: Mapping[str, Any],
     **keywords: Any,

@@ -1,6 +1,9 @@
 """How well a method predicts."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +14,9 @@ from bayesalpha.data.labels import as_ids, as_text, name_some
 from bayesalpha.data.messages import check_choice
 from bayesalpha.plots.style import COLOURS, axes, diagonal, legend, one_trait, plain
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _LABELS = {
     "mse": "mean squared error",
     "slope": "slope of observed on predicted",
@@ -18,7 +24,7 @@ _LABELS = {
 }
 
 
-def _pairs(predicted: Any, observed: Any, trait: Any) -> pd.DataFrame:
+def _pairs(predicted: Any, observed: Any, trait: Hashable) -> pd.DataFrame:
     predicted = one_trait(predicted, trait)
     if observed is None:
         if "observed" not in predicted:
@@ -48,8 +54,8 @@ def _pairs(predicted: Any, observed: Any, trait: Any) -> pd.DataFrame:
 
 
 def predicted_observed(
-    predicted: Any, observed: Any = None, *, trait: Any = None, ax: Any = None
-) -> Any:
+    predicted: Any, observed: Any = None, *, trait: Hashable = None, ax: Axes | None = None
+) -> Axes:
     """Plot records against their predictions, with the fitted line and a line of slope one.
 
     Parameters
@@ -88,8 +94,12 @@ def predicted_observed(
 
 
 def cross_validation(
-    table: pd.DataFrame, metric: str = "correlation", *, trait: Any = None, ax: Any = None
-) -> Any:
+    table: pd.DataFrame,
+    metric: str = "correlation",
+    *,
+    trait: Hashable = None,
+    ax: Axes | None = None,
+) -> Axes:
     """Plot each method's mean over the folds, with a grey line through each fold.
 
     Parameters

@@ -1,7 +1,9 @@
 """Marker effects: their priors, and one set against another."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +15,9 @@ from bayesalpha.kernels.jit import Floats
 from bayesalpha.plots.style import COLOURS, STYLES, axes, diagonal, legend, one_trait, plain
 from bayesalpha.pymc_internals.graphs import INTERPRETED
 from bayesalpha.pymc_internals.versions import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _PRIOR_EFFECTS = 400_000
 
@@ -33,7 +38,7 @@ def _standard_shapes() -> dict[str, Shape]:
     }
 
 
-def _drawn_shapes(models: Mapping[Any, pm.Model], trait: Any) -> dict[str, Shape]:
+def _drawn_shapes(models: Mapping[Any, pm.Model], trait: Hashable) -> dict[str, Shape]:
     draws = {}
     for name, model in models.items():
         if not isinstance(model, pm.Model) or "marker_effects" not in model.named_vars:
@@ -61,10 +66,10 @@ def _drawn_shapes(models: Mapping[Any, pm.Model], trait: Any) -> dict[str, Shape
 def priors(
     models: Mapping[Any, pm.Model] | pm.Model | None = None,
     *,
-    trait: Any = None,
+    trait: Hashable = None,
     log: bool = True,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """Plot the prior density of a marker's effect. The legend gives any mass at zero.
 
     Parameters
@@ -87,11 +92,14 @@ def priors(
     lines = []
     for k, (name, (x, density, zero)) in enumerate(shapes.items()):
         label = plain(name) + (f", {zero:.0%} at zero" if zero else "")
-        style = {"color": COLOURS[k % len(COLOURS)], "linestyle": STYLES[k % len(STYLES)]}
+        style: dict[str, Any] = {
+            "color": COLOURS[k % len(COLOURS)],
+            "linestyle": STYLES[k % len(STYLES)],
+        }
         lines += ax.plot(x, np.where(density > 0.0, density, np.nan), label=label, **style)
     ax.set(xlabel="marker effect", ylabel="prior density", yscale="log" if log else "linear")
     top = max(density.max() for _, density, _ in shapes.values())
-    ax.set_ylim((1e-4 * top, 1.5 * top) if log else (0.0, None))
+    ax.set_ylim(1e-4 * top if log else 0.0, 1.5 * top if log else None)
     ax.margins(x=0.0)
     legend(ax, lines, loc="center left", bbox_to_anchor=(1.0, 0.5))
     return ax
@@ -102,9 +110,9 @@ def shrinkage(
     second: Fit,
     *,
     labels: Sequence[str] = ("first fit", "second fit"),
-    trait: Any = None,
-    ax: Any = None,
-) -> Any:
+    trait: Hashable = None,
+    ax: Axes | None = None,
+) -> Axes:
     """Plot one fit's posterior mean marker effects against another's.
 
     Points nearer to the horizontal axis than the diagonal is are shrunk more by the `second`.
@@ -136,8 +144,8 @@ def shrinkage(
 
 
 def pleiotropy(
-    idata: Fit, traits: Sequence[Any] | None = None, *, n_labels: int = 3, ax: Any = None
-) -> Any:
+    idata: Fit, traits: Sequence[Any] | None = None, *, n_labels: int = 3, ax: Axes | None = None
+) -> Axes:
     """Plot each marker's mean effect on one trait against that on another.
 
     The colour is the probability of pleiotropy in a mixture, and otherwise the Mahalanobis
@@ -177,7 +185,11 @@ def pleiotropy(
     )
     for marker in strength.index[::-1][:n_labels]:
         side = -1 if x[marker] > (x.min() + x.max()) / 2 else 1
-        options = {"textcoords": "offset points", "fontsize": "x-small", "va": "center"}
+        options: dict[str, Any] = {
+            "textcoords": "offset points",
+            "fontsize": "x-small",
+            "va": "center",
+        }
         ax.annotate(
             plain(marker),
             (x[marker], y[marker]),

@@ -1,15 +1,22 @@
 """Manhattan plots."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bayesalpha.analysis.markers import marker_table
+from bayesalpha.data.genotypes import GenotypesLike
 from bayesalpha.data.maps import align_map
 from bayesalpha.data.messages import check_choice
 from bayesalpha.plots.genome_axis import genome_offsets, label_genome
 from bayesalpha.plots.style import COLOURS, axes, one_trait, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _LABELS = {
     "effect": "absolute effect",
@@ -44,13 +51,13 @@ def _placed(table: pd.DataFrame, genotypes: Any) -> tuple[pd.DataFrame, str | No
 
 def manhattan(
     results: Any,
-    genotypes: Any = None,
+    genotypes: GenotypesLike | None = None,
     *,
     column: str | None = None,
-    trait: Any = None,
+    trait: Hashable = None,
     term: str | None = None,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """Plot the markers or the windows along the genome.
 
     Parameters
@@ -96,6 +103,9 @@ def manhattan(
         ylabel=_LABELS[column],
         title=plain(trait or ax.get_title()),
     )
-    ax.set_ylim((-0.02, 1.03) if "prob" in column else (0.0, None))
+    if "prob" in column:
+        ax.set_ylim(-0.02, 1.03)
+    else:
+        ax.set_ylim(bottom=0.0)
     ax.margins(x=0.01)
     return ax

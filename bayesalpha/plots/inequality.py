@@ -1,14 +1,25 @@
 """The Lorenz curve."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 from bayesalpha.analysis import inequality
+from bayesalpha.data.genotypes import GenotypesLike
 from bayesalpha.plots.style import COLOURS, STYLES, axes, legend, plain
 from bayesalpha.pymc_internals.versions import Fit
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 
 def lorenz(
-    idata: Fit, genotypes: Any = None, *, label: str | None = None, ax: Any = None, **options: Any
+    idata: Fit,
+    genotypes: GenotypesLike | None = None,
+    *,
+    label: str | None = None,
+    ax: Axes | None = None,
+    **options: Any,
 ) -> Any:
     """Draw `ba.lorenz` with its band, and a curve for each trait.
 

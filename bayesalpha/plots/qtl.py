@@ -1,6 +1,8 @@
 """Plots of a dynamic fit."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,9 @@ from bayesalpha.plots.genome_axis import genome_offsets, label_genome
 from bayesalpha.plots.style import COLOURS, axes, plain
 from bayesalpha.pymc_internals.versions import Fit
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _EVIDENCE = "2 ln(Bayes factor)"
 _MOST_IN_LEGEND = 14
 
@@ -18,7 +23,7 @@ def _evidence(table: pd.DataFrame) -> pd.Series:
     return 2.0 * np.log(table["bayes_factor"].clip(lower=1.0))
 
 
-def qtl_profile(idata: Fit, *, min_bayes_factor: float = 3.0, ax: Any = None) -> Any:
+def qtl_profile(idata: Fit, *, min_bayes_factor: float = 3.0, ax: Axes | None = None) -> Axes:
     """Plot the evidence for a QTL along the genome, with a line at `min_bayes_factor`.
 
     Bayes factors below one are drawn at zero.
@@ -45,7 +50,7 @@ def qtl_profile(idata: Fit, *, min_bayes_factor: float = 3.0, ax: Any = None) ->
     return ax
 
 
-def epistasis_map(idata: Fit, *, width: float = 10.0, ax: Any = None) -> Any:
+def epistasis_map(idata: Fit, *, width: float = 10.0, ax: Axes | None = None) -> Axes:
     """Plot the evidence for an interaction between each two windows of `width` centimorgans.
 
     Windows that fewer than one draw in a hundred joins are left blank.
@@ -87,7 +92,7 @@ def epistasis_map(idata: Fit, *, width: float = 10.0, ax: Any = None) -> Any:
     return ax
 
 
-def curves(table: pd.DataFrame, *, ylabel: str | None = None, ax: Any = None) -> Any:
+def curves(table: pd.DataFrame, *, ylabel: str | None = None, ax: Axes | None = None) -> Axes:
     """Plot curves with their bands.
 
     Parameters
@@ -113,7 +118,10 @@ def curves(table: pd.DataFrame, *, ylabel: str | None = None, ax: Any = None) ->
     for number, (_, curve) in enumerate(groups):
         times = curve.index.get_level_values("time")
         colour = COLOURS[number % len(COLOURS)]
-        style = {"color": colour, "linestyle": ("-", "--", ":")[number // len(COLOURS) % 3]}
+        style: dict[str, Any] = {
+            "color": colour,
+            "linestyle": ("-", "--", ":")[number // len(COLOURS) % 3],
+        }
         if pd.api.types.is_numeric_dtype(times) and len(times) > 1:
             lines += ax.plot(times, curve["mean"], **style)
             ax.fill_between(

@@ -1,9 +1,10 @@
 """A term that the user writes in PyMC."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
+import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
@@ -57,13 +58,15 @@ class Custom(Term):
     _role = None
     _default_name = "custom"
 
-    def __init__(self, fn: Callable[[], Any], name: str | None = None) -> None:
+    def __init__(self, fn: Callable[[], TensorVariable], name: str | None = None) -> None:
         if not callable(fn) or isinstance(fn, Variable):
             raise TypeError(f"Custom: fn must be a function that makes the variables, not {fn!r}.")
         self._fn = fn
         self._name = name
 
-    def build(self, ids: Any, *, variance: float | None = None) -> TensorVariable:
+    def build(
+        self, ids: pd.Index | np.ndarray | Sequence, *, variance: float | None = None
+    ) -> TensorVariable:
         """Refuse: in your own model, write the expression itself."""
         raise TypeError("Custom has no use in your own model. Write its expression there directly.")
 

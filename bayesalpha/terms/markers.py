@@ -1,7 +1,6 @@
 """Markers with a prior that the user wrote."""
 
-from typing import Any
-
+from bayesalpha.data.genotypes import GenotypesLike
 from bayesalpha.terms.core.context import Context
 from bayesalpha.terms.core.effect_prior import EffectPrior
 from bayesalpha.terms.core.marker_term import MarkerTerm
@@ -34,7 +33,7 @@ class Markers(MarkerTerm):
 
     def __init__(
         self,
-        genotypes: Any,
+        genotypes: GenotypesLike,
         prior: EffectPrior,
         *,
         name: str | None = None,

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
+from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
 from bayesalpha.data.formulas.formula import RandomPart
-from bayesalpha.data.joins import as_levels, by_record, check_present
+from bayesalpha.data.joins import ByRecord, as_levels, by_record, check_present
 from bayesalpha.data.labels import logger, name_some
 from bayesalpha.data.messages import warn
 from bayesalpha.data.pedigrees import as_pedigree, relationships_of
@@ -134,7 +135,7 @@ class Random(LevelTerm):
 
     def __init__(
         self,
-        levels: Any,
+        levels: ByRecord | None,
         *,
         name: str | None = None,
         variance: PriorLike = None,
@@ -206,7 +207,7 @@ class Kernel(LevelTerm):
 
     def __init__(
         self,
-        matrix: Any,
+        matrix: pd.DataFrame | ArrayLike,
         *,
         name: str | None = None,
         variance: PriorLike = None,

@@ -18,7 +18,7 @@ from bayesalpha.analysis.comparison.matching import matching_records
 from bayesalpha.pymc_internals.versions import group
 from bayesalpha.sampling.folder import FORMAT_VERSION, _read, _write
 from tests.released.cases import EVERYONE, FRAME, Y
-from tests.sampling.test_sample import START_METHODS, assert_same
+from tests.sampling.test_sample import assert_same
 from tests.support.runs import OPTIONS, build
 
 pytestmark = pytest.mark.filterwarnings("ignore:Interrupted")
@@ -244,7 +244,6 @@ def test_a_job_that_cannot_fit_is_refused_at_once(population, monkeypatch):
         ba.ridge(population.genotypes, population.phenotypes)
 
 
-@pytest.mark.skipif("spawn" not in START_METHODS, reason="needs spawn")
 def test_spawned_workers_map_large_arrays(monkeypatch, tmp_path):
     monkeypatch.setattr("bayesalpha.sampling.chains._LEAST_BYTES_TO_SHARE", 200)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))

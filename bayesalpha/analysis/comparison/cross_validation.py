@@ -14,7 +14,7 @@ from bayesalpha.analysis.comparison.held_out import Study, Task, regression_of, 
 from bayesalpha.analysis.comparison.progress import tracked
 from bayesalpha.analysis.comparison.scores import KEYS, ON_ONE_SCALE, SCORES, score_table
 from bayesalpha.data.genotypes import Genotypes
-from bayesalpha.data.joins import with_data
+from bayesalpha.data.joins import ByRecord, with_data
 from bayesalpha.data.labels import as_text, name_some, said_once
 from bayesalpha.data.records import OneTraitOnlyError, Records, as_pandas, as_records
 from bayesalpha.data.relationship_matrices import is_relationship_matrix
@@ -137,7 +137,7 @@ def cross_validate(
     *,
     repeats: int = 1,
     test_size: float | None = None,
-    groups: Any = None,
+    groups: ByRecord | None = None,
     hide: Any = "all",
     draws: int = 500,
     tune: int = 250,

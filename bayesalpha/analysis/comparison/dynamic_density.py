@@ -6,13 +6,12 @@ its own part to both, so leaving it out is a subtraction.
 
 import itertools
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from bayesalpha.data.joins import as_levels, check_present
+from bayesalpha.data.joins import ByRecord, as_levels, check_present
 from bayesalpha.data.labels import as_unique_ids
 from bayesalpha.kernels.genotypes.incidence import Incidence
 from bayesalpha.kernels.jit import Floats, Indices
@@ -26,7 +25,9 @@ _MOST_GENOTYPES = 81  # Of one individual's QTL together. The genotypes of any f
 class DynamicDensity:
     """`labels` name the units: individuals, or groups of them."""
 
-    def __init__(self, layout: DynamicLayout, ids: pd.Index, y: Floats, groups: Any) -> None:
+    def __init__(
+        self, layout: DynamicLayout, ids: pd.Index, y: Floats, groups: ByRecord | None
+    ) -> None:
         self._layout = layout
         self._y = y
         self.labels = ids

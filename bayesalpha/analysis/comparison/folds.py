@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import pandas as pd
 
-from bayesalpha.data.joins import as_levels, by_record, check_present
+from bayesalpha.data.joins import ByRecord, as_levels, by_record, check_present
 from bayesalpha.data.labels import name_some
 from bayesalpha.data.records import Records
 from bayesalpha.kernels.jit import Indices
@@ -50,7 +50,7 @@ def make_folds(
     folds: Any,
     repeats: int,
     test_size: float | None,
-    groups: Any,
+    groups: ByRecord | None,
     rng: np.random.Generator,
 ) -> list[Fold]:
     """Return the folds that the keywords of `cross_validate` describe."""

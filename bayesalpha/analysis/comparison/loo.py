@@ -1,7 +1,7 @@
 """Leave-one-out cross-validation by importance sampling, with the effects integrated out."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -16,6 +16,7 @@ from bayesalpha.analysis.comparison.progress import tracked
 from bayesalpha.analysis.comparison.regression_density import RegressionDensity
 from bayesalpha.analysis.draws import all_draws
 from bayesalpha.analysis.regressions import as_regression, check_effects_unchanged
+from bayesalpha.data.joins import ByRecord
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.kernels.numerics.blas_threads import one_thread
 from bayesalpha.likelihoods.sampler import one_draw
@@ -36,7 +37,7 @@ _LEFT_OUT = "left_out"  # The attribute that marks our own predictions.
 
 
 def _density(
-    idata: Fit, model: pm.Model, groups: Any, trait: Any
+    idata: Fit, model: pm.Model, groups: ByRecord | None, trait: Hashable
 ) -> RegressionDensity | DynamicDensity:
     blueprint = blueprint_of(model)
     if blueprint is None or blueprint.likelihood is None:
@@ -145,8 +146,8 @@ def compute_log_likelihood(
     idata: Fit,
     model: pm.Model | None = None,
     *,
-    groups: Any = None,
-    trait: Any = None,
+    groups: ByRecord | None = None,
+    trait: Hashable = None,
     draws: int | None = None,
     progressbar: bool = True,
 ) -> Fit:
@@ -183,8 +184,8 @@ def loo(
     idata: Fit,
     model: pm.Model | None = None,
     *,
-    groups: Any = None,
-    trait: Any = None,
+    groups: ByRecord | None = None,
+    trait: Hashable = None,
     draws: int | None = None,
     pointwise: bool = True,
     progressbar: bool = True,

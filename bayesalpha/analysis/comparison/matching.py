@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import xarray as xr
 
 from bayesalpha.data.labels import as_id, logger
 from bayesalpha.pymc_internals.graphs import INTERPRETED
@@ -35,7 +36,7 @@ def _alike(stored: Any, current: Any) -> bool:
     return np.allclose(stored, current, rtol=0.0, atol=error, equal_nan=True)
 
 
-def _other_variables(posterior: Any, model: pm.Model) -> Iterator[str]:
+def _other_variables(posterior: xr.Dataset, model: pm.Model) -> Iterator[str]:
     """Yield the variables of the fit that the model lacks or knows, and the labels that differ."""
     unknown = {variable.name: variable for variable in model.unobserved_RVs}
     for name, draws in posterior.data_vars.items():

@@ -1,6 +1,7 @@
 """Leave-out densities of a regression, given a draw of its variances, indicators and intercept."""
 
 import copy
+from collections.abc import Hashable
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesalpha.analysis.regressions import Regression
-from bayesalpha.data.joins import as_levels, by_record, check_present
+from bayesalpha.data.joins import ByRecord, as_levels, by_record, check_present
 from bayesalpha.data.labels import as_text, name_some
 from bayesalpha.data.records import Records
 from bayesalpha.distributions.priors import NormalPrior
@@ -29,7 +30,7 @@ from bayesalpha.terms.core.covariance import CommonCovariance, Parameters
 from bayesalpha.terms.custom import CustomSampler
 
 
-def _scored(records: Records, cells: Cells, trait: Any) -> Any:
+def _scored(records: Records, cells: Cells, trait: Hashable) -> Any:
     """Say which cells count."""
     if trait is None or not len(records.traits):
         return np.ones(len(cells.traits), bool)
@@ -38,7 +39,7 @@ def _scored(records: Records, cells: Cells, trait: Any) -> Any:
     return cells.traits == records.traits.get_loc(as_text(trait))
 
 
-def _unit_of_each(records: Records, groups: Any) -> tuple[Indices, pd.Index]:
+def _unit_of_each(records: Records, groups: ByRecord | None) -> tuple[Indices, pd.Index]:
     if groups is None:
         return np.arange(len(records)), records.ids
     by_id = isinstance(groups, str) and groups == "id"
@@ -52,7 +53,12 @@ class RegressionDensity:
     """`labels` name the units. Custom terms, and fixed effects that are not normal, are held."""
 
     def __init__(
-        self, regression: Regression, free: set[str], y: Floats, groups: Any, trait: Any
+        self,
+        regression: Regression,
+        free: set[str],
+        y: Floats,
+        groups: ByRecord | None,
+        trait: Hashable,
     ) -> None:
         blueprint = regression.blueprint
         records = regression.records
@@ -74,7 +80,7 @@ class RegressionDensity:
         self._fixed_prior = prior if isinstance(prior, NormalPrior) else None
         self._read_units(records, groups, trait)
 
-    def _read_units(self, records: Records, groups: Any, trait: Any) -> None:
+    def _read_units(self, records: Records, groups: ByRecord | None, trait: Hashable) -> None:
         codes, labels = _unit_of_each(records, groups)
         scored = np.flatnonzero(_scored(records, self._cells, trait))
         used, unit_of_cell, sizes = np.unique(

@@ -1,7 +1,7 @@
 """The two Metropolis-Hastings samplers of BayesB (Fernando 2010).
 
 Each updates a locus's indicator and variance with its effect integrated out, and then draws the
-effect. As in `sweep`, variances are in units of the residual variance.
+effect. As in `gibbs_sweep`, variances are in units of the residual variance.
 """
 
 import math

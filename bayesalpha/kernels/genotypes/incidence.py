@@ -51,7 +51,7 @@ class Incidence(NamedTuple):
         """Return the diagonal of Z'WZ."""
         return self.gather(by_row(weights, self.spread(np.ones(self.size))))
 
-    def matrix(self) -> Any:
+    def matrix(self) -> sparse.csr_array:
         """Return Z as a sparse array."""
         entries = self.spread(np.ones(self.size))
         places = np.arange(len(entries)), self.all_rows

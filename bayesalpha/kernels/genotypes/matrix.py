@@ -4,10 +4,10 @@ Whole dosages take two bits or one byte, and are centred as they are read. A mis
 stored as zero and put right from a list, so that it counts as the marker's mean.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from bayesalpha.kernels.genotypes.simd_loops import CHUNK, row_dot, rows_add
 from bayesalpha.kernels.jit import Floats, Indices, Singles, hot, inline, jit
@@ -20,7 +20,7 @@ MAX_DRIFT = 32.0
 class Design(NamedTuple):
     """X[i, j] = (dosages[j, i] - means[j]) * factors[j], or zero where the call is missing."""
 
-    dosages: NDArray[Any]  # One row per marker, padded with zeros: see `rows` for the forms.
+    dosages: np.ndarray  # One row per marker, padded with zeros: see `simd_loops` for the forms.
     means: Floats
     factors: Floats
     missing_starts: Indices  # Marker j lacks missing_rows[starts[j] : starts[j + 1]].
@@ -42,7 +42,7 @@ def padded_width(n_individuals: int) -> int:
 
 
 @jit
-def aligned_zeros(rows: int, n_individuals: int, dtype: Any) -> NDArray[Any]:
+def aligned_zeros(rows: int, n_individuals: int, dtype: DTypeLike) -> np.ndarray:
     """Return padded rows that begin on a cache line, so that no vector straddles two."""
     size = rows * padded_width(n_individuals)
     space = np.zeros(size + 64, dtype)
@@ -51,7 +51,7 @@ def aligned_zeros(rows: int, n_individuals: int, dtype: Any) -> NDArray[Any]:
 
 
 @jit
-def padded(values: Floats, dtype: Any) -> NDArray[Any]:
+def padded(values: Floats, dtype: DTypeLike) -> np.ndarray:
     """Return `values`, as long as a stored row."""
     result = aligned_zeros(1, len(values), dtype)[0]
     for i in range(len(values)):
@@ -60,7 +60,7 @@ def padded(values: Floats, dtype: Any) -> NDArray[Any]:
 
 
 @inline
-def centred_dot(design: Design, j: int, dot: float, values: NDArray[Any], total: float) -> float:
+def centred_dot(design: Design, j: int, dot: float, values: np.ndarray, total: float) -> float:
     """Return x_j' values, given their total and their `dot` product with the stored row."""
     for k in range(design.missing_starts[j], design.missing_starts[j + 1]):
         total -= values[design.missing_rows[k]]
@@ -69,7 +69,7 @@ def centred_dot(design: Design, j: int, dot: float, values: NDArray[Any], total:
 
 @hot
 def add_columns(
-    design: Design, start: int, amounts: Floats, weights: NDArray[Any] | None, values: NDArray[Any]
+    design: Design, start: int, amounts: Floats, weights: np.ndarray | None, values: np.ndarray
 ) -> None:
     """Add W X amounts to `values`, for the columns from `start` on. No weights means ones."""
     numbers = (0, 0, 0, 0)
@@ -149,7 +149,7 @@ def moments(design: Design, weights: Floats) -> Moments:
     return Moments(squares, gram)
 
 
-def dense_design(rows: NDArray[Any]) -> Design:
+def dense_design(rows: np.ndarray) -> Design:
     """Return the design of any matrix X, given X'. It is rounded to float32."""
     count, size = rows.shape
     dosages = aligned_zeros(count, size, np.float32)

@@ -36,7 +36,7 @@ def tally(calls: NDArray[np.int8]) -> Indices:
 
 @jit
 def pack(calls: NDArray[np.int8], centre: int, words: NDArray[np.uint32]) -> None:
-    """Store calls - centre, which are -1, 0 or 1, in the packed rows of `rows`. Missing is zero."""
+    """Store calls - centre, which are -1, 0 or 1, packed as `simd_loops` says. Missing is zero."""
     codes = np.zeros(words.shape[1] * CHUNK // LANES, np.uint32)
     for j in range(len(calls)):
         for i in range(calls.shape[1]):

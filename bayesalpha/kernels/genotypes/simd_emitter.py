@@ -1,6 +1,6 @@
 """Writing loops in LLVM's portable vector types, as numba intrinsics."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -15,7 +15,7 @@ I32 = ir.IntType(32)
 _CACHE_LINE = 64
 
 
-def vector(element: Any, lanes: int = LANES) -> Any:
+def vector(element: ir.Type, lanes: int = LANES) -> ir.VectorType:
     """Return a vector type."""
     return ir.VectorType(element, lanes)
 
@@ -23,7 +23,7 @@ def vector(element: Any, lanes: int = LANES) -> Any:
 class Emitter:
     """The arguments of one intrinsic, with helpers that write its code."""
 
-    def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    def __init__(self, context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> None:
         self.context = context
         self.build = builder
         self.types = signature.args
@@ -36,7 +36,7 @@ class Emitter:
             return None
         return self.context.make_array(kind)(self.context, self.build, self._arguments[position])
 
-    def scalars(self, position: int, kind: Any) -> list[Any]:
+    def scalars(self, position: int, kind: types.Type) -> list[ir.Value]:
         """Return an argument that is a number or a tuple of them, converted to `kind`."""
         given = self.types[position]
         value = self._arguments[position]
@@ -46,56 +46,60 @@ class Emitter:
             pairs = [(value, given)]
         return [self.context.cast(self.build, item, item_type, kind) for item, item_type in pairs]
 
-    def rows(self, table: Any, position: int) -> list[Any]:
+    def rows(self, table: Any, position: int) -> list[ir.Value]:
         """Return pointers to the rows of `table` that an argument numbers."""
         width = self.build.extract_value(table.shape, 1)
         numbers = self.scalars(position, types.intp)
         return [self.build.gep(table.data, [self.build.mul(j, width)]) for j in numbers]
 
-    def splat(self, value: Any, lanes: int = LANES) -> Any:
+    def splat(self, value: ir.Value, lanes: int = LANES) -> ir.Value:
         """Return a vector with `value` in every lane."""
         single = self.build.insert_element(vector(value.type)(None), value, I32(0))
         return self.shuffle(single, [0] * lanes)
 
-    def shuffle(self, value: Any, lanes: Any) -> Any:
+    def shuffle(self, value: ir.Value, lanes: Iterable[int]) -> ir.Value:
         """Return the given lanes of a vector."""
         lanes = list(lanes)
         return self.build.shuffle_vector(value, value, vector(I32, len(lanes))(lanes))
 
     @contextmanager
-    def loop(self, length: Any, stride: int) -> Iterator[Any]:
-        """Repeat the code in the block once for each `stride` of `length`, counting from zero."""
-        with cgutils.for_range(self.build, self.build.udiv(length, length.type(stride))) as loop:
+    def loop(self, length: ir.Value, step: int) -> Iterator[ir.Value]:
+        """Repeat the code in the block once for each `step` of `length`, counting from zero."""
+        with cgutils.for_range(self.build, self.build.udiv(length, length.type(step))) as loop:
             yield loop.index
 
-    def at(self, data: Any, index: Any, stride: int, offset: int, kind: Any) -> Any:
-        """Return a pointer to the `kind` that starts at data[index * stride + offset]."""
-        place = self.build.add(self.build.mul(index, index.type(stride)), index.type(offset))
+    def at(
+        self, data: ir.Value, index: ir.Value, step: int, offset: int, kind: ir.Type
+    ) -> ir.Value:
+        """Return a pointer to the `kind` that starts at data[index * step + offset]."""
+        place = self.build.add(self.build.mul(index, index.type(step)), index.type(offset))
         return self.build.bitcast(self.build.gep(data, [place]), kind.as_pointer())
 
-    def load(self, *where: Any) -> Any:
+    def load(self, *where: Any) -> ir.Value:
         """Return the value `at` a place, which need not be aligned."""
         return self.build.load(self.at(*where), align=1)
 
-    def prefetch(self, data: Any, index: Any, stride: int, element: Any) -> None:
-        """Ask for `stride` elements to be cached. Their address need not be valid."""
+    def prefetch(self, data: ir.Value, index: ir.Value, step: int, element: types.Type) -> None:
+        """Ask for `step` elements to be cached. Their address need not be valid."""
         byte = ir.IntType(8)
         signature = ir.FunctionType(ir.VoidType(), [byte.as_pointer(), I32, I32, I32])
         call = cgutils.get_or_insert_function(self.build.module, signature, "llvm.prefetch.p0")
-        for offset in range(0, stride, 8 * _CACHE_LINE // element.bitwidth):
-            address = self.at(data, index, stride, offset, byte)
+        for offset in range(0, step, 8 * _CACHE_LINE // element.bitwidth):
+            address = self.at(data, index, step, offset, byte)
             self.build.call(call, [address, I32(0), I32(2), I32(1)])  # Read, keep nearby, data.
 
-    def variable(self, kind: Any) -> Any:
+    def variable(self, kind: ir.Type) -> ir.Value:
         """Return a variable that starts at zero."""
         return cgutils.alloca_once_value(self.build, kind(None))
 
-    def fma(self, left: Any, right: Any, total: Any) -> Any:
+    def fma(self, left: ir.Value, right: ir.Value, total: ir.Value) -> ir.Value:
         """Return left * right + total, fused if the processor can."""
         flags = ("contract",)
         return self.build.fadd(self.build.fmul(left, right, flags=flags), total, flags=flags)
 
-    def total(self, vectors: list[Any], add: Callable[[Any, Any], Any]) -> Any:
+    def total(
+        self, vectors: list[ir.Value], add: Callable[[ir.Value, ir.Value], ir.Value]
+    ) -> ir.Value:
         """Return the sum of every lane of some vectors."""
         while len(vectors) > 1:
             vectors = [*vectors[2:], add(vectors[0], vectors[1])]
@@ -107,7 +111,9 @@ class Emitter:
         return self.build.extract_element(result, I32(0))
 
 
-def typed(result: Any, arguments: tuple[Any, ...], emit: Callable[[Emitter], Any]) -> Any:
+def typed(
+    result: types.Type, arguments: tuple[types.Type, ...], emit: Callable[[Emitter], Any]
+) -> Any:
     """Return an intrinsic's signature and code, if its arrays are contiguous."""
     if any(isinstance(kind, types.Array) and kind.layout != "C" for kind in arguments):
         return None

@@ -22,16 +22,16 @@ ROUNDED_SPAN = 64 * CHUNK  # `rounded_dot` cannot overflow over this many indivi
 _SUMMED_AT_ONCE = 64  # Enough separate sums to hide the latency of an addition.
 
 
-def _chunk_length(stored: Any) -> int:
+def _chunk_length(stored: types.Type) -> int:
     return LANES if stored == types.uint32 else CHUNK
 
 
-def _reals(e: Emitter) -> Any:
+def _reals(e: Emitter) -> ir.VectorType:
     """Return the vector type of argument 1."""
     return vector(e.context.get_value_type(e.types[1].dtype), WIDE)
 
 
-def _decode(e: Emitter, row: Any, chunk: Any) -> Iterator[Any]:
+def _decode(e: Emitter, row: ir.Value, chunk: ir.Value) -> Iterator[ir.Value]:
     """Yield the vectors of one chunk of a row of argument 0, as the reals of argument 1."""
     build = e.build
     stored = e.types[0].dtype
@@ -54,10 +54,12 @@ def _decode(e: Emitter, row: Any, chunk: Any) -> Iterator[Any]:
 
 
 @intrinsic
-def row_dot(_: Any, rows: Any, values: Any, j: Any, ahead: Any) -> Any:
+def row_dot(
+    _: object, rows: types.Type, values: types.Type, j: types.Type, ahead: types.Type
+) -> Any:
     """Return rows[j] @ values. Row `ahead`, which need not exist, is fetched into the cache."""
 
-    def emit(e: Emitter) -> Any:
+    def emit(e: Emitter) -> ir.Value:
         table = e.array(0)
         operand = e.array(1)
         reals = _reals(e)
@@ -76,7 +78,14 @@ def row_dot(_: Any, rows: Any, values: Any, j: Any, ahead: Any) -> Any:
 
 
 @intrinsic
-def rows_add(_: Any, rows: Any, values: Any, weights: Any, numbers: Any, slopes: Any) -> Any:
+def rows_add(
+    _: object,
+    rows: types.Type,
+    values: types.Type,
+    weights: types.Type,
+    numbers: types.Type,
+    slopes: types.Type,
+) -> Any:
     """Add weights * (slopes @ rows[numbers]) to `values`, for tuples of numbers and slopes.
 
     Weights of None are ones.
@@ -105,11 +114,11 @@ def rows_add(_: Any, rows: Any, values: Any, weights: Any, numbers: Any, slopes:
 
 
 @intrinsic
-def total_and_largest(_: Any, values: Any) -> Any:
+def total_and_largest(_: object, values: types.Type) -> Any:
     """Return the sum of padded float32 values, and the largest of their sizes."""
     result = types.UniTuple(types.float32, 2)
 
-    def emit(e: Emitter) -> Any:
+    def emit(e: Emitter) -> ir.Value:
         build = e.build
         operand = e.array(0)
         words = vector(I32)
@@ -117,7 +126,7 @@ def total_and_largest(_: Any, values: Any) -> Any:
         sums = [e.variable(singles) for _ in range(_SUMMED_AT_ONCE // LANES)]
         top = e.variable(words)
 
-        def larger(a: Any, b: Any) -> Any:  # Sizes compare as their bits do.
+        def larger(a: ir.Value, b: ir.Value) -> ir.Value:  # Sizes compare as their bits do.
             return build.select(build.icmp_signed(">", a, b), a, b)
 
         with e.loop(operand.nitems, len(sums) * LANES) as part:
@@ -134,10 +143,10 @@ def total_and_largest(_: Any, values: Any) -> Any:
 
 
 @intrinsic
-def round_values(_: Any, values: Any, factor: Any, rounded: Any) -> Any:
+def round_values(_: object, values: types.Type, factor: types.Type, rounded: types.Type) -> Any:
     """Store float32 values * factor as int16, in the order of `rounded_dot`; return their sum."""
 
-    def emit(e: Emitter) -> Any:
+    def emit(e: Emitter) -> ir.Value:
         build = e.build
         operand = e.array(0)
         words = vector(I32)
@@ -170,14 +179,21 @@ def round_values(_: Any, values: Any, factor: Any, rounded: Any) -> Any:
 
 
 @intrinsic
-def rounded_dot(_: Any, rows: Any, rounded: Any, j: Any, ahead: Any, first: Any) -> Any:
+def rounded_dot(
+    _: object,
+    rows: types.Type,
+    rounded: types.Type,
+    j: types.Type,
+    ahead: types.Type,
+    first: types.Type,
+) -> Any:
     """Return (signs + 1) @ rounded for the part of packed row j that begins at individual `first`.
 
     A 16-bit multiply-add does twice the work of a float32 one, and needs no conversion. A call is
     masked where it lies in its byte, so each of the four places has its own sum.
     """
 
-    def emit(e: Emitter) -> Any:
+    def emit(e: Emitter) -> ir.Value:
         build = e.build
         table = e.array(0)
         operand = e.array(1)
@@ -189,7 +205,7 @@ def rounded_dot(_: Any, rows: Any, rounded: Any, j: Any, ahead: Any, first: Any)
         row, later = (build.gep(*e.rows(table, position), [skipped]) for position in (2, 3))
         sums = [e.variable(totals) for _ in range(4)]
 
-        def each(number: int, lanes: int = WIDE) -> Any:
+        def each(number: int, lanes: int = WIDE) -> ir.Value:
             return vector(I16, lanes)([number] * lanes)
 
         with e.loop(operand.nitems, CHUNK) as chunk:

@@ -4,9 +4,11 @@ Everything here has the markers in the order of the map.
 """
 
 import itertools
+from types import ModuleType
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 
 from bayesalpha.kernels.jit import Floats, Indices
@@ -18,7 +20,7 @@ from bayesalpha.kernels.numerics.sparse_cholesky import Recursion, covariance_ti
 NUGGET = 1e-4
 
 
-def levinson(partials: Any, lags: int, xp: Any = np) -> tuple[Any, Any]:
+def levinson(partials: Any, lags: int, xp: ModuleType = np) -> tuple[Any, Any]:
     """Return the rows of L, and the correlations, that these partial autocorrelations give.
 
     Row k is that of a marker with k before it. Any partials in (-1, 1) give a positive definite
@@ -49,7 +51,7 @@ def partial_autocorrelations(correlations: Floats) -> Floats:
     return partials
 
 
-def gaussian_decay(positions: Floats, distance: Any, xp: Any = np) -> Any:
+def gaussian_decay(positions: Floats, distance: Any, xp: ModuleType = np) -> Any:
     """Return the correlations exp(-d^2 / distance^2) of one chromosome, with the nugget."""
     smooth = xp.exp(-(((positions[:, None] - positions) / distance) ** 2))
     return (1.0 - NUGGET) * smooth + NUGGET * np.eye(len(positions))
@@ -70,7 +72,9 @@ class Chromosomes:
         If given, the correlation is Gaussian decay instead.
     """
 
-    def __init__(self, order: Any, starts: Any, lags: int, positions: Any = None) -> None:
+    def __init__(
+        self, order: ArrayLike, starts: ArrayLike, lags: int, positions: ArrayLike | None = None
+    ) -> None:
         self.order = np.asarray(order)
         self.starts = np.asarray(starts)
         self.lags = lags

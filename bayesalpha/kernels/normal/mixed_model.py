@@ -6,7 +6,7 @@ the effects, so that many records on few individuals cost little.
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,7 +34,7 @@ class Spare(NamedTuple):
 class Compressed(NamedTuple):
     """Records of unit weight, with their design. `rows` and `traits` list the observed cells."""
 
-    design: Any
+    design: sparse.csr_array
     rows: Indices
     traits: Indices
     values: Floats
@@ -46,7 +46,7 @@ def compressed_size(y: Floats, n_columns: int) -> int:
     return sum(min(len(rows), n_columns) * int(seen.sum()) for seen, rows in missing_patterns(y))
 
 
-def compress(design: Any, y: Floats, weights: Floats) -> Compressed:
+def compress(design: sparse.csr_array, y: Floats, weights: Floats) -> Compressed:
     """Return an equivalent regression, with no more records of a pattern than it has columns."""
     roots = np.sqrt(weights)[:, None]
     designs = []
@@ -154,7 +154,9 @@ class Solution:
             gradient[np.ix_(seen, seen)] += number * inverse - inverse @ squares @ inverse
         return gradient
 
-    def predict(self, cross: Floats, variances: Any, loadings: Any = 0.0) -> tuple[Floats, Floats]:
+    def predict(
+        self, cross: Floats, variances: Floats, loadings: Floats | float = 0.0
+    ) -> tuple[Floats, Floats]:
         """Return the BLUP of some values k'b + u, and their prediction error variances.
 
         `cross` is Cov(cells, u), `variances` are those of u, and `loadings` has each k in a column.

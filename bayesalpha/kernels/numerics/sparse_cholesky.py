@@ -5,7 +5,8 @@ markers. Either way the precision is L'L for a sparse triangular L, and nothing 
 The functions take a matrix, and treat each of its columns as one such vector.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -66,7 +67,9 @@ def colour_transposed(recursion: Recursion, values: Floats) -> Floats:
     return result
 
 
-def apply(operation: Any, recursion: Recursion | None, values: Floats) -> Floats:
+def apply(
+    operation: Callable[[Recursion, Floats], Floats], recursion: Recursion | None, values: Floats
+) -> Floats:
     """Apply one of the three functions above to an array of any shape. None is the identity."""
     if recursion is None:
         return values
@@ -79,7 +82,7 @@ def covariance_times(recursion: Recursion | None, values: Floats) -> Floats:
     return apply(colour, recursion, apply(colour_transposed, recursion, values))
 
 
-def sparse_precision(recursion: Recursion) -> Any:
+def sparse_precision(recursion: Recursion) -> sparse.csr_array:
     """Return L'L, in compressed rows."""
     count, width = recursion.indices.shape
     places = np.arange(count).repeat(width), recursion.indices.ravel()

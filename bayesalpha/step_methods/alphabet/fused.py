@@ -8,6 +8,7 @@ import numpy as np
 from bayesalpha.kernels.alphabet.fused_loop import SCALARS, Individuals, LoopState, Wanted, iterate
 from bayesalpha.kernels.alphabet.gibbs_sweep import Effects
 from bayesalpha.kernels.alphabet.joint_proposals import FIRST_STRIDE, scan_direction
+from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics.sums import inner
 from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.alphabet.hyperparameters import (
@@ -79,7 +80,7 @@ class FusedSteps(Update):
         super().start_chain(rng)
         self._stride = FIRST_STRIDE * scan_direction(rng)
         self._visits = 0
-        self._y: Any = None
+        self._y: Floats | None = None
 
     def _read_records(self, point: Point) -> None:
         if (y := self.chain.response.get(point)) is not self._y:

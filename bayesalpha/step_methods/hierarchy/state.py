@@ -3,7 +3,7 @@
 Steps see the effects as markers by families, in the order of the map.
 """
 
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -73,7 +73,7 @@ class DeviationState:
 
     def forget(self) -> None:
         """Drop the cached effects and genetic values."""
-        self._cached_for: Any = None
+        self._cached_for: Floats | None = None
         self._effects = np.empty(0)
         self._values = np.empty(0)
         self._drift = np.inf

@@ -36,7 +36,7 @@ class Shift(ABC):
     """
 
     slot: Free
-    images: Any
+    images: Floats | sparse.csr_array
 
     @abstractmethod
     def prior(self, point: Point) -> tuple[Floats, Floats]:
@@ -50,7 +50,7 @@ class Shift(ABC):
 class FixedShift(Shift):
     """Each of some coefficients with independent normal priors."""
 
-    def __init__(self, slot: Free, images: Any, prior: NormalPrior) -> None:
+    def __init__(self, slot: Free, images: Floats | sparse.csr_array, prior: NormalPrior) -> None:
         self.slot = slot
         self.images = images
         self._prior = prior

@@ -24,7 +24,7 @@ class Piece(NamedTuple):
 
     rows: slice | Indices
     columns: slice
-    matrix: Any
+    matrix: Floats | sparse.csr_array
 
 
 class Target(NamedTuple):
@@ -33,7 +33,7 @@ class Target(NamedTuple):
     name: str
     rows: slice | Indices
     cross: Floats
-    variances: Any
+    variances: Floats | float
 
 
 def root_of(covariance: Floats) -> Floats:

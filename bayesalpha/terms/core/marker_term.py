@@ -8,7 +8,7 @@ import pymc as pm
 from pytensor.tensor import TensorVariable
 
 from bayesalpha.data.coding import Coding, encode, heterozygosity, heterozygote_of, learn_coding
-from bayesalpha.data.genotypes import Genotypes
+from bayesalpha.data.genotypes import Genotypes, GenotypesLike
 from bayesalpha.data.messages import check_choice
 from bayesalpha.data.records import Records, genotype_rows, with_genotypes
 from bayesalpha.data.relationship_matrices import refuse_relationships
@@ -31,7 +31,7 @@ class GenotypeTerm(Term):
 
     def __init__(
         self,
-        genotypes: Any,
+        genotypes: GenotypesLike,
         *,
         name: str | None = None,
         coding: str = "additive",

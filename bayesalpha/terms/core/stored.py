@@ -26,7 +26,7 @@ def _prefix(dim: str) -> str:
     return dim.removesuffix("marker")
 
 
-def _store_json(name: str, value: Any) -> None:
+def _store_json(name: str, value: object) -> None:
     model = pm.modelcontext(None)
     text = np.frombuffer(json.dumps(value, separators=(",", ":")).encode(), np.int8).copy()
     if name in model.named_vars:

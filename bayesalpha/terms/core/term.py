@@ -1,8 +1,11 @@
 """What a term is: a description of one piece of the linear predictor."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import ClassVar
 
+import numpy as np
+import pandas as pd
 from pytensor.tensor import TensorVariable
 
 from bayesalpha.data.genotypes import Labelled
@@ -22,7 +25,9 @@ class Term(ABC):
     _source: Labelled | None = None  # The genotypes or the kernel that it joins to the records.
     _also_takes: ClassVar[tuple[str, ...]] = ()  # Other terms' names that its variables use.
 
-    def build(self, ids: Any, *, variance: float | None = None) -> TensorVariable:
+    def build(
+        self, ids: pd.Index | np.ndarray | Sequence, *, variance: float | None = None
+    ) -> TensorVariable:
         """Add the term to your own PyMC model, and return its value for each of `ids`.
 
         Call it inside `with pm.Model()`. PyMC's general steps sample the term, so the model can

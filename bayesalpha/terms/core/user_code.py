@@ -76,7 +76,9 @@ def shape_of(tensor: TensorVariable) -> tuple[int, ...]:
     return tuple(values_at(model, [tensor.shape], model.initial_point(0))[0].tolist())
 
 
-def as_variable(result: Any, name: str, dims: tuple[str, ...], maker: str) -> TensorVariable:
+def as_variable(
+    result: TensorVariable | float | None, name: str, dims: tuple[str, ...], maker: str
+) -> TensorVariable:
     """Return what a user's function gave as the variable `name` of the current model."""
     if result is None:
         raise TypeError(f"{maker} returned None. It must return {name}.")
@@ -121,7 +123,7 @@ class UserUpdates:
         with_names = functools.partial(_draw_by_short_names, draw, self._names)
         return UserGibbs(chain, chain.free(name), with_names, self._owner)
 
-    def checked(self, updates: Any) -> list[Update]:
+    def checked(self, updates: object) -> list[Update]:
         """Return the updates that apply, from what the user's method returned."""
         if not isinstance(updates, list | tuple) or not all(
             isinstance(update, Update | None) for update in updates

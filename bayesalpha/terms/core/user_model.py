@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import numbers
 import re
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -43,7 +44,7 @@ def _current_model() -> tuple[pm.Model, Blueprint]:
     return model, blueprint
 
 
-def _records(term: Term, ids: Any) -> Records:
+def _records(term: Term, ids: pd.Index | np.ndarray | Sequence) -> Records:
     """Return records without values, and refuse an ID that the term has no value for."""
     if np.ndim(ids) != 1 or not len(ids):
         raise ValueError("ids must list the ID of each record, as the index of your y does.")
@@ -87,7 +88,9 @@ def _context(records: Records, variance: float | None) -> Context:
     )
 
 
-def build_in_user_model(term: Term, ids: Any, variance: float | None) -> TensorVariable:
+def build_in_user_model(
+    term: Term, ids: pd.Index | np.ndarray | Sequence, variance: float | None
+) -> TensorVariable:
     """Add a term to the current model, with all that a fit needs to predict from it."""
     model, blueprint = _current_model()
     context = _context(_records(term, ids), variance)

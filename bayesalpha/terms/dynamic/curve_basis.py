@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 import pymc as pm
+import xarray as xr
 
 from bayesalpha.data.labels import as_labels
 from bayesalpha.kernels.dynamic.curves import legendre
@@ -54,11 +55,11 @@ class CurveBasis:
             )
         return basis
 
-    def default_times(self) -> Any:
+    def default_times(self) -> pd.Index | Floats:
         """Return the traits, or times that cover the span."""
         return self.labels if self.span is None else np.unique(np.linspace(*self.span, 51))
 
-    def at(self, times: Any) -> tuple[Floats, Floats]:
+    def at(self, times: pd.Index | np.ndarray) -> tuple[Floats, Floats]:
         """Return the basis with a row for each time, and the weight of a record at each."""
         if self.span is None:
             places = self.labels.get_indexer(as_labels(times, "times", "trait"))
@@ -81,7 +82,7 @@ class CurveBasis:
             pm.Data("last_time", np.array(self.span[1]))
 
     @classmethod
-    def stored(cls, constant_data: Any) -> Self:
+    def stored(cls, constant_data: xr.Dataset) -> Self:
         """Return what `store` put in a fit."""
         span = None
         if "first_time" in constant_data:

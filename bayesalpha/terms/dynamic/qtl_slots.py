@@ -12,10 +12,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 import pymc as pm
+import xarray as xr
+from numpy.typing import NDArray
 
 from bayesalpha.data.crosses import Cross, contrasts
 from bayesalpha.kernels.dynamic.position_prior import count_sets
-from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.kernels.jit import Floats, Indices, Mask
 
 MAX_SLOTS = 30
 CONTRASTS = ("additive", "dominance")
@@ -87,7 +89,7 @@ class QtlSlots:
         return np.array(rows)
 
     @property
-    def is_pair(self) -> Any:
+    def is_pair(self) -> Mask:
         """Which effects are epistatic."""
         return self.members[:, 2] < self.count
 
@@ -97,7 +99,7 @@ class QtlSlots:
         return np.where(self.is_pair, self.pair, self.main)
 
     @property
-    def incidence(self) -> Any:
+    def incidence(self) -> NDArray[np.int16]:
         """Effects by slots: whether the effect involves the slot."""
         return (self.members[:, [0, 2], None] == np.arange(self.count)).any(axis=1).astype(np.int16)
 
@@ -131,7 +133,7 @@ class QtlSlots:
         pm.Data("prior_pair_inclusion", np.array(self.pair))
 
     @classmethod
-    def stored(cls, constant_data: Any, count: int) -> Self:
+    def stored(cls, constant_data: xr.Dataset, count: int) -> Self:
         """Return what `store` put in a fit."""
         names = np.repeat(
             constant_data["chromosome"].values, constant_data["chromosome_loci"].values

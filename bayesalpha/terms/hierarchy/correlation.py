@@ -73,7 +73,7 @@ def _known_partials(given: Any) -> Floats:
     return partials
 
 
-def _toeplitz(rho: PriorLike, lags: Any) -> tuple[Known | Prior, int]:
+def _toeplitz(rho: PriorLike, lags: int | None) -> tuple[Known | Prior, int]:
     prior: Known | Prior
     if is_distribution(rho):
         prior = as_prior(rho, "rho", CORRELATION)
@@ -115,7 +115,12 @@ class Spatial:
 
     @classmethod
     def of(
-        cls, table: Any, markers: pd.Index, kind: str | None, rho: PriorLike, lags: Any
+        cls,
+        table: pd.DataFrame | None,
+        markers: pd.Index,
+        kind: str | None,
+        rho: PriorLike,
+        lags: int | None,
     ) -> "Spatial":
         """Return what the keywords mean for the markers of a map."""
         check_choice("correlation", kind, (None, "ar1", "gaussian", "toeplitz"))

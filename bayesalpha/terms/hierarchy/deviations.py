@@ -15,6 +15,7 @@ from pytensor.tensor import TensorVariable
 
 from bayesalpha.data.coding import Coding, encode
 from bayesalpha.data.covariances import as_labelled_vector
+from bayesalpha.data.genotypes import GenotypesLike
 from bayesalpha.distributions.genotype_product import genotype_product
 from bayesalpha.distributions.priors import (
     POSITIVE,
@@ -95,7 +96,7 @@ class Deviations(GenotypeTerm):
 
     _prediction = "deviations"
 
-    def __init__(self, genotypes: Any, families: Families | None, **options: Any) -> None:
+    def __init__(self, genotypes: GenotypesLike, families: Families | None, **options: Any) -> None:
         super().__init__(genotypes, name="marker" if families is None else "deviation", **options)
         self._families = families
 

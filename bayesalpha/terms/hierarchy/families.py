@@ -10,7 +10,7 @@ import pymc as pm
 from bayesalpha.data.coding import Coding, centred, mean_dosages
 from bayesalpha.data.formulas.formula import RandomPart
 from bayesalpha.data.genotypes import Genotypes
-from bayesalpha.data.joins import check_present, family_of_each, labelled
+from bayesalpha.data.joins import ByRecord, check_present, family_of_each, labelled
 from bayesalpha.data.records import Records, genotype_rows
 from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.kernels.genotypes.effect_design import EffectDesign
@@ -27,7 +27,7 @@ FAMILY_MEANS = "family_dosage_mean"
 class Families(NamedTuple):
     """The user's `families`, and the genotypes by whose IDs a fit remembers them."""
 
-    given: Any
+    given: ByRecord
     genotypes: Genotypes
 
     def of_everyone(self, records: Records) -> pd.Series:
