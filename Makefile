@@ -43,6 +43,8 @@ bench: $(VENV)/installed
 	$(BIN)/python benchmarks/loo.py
 	$(BIN)/python benchmarks/memory.py
 	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/evaluation.py
+	$(BIN)/python benchmarks/general_steps.py
 
 $(VENV)/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bayesalpha needs Python 3.11 or later: make PYTHON=...")'

@@ -10,7 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
-from scipy import special, stats
+from scipy import special
 
 from bayesalpha.data.records import Records
 from bayesalpha.kernels.jit import Floats
@@ -22,6 +22,7 @@ from bayesalpha.terms.core.sampler import Start
 from bayesalpha.terms.core.user_code import (
     UserUpdates,
     as_variable,
+    is_normal_density,
     known_name,
     scattered_point,
     values_at,
@@ -80,8 +81,7 @@ class UserLikelihood(LikelihoodSampler):
         tensors = [pm.logp(model[name], probe, warn_rvs=False), predictor, noise]
         density, mean, variance = values_at(model, tensors, scattered_point(model))
         weights = 1.0 if records.weights is None else records.weights
-        expected = stats.norm.logpdf(probe, mean, np.sqrt(variance / weights))
-        if density.shape != expected.shape or not np.allclose(density, expected, 1e-5, 1e-5):
+        if not is_normal_density(density, probe - mean, variance / weights):
             raise ValueError(
                 f"{self.title}.response: {name!r} must be normal about the predictor. Its variance "
                 "must be what declare returns, divided by any weights."

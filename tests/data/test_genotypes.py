@@ -79,7 +79,9 @@ def test_bad_genotypes(values, message):
         ba.Genotypes(values)
 
 
-@pytest.mark.parametrize("code", [np.array(-9), np.array([-9]), np.int8(-9), Decimal(-9)])
+@pytest.mark.parametrize(
+    "code", [np.array(-9), np.array([-9]), {-9}, [[-9]], np.int8(-9), Decimal(-9)]
+)
 def test_a_code_may_be_any_kind_of_number(code):
     np.testing.assert_array_equal(ba.Genotypes(TABLE.fillna(-9), missing=code).to_pandas(), TABLE)
 

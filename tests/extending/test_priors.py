@@ -122,6 +122,38 @@ def test_wrong_variances_are_refused_by_loo_and_by_the_sweep(variances, message)
             call()
 
 
+class Laplace(ba.EffectPrior):
+    """It gives the right variance, but the effects are not normal."""
+
+    def __init__(self, factor):
+        self.factor = factor
+
+    def declare(self, effects):
+        laplace = pm.Laplace("laplace", 0.0, 1.0, dims=effects.dims)
+        return laplace if self.factor == 1.0 else self.factor * laplace
+
+    def variances(self, values):
+        return 2.0 * self.factor**2
+
+
+def horseshoe_sds(self, values):
+    return values["scale"] * values["local"]
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: Laplace(1.0),
+        lambda: Laplace(3.0),
+        lambda: variant(Horseshoe, variances=horseshoe_sds),
+    ],
+)
+def test_loo_refuses_effects_that_are_not_normal_with_the_variances(make):
+    model = regression(make())
+    with pytest.raises(ValueError, match="variances does not agree with its declare"):
+        ba.loo(checks.fit_from_prior(model), model)
+
+
 def declaring(function):
     return variant(Horseshoe, declare=lambda self, effects: function(effects))
 

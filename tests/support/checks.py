@@ -16,7 +16,7 @@ from pymc.pytensorf import compile as compile_function
 
 import bayesalpha as ba
 from bayesalpha.pymc_internals.graphs import INTERPRETED
-from bayesalpha.pymc_internals.versions import groups_of, new_fit
+from bayesalpha.pymc_internals.versions import new_fit
 from bayesalpha.sampling.convergence import diagnose
 
 # A correct sampler passes one comparison with probability 1 - 7e-6, and there are a few thousand.
@@ -32,7 +32,8 @@ def reloaded(idata, folder):
 def fit_from_prior(model):
     """Return a few draws from the prior as if they were a posterior. It compiles nothing."""
     fit = pm.sample_prior_predictive(5, model, random_seed=0, compile_kwargs={"mode": INTERPRETED})
-    groups = groups_of(fit)
+    names = [name for name in ("prior", "observed_data", "constant_data") if hasattr(fit, name)]
+    groups = {name: getattr(fit[name], "dataset", fit[name]).copy() for name in names}
     return new_fit(posterior=groups.pop("prior"), **groups)
 
 

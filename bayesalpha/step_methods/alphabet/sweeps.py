@@ -24,7 +24,16 @@ SWEEPS_PER_DRAW = 10
 
 
 class GibbsSweep(Update):
-    """Draws each effect, with its indicator if it has one, from its full conditional."""
+    """Draws each effect, with its indicator if it has one, from its full conditional.
+
+    Marker j has the column x, the effect b and the slab variance v. The residuals are e, with the
+    weights W and the variance s. Let r = x'W(e + x b) and c = x'Wx + s / v. Then
+
+        odds of inclusion = (1 - pi) / pi * sqrt(s / (c v)) * exp(r^2 / (2 c s))
+        b ~ N(r / c, s / c) if the marker is included, and otherwise b = 0.
+
+    The kernel takes the logarithms for all markers first, as `inclusion_thresholds`.
+    """
 
     description = "single-site Gibbs"
     sweeps_per_draw = SWEEPS_PER_DRAW

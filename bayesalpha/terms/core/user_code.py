@@ -1,6 +1,7 @@
 """What a user's prior and a user's likelihood have in common: names, tensors and updates."""
 
 import functools
+import math
 import numbers
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
@@ -66,6 +67,14 @@ def scattered_point(model: pm.Model) -> Point:
         name: value + 0.1 * rng.random(value.shape) if value.dtype.kind == "f" else value
         for name, value in model.initial_point(0).items()
     }
+
+
+def is_normal_density(log_density: Floats, deviations: Floats, variances: Floats) -> bool:
+    """Say whether some log densities are those of normal deviations with these variances."""
+    with np.errstate(all="ignore"):
+        expected = -0.5 * (deviations**2 / variances + np.log(2.0 * math.pi * variances))
+    # PyMC 5 holds some constants in float32.
+    return log_density.shape == expected.shape and np.allclose(log_density, expected, 1e-5, 1e-5)
 
 
 def shape_of(tensor: TensorVariable) -> tuple[int, ...]:

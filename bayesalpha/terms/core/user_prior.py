@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pymc as pm
@@ -13,7 +12,6 @@ from pytensor.graph.traversal import ancestors
 
 from bayesalpha.data.labels import name_some
 from bayesalpha.kernels.jit import Floats
-from bayesalpha.pymc_internals.graphs import INTERPRETED
 from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.alphabet.sweeps import GibbsSweep
 from bayesalpha.step_methods.core.chain_state import ChainState
@@ -25,12 +23,10 @@ from bayesalpha.terms.core.covariance import Parameters
 from bayesalpha.terms.core.effect_sampler import EffectSampler, EffectSet
 from bayesalpha.terms.core.sampler import Start
 from bayesalpha.terms.core.user_code import ShortNames, UserUpdates, as_variable, known_name
+from bayesalpha.terms.core.variance_checks import DensityCheck, DrawCheck
 
 if TYPE_CHECKING:
     from bayesalpha.terms.core.effect_prior import EffectPrior
-
-_CHECKED_EFFECTS = 2000
-_MOST_ERRORS = 6.0  # A right prior fails the check of its variances almost never.
 
 
 class _Variances(Slot):
@@ -56,7 +52,7 @@ class PriorUpdates(UserUpdates):
     def sweep(self) -> Update | None:
         """Return the single-site Gibbs update of the effects, unless another sampler has them."""
         sampler = self._sampler
-        if sampler.source not in sampler.variables or sampler.effects.context.n_traits:
+        if not sampler.can_sweep:
             raise ValueError(
                 f"{sampler.owner}.updates: sweep needs declare to return a pm.Normal of one "
                 "trait, and not an expression."
@@ -89,12 +85,18 @@ class UserPrior(EffectSampler):
                 f"{self.owner}.declare uses {name_some(sorted(outside))}, of another term. For "
                 "that, build the terms in a model of your own."
             )
-        self._parents = [
+        made = [
             variable
             for name, variable in model.named_vars.items()
             if name not in before and variable in parents
         ]
-        self._free = [variable.name for variable in self._parents if variable in model.free_RVs]
+        self._free = [variable.name for variable in made if variable in model.free_RVs]
+        self.can_sweep = self.source in self._free and not effects.context.n_traits
+        self._check = (
+            DensityCheck(model, declared, made)
+            if self.can_sweep
+            else DrawCheck(self.tensor, made, effects.shape)
+        )
 
     @property
     def variables(self) -> list[str]:
@@ -123,33 +125,14 @@ class UserPrior(EffectSampler):
         self.check_variances()
         return self._ask_variances(values)
 
-    def _prior_draws(self) -> Iterator[dict[str, Any]]:
-        """Yield draws of the prior's variables, or none if the prior cannot be drawn from."""
-        count = -(-_CHECKED_EFFECTS // self.effects.design.n_effects)
-        draw = pm.compile([], self._parents, random_seed=0, mode=INTERPRETED)
-        names = [variable.name for variable in self._parents]
-        try:
-            for _ in range(count):
-                yield dict(zip(names, draw(), strict=True))
-        except NotImplementedError:  # As from pm.Flat.
-            return
-
     def check_variances(self) -> None:
-        """Refuse `variances` unless, in draws from the prior, effect / sd is standard normal."""
+        """Refuse `variances` unless the effects are normal with them, as far as can be told."""
         if self._is_checked:
             return
-        size = max(1, self.effects.context.n_traits)
-        combinations = np.vstack([np.eye(size), np.ones(size)])  # Each trait, and their sum.
-        effects = []
-        variances = []
-        for values in self._prior_draws():
-            matrices = self._ask_variances(values).reshape(-1, size, size)
-            variances.append(np.einsum("ca,jab,cb->jc", combinations, matrices, combinations))
-            effects.append(values[self.tensor.name].reshape(-1, size) @ combinations.T)
-        if effects and not all(map(_are_normal, np.vstack(effects).T, np.vstack(variances).T)):
+        if not self._check.agrees(self._ask_variances):
             raise ValueError(
-                f"{self.owner}.variances does not agree with its declare: in draws from the prior, "
-                "the effects are not normal with mean zero and those variances."
+                f"{self.owner}.variances does not agree with its declare: the effects are not "
+                "normal with mean zero and those variances."
             )
         self._is_checked = True
 
@@ -173,18 +156,3 @@ class UserPrior(EffectSampler):
         return {
             self.source: np.sqrt(self.effects.context.guess() / self.effects.design.total_variance)
         }
-
-
-def _are_normal(effects: Floats, variances: Floats) -> bool:
-    """Compare the mean, the mean size and the mean square with those of normal effects."""
-    in_use = variances > 0.0
-    if effects[~in_use].any() or not (variances >= 0.0).all():
-        return False
-    standard = effects[in_use] / np.sqrt(variances[in_use])
-    size = math.sqrt(2.0 / math.pi)
-    errors = [
-        standard.sum(),
-        (np.abs(standard) - size).sum() / math.sqrt(1.0 - size**2),
-        (standard**2 - 1.0).sum() / math.sqrt(2.0),
-    ]
-    return bool(np.abs(errors).max() <= _MOST_ERRORS * math.sqrt(len(standard)))
