@@ -17,7 +17,7 @@ from bayesalpha.kernels.numerics import small_matrices
 from bayesalpha.pymc_internals.graphs import INTERPRETED
 from bayesalpha.sampling.convergence import ConvergenceWarning
 from bayesalpha.terms.alphabet.laplace import LaplaceEffects
-from bayesalpha.terms.intercept import InterceptSampler
+from bayesalpha.terms.mixed.intercept import InterceptSampler
 
 MAX_CELLS = 6000  # The standard errors factorise a matrix of up to this order.
 _MAX_SWEEPS = 20_000

@@ -8,8 +8,8 @@ from bayesalpha.data.records import Records
 from bayesalpha.likelihoods.sampler import LikelihoodSampler
 from bayesalpha.sampling.plan import blueprint_of
 from bayesalpha.terms.core.blueprint import Blueprint
-from bayesalpha.terms.fixed_effects import FixedSampler
-from bayesalpha.terms.intercept import InterceptSampler
+from bayesalpha.terms.mixed.fixed_effects import FixedSampler
+from bayesalpha.terms.mixed.intercept import InterceptSampler
 
 
 class Regression(NamedTuple):

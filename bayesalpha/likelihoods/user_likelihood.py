@@ -15,6 +15,7 @@ from scipy import special
 from bayesalpha.data.records import Records
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.likelihoods.sampler import HeldOut, LikelihoodSampler, one_draw
+from bayesalpha.pymc_internals.graphs import INTERPRETED
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.terms.core.context import Context, Names
@@ -54,8 +55,7 @@ class UserLikelihood(LikelihoodSampler):
         if not predictor.ndim:  # The model has only an intercept.
             predictor = predictor * pt.ones(len(records))
         noise = self._likelihood.declare(records, predictor)
-        if "y" not in [variable.name for variable in model.observed_RVs]:
-            raise ValueError(f'{self.title}.declare must add an observed variable named "y".')
+        self._check_observed(model)
         if noise is not None or self.has_response:
             noise = as_variable(noise, self.noise_name, (), f"{self.title}.declare")
         added = [variable for variable in model.basic_RVs if variable not in before]
@@ -65,6 +65,21 @@ class UserLikelihood(LikelihoodSampler):
             self._check_response(model, predictor, noise)
             self._check_links(model, predictor, before)
         return noise
+
+    def _check_observed(self, model: pm.Model) -> None:
+        """Refuse a model without y, and fractions that PyMC would cut to whole numbers."""
+        if "y" not in [variable.name for variable in model.observed_RVs]:
+            raise ValueError(f'{self.title}.declare must add an observed variable named "y".')
+        records = self.context.records
+        observed = model.rvs_to_values[model["y"]].eval(mode=INTERPRETED)
+        whole = np.trunc(records.values)
+        fractions = np.flatnonzero(records.values != whole)
+        if len(fractions) and np.array_equal(observed, whole):
+            first = fractions[0]
+            raise ValueError(
+                f"The likelihood {self.title} needs whole numbers, but ID {records.ids[first]!r} "
+                f"has {records.values[first]:g}."
+            )
 
     def _check_response(
         self, model: pm.Model, predictor: TensorVariable, noise: TensorVariable

@@ -15,8 +15,8 @@ from bayesalpha.terms.core.context import Context
 from bayesalpha.terms.core.heritability import declare_genetics
 from bayesalpha.terms.core.stored import store_descriptions
 from bayesalpha.terms.core.term import Term
-from bayesalpha.terms.fixed_effects import Fixed
-from bayesalpha.terms.intercept import build_intercept
+from bayesalpha.terms.mixed.fixed_effects import Fixed
+from bayesalpha.terms.mixed.intercept import build_intercept
 
 
 def assemble(

@@ -21,8 +21,8 @@ from bayesalpha.likelihoods.multivariate_normal import MultivariateNormal
 from bayesalpha.likelihoods.normal import Normal
 from bayesalpha.terms.core.naming import identifier
 from bayesalpha.terms.core.term import Term
-from bayesalpha.terms.fixed_effects import Fixed
-from bayesalpha.terms.random_effects import FormulaRandom
+from bayesalpha.terms.mixed.fixed_effects import Fixed
+from bayesalpha.terms.mixed.random_effects import FormulaRandom
 
 
 def as_terms(terms: Term | Sequence[Term] | None) -> list[Term]:

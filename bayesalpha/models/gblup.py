@@ -11,7 +11,7 @@ from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.models.regression import CommonOptions, over_terms
 from bayesalpha.terms.alphabet.gblup import Genomic
 from bayesalpha.terms.core.term import Term
-from bayesalpha.terms.random_effects import Kernel
+from bayesalpha.terms.mixed.kernel import Kernel
 
 
 class Options(CommonOptions, total=False):

@@ -1,11 +1,13 @@
 """The pieces of a linear predictor, for `regression` and for `terms=` in any factory."""
 
 from bayesalpha.terms.alphabet.laplace import Lasso
+from bayesalpha.terms.alphabet.markers import Markers
 from bayesalpha.terms.alphabet.normal import BayesA, Ridge
 from bayesalpha.terms.alphabet.spike_slab import BayesB, BayesC, BayesCpi
 from bayesalpha.terms.custom import Custom
-from bayesalpha.terms.markers import Markers
-from bayesalpha.terms.random_effects import Kernel, Pedigree, Random
+from bayesalpha.terms.mixed.kernel import Kernel
+from bayesalpha.terms.mixed.pedigree import Pedigree
+from bayesalpha.terms.mixed.random_effects import Random
 
 __all__ = [
     "BayesA",

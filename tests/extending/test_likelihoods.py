@@ -154,5 +154,7 @@ def test_other_refusals():
     table = pd.DataFrame({"a": COUNTS, "b": COUNTS**2})
     with pytest.raises(ValueError, match="Poisson is for one trait"):
         ba.multitrait_ridge(GENOTYPES, table, likelihood=Poisson())
+    with pytest.raises(ValueError, match=r"Poisson needs whole numbers, but ID 'b' has 2\.5"):
+        ba.ridge(GENOTYPES, COUNTS / 2, likelihood=Poisson())
     with pytest.raises(TypeError, match="cannot score the likelihood Mine"):
         ba.cross_validate(ba.ridge, GENOTYPES, COUNTS, 2, likelihood=normal_response())

@@ -19,7 +19,7 @@ from bayesalpha.kernels.genotypes.matrix import dense_design
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.terms.alphabet.normal import Ridge
 from bayesalpha.terms.core.context import Context, Names
-from bayesalpha.terms.random_effects import Random
+from bayesalpha.terms.mixed.random_effects import Random
 
 FAMILY_MEANS = "family_dosage_mean"
 

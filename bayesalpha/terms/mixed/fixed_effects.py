@@ -27,7 +27,7 @@ from bayesalpha.step_methods.normal.fixed_effects import FixedShift
 from bayesalpha.terms.core.context import Context
 from bayesalpha.terms.core.sampler import BuiltTerm, TermSampler
 from bayesalpha.terms.core.term import Term
-from bayesalpha.terms.intercept import PRIOR_SDS
+from bayesalpha.terms.mixed.intercept import PRIOR_SDS
 
 
 class _FixedPart:
