@@ -121,6 +121,10 @@ class Problem:
         found["slab in sds"] = np.log(standard.mean(axis=1))
         if "marker_scale" in values:
             found["variance in scales"] = np.log(variance).mean(axis=1) - found["log marker_scale"]
+        for rate, child in (("rate", "marker_variance"), ("rates", "mixing_variances")):
+            if rate in values:  # Of the horseshoe.
+                found |= columns(f"log {rate}", np.log(values[rate]))
+                found |= columns(f"{rate} over {child}", np.log(values[rate] / values[child]))
         if "pi" in values:
             found["pi and indicators"] = (values["pi"] - 0.5) * (values["included"].mean(1) - 0.5)
         return found
