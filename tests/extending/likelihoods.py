@@ -29,7 +29,7 @@ class Probit(ba.likelihoods.Likelihood):
     def declare(self, records, predictor):
         self.signs = 2.0 * records.values - 1.0
         liability = pm.Normal("liability", predictor, 1.0, dims="record")
-        pm.Bernoulli("y", liability > 0.0, observed=records.values, dims="record")
+        pm.Bernoulli("y", 1.0 * (liability > 0.0), observed=records.values, dims="record")
         return 1.0
 
     def log_density(self, records, predictor, values):
