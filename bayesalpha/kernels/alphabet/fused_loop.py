@@ -39,7 +39,7 @@ from bayesalpha.kernels.conjugate import (
     draw_variance,
 )
 from bayesalpha.kernels.genotypes.matrix import MAX_DRIFT, Design, Moments, product
-from bayesalpha.kernels.jit import Floats, Indicators, Singles, jit
+from bayesalpha.kernels.jit import Floats, Indicators, Singles, hot, jit
 from bayesalpha.kernels.log_priors import (
     log_beta_prior,
     log_chi_squared_prior,
@@ -152,6 +152,13 @@ def _propose(
     return pi, factor, log_ratio
 
 
+@hot
+def _fill(normals: Floats, uniforms: Floats, is_mixture: bool, rng: np.random.Generator) -> None:
+    for j in range(len(normals)):
+        normals[j] = rng.standard_normal()
+        uniforms[j] = rng.random() if is_mixture else -math.inf
+
+
 @jit
 def _random_numbers(
     squares: Floats, noise: float, mixture: Mixture, rng: np.random.Generator
@@ -159,12 +166,10 @@ def _random_numbers(
     """Return the normals and the thresholds of one sweep."""
     normals = np.empty(len(squares))
     uniforms = np.empty(len(squares))
-    for j in range(len(squares)):
-        normals[j] = rng.standard_normal()
-        uniforms[j] = rng.random() if mixture.pi else -math.inf
-    return normals, (
-        inclusion_thresholds(squares, noise, mixture, uniforms) if mixture.pi else uniforms
-    )
+    _fill(normals, uniforms, mixture.pi > 0.0, rng)
+    if mixture.pi > 0.0:
+        return normals, inclusion_thresholds(squares, noise, mixture, uniforms)
+    return normals, uniforms
 
 
 @jit
