@@ -43,7 +43,7 @@ bench: $(VENV)/installed
 	$(BIN)/python benchmarks/loo.py
 	$(BIN)/python benchmarks/memory.py
 	$(BIN)/python benchmarks/reading.py
-	$(BIN)/python benchmarks/evaluation.py
+	PYTENSOR_FLAGS=base_compiledir=$$(mktemp -d) $(BIN)/python benchmarks/evaluation.py
 	$(BIN)/python benchmarks/general_steps.py
 
 $(VENV)/installed: pyproject.toml

@@ -1,7 +1,7 @@
 """Runs a small PyTensor graph in NumPy, once for each kept draw.
 
-PyTensor's own functions take either seconds to compile, or as long for a call as a whole draw of a
-small model. `benchmarks/evaluation.py` compares them.
+PyTensor's own functions either take seconds to compile, or add a quarter or more to the time of a
+small model's draw. `benchmarks/evaluation.py` compares them.
 """
 
 import functools
