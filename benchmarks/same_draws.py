@@ -2,11 +2,10 @@
 
 Run it once on the old code to record, and again on the new code to compare:
 
-    NUMBA_CACHE_DIR=$(mktemp -d) python benchmarks/same_draws.py record before.npz
-    NUMBA_CACHE_DIR=$(mktemp -d) python benchmarks/same_draws.py compare before.npz
+    python benchmarks/same_draws.py record before.npz
+    python benchmarks/same_draws.py compare before.npz
 
-Both runs must be on one machine, and compile the kernels anew. The last bit of a result depends on
-the processor, and on which kernels were in the cache when another was compiled.
+Both runs must be on one machine, because rounding depends on the processor.
 """
 
 import argparse

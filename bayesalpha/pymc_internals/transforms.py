@@ -85,7 +85,7 @@ def conversions(model: pm.Model, variable: TensorVariable) -> Conversions:
     is_scalar = variable.ndim == 0
     transform = model.rvs_to_transforms[variable]
     if transform is None:
-        return (float, float) if is_scalar else (np.asarray, np.asarray)
+        return (np.dtype(variable.dtype).type, float) if is_scalar else (np.asarray, np.asarray)
     if type(transform) is LogTransform:
         return (math.log, math.exp) if is_scalar else (np.log, np.exp)
     if type(transform) is LogOddsTransform and is_scalar:

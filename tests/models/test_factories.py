@@ -131,7 +131,7 @@ def test_bad_options(options, message):
 
 
 def test_a_large_ridge_uses_the_sweep(monkeypatch):
-    monkeypatch.setattr("bayesalpha.terms.core.marker_term.MAX_EIGENBASIS", 1)
+    monkeypatch.setattr("bayesalpha.terms.alphabet.slab.MAX_EIGENBASIS", 1)
     assert "single-site" in repr(ba.steps(ba.ridge(X, Y)))
     with pytest.raises(ValueError, match="sampler='blocked' needs at most 1"):
         ba.ridge(X, Y, sampler="blocked")

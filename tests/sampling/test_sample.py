@@ -1,7 +1,9 @@
 import multiprocessing
+import pickle
 import sys
 import warnings
 
+import cloudpickle
 import numpy as np
 import pymc as pm
 import pytest
@@ -10,6 +12,7 @@ from scipy import stats
 import bayesalpha as ba
 from bayesalpha.kernels.genotypes.matrix import product
 from bayesalpha.sampling.sample import dispersed_starts
+from bayesalpha.step_methods.core.slots import Free
 from tests.models.test_factories import FACTORIES
 from tests.support.checks import seed_step
 
@@ -164,3 +167,14 @@ def test_named_variables_go_to_nuts(population):
 def test_bad_options(options, message, population):
     with pytest.raises(ValueError, match=message):
         ba.sample(ba.bayes_c(population.genotypes, population.phenotypes), **options)
+
+
+def test_a_pickled_slot_keeps_the_array_that_it_was_given():
+    """The caches compare identities, so otherwise a worker would round unlike its parent."""
+    with pm.Model() as model:
+        effects = pm.Normal("effects", shape=3)
+    slot = pickle.loads(cloudpickle.dumps(Free(model, effects)))
+    values = pickle.loads(pickle.dumps(np.ones(3)))
+    point = slot.put({}, values)
+    slot.refresh()
+    assert slot.get(point) is values

@@ -73,7 +73,6 @@ class Free(Slot):
         self.value_var = model.rvs_to_values[variable]
         self.is_scalar: bool = variable.ndim == 0
         self._key = self.value_var.name
-        self._dtype = np.dtype(self.value_var.dtype)
         self._forward, self._backward = self._conversions(model, variable)
         self.forget()
 
@@ -92,14 +91,14 @@ class Free(Slot):
         if self.is_scalar:
             return float(self._backward(stored))
         if stored is not self._stored and not np.array_equal(stored, self._stored):
-            self._stored = np.array(stored, self._dtype, order="C")
+            self._stored = np.array(stored, self.value_var.dtype, order="C")
             self._value = self._backward(self._stored)
         return self._value
 
     def put(self, point: Point, value: Any) -> Point:
         """Return a new point in which this variable is `value`."""
         self._value = value = value if self.is_scalar else np.ascontiguousarray(value)
-        self._stored = np.asarray(self._forward(value), self._dtype)
+        self._stored = np.asarray(self._forward(value))
         return {**point, self._key: self._stored}
 
 
