@@ -10,7 +10,7 @@ import xarray as xr
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.pymc_internals.versions import Fit, group
 from bayesalpha.sampling.kept import moments_of, posterior_of
-from bayesalpha.terms.core.stored import is_user_model
+from bayesalpha.terms.core.stored import descriptions_in, is_user_model
 
 
 def interval_ends(prob: float) -> tuple[float, float]:
@@ -72,7 +72,8 @@ def moments(idata: Fit, name: str, *dims: str) -> tuple[Floats, Floats]:
 def traits_of(idata: Fit) -> pd.Index:
     """Return the traits of a fit: none if it is single-trait, or of a user's own model."""
     posterior = posterior_of(idata)
-    has_traits = "trait" in posterior.dims and not is_user_model(group(idata, "constant_data"))
+    terms = descriptions_in(group(idata, "constant_data"))
+    has_traits = "trait" in posterior.dims and not is_user_model(terms)
     return pd.Index(posterior["trait"].values if has_traits else [], name="trait", dtype=str)
 
 

@@ -67,7 +67,9 @@ class Prediction:
             if name in [term.effects for term in self.predictors.terms]
         }
         both = {**constants, **posterior}
-        self._covariances = [name for name in both if "other_trait" in both[name].dims]
+        self._covariances = [
+            name for name in both if len(self.traits) and "other_trait" in both[name].dims
+        ]
         self._unit = 1.0  # What multiplies the variances of a single trait.
 
     def combine(self, weights: Floats) -> None:

@@ -287,7 +287,7 @@ class Predictors:
     ) -> None:
         if families is not None and not any(term.get("by") == "family" for term in terms):
             raise TypeError("families is given, but the fit has no families.")
-        if is_user_model(constants):
+        if is_user_model(terms):
             _check_user_model(terms, data, only)
         candidates = Candidates(terms, constants, genotypes, families, only, fill_absent)
         candidates.has_ids |= ids_are_true

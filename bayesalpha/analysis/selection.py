@@ -36,9 +36,8 @@ def _share_of_top(values: Floats, count: int) -> Floats:
     """Return each candidate's probability of being in the top. Ties share the last places."""
     total = np.zeros(len(values))
     for draws in blocks(values.shape[1], len(values)):
-        rounded = values[:, draws].astype(
-            np.float32
-        )  # So that identical genotypes tie, despite rounding.
+        # In float32, identical genotypes tie despite rounding.
+        rounded = values[:, draws].astype(np.float32)
         last = np.partition(rounded, -count, axis=0)[-count]
         above = rounded > last
         tied = rounded == last

@@ -45,7 +45,7 @@ def summary(
     """
     posterior = posterior_of(idata)
     ends = interval_ends(prob)
-    names = [var_names] if isinstance(var_names, str) else var_names or small_variables(posterior)
+    names = [var_names] if isinstance(var_names, str) else var_names or small_variables(idata)
     if absent := [name for name in names if name not in posterior.data_vars]:
         raise ValueError(
             f"var_names: the posterior has no {name_some(absent)}. It has "

@@ -64,9 +64,8 @@ def _rough_fit(
     sums = np.zeros((rows.max() + 1, size, 1))
     np.add.at(grams, rows, weighted[:, :, None] * basis[:, None])
     np.add.at(sums[..., 0], rows, weighted * residuals[:, None])
-    coefficients = np.linalg.solve(grams + 0.1 * average, sums)[
-        ..., 0
-    ]  # Shrunk, so that any records do.
+    # Shrunk, so that an individual can have any number of records.
+    coefficients = np.linalg.solve(grams + 0.1 * average, sums)[..., 0]
     units = np.sqrt(np.diag(average))
     spare = len(y) > np.linalg.matrix_rank(grams / units / units[:, None], hermitian=True).sum()
     floor = 1e-8 * variance / np.diag(average)

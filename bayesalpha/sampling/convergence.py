@@ -1,24 +1,21 @@
 """Monte Carlo diagnostics of the scalars, and the warning when they are poor."""
 
 import math
-import re
 import warnings
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.pymc_internals.versions import Fit, group
-from bayesalpha.sampling.kept import scalar_draws
+from bayesalpha.sampling.kept import posterior_of, scalar_draws
+from bayesalpha.terms.core.stored import descriptions_in, is_long
 
 MAX_R_HAT = 1.02
 MIN_ESS = 100
 
-_LONG_DIMS = re.compile(
-    r"(.*_)?marker|.*_(level|id|component)|record|individual|family|slot|effect"
-)
 _MOST_ELEMENTS = 256
 _FIRST = (
     "heritability",
@@ -72,19 +69,31 @@ def diagnose(draws: Floats) -> Diagnostics:
     return Diagnostics(*(np.asarray(value).item() for value in (sd * mcse, bulk, tail, r_hat)))
 
 
-def is_small(dims: Iterable[str], size: int) -> bool:
+def is_small(dims: Iterable[str], size: int, terms: list[dict[str, Any]]) -> bool:
     """Say whether a variable is without a value for each marker, record or level."""
-    return not any(map(_LONG_DIMS.fullmatch, dims)) and size <= _MOST_ELEMENTS
+    return size <= _MOST_ELEMENTS and not any(is_long(dim, terms) for dim in dims)
 
 
-def small_variables(posterior: xr.Dataset) -> list[str]:
+def small_variables(idata: Fit) -> list[str]:
     """Return the variables that are small, ours first."""
+    terms = descriptions_in(group(idata, "constant_data"))
     names = [
         name
-        for name, values in posterior.data_vars.items()
-        if is_small(values.dims, math.prod(values.shape[2:]))
+        for name, values in posterior_of(idata).data_vars.items()
+        if is_small(values.dims, math.prod(values.shape[2:]), terms)
     ]
     return [name for name in _FIRST if name in names] + [n for n in names if n not in _FIRST]
+
+
+def _is_symmetric(variable: xr.DataArray) -> bool:
+    """Say whether a variable lies along a pair such as trait and other_trait, and is symmetric."""
+    rows, columns = variable.dims[-2:]
+    if columns != f"other_{rows}" or variable.sizes[rows] != variable.sizes[columns]:
+        return False
+    matrices = variable.values
+    diagonals = np.sqrt(np.abs(np.diagonal(matrices, axis1=-2, axis2=-1)))
+    rounding = 1e-6 * diagonals[..., :, None] * diagonals[..., None, :]
+    return not (np.abs(matrices - np.swapaxes(matrices, -2, -1)) > rounding).any()
 
 
 def _is_correlation(matrices: Floats) -> bool:
@@ -96,13 +105,13 @@ def _is_correlation(matrices: Floats) -> bool:
 def scalars(posterior: xr.Dataset, names: Iterable[str]) -> Iterator[tuple[str, Floats]]:
     """Yield the label and the chains-by-draws array of each element of each variable.
 
-    A matrix over traits is symmetric, so only its upper triangle is of use.
+    A covariance is symmetric, so only its upper triangle is of use.
     """
     for name in names:
         variable = posterior[name].transpose("chain", "draw", ...)
         values = variable.values
         coords = [variable[dim].values for dim in variable.dims[2:]]
-        is_symmetric = str(variable.dims[-1]).startswith("other_")
+        is_symmetric = _is_symmetric(variable)
         first = int(is_symmetric and _is_correlation(values))  # Its diagonal says nothing.
         for index in np.ndindex(*values.shape[2:]):
             if is_symmetric and index[-1] < index[-2] + first:
@@ -116,7 +125,7 @@ def warn_if_unconverged(idata: Fit, thin: int) -> None:
     posterior = scalar_draws(idata)
     stats = group(idata, "sample_stats")
     poor = []
-    for label, draws in scalars(posterior, small_variables(posterior)):
+    for label, draws in scalars(posterior, small_variables(idata)):
         found = diagnose(draws)
         if found.r_hat > MAX_R_HAT or found.ess_bulk < MIN_ESS:
             r_hat = "" if np.isnan(found.r_hat) else f"R-hat {found.r_hat:.3f}, "

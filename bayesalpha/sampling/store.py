@@ -15,6 +15,7 @@ from bayesalpha.pymc_internals.versions import Fit, group, set_group
 from bayesalpha.sampling.convergence import is_small
 from bayesalpha.sampling.kept import ALL_DRAWS, MOMENTS, whole_run
 from bayesalpha.terms.core.blueprint import Blueprint
+from bayesalpha.terms.core.stored import descriptions_of
 
 PLEIOTROPY = "{}_in_several"  # Of a mixture's indicators: whether a marker affects several traits.
 
@@ -43,10 +44,11 @@ class Store:
         self.chains, self.draws = shape
         self._model = model
         self.dims = {name: _dims(model, name, np.ndim(value)) for name, value in examples.items()}
+        terms = descriptions_of(model)
         self.long = [
             name
             for name, example in examples.items()
-            if not is_small(self.dims[name], example.size)
+            if not is_small(self.dims[name], example.size, terms)
         ]
         each = self.chains * sum(examples[name].nbytes for name in self.long)
         self.spacing = least_spacing or 1

@@ -108,6 +108,31 @@ def test_several_terms_are_summed_aloud_or_predicted_apart(caplog):
         ba.predict(idata, GENOTYPES, term="cage")
 
 
+@pytest.mark.parametrize(
+    "dims",
+    [
+        ("other_crop",),
+        ("site", "other_crop"),
+        ("trait", "other_trait"),
+        ("dose_level",),
+        ("effect",),
+    ],
+)
+def test_the_names_of_the_users_dimensions_mean_nothing(dims):
+    with pm.Model(coords=dict.fromkeys(dims, ("a", "b"))) as model:
+        ba.terms.Ridge(GENOTYPES).build(IDS, variance=0.5)
+        ba.terms.Kernel(KERNEL).build(IDS, variance=0.5)
+        pm.Normal("slopes", dims=dims)
+    idata = fit_from_prior(model)
+    rows = ba.summary(idata).index
+    assert rows.str.startswith("slopes[").sum() == 2 ** len(dims)
+    assert all(row.startswith("slopes[") or row.endswith("_variance") for row in rows)
+    chosen = ba.selection(idata, GENOTYPES, top=2)
+    np.testing.assert_allclose(
+        chosen["mean"], ba.predict(idata, GENOTYPES)["mean"][chosen.index], atol=1e-12
+    )
+
+
 def test_an_array_is_joined_by_position():
     with pm.Model() as model:
         values = ba.terms.Ridge(GENOTYPES.to_numpy()).build(range(10), variance=1.0)

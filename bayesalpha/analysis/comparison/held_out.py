@@ -157,7 +157,5 @@ def run_task(study: Study, task: Task) -> tuple[Floats, float]:
     except ValueError as error:
         raise ValueError(f"{task.name}: {error}") from error
     posterior = scalar_draws(idata)
-    sizes = [
-        diagnose(draws).ess_bulk for _, draws in scalars(posterior, small_variables(posterior))
-    ]
+    sizes = [diagnose(draws).ess_bulk for _, draws in scalars(posterior, small_variables(idata))]
     return scores, float(np.fmin.reduce(sizes, initial=np.inf))

@@ -1,6 +1,7 @@
 """How a model carries what prediction needs into every fit, as constant data."""
 
 import json
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,6 +15,9 @@ from bayesalpha.terms.core.context import Names
 
 _DESCRIPTION = "model_description"
 INPUTS = "model_inputs"
+_LONG_DIMS_OF_FACTORIES = re.compile(
+    r"(.*_)?marker|.*_(level|id|component)|record|individual|family|slot|effect"
+)
 _BY_MARKER = {
     "dosage_mean": "means",
     "dosage_sd": "sds",
@@ -89,22 +93,38 @@ def _upgraded(terms: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return terms
 
 
-def is_user_model(constants: Mapping[str, Any] | None) -> bool:
-    """Say whether a fit is of a model that the user wrote around our terms."""
+def descriptions_in(constants: Mapping[str, Any] | None) -> list[dict[str, Any]]:
+    """Return the description of each term of a fit, which may have none."""
     if constants is None or _DESCRIPTION not in constants:
-        return False
-    return any(term.get("in_user_model") for term in _read_json(constants[_DESCRIPTION]))
+        return []
+    return _upgraded(_read_json(constants[_DESCRIPTION]))
+
+
+def is_user_model(terms: list[dict[str, Any]]) -> bool:
+    """Say whether these terms are in a model that the user wrote."""
+    return any(term.get("in_user_model") for term in terms)
+
+
+def is_long(dim: str, terms: list[dict[str, Any]]) -> bool:
+    """Say whether a dimension of a model with these terms runs over markers, records or levels.
+
+    A factory names its own dimensions. In the user's model a name can mean anything, so there
+    each term lists the dimensions that it added.
+    """
+    if is_user_model(terms):
+        return any(dim in term["dims"] for term in terms)
+    return bool(_LONG_DIMS_OF_FACTORIES.fullmatch(dim))
 
 
 def stored_descriptions(constants: Mapping[str, Any] | None) -> list[dict[str, Any]]:
-    """Return the description of each term."""
+    """Return the description of each term of a fit, and refuse a fit that has lost them."""
     if constants is None or _DESCRIPTION not in constants:
         raise ValueError(
             "idata has no marker coding or other description of its terms in its constant_data. It "
             "must be a whole fit of a regression. az.extract drops that group, but idata.sel keeps "
             "it."
         )
-    return _upgraded(_read_json(constants[_DESCRIPTION]))
+    return descriptions_in(constants)
 
 
 def store_inputs(sketches: Mapping[str, float]) -> None:

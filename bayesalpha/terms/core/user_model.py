@@ -97,6 +97,7 @@ def build_in_user_model(
     earlier = descriptions_of(model)
     (name,) = named([term], [description["name"] for description in earlier])
     context = replace(context, names=term._names(name), genetic=term._role == "genetic")
+    users_dims = model.coords.keys() - {context.names.dim}
     try:
         built = term._build(context)
     except ValueError as error:
@@ -106,6 +107,7 @@ def build_in_user_model(
             f"{error} Give the term a name=, which its variables then carry."
         ) from None
     description = {"name": name, "role": term._role, "in_user_model": True, **built.description}
+    description["dims"] = [dim for dim in model.coords if dim not in users_dims]
     for values in values_of_individuals({name: built}).values():
         description["genetic_variance"] = declare_genetic_variance(f"{name}_", values).name
     store_descriptions([*earlier, description])

@@ -83,10 +83,9 @@ class FamilyEffects(Random):
         known = {
             "families": families.of_everyone(records).to_dict(),
             "rows": families.genotypes.shape[0],
+            # Those of the records, as the genotypes name them.
+            "individuals": part.levels.index.tolist(),
         }
-        known["individuals"] = (
-            part.levels.index.tolist()
-        )  # Of the records, as the genotypes name them.
         return part, {"by": "family", "has_ids": families.genotypes._has_ids, **known}
 
 
