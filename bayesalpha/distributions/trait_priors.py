@@ -152,7 +152,7 @@ def declare_covariance(
     size = len(pm.modelcontext(None).coords[pair[0]])
     if isinstance(prior, PackedPrior):
         packed = declare(f"{name}_cholesky", Prior(prior.dist))
-        factor = pm.expand_packed_triangular(size, packed)
+        factor = pm.math.expand_packed_triangular(size, packed)
         variable = pm.Deterministic(name, factor @ factor.T, dims=pair)
     else:
         variable = declare(name, prior, dim, pair, default_transform=LogCholesky(size))

@@ -39,7 +39,7 @@ def fit_from_prior(model):
 
 def seed_step(step, rng, tune, draws):
     """Prepare any step method for a new chain, as pm.sample does."""
-    if hasattr(pm.CompoundStep, "setup_chain"):  # From PyMC 6.3.
+    if hasattr(pm.step_methods.CompoundStep, "setup_chain"):  # From PyMC 6.3.
         step.setup_chain(rng, tune, draws)
     else:
         step.set_rng(rng)
