@@ -269,10 +269,15 @@ def declare(
     return variable
 
 
+def prior_of(variable: TensorVariable) -> Prior | None:
+    """Return the prior that `declare` gave a variable, if it did."""
+    return note_on(variable, _TAG)
+
+
 def check_priors(variables: Iterable[TensorVariable]) -> None:
     """Refuse to update a variable whose prior we read differently from PyMC."""
     for variable in variables:
-        prior = note_on(variable, _TAG)
+        prior = prior_of(variable)
         if prior is not None and not prior.is_read_correctly:
             raise RuntimeError(
                 f"PyMC {pm.__version__} and bayesalpha disagree on the prior of {variable.name}, "

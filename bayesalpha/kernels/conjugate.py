@@ -129,17 +129,6 @@ def draw_mixing_variances(distances: Floats, rng: np.random.Generator) -> Floats
     return draws
 
 
-def propose_mixing_variances(squares: Floats, old: Floats, rng: np.random.Generator) -> Floats:
-    """Update v^2 by the Metropolis-Hastings step of Gianola and Fernando (2020, Appendix C).
-
-    `squares` is Q = b' Sigma^-1 b. It proposes w = 2 / v^2 from an inverse gamma(1/2, 1/4), and
-    accepts with probability exp(Q (w - w_new) / 4).
-    """
-    proposed = 0.25 / rng.standard_gamma(0.5, old.shape)
-    accepted = -rng.standard_exponential(old.shape) < 0.25 * squares * (2.0 / old - proposed)
-    return np.where(accepted, 2.0 / proposed, old)
-
-
 def draw_category_probs(counts: Indices, alphas: Floats, rng: np.random.Generator) -> Floats:
     """Draw from Dirichlet(alphas + counts)."""
     return np.maximum(rng.dirichlet(alphas + counts), _SMALLEST)

@@ -96,7 +96,7 @@ def bayes_b(
     y: RecordsLike,
     *,
     pi: PriorLike = 0.95,
-    sampler: str = "gibbs",
+    sampler: str | None = None,
     **options: Unpack[Options],
 ) -> pm.Model:
     """Return BayesB: an effect is zero with probability pi, and otherwise as in BayesA.
@@ -109,9 +109,10 @@ def bayes_b(
     {common}
     pi : number or distribution, default 0.95
         The probability of a zero effect. BGLR's `probIn` is 1 - pi.
-    sampler : {"gibbs", "mh_prior", "mh_local"}, default "gibbs"
-        The last two are Metropolis-Hastings updates of each locus's indicator and variance. They
-        propose from the prior, or near the current variance.
+    sampler : {"gibbs", "mh_prior", "mh_local"}, optional
+        The last two are the course's Metropolis-Hastings updates of each locus's indicator and
+        variance. They propose from the prior, or near the current variance. The default is "gibbs".
+        With algorithm="paper" it is "mh_prior", if the variances have the course's kind of prior.
 
     Examples
     --------

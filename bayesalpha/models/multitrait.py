@@ -161,9 +161,11 @@ def multitrait_lasso(
     Parameters
     ----------
     {common}
-    sampler : {"single_site", "records"}, default "single_site"
-        "records" draws all effects at once, in the space of the records (the paper's Appendix D).
-        Each draw decomposes a matrix of individuals by individuals, of at most 5,000.
+    sampler : {"single_site", "joint", "by_trait", "records"}, default "single_site"
+        "joint" draws the intercepts and all effects at once (the paper's equations 19 and 20), and
+        "by_trait" all the effects on one trait (23 and 24). Each takes at most 10,000 effects at
+        once. "records" draws all effects in the space of at most 5,000 individuals (Appendix D).
+        All three are far slower than "single_site".
     mixing_sampler : {"exact", "mh"}, optional
         The inverse Gaussian draw, or the paper's Metropolis-Hastings update. The default is
         "exact", unless algorithm="paper".

@@ -119,7 +119,8 @@ def regression(
     df : float, default 4
         The degrees of freedom of the default priors of variances. It must exceed 2.
     algorithm : {"tuned", "paper"}, default "tuned"
-        "paper" runs the published updates alone. Both have the same posterior.
+        "paper" runs the published updates alone, in plain code that is slower. Both have the same
+        posterior.
     likelihood : "normal" or Likelihood, default "normal"
         How y depends on the linear predictor. For your own, see `likelihoods.Likelihood`.
 

@@ -46,45 +46,6 @@ def test_products_equal_dense_algebra(coding, n, p, missing, standardize):
     np.testing.assert_allclose(kernels.moments(design, weights).squares, weights @ x**2, 1e-6)
 
 
-@pytest.mark.parametrize("coding", CODINGS)
-@pytest.mark.parametrize("weighted", [False, True])
-@pytest.mark.parametrize("direction", [1, -1])
-def test_sweep_equals_the_textbook_loop(coding, weighted, direction, rng):
-    (levels, stored), n, p, noise = CODINGS[coding], 200, 150, 2.5
-    design, x = coded(levels, n, p, 0.05, False, rng)
-    assert design.dosages.dtype == stored
-    weights = rng.integers(1, 4, n) * 1.0 if weighted else np.ones(n)
-    old = Effects(rng.normal(0, 0.2, p), (rng.random(p) < 0.5).astype(np.int8))
-    residuals, variances, normals = rng.normal(1, 2, n), rng.random(p), rng.normal(size=p)
-    thresholds = rng.exponential(2.0, p)
-
-    new, change, _ = gibbs_sweep(
-        design,
-        kernels.moments(design, weights),
-        kernels.padded(weights, np.float32) if weighted else None,
-        weights * residuals,
-        noise,
-        old,
-        variances,
-        normals,
-        thresholds,
-        direction,
-    )
-
-    effects = old.slab * old.included
-    for j in range(p)[::direction]:
-        residuals = residuals + x[:, j] * effects[j]
-        rhs, lhs = x[:, j] @ (weights * residuals), weights @ x[:, j] ** 2 + noise / variances[j]
-        included = rhs**2 / (2 * lhs * noise) > thresholds[j]
-        effects[j] = included * (rhs / lhs + np.sqrt(noise / lhs) * normals[j])
-        residuals = residuals - x[:, j] * effects[j]
-    assert 0 < new.included.sum() < p
-    np.testing.assert_allclose(new.slab * new.included, effects, atol=1e-3 * np.sqrt(noise / n))
-    np.testing.assert_allclose(
-        change, x @ (new.slab * new.included - old.slab * old.included), atol=1e-4
-    )
-
-
 @pytest.mark.parametrize("worst", [False, True])
 def test_sixteen_bit_dots_are_close_and_cannot_overflow(worst, rng):
     n = 20_000

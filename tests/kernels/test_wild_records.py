@@ -16,7 +16,8 @@ TWO = {"marker_covariance": np.eye(2), "residual_covariance": np.eye(2), "interc
 SAMPLERS = {
     "single site": lambda x, y, w: ba.ridge(x, y, weights=w, sampler="single_site", **KNOWN),
     "eigenbasis": lambda x, y, w: ba.ridge(x, y, weights=w, **KNOWN),
-    "mixture": lambda x, y, w: ba.bayes_c(x, y, weights=w, pi=0.0, algorithm="paper", **KNOWN),
+    "mixture": lambda x, y, w: ba.bayes_c(x, y, weights=w, pi=0.0, **KNOWN),
+    "paper": lambda x, y, w: ba.bayes_c(x, y, weights=w, pi=0.0, algorithm="paper", **KNOWN),
     "two traits": lambda x, y, w: ba.multitrait_ridge(
         x, pd.DataFrame({"a": y, "b": y % 1}), weights=w, sampler="single_site", **TWO
     ),

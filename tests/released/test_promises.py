@@ -49,8 +49,20 @@ def breaks(old, new):
 def test_public_names_and_arguments_remain():
     released, now = json.loads((FORMATS / f"{RELEASE}-interface.json").read_text()), interface()
     assert not released.keys() - now.keys()
+    # This default now depends on the algorithm. The next test holds it to what it was.
+    released["bayesalpha.bayes_b"]["defaults"]["sampler"] = "None"
     found = {name: list(breaks(old, now[name])) for name, old in released.items() if old}
     assert not {name: changes for name, changes in found.items() if changes}
+
+
+def test_bayes_b_keeps_its_gibbs_sampler_except_where_the_course_has_another():
+    def table(**options):
+        return repr(ba.steps(ba.bayes_b(EVERYONE, Y, **options)))
+
+    assert table() == table(sampler="gibbs") != table(sampler="mh_prior")
+    assert "Metropolis-Hastings, prior as proposal" in table(algorithm="paper")
+    assert "Metropolis" not in table(algorithm="paper", sampler="gibbs")
+    assert "Metropolis" not in table(algorithm="paper", marker_variance=0.1)
 
 
 def test_a_changed_argument_is_noticed():

@@ -11,18 +11,23 @@ CASES = dict(
         case("traits lasso", draws=10000),
         case("traits lasso, paper", PAPER),
         case("traits lasso, records", {"sampler": "records"}, draws=2000, long=True),
+        case("traits lasso, joint", PAPER | {"sampler": "joint"}, draws=6000),
+        case("traits lasso, by trait", PAPER | {"sampler": "by_trait"}, draws=6000),
         case("traits cpi", draws=10000),
-        case("traits cpi, sampler I", PAPER | {"sampler": "I"}),
-        case("traits cpi, sampler II", PAPER | {"sampler": "II"}, long=True),
+        case("traits cpi, sampler I", {"sampler": "I"}, long=True),
+        case("traits cpi, paper I", PAPER | {"sampler": "I"}),
+        case("traits cpi, paper II", PAPER | {"sampler": "II"}),
         case("traits cpi, nuts", nuts=True, draws=3000, long=True),
         case("traits restricted", draws=10000, long=True),
         case("traits b", draws=10000),
         case("traits b, sampler I", {"sampler": "I"}, long=True),
+        case("traits b, paper", PAPER, long=True),
     ]
 )
 
 LIKELIHOOD = "step_methods.likelihoods.normal"
 SWEEPS = "step_methods.multitrait.sweeps"
+BLOCKS = "kernels.paper.multitrait_lasso_blocks"
 CONJUGATE = "step_methods.multitrait.hyperparameters"
 
 # The case, the step, and in which module what becomes what.
@@ -30,7 +35,19 @@ MUTANTS = {
     "traits cpi, sampler I, prior odds as printed": (
         "CategorySweep", "kernels.multitrait.categories", "log_probs[one] - log_probs[zero]",
         "log_probs[zero] - log_probs[one]"),
-    "traits cpi, sampler II, no determinant": (
+    "traits cpi, paper I, prior odds as printed": (
+        "PlainCategories", "kernels.paper.sampler_one", "Pi[zero] / (Pi[one] * H)",
+        "Pi[one] / (Pi[zero] * H)"),
+    "traits cpi, paper II, no determinant": (
+        "PlainCategories", "kernels.paper.sampler_two", " - 0.5 * log_det(C)", ""),
+    "traits lasso, paper, effects without v2": (
+        "PlainTraitEffects", "kernels.paper.multitrait_lasso", "Sigma_inv / v2[j]", "Sigma_inv"),
+    "traits lasso, joint, no R0 in X'X, as printed in (75)": (
+        "JointEffects", BLOCKS, "np.kron(R0_inv, WW)", "np.kron(np.eye(2), WW)"),
+    "traits lasso, by trait, one over Sigma_tt, as printed": (
+        "EffectsByTrait", BLOCKS, "Sigma_inv[t, t] * D_inv",
+        "D_inv / np.linalg.inv(Sigma_inv)[t, t]"),
+    "traits cpi, no determinant": (
         "CategorySweep", "kernels.multitrait.categories", " * math.sqrt(inverse_determinant)", ""),
     "traits cpi, nuts, no half": (
         "CategorySweep", "kernels.multitrait.categories", "pull -= 0.5 * s", "pull -= s"),
@@ -56,11 +73,11 @@ MUTANTS = {
         "MarkerCovariance", CONJUGATE, "counts, prior.df,", "counts, prior.df + 2,"),
     "traits b, one locus df too many": (
         "MarkerCovariance", CONJUGATE, "counts, prior.df,", "counts, prior.df + 1,"),
-    "traits cpi, sampler I, one marker too many": (
+    "traits cpi, paper I, one marker too many": (
         "CategoryProbs", "kernels.conjugate", "dirichlet(alphas + counts)",
         "dirichlet(alphas + counts + 1)"),
     "traits lasso, 1/8 as a scale": (
         "TraitMixing", CONJUGATE, "new = 8.0 * ", "new = 0.125 * "),
     "traits lasso, paper, ratio upside down": (
-        "TraitMixing", "kernels.conjugate", "(2.0 / old - proposed)", "(proposed - 2.0 / old)"),
+        "TraitMixing", "kernels.paper.multitrait_lasso", "(w - y)", "(y - w)"),
 }  # fmt: skip

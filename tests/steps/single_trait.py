@@ -13,9 +13,11 @@ CASES = dict(
         case("wide ridge"),
         case("bayes_a"),
         case("bayes_a, apart", apart=True),
-        case("bayes_a, paper", PAPER, long=True),
+        case("bayes_a, paper", PAPER),
         case("bayes_b"),
-        case("bayes_b, paper", PAPER, long=True),
+        case("bayes_b, paper", PAPER),
+        case("bayes_b, paper local", PAPER | {"sampler": "mh_local"}, long=True),
+        case("bayes_b, paper gibbs", PAPER | {"sampler": "gibbs"}, long=True),
         case("bayes_b, mh_prior", {"sampler": "mh_prior"}),
         case("bayes_b, mh_local", {"sampler": "mh_local"}),
         case("bayes_c"),
@@ -37,10 +39,18 @@ CASES = dict(
 # The case, the step, and in which module what becomes what.
 MUTANTS = {
     "ridge, paper, effect variance": (
+        "PlainRidge", "kernels.paper.ridge", "sqrt(var_e / c) * z", "1.2 * sqrt(var_e / c) * z"),
+    "bayes_a, paper, the variance without its effect": (
+        "PlainBayesA", "kernels.paper.bayes_a", "alpha[j] ** 2 + nu", "nu"),
+    "bayes_b, paper, the ratio of the likelihoods upside down": (
+        "PlainBayesB", "kernels.paper.bayes_b", "log_ratio += log_f", "log_ratio -= log_f"),
+    "bayes_cpi, paper, no determinant": (
+        "PlainBayesC", "kernels.paper.bayes_cpi", "-0.5 * log(v) - r**2", "-r**2"),
+    "horseshoe, effect variance": (
         "GibbsSweep", "kernels.alphabet.gibbs_sweep", "(score + normals[j])",
         "(score + 1.2 * normals[j])"),
-    "bayes_cpi, paper, no determinant": (
-        "GibbsSweep", "kernels.alphabet.gibbs_sweep", "prior_odds * math.sqrt(inflation)",
+    "bayes_cpi, apart, no determinant": (
+        "JointSweep", "kernels.alphabet.gibbs_sweep", "prior_odds * math.sqrt(inflation)",
         "prior_odds"),
     "bayes_cpi, apart, no Jacobian of pi": (
         "JointSweep", "kernels.alphabet.joint_proposals", "math.log(new_pi / pi / factor)", "0.0"),
@@ -61,11 +71,11 @@ MUTANTS = {
         "IndicatorSweep", "kernels.alphabet.gibbs_sweep", "0.5 * squares * slab**2",
         "squares * slab**2"),
     "bayes_b, mh_prior, one df too many": (
-        "MetropolisSweep", "kernels.alphabet.bayes_b_metropolis",
-        "else df * scale / rng.chisquare(df))", "else df * scale / rng.chisquare(df + 1))"),
+        "MetropolisSweep", "kernels.paper.bayes_b_proposals",
+        "else nu * S2 / rng.chisquare(nu))", "else nu * S2 / rng.chisquare(nu + 1))"),
     "bayes_b, mh_local, no Hastings ratio, as printed": (
-        "MetropolisSweep", "kernels.alphabet.bayes_b_metropolis", "(to, df, scale) - proposal",
-        "(to, df, scale)"),
+        "MetropolisSweep", "kernels.paper.bayes_b_proposals", "(to, nu, S2) - proposal",
+        "(to, nu, S2)"),
     "ridge, paper blocked, no simulated errors": (
         "BlockedEffects", "kernels.normal.eigenbasis", "effects) - errors", "effects)"),
     "wide ridge, two df too many": (
@@ -82,7 +92,7 @@ MUTANTS = {
         "count = len(residuals) + 1"),
     "bayes_cpi, paper, df from all markers": (
         "MarkerVariance", "kernels.alphabet.hyperparameters", "count += used[j]", "count += 1"),
-    "bayes_a, paper, one locus df too many": (
+    "bayes_a, apart, one locus df too many": (
         "MarkerVariance", "kernels.alphabet.hyperparameters", "slab**2, used,",
         "slab**2, used + 1,"),
     "lasso, paper, Laplace rate": (

@@ -1,4 +1,4 @@
-"""Single-site Gibbs sampling of marker effects (Fernando 2010).
+"""Single-site Gibbs sampling of marker effects: the tuned form of `paper.bayes_cpi`.
 
 The effect of marker j is included_j * slab_j, where slab_j ~ N(0, v_j) and included_j is zero
 with probability pi. Ridge, BayesA and the LASSO are the case pi = 0.

@@ -1,4 +1,4 @@
-"""The Gibbs samplers of the multi-trait mixtures (Cheng et al. 2017).
+"""The tuned forms of `paper.sampler_one` and `paper.sampler_two` (Cheng et al. 2017).
 
 Marker j has effects D_j slab_j, where slab_j ~ N(0, G_j) and the diagonal of D_j is the pattern of
 its category. With s = x_j' W x_j and r = R^-1 (E' W x_j + s D_j slab_j), the slab given a pattern

@@ -107,6 +107,22 @@ def precision(factor: Floats) -> Floats:
 
 
 @jit
+def inverse(matrix: Floats) -> Floats:
+    """Return the inverse of a positive definite matrix."""
+    return precision(cholesky(matrix))
+
+
+@jit
+def log_det(matrix: Floats) -> float:
+    """Return the logarithm of the determinant of a positive definite matrix."""
+    factor = cholesky(matrix)
+    total = 0.0
+    for k in range(len(factor)):
+        total += 2.0 * np.log(factor[k, k])
+    return total
+
+
+@jit
 def change_covariance(slab: Floats, kept: Indicators, old: Floats, new: Floats) -> Floats:
     """Return new old^-1 slab_j for each marker that is not `kept`.
 

@@ -32,7 +32,8 @@ class GibbsSweep(Update):
         odds of inclusion = (1 - pi) / pi * sqrt(s / (c v)) * exp(r^2 / (2 c s))
         b ~ N(r / c, s / c) if the marker is included, and otherwise b = 0.
 
-    The kernel takes the logarithms for all markers first, as `inclusion_thresholds`.
+    The kernel takes the logarithms for all markers first, as `inclusion_thresholds`. The same
+    update is written plainly in `kernels/paper/bayes_cpi.py`.
     """
 
     description = "single-site Gibbs"

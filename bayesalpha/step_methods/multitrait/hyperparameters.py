@@ -5,6 +5,7 @@ import numpy as np
 from bayesalpha.distributions.trait_priors import DirichletPrior
 from bayesalpha.kernels import conjugate
 from bayesalpha.kernels.numerics import small_matrices
+from bayesalpha.kernels.paper.multitrait_lasso import update_v2
 from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.parameters import Covariance
 from bayesalpha.step_methods.core.slots import Free
@@ -90,7 +91,5 @@ class TraitMixing(Update):
         if self._exact:
             new = 8.0 * conjugate.draw_mixing_variances(0.5 * np.sqrt(squares), self.rng)
         else:
-            new = conjugate.propose_mixing_variances(
-                squares, unit * self._mixing.get(point), self.rng
-            )
+            new = update_v2(squares, unit * self._mixing.get(point), self.rng)
         return self._mixing.put(point, new / unit)

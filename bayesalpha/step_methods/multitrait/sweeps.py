@@ -30,7 +30,7 @@ from bayesalpha.step_methods.core.slots import Free
 from bayesalpha.step_methods.core.striding import StridingUpdate
 from bayesalpha.step_methods.core.trait_state import TraitEffectState
 
-_DESCRIPTIONS = {
+DESCRIPTIONS = {
     BY_TRAIT: "Gibbs sampler I (trait by trait)",
     JOINTLY: "Gibbs sampler II (all traits jointly)",
     SLAB_ONLY: "single-site Gibbs, given the categories",
@@ -138,7 +138,7 @@ class CategorySweep(StridingUpdate):
         axes = np.eye(size * (size + 1) // 2)
         self._axes = axes[size if probs else 0 :] if covariance else axes[:0]
         self.n_lines = max(1, self._odds_lines + len(self._axes))
-        self.description = _DESCRIPTIONS[method] + _JOINT * bool(moves)
+        self.description = DESCRIPTIONS[method] + _JOINT * bool(moves)
         if method == CATEGORY_ONLY:
             self.sweeps_per_draw = 1
 

@@ -27,6 +27,7 @@ from bayesalpha.step_methods.core.trait_state import TraitEffectState
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.multitrait.hyperparameters import CategoryProbs
 from bayesalpha.step_methods.multitrait.sweeps import CategorySweep, check_irreducible
+from bayesalpha.step_methods.paper.multitrait import PlainCategories
 from bayesalpha.terms.alphabet.mixture import DEFAULT_PI, MixturePrior, starting_inclusion
 from bayesalpha.terms.alphabet.multitrait_slab import MultitraitSlab
 from bayesalpha.terms.core.context import Context
@@ -117,13 +118,15 @@ class CategoryMixture(MixturePrior):
         owned = self.owned_effects(chain)
         if not chain.owns(self.slab.name):
             return [CategorySweep(state, owned, CATEGORY_ONLY)] if owned else []
+        sweep: Update
         if not chain.owns(self.choice_name):
             sweep = CategorySweep(state, owned, SLAB_ONLY)
+        elif not self.effects.context.tuned:
+            sweep = PlainCategories(state, owned, BY_TRAIT if self._sampler == "I" else JOINTLY)
         elif self._sampler == "I":
             sweep = CategorySweep(state, owned, BY_TRAIT)
         else:
-            is_joint = self.effects.context.tuned and not self.slab.per_locus
-            probs = self._owned_probs(chain) if is_joint else None
+            probs = None if self.slab.per_locus else self._owned_probs(chain)
             sweep = CategorySweep(state, owned, JOINTLY, probs, self.slab.common(chain))
         return [sweep, *self.slab.rescale(state)]
 

@@ -23,6 +23,8 @@ from bayesalpha.terms.core.effect_prior import EffectPrior
 from bayesalpha.terms.core.effect_sampler import EffectSet
 from bayesalpha.terms.core.marker_term import MarkerTerm
 
+MAX_EQUATIONS = 10_000  # The time of a draw is cubic in their number, and the memory quadratic.
+
 
 class LaplaceEffects(SlabPrior):
     """Laplace effects, as normal ones with mixing variances."""
@@ -30,9 +32,19 @@ class LaplaceEffects(SlabPrior):
     def keywords(self, context: Context) -> tuple[str, ...]:
         return ("sampler", "mixing_sampler") if context.n_traits else ()
 
+    def _check_equations(self) -> None:
+        """Refuse a sampler that would solve too many equations at each draw."""
+        blocks = {"joint": self.effects.context.n_traits, "by_trait": 1}.get(self._sampler, 0)
+        if (count := blocks * self.effects.design.n_effects) > MAX_EQUATIONS:
+            raise ValueError(
+                f"sampler={self._sampler!r} solves for at most {MAX_EQUATIONS:,} effects at once, "
+                f"and here there are {count:,}. Use sampler='single_site'."
+            )
+
     def _read_samplers(self) -> None:
         self._sampler = self.options.get("sampler", "single_site")
-        check_choice("sampler", self._sampler, ("records", "single_site"))
+        check_choice("sampler", self._sampler, ("single_site", "records", "joint", "by_trait"))
+        self._check_equations()
         fits_eigenbasis(self.effects.design, "records" if self._sampler == "records" else None)
         default = "exact" if self.effects.context.tuned else "mh"
         self._mixing_sampler = self.options.get("mixing_sampler", default)

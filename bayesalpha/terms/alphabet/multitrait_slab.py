@@ -30,6 +30,7 @@ from bayesalpha.step_methods.multitrait.rescale import TraitRescale
 from bayesalpha.step_methods.multitrait.ridge import BlockedTraits
 from bayesalpha.step_methods.multitrait.sweeps import CanonicalSweep
 from bayesalpha.step_methods.normal.pedigree import PedigreeSweep
+from bayesalpha.step_methods.paper.multitrait import EffectsByTrait, JointEffects, PlainTraitEffects
 from bayesalpha.terms.alphabet.slab import Slab, variance_name
 from bayesalpha.terms.core.effect_sampler import EffectSet
 from bayesalpha.terms.core.sampler import Start
@@ -136,6 +137,12 @@ class MultitraitSlab(Slab):
         slab = state.chain.free(self.name)
         if sampler == "pedigree":
             return [PedigreeSweep(state, slab, self.context.tuned), *self.rescale(state)]
+        if sampler == "joint":
+            return [JointEffects(state, slab), *self.rescale(state)]
+        if sampler == "by_trait":
+            return [EffectsByTrait(state, [slab]), *self.rescale(state)]
+        if not self.context.tuned:
+            return [PlainTraitEffects(state, [slab])]
         return [CanonicalSweep(state, slab, self.common(state.chain)), *self.rescale(state)]
 
     def variance_updates(

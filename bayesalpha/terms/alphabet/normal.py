@@ -6,12 +6,15 @@ effect_j ~ N(0, variance), with one variance for all markers or one for each.
 from pytensor.tensor import TensorVariable
 
 from bayesalpha.data.messages import check_choice
+from bayesalpha.distributions.priors import ChiSquaredPrior
 from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.effect_state import EffectState
 from bayesalpha.step_methods.core.update import Update
+from bayesalpha.step_methods.paper.alphabet import PlainBayesA
 from bayesalpha.terms.alphabet.letter import SlabPrior, letter, slab_type
+from bayesalpha.terms.alphabet.one_trait_slab import OneTraitSlab
 from bayesalpha.terms.alphabet.slab import fits_eigenbasis
 from bayesalpha.terms.core.context import Context
 from bayesalpha.terms.core.covariance import Parameters
@@ -67,6 +70,7 @@ class NormalEffects(SlabPrior):
 class LocusNormalEffects(NormalEffects):
     """Effects with a variance for each locus, which makes them Student's t."""
 
+    slab: OneTraitSlab
     per_locus = True
 
     def keywords(self, context: Context) -> tuple[str, ...]:
@@ -74,6 +78,17 @@ class LocusNormalEffects(NormalEffects):
 
     def _choose_sampler(self) -> str:
         return "single_site"
+
+    def updates(self, state: EffectState) -> list[Update]:
+        slab = self.slab
+        chain = state.chain
+        prior = slab.prior
+        owns_loci = chain.owns(slab.name, slab.variance_name)
+        if self.effects.context.tuned or not (owns_loci and isinstance(prior, ChiSquaredPrior)):
+            return super().updates(state)
+        loci = chain.free(slab.name), chain.free(slab.variance_name)
+        sweep = PlainBayesA(state, *loci, prior.df, slab.scale_slot(chain))
+        return [sweep, *slab.scale_updates(state)]
 
 
 @letter

@@ -32,6 +32,7 @@ from bayesalpha.step_methods.core.slots import Slot
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.normal.pedigree import PedigreeSweep
 from bayesalpha.step_methods.normal.ridge import BlockedEffects, CollapsedRidge
+from bayesalpha.step_methods.paper.alphabet import PlainRidge
 from bayesalpha.terms.alphabet.slab import Slab, variance_name
 from bayesalpha.terms.core.effect_sampler import EffectSet
 from bayesalpha.terms.core.sampler import Start
@@ -132,6 +133,8 @@ class OneTraitSlab(Slab):
         sweep: Update
         if sampler == "pedigree":
             sweep = PedigreeSweep(state, slab, self.context.tuned)
+        elif not self.context.tuned:
+            sweep = PlainRidge(state, [slab])
         elif scaling := self.scaling(chain):
             sweep = JointSweep(state, [slab], None, scaling)
         else:

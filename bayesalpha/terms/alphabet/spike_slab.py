@@ -27,6 +27,7 @@ from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.effect_state import EffectState
 from bayesalpha.step_methods.core.parameters import owned_parameter
 from bayesalpha.step_methods.core.update import Update
+from bayesalpha.step_methods.paper.alphabet import PlainBayesB, PlainBayesC
 from bayesalpha.terms.alphabet.categories import CategoryMixture, mostly_null, uniform_probs
 from bayesalpha.terms.alphabet.letter import letter
 from bayesalpha.terms.alphabet.mixture import DEFAULT_PI, MixturePrior, starting_inclusion
@@ -51,9 +52,11 @@ class SpikeSlab(MixturePrior):
         return 1.0 - self.probs.typical_value()
 
     def _choose_sampler(self) -> str:
-        sampler = self.options.get("sampler", "gibbs")
+        is_conjugate = isinstance(self.slab.prior, ChiSquaredPrior)
+        as_in_course = self.per_locus and is_conjugate and not self.effects.context.tuned
+        sampler = self.options.get("sampler", "mh_prior" if as_in_course else "gibbs")
         check_choice("sampler", sampler, ("gibbs", "mh_prior", "mh_local"))
-        if sampler != "gibbs" and not isinstance(self.slab.prior, ChiSquaredPrior):
+        if sampler != "gibbs" and not is_conjugate:
             raise ValueError(
                 f"sampler={sampler!r} needs marker_variance to have a scaled inverse chi-squared "
                 "or inverse gamma prior. Use sampler='gibbs'."
@@ -86,9 +89,12 @@ class SpikeSlab(MixturePrior):
         variance = self.slab.variance_updates(state, skips_excluded=True)
         if not chain.owns(self.slab.name):
             return [*(IndicatorSweep(state, included) for included in owned), *variance]
+        owns_indicators = chain.owns(self.choice_name)
+        if owns_indicators and not self.effects.context.tuned:
+            return [PlainBayesC(state, owned), *variance]
         pi = owned_parameter(chain, self.probs_name, self.probs)
         scaling = self.slab.scaling(chain)
-        if self.effects.context.tuned and chain.owns(self.choice_name) and (pi or scaling):
+        if owns_indicators and (pi or scaling):
             return [JointSweep(state, owned, pi, scaling), *self.slab.rescale(state), *variance]
         return [GibbsSweep(state, owned), *self.slab.rescale(state), *variance]
 
@@ -97,7 +103,7 @@ class SpikeSlab(MixturePrior):
         chain = state.chain
         slab = self.slab
         assert isinstance(slab.prior, ChiSquaredPrior)
-        sweep = MetropolisSweep(
+        sweep = (MetropolisSweep if self.effects.context.tuned else PlainBayesB)(
             state,
             self.owned_effects(chain),
             chain.free(slab.variance_name),
