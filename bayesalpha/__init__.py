@@ -10,7 +10,12 @@ from bayesalpha.analysis.markers import marker_table
 from bayesalpha.analysis.merit import merit
 from bayesalpha.analysis.mode import posterior_mode
 from bayesalpha.analysis.predict import predict
-from bayesalpha.analysis.qtl_curves import effect_curves, heritability_curve, predict_curves
+from bayesalpha.analysis.qtl_curves import (
+    effect_curves,
+    fixed_curves,
+    heritability_curve,
+    predict_curves,
+)
 from bayesalpha.analysis.qtl_tables import (
     epistasis_profile,
     epistasis_table,
@@ -69,6 +74,7 @@ __all__ = [
     "effect_curves",
     "epistasis_profile",
     "epistasis_table",
+    "fixed_curves",
     "gblup",
     "gini",
     "heritability_curve",

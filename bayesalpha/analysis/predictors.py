@@ -4,7 +4,6 @@ An effect that the fit has not seen, of a new level or family, has its prior: it
 mean, and adds its variance.
 """
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -26,6 +25,7 @@ from bayesalpha.terms.core.covariance import EVERY, Piece
 from bayesalpha.terms.core.stored import is_user_model
 from bayesalpha.terms.hierarchy.covariance import DeviationParameters
 from bayesalpha.terms.hierarchy.families import FAMILY_MEANS
+from bayesalpha.terms.mixed.fixed_effects import fixed_columns
 
 DrawsByName = Mapping[str, Floats]  # Of the parameters, with a leading axis of draws.
 
@@ -235,18 +235,6 @@ def _kind_of(term: dict[str, Any]) -> type[Predictor]:
     )
 
 
-def _fixed_columns(formula: Formula, kept: list[int], data: pd.DataFrame) -> pd.DataFrame:
-    """Return the columns that were not dropped as aliased, and warn if that choice matters."""
-    table = formula.fixed(data)
-    if len(kept) < table.shape[1] and (doubtful := ~formula.is_estimable(data)).any():
-        warnings.warn(
-            "Some fixed effects were aliased in the fit, but are not in these rows, so their "
-            f"predictions are arbitrary: {name_some(data.index[doubtful].unique())}.",
-            stacklevel=5,
-        )
-    return table.iloc[:, kept]
-
-
 def _check_user_model(
     terms: list[dict[str, Any]], data: pd.DataFrame | None, only: str | None
 ) -> None:
@@ -302,7 +290,7 @@ class Predictors:
                     raise ValueError(f"The fit cannot know the term {term['name']!r} for new data.")
                 if term["kind"] == "formula":
                     formula = Formula.stored(term)
-                    columns = _fixed_columns(formula, term["kept"], candidates.data)
+                    columns = fixed_columns(formula, term["kept"], candidates.data)
                     self.fixed = np.column_stack([self.fixed, columns])
         self.terms = [
             _kind_of(term)(term | {"formula": formula}, constants, candidates)

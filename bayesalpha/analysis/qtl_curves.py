@@ -13,6 +13,8 @@ from bayesalpha.data.crosses import Cross, contrasts
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.pymc_internals.versions import Fit
 from bayesalpha.terms.dynamic.curve_basis import COEFFICIENT_PAIR
+from bayesalpha.terms.dynamic.fixed_curves import FixedCurves
+from bayesalpha.terms.dynamic.genome import genome_of
 
 _COLUMNS = ["mean", "sd", "lower", "upper"]
 
@@ -72,8 +74,31 @@ def effect_curves(
     return _curves(draws, named, ["qtl", "effect"], times, prob)
 
 
+def fixed_curves(idata: Fit, times: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
+    """Return the mean curve of a `dynamic_qtl` fit, and the curve of each fixed effect.
+
+    Parameters
+    ----------
+    idata : fit
+    times, prob
+        As in `effect_curves`.
+
+    Returns
+    -------
+    DataFrame
+        `mean`, `sd`, `lower` and `upper`, indexed by `fixed_effect` and `time`. The first curve is
+        "intercept". A level of a factor has its difference from the first level.
+
+    Examples
+    --------
+    >>> ba.fixed_curves(idata).loc["intercept"]  # doctest: +SKIP
+    """
+    draws = QTLDraws(idata)
+    return _curves(draws, draws.fixed_curves(), ["fixed_effect"], times, prob)
+
+
 def heritability_curve(idata: Fit, times: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
-    """Return the QTL's share of the variance of one record, over time.
+    """Return the QTL's share of the variance of one record, over time, beyond the fixed effects.
 
     The columns are those of `effect_curves`, and the index is the time.
 
@@ -93,43 +118,53 @@ def heritability_curve(idata: Fit, times: Any = None, *, prob: float = 0.95) -> 
     times = draws.basis.default_times() if times is None else times
     basis, weights = draws.basis.at(times)
 
-    def values(name: str, *dims: str) -> Floats:
-        return stacked(draws.posterior if name in draws.posterior else draws.constants, name, *dims)
-
     genetic, individual = (
-        np.einsum("ta,dab,tb->dt", basis, values(name, *COEFFICIENT_PAIR), basis)
+        np.einsum("ta,dab,tb->dt", basis, draws.values(name, *COEFFICIENT_PAIR), basis)
         for name in ("genetic_covariance", "individual_covariance")
     )
     return _bands(
-        genetic / (genetic + individual + values("residual_variance")[:, None] / weights),
+        genetic / (genetic + individual + draws.values("residual_variance")[:, None] / weights),
         times,
         prob,
     )
 
 
-def _expected_curves(draws: QTLDraws, cross: Cross) -> Floats:
-    """Return draws by individuals by coefficients, from the markers alone."""
-    codes = contrasts(cross.kind)
-    grid = draws.slots.grid
-    if codes.shape[1] != draws.slots.n_contrasts or cross.grid.to_dict("list") != grid.to_dict(
-        "list"
-    ):
+def _like_the_fit(draws: QTLDraws, cross: Cross) -> Cross:
+    """Return the cross with its X as the fit had it, and refuse another genome."""
+    if not isinstance(cross, Cross):
+        raise TypeError(f"A fit of dynamic_qtl needs its Cross, not {type(cross).__name__}.")
+    slots = draws.slots
+    if not slots.x_contrasts and cross._groups is not None:
+        cross = cross._without_sex()
+    elif slots.x_contrasts and cross._groups is None:
+        raise ValueError("The fit mapped the X chromosome by sex, so cross needs its sexes.")
+    is_same_kind = contrasts(cross.kind).shape[1] == len(slots.contrasts)
+    if not is_same_kind or cross.grid.to_dict("list") != slots.grid.to_dict("list"):
         raise ValueError(
             "cross must be of the fit's kind, with chromosomes of the same spans and order."
         )
-    table = (cross.probabilities.values @ codes).transpose(1, 2, 0)
+    return cross
+
+
+def _genetic_curves(draws: QTLDraws, cross: Cross) -> Floats:
+    """Return draws by individuals by coefficients, from the markers alone."""
+    table = genome_of(cross, slice(None), draws.slots).covariates
+    loci = np.pad(draws.loci, ((0, 0), (0, 1)), constant_values=len(table))
     table = np.concatenate([table, np.ones_like(table[:1])])
-    loci = np.pad(draws.loci, ((0, 0), (0, 1)), constant_values=len(grid))
-    source = draws.posterior if "intercept" in draws.posterior else draws.constants
-    curves = (
-        np.zeros((len(loci), len(cross.ids), 1))
-        + stacked(source, "intercept", "coefficient")[:, None]
-    )
+    curves = np.zeros((len(loci), len(cross.ids), draws.effects.shape[2]))
     for e, (s, a, t, b) in enumerate(draws.slots.members):
         on = np.flatnonzero(draws.included[:, e])
         covariates = table[loci[on, s], a] * table[loci[on, t], b]
         curves[on] += covariates[..., None] * draws.effects[on, e, None]
     return curves
+
+
+def _expected_curves(draws: QTLDraws, cross: Cross, data: pd.DataFrame | None = None) -> Floats:
+    """Return the same with the fixed curves."""
+    cross = _like_the_fit(draws, cross)
+    design = FixedCurves.stored(draws.constants).design(cross, data)
+    fixed = np.stack(np.broadcast_arrays(*draws.fixed_curves().values()), axis=1)
+    return design @ fixed + _genetic_curves(draws, cross)
 
 
 def _mean_squares(draws: QTLDraws, coefficients: Floats) -> Floats:
@@ -143,14 +178,13 @@ def _mean_squares(draws: QTLDraws, coefficients: Floats) -> Floats:
 
 def marked_squares(idata: Fit, cross: Cross) -> Floats:
     """Return the mean square of each distinct genotype's centred curve, in each draw."""
-    if not isinstance(cross, Cross):
-        raise TypeError(f"A fit of dynamic_qtl needs its Cross, not {type(cross).__name__}.")
     draws = QTLDraws(idata)
+    cross = _like_the_fit(draws, cross)
     probabilities = cross.probabilities.values
     distinct = np.unique(probabilities.reshape(len(probabilities), -1), axis=0, return_index=True)[
         1
     ]
-    curves = _expected_curves(draws, cross)
+    curves = _genetic_curves(draws, cross)
     return _mean_squares(draws, curves[:, distinct] - curves.mean(axis=1, keepdims=True)).swapaxes(
         0, 1
     )
@@ -169,16 +203,24 @@ def locus_squares(idata: Fit) -> Floats:
 
 
 def predict_curves(
-    idata: Fit, cross: Cross | None = None, times: Any = None, *, prob: float = 0.95
+    idata: Fit,
+    cross: Cross | None = None,
+    times: Any = None,
+    *,
+    data: pd.DataFrame | None = None,
+    prob: float = 0.95,
 ) -> pd.DataFrame:
-    """Return individuals' curves, with the population's mean.
+    """Return individuals' curves, with the population's mean and the fixed effects.
 
     Parameters
     ----------
     idata : fit
     cross : Cross, optional
-        Predict these individuals from their markers alone. By default, return the curves of the
-        fitted individuals, with their own deviations.
+        Predict these individuals from their markers and covariates. By default, return the curves
+        of the fitted individuals, with their own deviations.
+    data : DataFrame, optional
+        Their covariates by ID, if the fit has a formula. By default, the cross's phenotypes and
+        its sexes.
     times, prob
         As in `effect_curves`.
 
@@ -193,9 +235,11 @@ def predict_curves(
     """
     draws = QTLDraws(idata)
     if cross is None:
+        if data is not None:
+            raise TypeError("data holds the covariates of a cross, so pass that too.")
         curves = stacked(draws.posterior, "individual_curves", "individual", "coefficient")
         ids = draws.posterior["individual"].values.tolist()
     else:
+        curves = _expected_curves(draws, cross, data)
         ids = cross.ids
-        curves = _expected_curves(draws, cross)
     return _curves(draws, dict(zip(ids, curves.swapaxes(0, 1), strict=True)), ["id"], times, prob)

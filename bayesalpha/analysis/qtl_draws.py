@@ -1,6 +1,6 @@
 """The draws of a dynamic fit, and regions of the genome that stand for its QTL.
 
-QtlSlots are exchangeable, so every result is about places on the genome, never about a slot.
+Slots are exchangeable, so every result is about places on the genome, never about a slot.
 """
 
 import itertools
@@ -16,6 +16,7 @@ from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.pymc_internals.versions import Fit, group
 from bayesalpha.sampling.kept import posterior_of
 from bayesalpha.terms.dynamic.curve_basis import CurveBasis
+from bayesalpha.terms.dynamic.fixed_curves import FixedCurves
 from bayesalpha.terms.dynamic.qtl_slots import QtlSlots
 
 _PRIOR_DRAWS = 50_000
@@ -48,6 +49,19 @@ class QTLDraws:
         self.basis = CurveBasis.stored(self.constants)
         self.active = self.included @ self.slots.incidence > 0
         self.positions = self.slots.grid["position"].to_numpy()
+
+    def values(self, name: str, *dims: str) -> Floats:
+        """Return a variable's draws. A known one has a single draw."""
+        return stacked(self.constants if name in self.constants else self.posterior, name, *dims)
+
+    def fixed_curves(self) -> dict[str, Floats]:
+        """Return the draws of the intercept's coefficients, and of each fixed effect's."""
+        named = {"intercept": self.values("intercept", "coefficient")}
+        if FixedCurves.stored(self.constants).count:
+            source = self.constants if "fixed_effects" in self.constants else self.posterior
+            effects = self.values("fixed_effects", "fixed_effect", "coefficient").swapaxes(0, 1)
+            named |= dict(zip(source["fixed_effect"].values.tolist(), effects, strict=True))
+        return named
 
     @cached_property
     def prior_loci(self) -> Indices:

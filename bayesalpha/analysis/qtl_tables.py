@@ -1,7 +1,7 @@
 """Where the QTL are, and the evidence for them."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,6 @@ from bayesalpha.analysis.qtl_draws import QTLDraws
 from bayesalpha.kernels.dynamic.position_prior import occupancy
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.pymc_internals.versions import Fit
-from bayesalpha.terms.dynamic.qtl_slots import CONTRASTS
 
 _LEAST_PROBABILITY = (
     0.05  # Below this, a large Bayes factor says little but that the prior is tiny.
@@ -33,7 +32,8 @@ def find_qtl(draws: QTLDraws, min_bayes_factor: float, prob: float = 0.95) -> It
                 "probability": probability,
                 "bayes_factor": factor,
             }
-            yield row, dict(zip(CONTRASTS, draws.main_effects(region).swapaxes(0, 1), strict=False))
+            names = draws.slots.contrasts_at(region.start)
+            yield row, dict(zip(names, draws.main_effects(region).swapaxes(0, 1), strict=False))
 
 
 def find_pairs(draws: QTLDraws, min_bayes_factor: float) -> Iterator[Found]:
@@ -53,23 +53,34 @@ def find_pairs(draws: QTLDraws, min_bayes_factor: float) -> Iterator[Found]:
                 for k in (0, 1)
                 for key in ("chromosome", "position")
             }
-            named = {name: effects[:, a, b] for name, a, b in _pair_names(draws)}
+            names = _pair_names(*(draws.slots.contrasts_at(region.start) for region in pair))
+            named = {name: effects[:, a, b] for name, (a, b) in names.items()}
             yield row | {"probability": probability, "bayes_factor": factor}, named
 
 
-def _pair_names(draws: QTLDraws) -> list[tuple[str, int, int]]:
-    size = draws.slots.n_contrasts
-    return [(f"{CONTRASTS[a]}_{CONTRASTS[b]}", a, b) for a, b in np.ndindex(size, size)]
+def _pair_names(first: tuple[str, ...], second: tuple[str, ...]) -> dict[str, tuple[int, ...]]:
+    """Return the places of the two contrasts of each interaction, by its name."""
+    return {f"{first[a]}_{second[b]}": (a, b) for a, b in np.ndindex(len(first), len(second))}
 
 
 def _table(
-    found: Iterator[Found], draws: QTLDraws, leading: list[str], effects: Any
+    found: Iterator[Found], draws: QTLDraws, leading: list[str], effects: Iterable[str]
 ) -> pd.DataFrame:
-    coefficients = [f"{name}_{label}" for name in effects for label in draws.basis.labels]
+    """Return the rows, with the coefficients of `effects` and of any others that a row has."""
+    labels = draws.basis.labels
     rows = [
-        [*row.values(), *np.ravel([v.mean(axis=0) for v in named.values()])] for row, named in found
+        row
+        | {
+            f"{name}_{label}": mean
+            for name, values in named.items()
+            for label, mean in zip(labels, values.mean(axis=0), strict=True)
+        }
+        for row, named in found
     ]
-    return pd.DataFrame(rows, columns=[*leading, "probability", "bayes_factor", *coefficients])
+    columns = [*leading, "probability", "bayes_factor"]
+    columns += [f"{name}_{label}" for name in effects for label in labels]
+    columns += [name for row in rows for name in row]
+    return pd.DataFrame(rows, columns=list(dict.fromkeys(columns)))
 
 
 def qtl_table(idata: Fit, *, min_bayes_factor: float = 3.0, prob: float = 0.95) -> pd.DataFrame:
@@ -91,8 +102,9 @@ def qtl_table(idata: Fit, *, min_bayes_factor: float = 3.0, prob: float = 0.95) 
     DataFrame
         `chromosome`, the median `position`, `lower`, `upper`, the `probability` of a QTL in the
         region and its `bayes_factor`. Then the mean coefficients given a QTL: `additive_0` and so
-        on, and in an F2 `dominance_0` and so on. Where every draw has the QTL, the Bayes factor
-        is only a lower bound.
+        on, and in an F2 `dominance_0` and so on. A QTL on the X has no dominance. It has
+        `additive_sex_0` and `additive_direction_0` and so on, if the cross has both sexes or both
+        directions. Where every draw has the QTL, the Bayes factor is only a lower bound.
 
     Examples
     --------
@@ -104,7 +116,7 @@ def qtl_table(idata: Fit, *, min_bayes_factor: float = 3.0, prob: float = 0.95) 
         find_qtl(draws, min_bayes_factor, prob),
         draws,
         leading,
-        CONTRASTS[: draws.slots.n_contrasts],
+        draws.slots.contrasts,
     )
 
 
@@ -129,7 +141,10 @@ def epistasis_table(idata: Fit, *, min_bayes_factor: float = 3.0) -> pd.DataFram
     draws = QTLDraws(idata)
     leading = ["chromosome_1", "position_1", "chromosome_2", "position_2"]
     return _table(
-        find_pairs(draws, min_bayes_factor), draws, leading, [n for n, _, _ in _pair_names(draws)]
+        find_pairs(draws, min_bayes_factor),
+        draws,
+        leading,
+        _pair_names(draws.slots.contrasts, draws.slots.contrasts),
     )
 
 

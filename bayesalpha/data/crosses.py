@@ -1,5 +1,6 @@
 """Experimental crosses between two inbred lines."""
 
+import copy
 from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import Any
@@ -8,17 +9,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesalpha.data import x_chromosome
 from bayesalpha.data.genotypes import Genotypes, Labelled, unpack
 from bayesalpha.data.labels import as_id, as_text, logger, name_some, quoted
 from bayesalpha.data.maps import align_map
 from bayesalpha.data.missing import MISSING_WORDS
+from bayesalpha.data.x_chromosome import SexError, is_x
 from bayesalpha.kernels.dynamic.genotype_probabilities import (
     FIRST,
     SECOND,
     THIRD,
     genotype_probabilities,
 )
-from bayesalpha.kernels.jit import Floats, Indicators
+from bayesalpha.kernels.jit import Floats, Indicators, Indices
 
 GENOTYPES = {"bc": ("AA", "AB"), "dh": ("AA", "BB"), "ril": ("AA", "BB"), "f2": ("AA", "AB", "BB")}
 MAX_CHROMOSOME_LENGTH = 2000.0
@@ -36,11 +39,6 @@ _CODES: dict[str, list[tuple[str, ...]]] = {
 _MALE_X = {("A", "H"): "B", ("H", "B"): "A", ("0", "1"): "2", ("1", "2"): "3"}
 # As in R/qtl, an F2's fourth code is "not BB" and its fifth is "not AA".
 _CALLS = (FIRST, SECOND, THIRD, FIRST | SECOND, SECOND | THIRD)
-
-
-def is_x(chromosome: str) -> bool:
-    """Say whether a name is that of the X chromosome."""
-    return chromosome.upper() in ("X", "CHRX")
 
 
 def _male_codes(codes: tuple[str, ...]) -> dict[str, int]:
@@ -73,9 +71,7 @@ class Cross(Labelled):
     map : DataFrame
         Indexed by marker, with `chromosome`, and `position` in centimorgans.
     kind : {"bc", "dh", "ril", "f2"}
-        Backcross, doubled haploids, recombinant inbred lines by selfing, or intercross. The X
-        chromosome of an F2 is left out, with a warning. On the X of a backcross, a male's B counts
-        as a female's H.
+        Backcross, doubled haploids, recombinant inbred lines by selfing, or intercross.
     codes : sequence, optional
         Other codes, in the order AA, AB, BB, not BB, not AA, as far as the kind has them.
     missing : code or list of codes, optional
@@ -85,10 +81,21 @@ class Cross(Labelled):
     error_rate : float, default 0.0001
         The probability that a call is wrong.
     phenotypes : DataFrame, optional
+    sex : str, Series or array, optional
+        For the X chromosome of a backcross or an F2: a column of the phenotypes, a value for each
+        individual, or one for all. Females are "female", "f" or 0, and males "male", "m" or 1. By
+        default it is the column "sex", if there is one, and False ignores that. Without sexes, the
+        X of an F2 is left out, and on that of a backcross a male's B counts as a female's H.
+    direction : str, Series or array, optional
+        Of an F2, in the same forms: 0 or "forward" if a female can be AA on the X, and 1 or
+        "reverse" if she can be BB. By default it is the column "pgm". Without one, all the females
+        have the one direction that their calls allow.
 
     Attributes
     ----------
     ids, markers, map, kind, phenotypes
+    sex : Series or None
+        "female" or "male", by ID.
     grid : DataFrame
         The `chromosome` and `position` of each locus, from each chromosome's first marker on.
 
@@ -112,6 +119,8 @@ class Cross(Labelled):
         step: float = 1.0,
         error_rate: float = 1e-4,
         phenotypes: pd.DataFrame | None = None,
+        sex: Any = None,
+        direction: Any = None,
     ) -> None:
         if kind not in GENOTYPES:
             raise ValueError(f"kind must be one of {name_some(GENOTYPES)}, not {kind!r}.")
@@ -134,7 +143,47 @@ class Cross(Labelled):
         self._calls = self._decode(
             np.asarray(table, object), codes, {*_MISSING, *(as_text(c) for c in absent)}
         )
+        self.sex: pd.Series | None = None
+        self._groups: Indices | None = None  # On the X chromosome, if it is mapped by sex.
+        self._read_sexes(sex, direction)
         self.grid = self._make_grid(step)
+
+    def _read_sexes(self, sex: Any, direction: Any) -> None:
+        """Refuse sexes that the user gave if they cannot be used, and warn of those we found."""
+        on_x = self.map["chromosome"].map(is_x).to_numpy(bool)
+        has_x = bool(on_x.any()) and self.kind in x_chromosome.PAIRS
+        is_given = sex is not None or direction is not None
+        sex = x_chromosome.column_named("sex", self.phenotypes) if sex is None and has_x else sex
+        if direction is not None and (self.kind != "f2" or sex is None or sex is False):
+            raise SexError("direction applies only to an F2 whose sexes are known.")
+        if direction is None and self.kind == "f2":
+            direction = x_chromosome.column_named("pgm", self.phenotypes)
+        if sex is None or sex is False:
+            return
+        labels = self.ids, self.phenotypes
+        try:
+            males = x_chromosome.read_codes(sex, "sex", x_chromosome.SEXES, *labels)
+            if has_x:
+                if direction is not None:
+                    codes = x_chromosome.DIRECTIONS
+                    direction = x_chromosome.read_codes(direction, "direction", codes, *labels)
+                calls = self._calls[on_x] if self.kind == "f2" else None
+                self._groups = x_chromosome.find_groups(males, direction, calls)
+            self.sex = males.map({0: "female", 1: "male"}).rename("sex")
+        except SexError as error:
+            if is_given:
+                raise
+            logger.warning("The sexes are not used for the X chromosome. %s", error)
+
+    def _without_sex(self) -> "Cross":
+        """Return the cross as it would be with sex=False."""
+        other = copy.copy(self)
+        other.sex = other._groups = None
+        vars(other).pop("probabilities", None)
+        if self.kind == "f2":
+            other.grid = self.grid[~self.grid["chromosome"].map(is_x).astype(bool)]
+            other.grid = other.grid.reset_index(drop=True).rename_axis("locus")
+        return other
 
     def _checked_map(self, table: pd.DataFrame) -> pd.DataFrame:
         table = align_map(table, self.markers, required=True)
@@ -196,8 +245,12 @@ class Cross(Labelled):
     def _make_grid(self, step: float) -> pd.DataFrame:
         parts = []
         for name, positions in self.map.groupby("chromosome", sort=False)["position"]:
-            if self.kind == "f2" and is_x(name):
-                logger.warning("Left out chromosome %s, which does not segregate as an F2.", name)
+            if self.kind == "f2" and is_x(name) and self._groups is None:
+                logger.warning(
+                    "Left out chromosome %s, because its genotypes depend on sex. To map it, pass "
+                    "sex=, such as the name of a column, or 'female' for all.",
+                    name,
+                )
                 continue
             count = int((positions.max() - positions.min()) / step + 1e-9) + 1
             parts.append(
@@ -211,16 +264,22 @@ class Cross(Labelled):
 
     @cached_property
     def probabilities(self) -> xr.DataArray:
-        """The probability of each genotype given the markers, by `id`, `locus` and `genotype`."""
+        """The probability of each genotype given the markers, by `id`, `locus` and `genotype`.
+
+        On the X, a male is AA or BB in an F2, and AA or AB in a backcross.
+        """
         parts = []
         for name, loci in self.grid.groupby("chromosome", sort=False)["position"]:
             on_chromosome = (self.map["chromosome"] == name).to_numpy()
             places = self.map["position"].to_numpy()[on_chromosome], loci.to_numpy()
-            parts.append(
-                genotype_probabilities(
-                    self._calls[on_chromosome], *places, self.kind, self._error_rate
-                )
-            )
+            calls = self._calls[on_chromosome]
+            if self.kind == "f2" and is_x(name):
+                assert self._groups is not None
+                calls = x_chromosome.as_backcross(calls, self._groups)
+                pairs = genotype_probabilities(calls, *places, "bc", self._error_rate)
+                parts.append(x_chromosome.as_f2(pairs, self._groups))
+            else:
+                parts.append(genotype_probabilities(calls, *places, self.kind, self._error_rate))
         coords = {name: ("locus", column.to_numpy()) for name, column in self.grid.items()}
         labels = {"id": self.ids.to_numpy(), "genotype": list(GENOTYPES[self.kind])}
         values = np.concatenate(parts).swapaxes(0, 1)

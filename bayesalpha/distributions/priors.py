@@ -19,7 +19,7 @@ from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.utils import ParameterValueError
 from pytensor.tensor import TensorVariable
 
-from bayesalpha.distributions.scaled_inv_chi_squared import ScaledInvChiSquared
+from bayesalpha.distributions.scaled_inv_chi_squared import JeffreysVariance, ScaledInvChiSquared
 from bayesalpha.kernels.jit import ByTrait
 from bayesalpha.kernels.log_priors import log_beta_prior, log_chi_squared_prior, log_gamma_prior
 from bayesalpha.pymc_internals.distributions import (
@@ -241,6 +241,11 @@ def chi_squared_with_mean(mean: float, df: float) -> ChiSquaredPrior:
     """Return the papers' default prior of a variance."""
     scale = mean * (df - 2.0) / df
     return ChiSquaredPrior(ScaledInvChiSquared.dist(df, scale), df, scale)
+
+
+def jeffreys_variance(start: float) -> ChiSquaredPrior:
+    """Return the prior with no degrees of freedom. Its scale is only where chains start."""
+    return ChiSquaredPrior(JeffreysVariance.dist(np.float64(start)), 0.0, start)
 
 
 def supported(prior: Known | Prior, value: float) -> float:

@@ -5,13 +5,18 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
+
+from bayesalpha.distributions.inverse_wishart import Jeffreys, JeffreysRV
+from bayesalpha.pymc_internals.distributions import register_transform
 
 
 def _as_inverse_gamma(nu: Any, scale: Any) -> dict[str, Any]:
     for name, value in (("nu", nu), ("scale", scale)):
         if isinstance(value, numbers.Real) and not 0.0 < float(value) < np.inf:
-            raise ValueError(f"ScaledInvChiSquared: {name} must be positive, not {value}.")
+            advice = " In dynamic_qtl, nu = 0 is 'jeffreys'." * (name == "nu" and value == 0)
+            raise ValueError(f"ScaledInvChiSquared: {name} must be positive, not {value}.{advice}")
     half = nu * np.float64(0.5)
     return {"alpha": half, "beta": half * scale}
 
@@ -54,3 +59,29 @@ class ScaledInvChiSquared:
     def dist(cls, nu: Any, scale: Any, **kwargs: Any) -> TensorVariable:
         """Return the distribution, outside any model."""
         return pm.InverseGamma.dist(**_as_inverse_gamma(nu, scale), **kwargs)
+
+
+class JeffreysVarianceRV(JeffreysRV):
+    """The same for one variance."""
+
+    name = "jeffreys_variance"
+    signature = "()->()"
+
+
+class JeffreysVariance(Jeffreys):
+    """The density 1 / x, which is the limit of no degrees of freedom."""
+
+    rv_op = JeffreysVarianceRV()
+
+    def support_point(
+        rv: TensorVariable, size: TensorVariable, start: TensorVariable
+    ) -> TensorVariable:
+        """Return the start."""
+        return start
+
+    def logp(value: TensorVariable, start: TensorVariable) -> TensorVariable:
+        """Return the log density."""
+        return pt.switch(value > 0.0, -pt.log(value), -np.inf)
+
+
+register_transform(JeffreysVarianceRV, lambda _: pm.distributions.transforms.log)

@@ -12,7 +12,12 @@ from pymc.distributions.shape_utils import change_dist_size
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
-from bayesalpha.data.covariances import as_covariance, as_labelled_table, as_labelled_vector
+from bayesalpha.data.covariances import (
+    as_covariance,
+    as_labelled_table,
+    as_labelled_vector,
+    check_covariance,
+)
 from bayesalpha.distributions.inverse_wishart import InverseWishart, Jeffreys, LogCholesky
 from bayesalpha.distributions.priors import Known, NormalPrior, Prior, PriorLike, declare
 from bayesalpha.kernels.jit import Floats
@@ -72,6 +77,32 @@ class DirichletPrior(Prior):
     def probes(self) -> list[Any]:
         ranks = np.arange(1.0, len(self.alphas) + 1.0)
         return [ranks**power / np.sum(ranks**power) for power in (0.0, 1.0, -2.0)]
+
+
+@dataclass(frozen=True, eq=False)
+class MvNormalPrior(Prior):
+    """Multivariate normal."""
+
+    mean: Floats
+    precision: Floats
+
+    def log_density(self, x: Floats) -> float:
+        return -0.5 * float((x - self.mean) @ self.precision @ (x - self.mean))
+
+    def probes(self) -> list[Any]:
+        sds = np.diag(self.precision.diagonal() ** -0.5)
+        return [self.mean, self.mean - sds.sum(axis=0), *(self.mean + 2.0 * sds)]
+
+
+def recognise_mv_normal(prior: Known | Prior) -> Known | Prior:
+    """Return the prior of a vector as a conjugate one, if it is `pm.MvNormal`."""
+    if isinstance(prior, Known) or family_of(prior.dist) != "multivariate_normal":
+        return prior
+    if (parameters := constant_parameters(prior.dist)) is None:
+        return prior
+    mean, covariance = parameters
+    check_covariance(covariance, "The covariance of the MvNormal prior")
+    return MvNormalPrior(prior.dist, mean, np.linalg.inv(covariance))
 
 
 def _check_shape(prior: Prior, shape: tuple[int, ...], keyword: str) -> Prior:

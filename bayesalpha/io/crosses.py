@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesalpha.data.crosses import Cross, is_x
+from bayesalpha.data.crosses import Cross
 from bayesalpha.data.labels import as_unique_ids, logger, name_some, quoted
+from bayesalpha.data.x_chromosome import SexError, is_x
 from bayesalpha.io.decoding import File, FilePath
 from bayesalpha.io.headings import INDIVIDUALS, Column, find_column, refuse_keywords
 from bayesalpha.io.maps import as_map
@@ -155,6 +156,19 @@ def _from_control(control: Control, kind: str, phenotypes: pd.DataFrame | None) 
     return _Parts(genotypes, places, phenotypes)
 
 
+def _with_stated_sexes(
+    parts: _Parts, kind: str, stated: Mapping[str, Any], options: Mapping[str, Any]
+) -> Cross:
+    """Return the cross. The autosomes can be mapped even if the file's sexes are of no use."""
+    try:
+        return Cross(parts.genotypes, parts.map, kind, **stated, **options)
+    except SexError as error:
+        if not stated:
+            raise
+        logger.warning("The sexes are not used for the X chromosome. %s", error)
+        return Cross(parts.genotypes, parts.map, kind, sex=False, **options)
+
+
 def read_cross(
     path: FilePath,
     kind: str | None = None,
@@ -187,7 +201,8 @@ def read_cross(
     decimal, encoding, sheet : str, optional
         As in `read_phenotypes`. `sheet` is that of `path`.
     **options
-        `codes`, `step` and `error_rate`, as in `Cross`.
+        `codes`, `step`, `error_rate`, `sex` and `direction`, as in `Cross`. A control file can
+        state the last two.
 
     Returns
     -------
@@ -199,25 +214,22 @@ def read_cross(
     >>> cross = ba.read_cross("listeria.csv", kind="f2")  # doctest: +SKIP
     """
     by_column, everywhere = (missing, None) if isinstance(missing, Mapping) else ({}, missing)
+    stated = {}
     if sheet is None and (file := control_file(File(path))) is not None:
         refuse_keywords(path, phenotypes=phenotypes, id=id, codes=options.get("codes"))
         control = Control(file, everywhere, encoding)
         kind = _kind_of(control, kind, path)
         parts = _from_control(control, kind, control.phenotypes(by_column, decimal))
+        if kind in ("f2", "bc") and not options.keys() & {"sex", "direction"}:
+            stated = control.sexes(parts.phenotypes, with_directions=kind == "f2")
     elif kind is None:
         raise TypeError(f"{path} does not say what kind of cross it is. Pass kind=, such as 'f2'.")
     else:
         second = None if phenotypes is None else Source(phenotypes, encoding)
         parts = _from_csv(Source(path, encoding, sheet), second, id, missing, decimal)
     check_columns(missing, parts.phenotypes, path)
+    given = {"missing": everywhere, "phenotypes": parts.phenotypes, **options}
     try:
-        return Cross(
-            parts.genotypes,
-            parts.map,
-            kind,
-            missing=everywhere,
-            phenotypes=parts.phenotypes,
-            **options,
-        )
+        return _with_stated_sexes(parts, kind, stated, given)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None

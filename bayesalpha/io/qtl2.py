@@ -78,14 +78,14 @@ class Control:
             raise ValueError(f"{self._file} names the file {quoted(name)}, which is not beside it.")
         return Source(path, self._encoding)
 
-    def _tables(self, section: str) -> list[Table]:
+    def _tables(self, section: str, names: list[str] | None = None) -> list[Table]:
         """Return the tables of a section. Their first column has the labels, by the format."""
         is_turned = [word.lower() for word in self._list(f"{section}_transposed")] in (
             ["true"],
             ["yes"],
         )
         comments, tables = tuple(self._list("comment.char") or "#"), []
-        for source in map(self._source, self._list(section)):
+        for source in map(self._source, names or self._list(section)):
             rows = (row for row in source.rows if not row.cells[0].startswith(comments))
             if (header := next(rows, None)) is None:
                 raise ValueError(f"{source} is empty.")
@@ -165,3 +165,39 @@ class Control:
         return joined.set_axis(
             as_unique_labels(joined.columns, f"{self._file}: columns", "column"), axis=1
         )
+
+    def _first_column(self, section: str, name: str) -> pd.Series:
+        (table,) = self._tables(section, [name])
+        rows = [row.cells for row in table.rows if len(row.cells) > 1]
+        ids = as_unique_ids([cells[0] for cells in rows], f"{table.source}: IDs")
+        column = pd.Series([cells[1] for cells in rows], ids, object)
+        return column.mask(column.isin(["", "NA", *self._absent]))
+
+    def _coded_column(self, section: str, covariates: pd.DataFrame | None) -> pd.Series | None:
+        """Return the covariate or the file that a section names, in the terms that it gives."""
+        field = self._fields.get(section)
+        field = {"file": field} if isinstance(field, str) and field else field
+        if not isinstance(field, dict):
+            return None
+        column = None
+        if isinstance(name := field.get("file"), str):
+            try:
+                column = self._first_column(section, name)
+            except ValueError as error:  # The autosomes can be mapped without it.
+                logger.warning("%s is not used. %s", section, error)
+                return None
+        elif covariates is not None and str(field.get("covar")) in covariates.columns:
+            column = covariates[str(field["covar"])].astype(object)
+        if column is None:
+            logger.warning("%s: %s names no file and no covariate.", self._file, section)
+            return None
+        meanings = {as_id(code): str(meaning) for code, meaning in field.items()}
+        return column.map(lambda code: meanings.get(as_id(code), code), na_action="ignore")
+
+    def sexes(self, covariates: pd.DataFrame | None, with_directions: bool) -> dict[str, pd.Series]:
+        """Return the `sex` and the `direction` of a `Cross`, as far as the file states them."""
+        sex = self._coded_column("sex", covariates) if self.x_chromosomes else None
+        if sex is None:
+            return {}
+        direction = self._coded_column("cross_info", covariates) if with_directions else None
+        return {"sex": sex} if direction is None else {"sex": sex, "direction": direction}

@@ -1,75 +1,26 @@
 """QTL for traits that change over time (Min et al. 2011)."""
 
+import functools
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
+from scipy.special import logit
 
-from bayesalpha.data.crosses import Cross, contrasts
+from bayesalpha.data.crosses import Cross
 from bayesalpha.data.messages import check_choice
 from bayesalpha.data.records import RecordsLike, check_variation, genotype_rows, with_genotypes
 from bayesalpha.data.series import as_series
-from bayesalpha.distributions.priors import (
-    POSITIVE,
-    Known,
-    NormalPrior,
-    PriorLike,
-    as_prior,
-    chi_squared_with_mean,
-)
-from bayesalpha.distributions.trait_priors import (
-    as_covariance_prior,
-    as_means_prior,
-    wishart_with_mean,
-)
-from bayesalpha.kernels.dynamic.positions import Genome
-from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.step_methods.dynamic.sweep import DynamicLayout
 from bayesalpha.terms.core.blueprint import Blueprint
 from bayesalpha.terms.dynamic.curve_basis import CurveBasis
+from bayesalpha.terms.dynamic.fixed_curves import MAX_CELLS, FixedCurves
+from bayesalpha.terms.dynamic.genome import genome_of
+from bayesalpha.terms.dynamic.priors import RoughFit
 from bayesalpha.terms.dynamic.qtl_slots import QtlSlots
 from bayesalpha.terms.dynamic.sampler import DynamicSampler
-
-_DF = 4.0
-_LEAST_WEIGHT = 1e-4  # Keeps the prior of an effect proper where the markers say nothing.
-_NO_NOISE = 1e-6  # The residual's share of the variance, where the curves leave it nothing.
-
-
-def _genome(cross: Cross, individuals: Indices, slots: QtlSlots, sampled: bool) -> Genome:
-    probabilities = np.ascontiguousarray(cross.probabilities.values[individuals].swapaxes(0, 1))
-    codes = contrasts(cross.kind)
-    covariates = np.ascontiguousarray((probabilities @ codes).swapaxes(1, 2))
-    weights = (probabilities @ codes**2).swapaxes(1, 2) if sampled else covariates**2
-    weights = np.ascontiguousarray(np.maximum(weights, _LEAST_WEIGHT))
-    return Genome(slots.following, covariates, weights, probabilities, codes)
-
-
-def _rough_fit(
-    y: Floats, rows: Indices, basis: Floats, weights: Floats
-) -> tuple[Floats, float, Floats, bool]:
-    """Return the pooled curve, the variance about it, and that of each individual coefficient.
-
-    Also say whether any individual has more records than its own curve can fit.
-    """
-    weighted = basis * weights[:, None]
-    average = weighted.T @ basis / len(y)
-    centre = np.linalg.solve(average, weighted.T @ y / len(y))
-    residuals = y - basis @ centre
-    size = len(centre)
-    variance = float(weights @ residuals**2) / len(y)
-    if variance <= 1e-24 * float(weights @ y**2) / len(y) or rows.max() == 0:
-        raise ValueError("y does not vary between individuals.")
-    grams = np.zeros((rows.max() + 1, size, size))
-    sums = np.zeros((rows.max() + 1, size, 1))
-    np.add.at(grams, rows, weighted[:, :, None] * basis[:, None])
-    np.add.at(sums[..., 0], rows, weighted * residuals[:, None])
-    # Shrunk, so that an individual can have any number of records.
-    coefficients = np.linalg.solve(grams + 0.1 * average, sums)[..., 0]
-    units = np.sqrt(np.diag(average))
-    spare = len(y) > np.linalg.matrix_rank(grams / units / units[:, None], hermitian=True).sum()
-    floor = 1e-8 * variance / np.diag(average)
-    return centre, variance, np.maximum(coefficients.var(axis=0), floor), bool(spare)
 
 
 def dynamic_qtl(
@@ -78,6 +29,8 @@ def dynamic_qtl(
     *,
     times: Any = None,
     order: int | None = None,
+    formula: str | None = None,
+    data: pd.DataFrame | None = None,
     expected_qtl: float = 3,
     expected_epistasis: float = 1,
     basis: str = "legendre",
@@ -85,17 +38,20 @@ def dynamic_qtl(
     max_qtl: int | None = None,
     min_distance: float = 5.0,
     intercept: PriorLike = None,
+    fixed_effects: PriorLike = None,
     individual_covariance: PriorLike = None,
     residual_variance: PriorLike = None,
     algorithm: str = "tuned",
 ) -> pm.Model:
     """Return a model of QTL, at unknown positions, whose effects are curves over time.
 
-    y_i(t) = basis(t) (intercept + the included main and epistatic effects + deviation_i) + residual
+    y_i(t) = basis(t) (intercept + fixed effects + QTL effects + deviation_i) + residual
 
     Parameters
     ----------
     cross : Cross
+        If it knows the sexes, its X chromosome is mapped as in R/qtl. Each sex and direction then
+        has its own mean curve and its own QTL effects there.
     y : DataFrame, Series or array
         Wide, as individuals by times, or long, with a row for each record and IDs as the index.
         NaN is missing, and an individual may have several rows.
@@ -104,6 +60,12 @@ def dynamic_qtl(
         name. For long y, one for each record, or the name of the column of y that holds them.
     order : int, optional
         Of the Legendre polynomials, at most 11. By default 3, or as high as the times allow.
+    formula : str, optional
+        Fixed effects, such as "sex + diet". Each gets a curve, and must have one value for each
+        individual.
+    data : DataFrame, optional
+        The covariates, with a row for each ID or for each row of y. By default, the cross's
+        phenotypes and its sexes.
     expected_qtl : float, default 3
         The prior mean number of QTL with main effects.
     expected_epistasis : float, default 1
@@ -120,8 +82,13 @@ def dynamic_qtl(
         The mean curve, the covariance of the deviations, and the variance about an individual's
         curve. The defaults scale with the data. If no individual has more records than its curve
         can fit, the deviations serve as the residuals, and the last is fixed at almost zero.
+        The paper's priors are intercept="empirical", which is a `pm.MvNormal` like the individuals'
+        own curves, and residual_variance="jeffreys", which has no degrees of freedom.
+    fixed_effects : numbers or distribution, optional
+        Fixed effects by coefficients. By default a wide normal about zero.
     algorithm : {"tuned", "paper"}, default "tuned"
-        "paper" leaves out the jumps of QTL that have effects, and the swaps of effects.
+        "paper" updates the indicators by Metropolis-Hastings. It leaves out the jumps of QTL that
+        have effects, and the swaps of effects.
 
     Examples
     --------
@@ -129,6 +96,7 @@ def dynamic_qtl(
     >>> data = ba.simulate.cross(100, additive={(1, 35): [1, 0.5, 0]}, random_seed=1)
     >>> model = ba.dynamic_qtl(data.cross, data.phenotypes, order=2, expected_qtl=2)
     """
+    arguments = dict(locals())
     if not isinstance(cross, Cross):
         raise TypeError(
             f"cross must be a Cross, as read_cross returns, not {type(cross).__name__}."
@@ -143,33 +111,50 @@ def dynamic_qtl(
     check_variation(records)
     rows, individuals = pd.factorize(genotype_rows(records, cross))
     curve = CurveBasis.of(basis, order, when, records.values)
-    slots = QtlSlots.for_cross(cross, expected_qtl, expected_epistasis, max_qtl, min_distance)
+    slots = QtlSlots.for_cross(
+        cross, individuals, expected_qtl, expected_epistasis, max_qtl, min_distance
+    )
+    fixed, table = FixedCurves.of(formula, data, cross, records, rows, individuals)
+    if table.shape[1] * len(curve.labels) > MAX_CELLS:
+        raise ValueError(
+            f"formula has {table.shape[1]:,} fixed effects with {len(curve.labels)} coefficients "
+            f"each, and the limit is {MAX_CELLS} coefficients in all."
+        )
 
-    design = curve.at(when)
+    design = np.ascontiguousarray(np.column_stack([np.ones(len(table)), table]))
+    rough = RoughFit(records.values, rows, *curve.at(when), design, curve.labels)
     sampled = qtl_genotypes == "sampled"
-    centre, variance, spreads, spare = _rough_fit(records.values, rows, *design)
-    genome = _genome(cross, individuals, slots, sampled)
-    layout = DynamicLayout(genome, slots.members, rows, *design, centre, np.sqrt(spreads), sampled)
+    layout = DynamicLayout(
+        genome_of(cross, individuals, slots, sampled),
+        slots.members,
+        logit(slots.chances),
+        design,
+        rows,
+        *curve.at(when),
+        rough.centre,
+        np.sqrt(rough.spreads),
+        sampled,
+    )
+    curves = {"intercept": rough.intercept(intercept)}
+    if prior := rough.fixed_effects(fixed_effects, table.columns):
+        curves["fixed_effects"] = prior
+    variances = rough.covariance(individual_covariance), rough.noise(residual_variance)
     sampler = DynamicSampler(
-        layout,
-        slots,
-        NormalPrior(pm.Normal.dist(centre, np.sqrt(spreads)), centre, 1.0 / spreads)
-        if intercept is None
-        else as_means_prior(intercept, "intercept", curve.labels),
-        wishart_with_mean(np.diag(0.5 * spreads), _DF)
-        if individual_covariance is None
-        else as_covariance_prior(individual_covariance, "individual_covariance", curve.labels),
-        as_prior(residual_variance, "residual_variance", POSITIVE)
-        if residual_variance is not None
-        else chi_squared_with_mean(0.5 * variance, _DF)
-        if spare
-        else Known(_NO_NOISE * variance),
-        algorithm == "tuned",
+        layout, slots, curves, *variances, rough.fixed_errors, algorithm == "tuned"
     )
     coords = {"record": records.ids, "individual": cross.ids[individuals]}
     with pm.Model(coords=coords, model=None) as model:
         slots.store()
         curve.store()
+        fixed.store(table.columns)
         sampler.declare(records.values)
-    Blueprint.attach(model, [], sampler)
+    earlier = None
+    if slots.x_contrasts and formula is None and fixed_effects is None:
+        earlier = functools.partial(_without_sex, **arguments)
+    Blueprint.attach(model, [], sampler, earlier=earlier)
     return model
+
+
+def _without_sex(cross: Cross, **arguments: Any) -> pm.Model:
+    """Return the model that the same call gave in release 871945a, which read no sexes."""
+    return dynamic_qtl(cross._without_sex(), **arguments)

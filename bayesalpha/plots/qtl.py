@@ -98,7 +98,8 @@ def curves(table: pd.DataFrame, *, ylabel: str | None = None, ax: Axes | None = 
     Parameters
     ----------
     table : DataFrame
-        From `effect_curves`, `heritability_curve` or `predict_curves`, or some of its rows.
+        From `effect_curves`, `fixed_curves`, `heritability_curve` or `predict_curves`, or some of
+        its rows.
     ylabel : str, optional
         By default it follows from the table.
     ax : Axes, optional
@@ -140,9 +141,10 @@ def curves(table: pd.DataFrame, *, ylabel: str | None = None, ax: Axes | None = 
             for key, _ in groups
         ]
         ax.legend(lines, names, frameon=False, loc="center left", bbox_to_anchor=(1.0, 0.5))
-    if "effect" in levels:
+    has_effects = bool({"effect", "fixed_effect"} & set(levels))
+    if has_effects:
         ax.axhline(0.0, color="0.4", linewidth=0.8)
-    default = "effect" if "effect" in levels else "trait value" if levels else "heritability"
+    default = "effect" if has_effects else "trait value" if levels else "heritability"
     is_time = pd.api.types.is_numeric_dtype(table.index.get_level_values("time"))
     ax.set(xlabel="time" if is_time else "trait", ylabel=plain(ylabel or default))
     return ax

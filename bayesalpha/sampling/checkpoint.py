@@ -52,6 +52,10 @@ class Checkpoint:
         """The widest that any chain's draws were stored at."""
         return max((saved["stride"] for saved in self._chains.values()), default=1)
 
+    def has_labels_of(self, model: pm.Model) -> bool:
+        """Say whether the run that is there, if any, has the model's IDs and dimensions."""
+        return not self._run or fingerprint.has_labels(model, self._run["labels"])
+
     def _refuse(self, reason: str) -> None:
         raise ValueError(
             f"The checkpoint in {self._folder.path} {reason}. It is untouched: use another folder."
@@ -77,7 +81,7 @@ class Checkpoint:
         if name := fingerprint.first_difference(saved["densities"], found, rough):
             self._refuse(f"is of another model or other data: the density of {name!r} differs")
         same_versions = saved["versions"] == run["versions"]
-        if not fingerprint.has_labels(model, saved["labels"]):
+        if not self.has_labels_of(model):
             self._refuse("is of another model or other data: the labels differ")
         for part in ("data", "steps") if same_versions else ():
             if saved[part] != run[part]:

@@ -2,13 +2,13 @@
 
 import numbers
 import warnings
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import pymc as pm
 from pytensor.tensor import TensorVariable
 
-from bayesalpha.data.labels import name_some
+from bayesalpha.data.labels import logger, name_some
 from bayesalpha.distributions.priors import check_priors
 from bayesalpha.pymc_internals.steps import Claimant, general_steps
 from bayesalpha.pymc_internals.transforms import check_transforms
@@ -45,6 +45,21 @@ def blueprint_of(model: pm.Model) -> Blueprint | None:
     if not isinstance(model, pm.Model):
         raise TypeError(f"model must be a pm.Model, such as ridge returns, not {type(model)}.")
     return Blueprint.of(model.basic_RVs)
+
+
+def as_it_was_saved(model: pm.Model, fits: Callable[[pm.Model], bool]) -> pm.Model:
+    """Return the model, or the one that its call gave in an earlier release if only that `fits`."""
+    blueprint = blueprint_of(model)
+    if blueprint is None or blueprint.earlier.build is None or fits(model):
+        return model
+    earlier = blueprint.earlier.build()
+    if not fits(earlier):
+        return model
+    logger.warning(
+        "This run was made without the sexes of the cross, so it is used with that model. To map "
+        "the X chromosome by sex, start a new run."
+    )
+    return earlier
 
 
 def _is_continuous(variable: TensorVariable) -> bool:

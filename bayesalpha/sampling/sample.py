@@ -12,7 +12,14 @@ from bayesalpha.io.decoding import FilePath
 from bayesalpha.pymc_internals.versions import Fit
 from bayesalpha.sampling.checkpoint import opened
 from bayesalpha.sampling.convergence import warn_if_unconverged
-from bayesalpha.sampling.plan import NutsChoice, blueprint_of, check_count, chosen_model, plan
+from bayesalpha.sampling.plan import (
+    NutsChoice,
+    as_it_was_saved,
+    blueprint_of,
+    check_count,
+    chosen_model,
+    plan,
+)
 from bayesalpha.sampling.run import Run
 from bayesalpha.sampling.workers import explaining_dead_workers
 
@@ -155,6 +162,7 @@ def sample(
     check = options.pop("compute_convergence_checks", True)
     with opened(checkpoint, checkpoint_every) as saved:
         before = saved.settings if saved else {}
+        model = as_it_was_saved(model, saved.has_labels_of) if saved else model
         seed = int(np.random.default_rng(random_seed).integers(2**63))
         seed = before.get("seed", seed) if random_seed is None else seed
         starts = dispersed_starts(model, chains, np.random.default_rng([seed, 0]))

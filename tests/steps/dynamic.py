@@ -9,6 +9,12 @@ CASES = dict(
         case("dynamic"),
         case("dynamic, paper", PAPER, long=True),
         case("dynamic f2"),
+        case("dynamic f2, paper", PAPER),
+        case("dynamic x"),
+        case("dynamic x, paper", PAPER, draws=30000, long=True),
+        case("dynamic x f2", long=True),
+        case("dynamic x sampled"),
+        case("dynamic jeffreys", proper=False, long=True),
         case("dynamic sampled"),
         case("dynamic sampled f2", enumerable=False, long=True),
     ]
@@ -24,6 +30,15 @@ MUTANTS = {
         STEP, "kernels.dynamic.fused_loop", "if not corrected or ", "if True or "),
     "dynamic, positions without the evidence at the old one": (
         STEP, POSITIONS, "log_ratio -= log_bayes_factor", "log_bayes_factor"),
+    "dynamic f2, paper, the ratio of a deletion as that of an addition": (
+        STEP, EFFECTS, "(1 - 2 * gamma) * log_R", "log_R"),
+    "dynamic x, fixed curves without their prior's pull": (
+        STEP, "kernels.dynamic.mean_curves", "free.precision[cell, other] * gap", "0.0 * gap"),
+    "dynamic x, moves with the new locus's prior odds twice": (
+        STEP, POSITIONS, "+= log_bayes_factor(qtl, fit, e) + prior_log_odds(qtl, e)",
+        "+= log_bayes_factor(qtl, fit, e) + 2.0 * prior_log_odds(qtl, e)"),
+    "dynamic x sampled, likelihoods with their common factor upside down": (
+        STEP, POSITIONS, "total += likelihoods[1]", "total -= likelihoods[1]"),
     "dynamic sampled, genotypes without the phenotype": (
         STEP, POSITIONS, "total += change[k] * fit.scores[k, i]", "pass"),
     # In a backcross this term is the same for both genotypes.

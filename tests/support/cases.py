@@ -27,6 +27,7 @@ class Case:
     draws: int = 16000
     long: bool = False
     enumerable: bool = True
+    proper: bool = True
     apart: bool = False  # Run the parts of a fused step, as a model with more terms does.
 
     def schedule(self, model=None):

@@ -16,7 +16,7 @@ from bayesalpha.data.labels import as_unique_ids
 from bayesalpha.kernels.genotypes.incidence import Incidence
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.kernels.normal.leave_out import log_integrals
-from bayesalpha.step_methods.dynamic.sweep import DynamicLayout
+from bayesalpha.step_methods.dynamic.sweep import DynamicLayout, curve_names
 from bayesalpha.terms.core.covariance import Parameters
 
 _MOST_GENOTYPES = 81  # Of one individual's QTL together. The genotypes of any further QTL are held.
@@ -60,7 +60,8 @@ class DynamicDensity:
         layout = self._layout
         noise = values["residual_variance"]
         covariance = values["individual_covariance"]
-        residuals = self._y - layout.basis @ values["intercept"]
+        means = layout.design @ np.vstack([values[name] for name in curve_names(layout)])
+        residuals = self._y - (layout.basis * means[layout.rows]).sum(axis=1)
         sums = self._records.gather(self._weighted * residuals[:, None])
         inflation = np.eye(len(covariance)) + self._grams @ covariance / noise
         scores = np.linalg.solve(inflation, sums[..., None] / noise)[..., 0]
@@ -99,9 +100,7 @@ class DynamicDensity:
 
         genotypes = values["qtl_genotypes"] if layout.sampled else None
         lhs, rhs = parts(
-            genome.covariates[loci]
-            if genotypes is None
-            else genome.contrasts[genotypes].swapaxes(1, 2)
+            genome.covariates[loci] if genotypes is None else genome.coded(loci, genotypes)
         )
         priors = np.tensordot(self._products(genome.weights[loci], members), precisions, 1) / len(
             scores
@@ -113,12 +112,13 @@ class DynamicDensity:
 
         # An individual's own genotypes were drawn given its curve, so they are summed over too.
         slots = np.setdiff1d(members[:, ::2], len(loci))
-        slots = slots[: int(math.log(_MOST_GENOTYPES + 0.5, len(genome.contrasts)))]
+        n_genotypes = genome.probabilities.shape[2]
+        slots = slots[: int(math.log(_MOST_GENOTYPES + 0.5, n_genotypes))]
         terms = []
-        for chosen in itertools.product(range(len(genome.contrasts)), repeat=len(slots)):
+        for chosen in itertools.product(range(n_genotypes), repeat=len(slots)):
             genotypes = genotypes.copy()
             genotypes[slots] = np.array(chosen)[:, None]
-            lhs, rhs = parts(genome.contrasts[genotypes].swapaxes(1, 2))
+            lhs, rhs = parts(genome.coded(loci, genotypes))
             with np.errstate(divide="ignore"):
                 prior = np.log(genome.probabilities[loci[slots], :, chosen]).sum(axis=0)
             terms.append(prior + log_integrals(others[0] + lhs, others[1] + rhs))

@@ -1,5 +1,6 @@
 """Leave-one-out cross-validation by importance sampling, with the effects integrated out."""
 
+import functools
 import warnings
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +12,7 @@ import pymc as pm
 import xarray as xr
 
 from bayesalpha.analysis.comparison.dynamic_density import DynamicDensity
-from bayesalpha.analysis.comparison.matching import matching_records
+from bayesalpha.analysis.comparison.matching import has_dimensions, matching_records
 from bayesalpha.analysis.comparison.progress import tracked
 from bayesalpha.analysis.comparison.regression_density import RegressionDensity
 from bayesalpha.analysis.draws import all_draws
@@ -23,7 +24,7 @@ from bayesalpha.likelihoods.sampler import one_draw
 from bayesalpha.pymc_internals.versions import Fit, drop_group, group, new_fit, set_group
 from bayesalpha.sampling.convergence import diagnose
 from bayesalpha.sampling.kept import posterior_of
-from bayesalpha.sampling.plan import blueprint_of, check_count, chosen_model
+from bayesalpha.sampling.plan import as_it_was_saved, blueprint_of, check_count, chosen_model
 from bayesalpha.sampling.sample import available_cores
 from bayesalpha.terms.dynamic.sampler import DynamicSampler
 
@@ -39,6 +40,7 @@ _LEFT_OUT = "left_out"  # The attribute that marks our own predictions.
 def _density(
     idata: Fit, model: pm.Model, groups: ByRecord | None, trait: Hashable
 ) -> RegressionDensity | DynamicDensity:
+    model = as_it_was_saved(model, functools.partial(has_dimensions, idata))
     blueprint = blueprint_of(model)
     if blueprint is None or blueprint.likelihood is None:
         raise ValueError(

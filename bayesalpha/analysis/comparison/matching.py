@@ -47,6 +47,15 @@ def _other_variables(posterior: xr.Dataset, model: pm.Model) -> Iterator[str]:
             yield dim
 
 
+def has_dimensions(idata: Fit, model: pm.Model) -> bool:
+    """Say whether a fit has the model's variables and labels."""
+    posterior = posterior_of(idata)
+    has_all = all(variable.name in posterior for variable in model.free_RVs)
+    loci = getattr(group(idata, "constant_data"), "sizes", {}).get("locus")
+    has_loci = loci is None or loci == len(model.coords.get("locus", ()))
+    return has_all and has_loci and not any(_other_variables(posterior, model))
+
+
 def _other_data(stored: Mapping[str, Any], current: Mapping[str, Any]) -> Iterator[str]:
     """Yield the inputs that differ."""
     if INPUTS in stored:

@@ -14,9 +14,10 @@ from bayesalpha.kernels.numerics.small_matrices import cholesky, inverse_factors
 
 
 class Curves(NamedTuple):
-    """Each individual's group and Psi'y, each group's Psi'Psi, and y'y over all the records."""
+    """Each individual's group, fixed design and Psi'y, each group's Psi'Psi, and y'y in all."""
 
     groups: Indices
+    design: Floats
     sums: Floats
     grams: Floats
     squares: float

@@ -18,7 +18,7 @@ class Architecture(NamedTuple):
     """The state of the QTL. The sweeps change its arrays in place.
 
     `members` lists each effect's (slot, contrast, slot, contrast). A main effect's second slot is
-    one past the last, where `covariates` and `weights` are ones.
+    one past the last, where `covariates` and `weights` are ones, and the width is zero.
     """
 
     members: Indices
@@ -26,6 +26,8 @@ class Architecture(NamedTuple):
     slab: Floats
     covariates: Floats  # Slots by contrasts by individuals.
     weights: Floats
+    widths: Indices  # How many contrasts each slot's locus has. The X can differ from the rest.
+    log_odds: Floats  # The prior odds of an effect, by the widths of its two slots.
 
 
 class CurveFit(NamedTuple):
@@ -58,6 +60,16 @@ def start_fit(groups: Indices, precisions: Floats, scores: Floats) -> CurveFit:
         square[1],
         np.empty(size),
     )
+
+
+@hot
+def prior_log_odds(qtl: Architecture, e: int) -> float:
+    """Return the prior log odds of effect e, which is impossible if a locus lacks its contrast."""
+    first = qtl.widths[qtl.members[e, 0]]
+    second = qtl.widths[qtl.members[e, 2]]
+    if qtl.members[e, 1] >= first or qtl.members[e, 3] >= max(second, 1):
+        return -np.inf
+    return qtl.log_odds[first, second]
 
 
 @hot
@@ -184,22 +196,41 @@ def draw_and_add(qtl: Architecture, fit: CurveFit, e: int, rng: np.random.Genera
 
 
 @hot
-def sweep_effects(
-    qtl: Architecture, fit: CurveFit, log_odds: Floats, rng: np.random.Generator
-) -> None:
+def sweep_effects(qtl: Architecture, fit: CurveFit, rng: np.random.Generator) -> None:
     """Draw each indicator with its coefficients integrated out, and then those."""
-    for e in range(len(log_odds)):
+    for e in range(len(qtl.included)):
         if qtl.included[e]:
             shift(qtl, fit, e, -1.0)
             qtl.included[e] = 0
-        if rng.logistic() < log_odds[e] + log_bayes_factor(qtl, fit, e):
+        log_odds = prior_log_odds(qtl, e)
+        if log_odds > -np.inf and rng.logistic() < log_odds + log_bayes_factor(qtl, fit, e):
+            draw_and_add(qtl, fit, e, rng)
+
+
+@hot
+def propose_effects(qtl: Architecture, fit: CurveFit, rng: np.random.Generator) -> None:
+    """Update each indicator by the paper's Metropolis-Hastings step, and draw the coefficients.
+
+    It proposes gamma from its prior. A change is accepted with probability R^(1 - 2 gamma), where
+    R is the Bayes factor. The paper prints a ratio that is right only for gamma = 0.
+    """
+    for e in range(len(qtl.included)):
+        gamma = qtl.included[e]
+        proposed = rng.logistic() < prior_log_odds(qtl, e)
+        if not (gamma or proposed):
+            continue  # Most effects stay out, and then nothing has to be computed.
+        if gamma:
+            shift(qtl, fit, e, -1.0)
+            qtl.included[e] = 0
+        log_R = log_bayes_factor(qtl, fit, e)
+        if proposed != gamma and -rng.standard_exponential() < (1 - 2 * gamma) * log_R:
+            gamma = 1 - gamma
+        if gamma:
             draw_and_add(qtl, fit, e, rng)
 
 
 @jit
-def swap_effect(
-    qtl: Architecture, fit: CurveFit, log_odds: Floats, rng: np.random.Generator
-) -> None:
+def swap_effect(qtl: Architecture, fit: CurveFit, rng: np.random.Generator) -> None:
     """Replace a random included effect by any that is not, or by itself, in one Gibbs draw.
 
     Without this, a chain that gives one QTL's effects to two neighbouring slots stays that way.
@@ -211,10 +242,11 @@ def swap_effect(
     best = -np.inf
     shift(qtl, fit, chosen, -1.0)
     qtl.included[chosen] = 0
-    for e in range(len(log_odds)):
-        if qtl.included[e]:
+    for e in range(len(qtl.included)):
+        log_odds = prior_log_odds(qtl, e)
+        if qtl.included[e] or log_odds == -np.inf:
             continue
-        score = log_odds[e] + log_bayes_factor(qtl, fit, e) - math.log(rng.standard_exponential())
+        score = log_odds + log_bayes_factor(qtl, fit, e) - math.log(rng.standard_exponential())
         if score > best:
             chosen = e
             best = score

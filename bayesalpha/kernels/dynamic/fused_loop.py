@@ -20,13 +20,15 @@ from bayesalpha.kernels.dynamic.effects import (
     Architecture,
     genetic_coefficients,
     log_priors,
+    propose_effects,
     start_fit,
     swap_effect,
     sweep_effects,
 )
+from bayesalpha.kernels.dynamic.mean_curves import FreeCurves, draw_curves
 from bayesalpha.kernels.dynamic.positions import Genome, move_with_effects, move_with_genotypes
 from bayesalpha.kernels.jit import Floats, Indicators, Indices, jit
-from bayesalpha.kernels.numerics.small_matrices import bartlett, cross, draw_normal
+from bayesalpha.kernels.numerics.small_matrices import bartlett, cross
 
 _SWAP_SHARE = 0.2
 
@@ -36,7 +38,7 @@ class Unknowns(NamedTuple):
 
     loci: Indices
     genotypes: Indicators
-    mean: Floats
+    curves: Floats  # The mean curve, and then that of each fixed effect.
     deviations: Floats
     factor: Floats  # Of the covariance of the deviations.
     noise: Floats  # The residual variance, as one element.
@@ -45,35 +47,12 @@ class Unknowns(NamedTuple):
 class Priors(NamedTuple):
     """The priors, and which of the unknowns to update."""
 
-    log_odds: Floats
-    mean: Floats
-    mean_precision: Floats
+    free: FreeCurves
     df: float
     scale: Floats
     noise_df: float
     noise_scale: float
-    updates: tuple[bool, bool, bool, bool]  # The QTL, the mean, the covariance, the noise.
-
-
-@jit
-def _draw_mean(
-    data: Curves,
-    reduced: Reduced,
-    curve_scores: Floats,
-    state: Unknowns,
-    priors: Priors,
-    rng: np.random.Generator,
-) -> None:
-    """Draw the mean curve, with its prior, and take the change out of the scores `own`."""
-    lhs = np.diag(priors.mean_precision)
-    rhs = priors.mean_precision * (priors.mean - state.mean)
-    for group, count in enumerate(np.bincount(data.groups)):
-        lhs += count * reduced.precisions[group]
-    change = draw_normal(lhs, rhs + curve_scores.sum(axis=0), rng.standard_normal(len(rhs)))
-    curve_scores -= by_group(
-        reduced.precisions, data.groups, np.ones((len(curve_scores), 1)) * change
-    )
-    state.mean[:] += change
+    updates: tuple[bool, bool, bool]  # The QTL, the covariance, the noise.
 
 
 @jit
@@ -87,14 +66,17 @@ def _update_qtl(
     tuned: bool,
     rng: np.random.Generator,
 ) -> None:
-    """Update the mean and the QTL with the deviations integrated out, and then redraw those."""
-    curve_scores = scores(data, reduced, state.mean + genetic_coefficients(qtl))
-    if priors.updates[1]:
-        _draw_mean(data, reduced, curve_scores, state, priors, rng)
+    """Update the fixed curves and the QTL with the deviations integrated out. Then redraw those."""
+    curve_scores = scores(data, reduced, data.design @ state.curves + genetic_coefficients(qtl))
+    if len(priors.free.rows):
+        draw_curves(data, reduced, curve_scores, state.curves, priors.free, rng)
     fit = start_fit(data.groups, reduced.precisions, curve_scores)
-    sweep_effects(qtl, fit, priors.log_odds, rng)
-    if tuned and rng.random() < _SWAP_SHARE:
-        swap_effect(qtl, fit, priors.log_odds, rng)
+    if tuned:
+        sweep_effects(qtl, fit, rng)
+        if rng.random() < _SWAP_SHARE:
+            swap_effect(qtl, fit, rng)
+    else:
+        propose_effects(qtl, fit, rng)
     if state.genotypes.size:
         move_with_genotypes(genome, qtl, fit, state.loci, state.genotypes, tuned, rng)
     else:
@@ -117,15 +99,15 @@ def _update_variances(
 
     That prior depends on both variances, which the printed conditionals overlook.
     """
-    size = len(state.mean)
+    size = len(state.factor)
     deviations = state.deviations
     current = log_priors(qtl, start_fit(data.groups, reduced.precisions, deviations[:0]))
-    for which in (2, 3):
+    for which in (1, 2):
         if not priors.updates[which]:
             continue
         factor = state.factor.copy()
         noise = state.noise[0]
-        if which == 2:
+        if which == 1:
             chi_squares = np.empty((1, size))
             scale = priors.scale + cross(deviations, deviations)
             for k in range(size):
@@ -133,7 +115,8 @@ def _update_variances(
             normals = rng.standard_normal((1, size * size))
             factor = bartlett(scale.reshape(1, size, size), chi_squares, normals)[0]
         else:
-            squares = residual_squares(data, state.mean + genetic_coefficients(qtl) + deviations)
+            means = data.design @ state.curves + genetic_coefficients(qtl)
+            squares = residual_squares(data, means + deviations)
             noise = draw_variance(squares, data.n_records, priors.noise_df, priors.noise_scale, rng)
         proposed = reduce(data.grams, factor, noise)
         new = log_priors(qtl, start_fit(data.groups, proposed.precisions, deviations[:0]))

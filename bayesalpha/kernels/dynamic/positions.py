@@ -11,6 +11,7 @@ from bayesalpha.kernels.dynamic.effects import (
     draw_and_add,
     log_bayes_factor,
     log_prior,
+    prior_log_odds,
     shift,
 )
 from bayesalpha.kernels.jit import Floats, Indicators, Indices, hot, jit
@@ -26,7 +27,14 @@ class Genome(NamedTuple):
     covariates: Floats
     weights: Floats
     probabilities: Floats  # Loci by individuals by genotypes.
-    contrasts: Floats  # Genotypes by contrasts.
+    contrasts: Floats  # For the autosomes and then the X: individuals by genotypes by contrasts.
+    on_x: Indices  # Which of those two a locus has.
+    widths: Indices  # How many contrasts it has.
+
+    def coded(self, loci: Indices, genotypes: Indicators) -> Floats:
+        """Return slots by contrasts by individuals, given each slot's locus and genotypes."""
+        individuals = np.arange(genotypes.shape[1])
+        return self.contrasts[self.on_x[loci, None], individuals, genotypes].swapaxes(1, 2)
 
 
 @hot
@@ -48,6 +56,7 @@ def _propose(genome: Genome, loci: Indices, slot: int, jump: bool, rng: np.rando
 
 @hot
 def _place(genome: Genome, qtl: Architecture, slot: int, locus: int) -> None:
+    qtl.widths[slot] = genome.widths[locus]
     for a in range(qtl.weights.shape[1]):
         for i in range(qtl.weights.shape[2]):
             qtl.covariates[slot, a, i] = genome.covariates[locus, a, i]
@@ -77,7 +86,8 @@ def move_with_effects(
     """Move each slot, under expected genotypes, and redraw its effects one after another.
 
     The acceptance ratio is the product of their Bayes factors at the new locus over that at the
-    old, each given the effects before it. A slot without effects goes anywhere.
+    old, each given the effects before it, times the ratio of their prior odds. A slot without
+    effects goes anywhere, because the prior probability of that is the same at every locus.
     """
     for slot in range(len(loci)):
         effects = _effects_of(qtl, slot)
@@ -94,10 +104,10 @@ def move_with_effects(
         log_ratio = 0.0
         for e in effects[::-1]:
             shift(qtl, fit, e, -1.0)
-            log_ratio -= log_bayes_factor(qtl, fit, e)
+            log_ratio -= log_bayes_factor(qtl, fit, e) + prior_log_odds(qtl, e)
         _place(genome, qtl, slot, locus)
         for e in effects:
-            log_ratio += log_bayes_factor(qtl, fit, e)
+            log_ratio += log_bayes_factor(qtl, fit, e) + prior_log_odds(qtl, e)
             draw_and_add(qtl, fit, e, rng)
         if -rng.standard_exponential() < log_ratio:
             loci[slot] = locus
@@ -109,11 +119,15 @@ def move_with_effects(
 
 @jit
 def _genotype_likelihoods(
-    genome: Genome, qtl: Architecture, fit: CurveFit, slot: int, effects: Indices
-) -> Floats:
-    """Return each individual's likelihood of each genotype. The effects must be out of the fit."""
+    contrasts: Floats, qtl: Architecture, fit: CurveFit, slot: int, effects: Indices
+) -> tuple[Floats, float]:
+    """Return each individual's likelihood of each genotype, and the log of a factor taken out.
+
+    The effects must be out of the fit.
+    """
     size = len(fit.rhs)
-    result = np.ones(genome.probabilities.shape[1:])
+    result = np.ones(contrasts.shape[:2])
+    log_factor = 0.0
     change = np.empty(size)
     for i in range(len(result) if len(effects) else 0):
         top = -np.inf
@@ -125,7 +139,7 @@ def _genotype_likelihoods(
                     (a, qtl.covariates[t, b, i]) if s == slot else (b, qtl.covariates[s, a, i])
                 )
                 for k in range(size):
-                    change[k] += genome.contrasts[genotype, contrast] * other * qtl.slab[e, k]
+                    change[k] += contrasts[i, genotype, contrast] * other * qtl.slab[e, k]
             total = 0.0
             for k in range(size):
                 total += change[k] * fit.scores[k, i]
@@ -135,7 +149,8 @@ def _genotype_likelihoods(
             top = max(top, total)
         for genotype in range(result.shape[1]):
             result[i, genotype] = math.exp(result[i, genotype] - top)
-    return result
+        log_factor += top
+    return result, log_factor
 
 
 @jit
@@ -146,12 +161,13 @@ def _log_density_at(
     slot: int,
     locus: int,
     effects: Indices,
-    likelihoods: Floats,
+    likelihoods: tuple[Floats, float],
 ) -> float:
     _place(genome, qtl, slot, locus)
-    total = np.log((genome.probabilities[locus] * likelihoods).sum(axis=1)).sum()
+    total = np.log((genome.probabilities[locus] * likelihoods[0]).sum(axis=1)).sum()
+    total += likelihoods[1]
     for e in effects:
-        total += log_prior(qtl, fit, e)
+        total += log_prior(qtl, fit, e) + prior_log_odds(qtl, e)
     return total
 
 
@@ -170,17 +186,23 @@ def move_with_genotypes(
         effects = _effects_of(qtl, slot)
         for e in effects:
             shift(qtl, fit, e, -1.0)
-        likelihoods = _genotype_likelihoods(genome, qtl, fit, slot, effects)
+        on_x = genome.on_x[loci[slot]]
+        here = _genotype_likelihoods(genome.contrasts[on_x], qtl, fit, slot, effects)
         jump = len(effects) == 0 or (jumps and rng.random() < _JUMP_SHARE)
         locus = _propose(genome, loci, slot, jump, rng)
+        there = here
+        if genome.on_x[locus] != on_x:
+            there = _genotype_likelihoods(genome.contrasts[1 - on_x], qtl, fit, slot, effects)
         log_ratio = 0.0
         if len(effects):
-            log_ratio = _log_density_at(genome, qtl, fit, slot, locus, effects, likelihoods)
-            log_ratio -= _log_density_at(genome, qtl, fit, slot, loci[slot], effects, likelihoods)
+            log_ratio = _log_density_at(genome, qtl, fit, slot, locus, effects, there)
+            log_ratio -= _log_density_at(genome, qtl, fit, slot, loci[slot], effects, here)
         if -rng.standard_exponential() < log_ratio:
             loci[slot] = locus
+            here = there
         _place(genome, qtl, slot, loci[slot])
-        chances = genome.probabilities[loci[slot]] * likelihoods
+        contrasts = genome.contrasts[genome.on_x[loci[slot]]]
+        chances = genome.probabilities[loci[slot]] * here[0]
         for i in range(len(chances)):
             genotype = 0
             total = 0.0
@@ -190,7 +212,7 @@ def move_with_genotypes(
             while genotype + 1 < chances.shape[1] and target >= chances[i, genotype]:
                 genotype, target = genotype + 1, target - chances[i, genotype]
             genotypes[slot, i] = genotype
-            for a in range(genome.contrasts.shape[1]):
-                qtl.covariates[slot, a, i] = genome.contrasts[genotype, a]
+            for a in range(contrasts.shape[2]):
+                qtl.covariates[slot, a, i] = contrasts[i, genotype, a]
         for e in effects:
             shift(qtl, fit, e, 1.0)

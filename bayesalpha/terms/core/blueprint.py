@@ -7,7 +7,7 @@ only while its own distribution and those of its dependants still have the recor
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -63,6 +63,19 @@ class Sources(dict[str, Labelled | None]):
         return Sources, ()
 
 
+@dataclass(frozen=True)
+class Earlier:
+    """Builds the model that the same call gave in an earlier release, if that was another one.
+
+    A fit or a checkpoint of that release belongs to it. A pickle leaves it out.
+    """
+
+    build: Callable[[], pm.Model] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Earlier, ()
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Blueprint:
     """The samplers of a model, and the structure that their updates assume.
@@ -76,6 +89,7 @@ class Blueprint:
     sources: Sources = field(default_factory=Sources)
     forms: dict[str, str] = field(default_factory=dict)
     dependants: dict[str, set[str]] = field(default_factory=dict)
+    earlier: Earlier = field(default_factory=Earlier)
 
     @classmethod
     def attach(
@@ -84,6 +98,7 @@ class Blueprint:
         terms: Sequence[BuiltTerm],
         likelihood: RecordSampler,
         sources: Mapping[str, Labelled | None] | None = None,
+        earlier: Callable[[], pm.Model] | None = None,
     ) -> None:
         """Record a factory's model as it is.
 
@@ -97,7 +112,8 @@ class Blueprint:
         with model:
             store_inputs(sketches)
         structure = _describe(model, _variables([*samplers, likelihood]))
-        cls(samplers, likelihood, covariances, Sources(sources or {}), *structure).mark(model)
+        joined = Sources(sources or {})
+        cls(samplers, likelihood, covariances, joined, *structure, Earlier(earlier)).mark(model)
 
     def mark(self, model: pm.Model) -> None:
         """Leave the blueprint on the model's variables, where it survives cloning and `pm.do`."""

@@ -30,7 +30,8 @@ def _prefix(dim: str) -> str:
     return dim.removesuffix("marker")
 
 
-def _store_json(name: str, value: object) -> None:
+def store_json(name: str, value: object) -> None:
+    """Add plain values to the current model, as the bytes of their JSON."""
     model = pm.modelcontext(None)
     text = np.frombuffer(json.dumps(value, separators=(",", ":")).encode(), np.int8).copy()
     if name in model.named_vars:
@@ -39,7 +40,8 @@ def _store_json(name: str, value: object) -> None:
         pm.Data(name, text)
 
 
-def _read_json(stored: xr.DataArray) -> Any:
+def read_json(stored: xr.DataArray) -> Any:
+    """Undo `store_json`."""
     return json.loads(stored.values.astype(np.int8).tobytes())
 
 
@@ -52,7 +54,7 @@ def store_coding(coding: Coding, dim: str) -> None:
     pm.Data(f"{_prefix(dim)}markers_have_names", np.array(int(coding.has_names)))
     pm.Data(f"{_prefix(dim)}dosage_span", np.array(coding.span))
     if coding.alleles is not None:
-        _store_json(f"{_prefix(dim)}alleles", coding.alleles[["counted", "other"]].to_dict("list"))
+        store_json(f"{_prefix(dim)}alleles", coding.alleles[["counted", "other"]].to_dict("list"))
 
 
 def has_coding(model: pm.Model, dim: str) -> bool:
@@ -68,7 +70,7 @@ def stored_coding(constants: Mapping[str, Any], dim: str) -> Coding:
     return Coding(
         markers=markers,
         span=tuple(constants[f"{prefix}dosage_span"].values),
-        alleles=None if alleles is None else pd.DataFrame(_read_json(alleles), markers),
+        alleles=None if alleles is None else pd.DataFrame(read_json(alleles), markers),
         n_columns=int(constants[f"{prefix}genotype_columns"].item()),
         has_names=bool(constants[f"{prefix}markers_have_names"].item()),
         **{field: constants[prefix + name].values for name, field in _BY_MARKER.items()},
@@ -77,7 +79,7 @@ def stored_coding(constants: Mapping[str, Any], dim: str) -> Coding:
 
 def store_descriptions(terms: list[dict[str, Any]]) -> None:
     """Add the terms' descriptions to the current model, as the bytes of their JSON."""
-    _store_json(_DESCRIPTION, terms)
+    store_json(_DESCRIPTION, terms)
 
 
 def _upgraded(terms: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -97,7 +99,7 @@ def descriptions_in(constants: Mapping[str, Any] | None) -> list[dict[str, Any]]
     """Return the description of each term of a fit, which may have none."""
     if constants is None or _DESCRIPTION not in constants:
         return []
-    return _upgraded(_read_json(constants[_DESCRIPTION]))
+    return _upgraded(read_json(constants[_DESCRIPTION]))
 
 
 def is_user_model(terms: list[dict[str, Any]]) -> bool:
@@ -129,13 +131,13 @@ def stored_descriptions(constants: Mapping[str, Any] | None) -> list[dict[str, A
 
 def store_inputs(sketches: Mapping[str, float]) -> None:
     """Add a sketch of each input that a fit does not keep, by which it can tell its own model."""
-    _store_json(INPUTS, sketches)
+    store_json(INPUTS, sketches)
 
 
 def as_values(constants: Mapping[str, Any]) -> dict[str, Any]:
     """Return each variable as an array, or as what its JSON holds."""
     return {
-        name: _read_json(stored) if name in (_DESCRIPTION, INPUTS) else stored.values
+        name: read_json(stored) if name in (_DESCRIPTION, INPUTS) else stored.values
         for name, stored in constants.items()
     }
 
@@ -154,4 +156,4 @@ def descriptions_of(model: pm.Model) -> list[dict[str, Any]]:
     """Return the description of each term that a model has so far."""
     if _DESCRIPTION not in model.named_vars:
         return []
-    return _read_json(xr.DataArray(model[_DESCRIPTION].get_value()))
+    return read_json(xr.DataArray(model[_DESCRIPTION].get_value()))

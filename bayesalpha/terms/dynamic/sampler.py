@@ -1,6 +1,6 @@
 """The variables of the dynamic QTL model (Min et al. 2011), and the steps that update them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +18,7 @@ from bayesalpha.distributions.priors import (
     supported,
 )
 from bayesalpha.distributions.spaced_loci import SpacedLoci
-from bayesalpha.distributions.trait_priors import WishartPrior, declare_covariance
+from bayesalpha.distributions.trait_priors import MvNormalPrior, WishartPrior, declare_covariance
 from bayesalpha.kernels.dynamic.fused_loop import Priors
 from bayesalpha.kernels.dynamic.position_prior import draw_sets
 from bayesalpha.kernels.jit import Floats
@@ -28,6 +28,7 @@ from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.dynamic.sweep import (
     DynamicLayout,
     DynamicSweep,
+    free_curves,
     group_grams,
     qtl_names,
 )
@@ -38,20 +39,21 @@ from bayesalpha.terms.dynamic.qtl_slots import QtlSlots
 
 @dataclass(frozen=True, eq=False)
 class DynamicSampler(RecordSampler):
-    """The whole of a dynamic model."""
+    """The whole of a dynamic model. `curves` has the priors of the intercept and fixed effects."""
 
     layout: DynamicLayout
     slots: QtlSlots
-    intercept: Known | Prior
+    curves: Mapping[str, Known | Prior]
     covariance: Known | Prior
     noise: Known | Prior
+    fixed_errors: Floats
     tuned: bool
 
     @property
     def variables(self) -> list[str]:
         return [
             "y",
-            "intercept",
+            *self.curves,
             "individual_covariance",
             "residual_variance",
             *qtl_names(self.layout),
@@ -88,7 +90,7 @@ class DynamicSampler(RecordSampler):
         loci = SpacedLoci("qtl_loci", genome.following, slots.count, dims="slot")
         loci = pt.clip(loci, 0, len(genome.following) - 1)  # General samplers propose any number.
 
-        def at_loci(table: Floats) -> TensorVariable:
+        def at_loci(table: np.ndarray) -> TensorVariable:
             # Not shared: PyMC 5's posterior predictive redraws whatever depends on a shared table.
             return pt.constant(table)[loci]
 
@@ -96,10 +98,11 @@ class DynamicSampler(RecordSampler):
             probabilities = at_loci(genome.probabilities)
             dims = ("slot", "individual")
             genotypes = pm.Categorical("qtl_genotypes", probabilities, dims=dims, dtype="int16")
-            covariates = pt.constant(genome.contrasts)[genotypes].swapaxes(1, 2)
+            places = at_loci(genome.on_x)[:, None], np.arange(len(layout.design)), genotypes
+            covariates = pt.constant(genome.contrasts)[places].swapaxes(1, 2)
         else:
             covariates = at_loci(genome.covariates)
-        included = pm.Bernoulli("included", slots.probabilities, dims="effect", dtype="int8")
+        included = pm.Bernoulli("included", slots.probabilities(loci), dims="effect", dtype="int8")
 
         groups, grams = group_grams(layout)
         size = len(layout.centre)
@@ -122,7 +125,10 @@ class DynamicSampler(RecordSampler):
         """Add the variables to the current model."""
         layout = self.layout
         dims = ("individual", "coefficient")
-        mean = declare("intercept", self.intercept, value_dims=("coefficient",))
+        mean = declare("intercept", self.curves["intercept"], value_dims=("coefficient",))
+        if prior := self.curves.get("fixed_effects"):
+            fixed = declare("fixed_effects", prior, value_dims=("fixed_effect", "coefficient"))
+            mean = mean + pt.dot(layout.design[:, 1:], fixed)
         covariance = declare_covariance(
             "individual_covariance", self.covariance, pair=COEFFICIENT_PAIR
         )
@@ -146,24 +152,24 @@ class DynamicSampler(RecordSampler):
         pm.Normal("y", fitted, pt.sqrt(noise / layout.record_weights), observed=y, dims="record")
 
     def connect(self, chain: ChainState) -> list[Update]:
-        mean = self.intercept
         covariance = self.covariance
         noise = self.noise
-        zeros = 0.0 * self.layout.centre
         has_qtl = chain.owns(*qtl_names(self.layout))
         updates = (
             has_qtl,
-            has_qtl and chain.owns("intercept") and isinstance(mean, NormalPrior),
             chain.owns("individual_covariance") and isinstance(covariance, WishartPrior),
             chain.owns("residual_variance") and isinstance(noise, ChiSquaredPrior),
         )
+        free = {
+            name: prior
+            for name, prior in self.curves.items()
+            if has_qtl and chain.owns(name) and isinstance(prior, NormalPrior | MvNormalPrior)
+        }
         # The parameters of a prior that is not conjugate are never read.
         priors = Priors(
-            log_odds=np.log(self.slots.probabilities) - np.log1p(-self.slots.probabilities),
-            mean=getattr(mean, "mean", zeros),
-            mean_precision=getattr(mean, "precision", zeros),
+            free=free_curves(self.layout, free),
             df=getattr(covariance, "df", 0.0),
-            scale=getattr(covariance, "scale", np.diag(zeros)),
+            scale=getattr(covariance, "scale", np.diag(0.0 * self.layout.centre)),
             noise_df=getattr(noise, "df", 0.0),
             noise_scale=getattr(noise, "scale", 0.0),
             updates=updates,
@@ -185,12 +191,12 @@ class DynamicSampler(RecordSampler):
 
     def sketches(self) -> dict[str, float]:
         layout = self.layout
-        return {
+        formula = {"formula": sketch(layout.design)} if "fixed_effects" in self.curves else {}
+        return formula | {
             "cross": sketch(layout.genome.probabilities),
             "times": sketch(np.column_stack([layout.basis, layout.record_weights])),
         }
 
     def spreads(self) -> dict[str, ArrayLike]:
-        return dict.fromkeys(
-            ("intercept", "slab_effects", "individual_deviations"), self.layout.latent_sds
-        )
+        names = "intercept", "slab_effects", "individual_deviations"
+        return dict.fromkeys(names, self.layout.latent_sds) | {"fixed_effects": self.fixed_errors}

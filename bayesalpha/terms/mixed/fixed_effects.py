@@ -30,6 +30,34 @@ from bayesalpha.terms.core.term import Term
 from bayesalpha.terms.mixed.intercept import PRIOR_SDS
 
 
+def without_aliased(table: pd.DataFrame) -> tuple[pd.DataFrame, list[int]]:
+    """Return the columns that the records can tell apart, and their places. Warn of the others."""
+    kept = independent(table.to_numpy())
+    if not kept.all():
+        warn(
+            "Dropped fixed effects that are aliased with the intercept or with earlier ones: "
+            f"{name_some(table.columns[~kept])}.",
+        )
+    return table.loc[:, kept], np.flatnonzero(kept).tolist()
+
+
+def fixed_columns(formula: Formula, kept: list[int], data: pd.DataFrame) -> pd.DataFrame:
+    """Return the columns that were not dropped as aliased, and warn if that choice matters."""
+    table = formula.fixed(data)
+    if len(kept) < table.shape[1] and (doubtful := ~formula.is_estimable(data)).any():
+        warn(
+            "Some fixed effects were aliased in the fit, but are not in these rows, so their "
+            f"predictions are arbitrary: {name_some(data.index[doubtful].unique())}."
+        )
+    return table.iloc[:, kept]
+
+
+def inflations(design: Floats) -> Floats:
+    """Return the standard error of each column's effect, in units of that of a plain mean."""
+    root = linalg.solve_triangular(np.linalg.qr(design, "r"), np.eye(design.shape[1]))
+    return np.sqrt(len(design)) * np.linalg.norm(root, axis=1)
+
+
 class _FixedPart:
     def __init__(self, matrix: sparse.csr_array, effects: Slot) -> None:
         self._matrix = matrix
@@ -98,19 +126,10 @@ class Fixed(Term):
                 f"formula has {table.shape[1]:,} fixed effects on each trait, and the limit is "
                 f"{MAX_FIXED:,} in all. Make the largest factor random."
             )
-        kept = independent(table.to_numpy())
-        if not kept.all():
-            warn(
-                "Dropped fixed effects that are aliased with the intercept or with earlier ones: "
-                f"{name_some(table.columns[~kept])}.",
-            )
         self._formula = formula
         self._prior = prior
-        self.table = table.loc[:, kept]
-        self._kept = np.flatnonzero(kept).tolist()
-        design = np.column_stack([np.ones(len(table)), self.table])
-        root = linalg.solve_triangular(np.linalg.qr(design, "r"), np.eye(design.shape[1]))
-        self.inflations = np.sqrt(len(design)) * np.linalg.norm(root, axis=1)
+        self.table, self._kept = without_aliased(table)
+        self.inflations = inflations(np.column_stack([np.ones(len(table)), self.table]))
         columns = zip(
             np.atleast_2d(records.values.T),
             records.traits if len(records.traits) else ["y"],

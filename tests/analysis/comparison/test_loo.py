@@ -227,7 +227,7 @@ def test_loo_of_curves_matches_refitting(genotypes):
                 > genome.probabilities[draws.loci, k].cumsum(axis=2)
             ).sum(axis=2)
             z, (s, _, t, _) = (
-                np.pad(genome.contrasts[chosen, 0], ((0, 0), (0, 1)), constant_values=1),
+                np.pad(genome.contrasts[0, k, chosen, 0], ((0, 0), (0, 1)), constant_values=1),
                 draws.slots.members.T,
             )
             curves = draws.posterior["intercept"].values[0] + np.einsum(
