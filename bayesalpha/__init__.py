@@ -5,6 +5,7 @@ from bayesalpha.analysis.blup import blup
 from bayesalpha.analysis.comparison.cross_validation import cross_validate
 from bayesalpha.analysis.comparison.differences import paired_differences
 from bayesalpha.analysis.comparison.loo import compute_log_likelihood, loo
+from bayesalpha.analysis.imputation import impute
 from bayesalpha.analysis.inequality import gini, lorenz
 from bayesalpha.analysis.markers import marker_table
 from bayesalpha.analysis.merit import merit
@@ -22,6 +23,7 @@ from bayesalpha.analysis.qtl_tables import (
     qtl_profile,
     qtl_table,
 )
+from bayesalpha.analysis.scan import marker_scan
 from bayesalpha.analysis.selection import selection
 from bayesalpha.analysis.summary import summary
 from bayesalpha.analysis.windows import windows
@@ -79,12 +81,14 @@ __all__ = [
     "gini",
     "heritability_curve",
     "hierarchical",
+    "impute",
     "lande_thompson",
     "lasso",
     "likelihoods",
     "load",
     "loo",
     "lorenz",
+    "marker_scan",
     "marker_table",
     "merit",
     "multitrait_bayes_b",

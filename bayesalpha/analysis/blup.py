@@ -10,12 +10,15 @@ import pymc as pm
 
 from bayesalpha.analysis.draws import labelled
 from bayesalpha.analysis.equations import Equations
+from bayesalpha.analysis.markers import mahalanobis
 from bayesalpha.analysis.predict import reliability
 from bayesalpha.analysis.predictors import Predictors
 from bayesalpha.data.calls import blocks
 from bayesalpha.data.joins import ByRecord
+from bayesalpha.data.messages import check_choice
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.terms.core.covariance import Piece
+from bayesalpha.terms.core.marker_covariance import CommonMarkerCovariance
 from bayesalpha.terms.core.stored import constants_of, stored_descriptions
 
 
@@ -45,18 +48,19 @@ class Blup:
         Each term's effects, by name: `effect`, `sd`, the prediction error variance `pev`, and
         `t` = effect / sd.
     marker_effects : DataFrame
-        That of the markers.
+        That of the markers. With several traits it also has `mahalanobis_distance`: that of a
+        marker's effects from zero, under their covariance.
     fixed_effects : DataFrame
         The same for the intercept and the fixed effects.
     genetic_values : DataFrame
         Of the individuals with records: `mean`, `sd`, `pev` and `reliability`.
     log_likelihood : float
-        The restricted log likelihood.
+        The restricted log likelihood, or under method="ml" the full one.
     """
 
-    def __init__(self, model: pm.Model, given: Mapping[str, Any]) -> None:
+    def __init__(self, model: pm.Model, given: Mapping[str, Any], restricted: bool = True) -> None:
         self._model = model
-        self._equations = Equations(model, given)
+        self._equations = Equations(model, given, restricted=restricted)
         self._system = self._equations.system
         self._values = self._equations.values
         self._solution = self._system.solve(self._values)
@@ -109,13 +113,21 @@ class Blup:
                     self._solve(system.cells(k, values, cross[some], rows), prior[some])
                     for some in blocks(len(cross), system.n_cells * system.n_traits)
                 )
+        between_traits = {
+            term.effects: term.unit * system.covariance(k, values)
+            for k, term in enumerate(system.covariances)
+            if len(self._traits) and isinstance(term, CommonMarkerCovariance)
+        }
         tables = {}
         for name, found in parts.items():
             axes = [axis for axis in self._axes(name) if axis.name != "trait"]
             index = axes[0] if len(axes) == 1 else pd.MultiIndex.from_product(axes)
-            tables[name] = labelled(
-                _effect_columns(*np.concatenate(found, axis=1)), index, self._traits
-            )
+            columns = _effect_columns(*np.concatenate(found, axis=1))
+            if name in between_traits:
+                columns["mahalanobis_distance"] = mahalanobis(
+                    columns["effect"], between_traits[name]
+                )
+            tables[name] = labelled(columns, index, self._traits)
         return tables
 
     @property
@@ -155,7 +167,7 @@ class Blup:
                 part = matrix[
                     :, trained.columns.start - columns.start : trained.columns.stop - columns.start
                 ].T
-                spread = term_covariance.times(values, part)
+                spread = term_covariance.times(values, part, trained.columns)
                 cross[rows, trained.rows] += (trained.matrix @ spread).T
                 variances[rows] += (part * spread).sum(axis=0)
         return cross, variances
@@ -209,13 +221,13 @@ class Blup:
         )
 
 
-def blup(model: pm.Model, **variances: Any) -> Blup:
-    """Solve a model of normal effects without MCMC, at given variances or at REML estimates.
+def blup(model: pm.Model, *, method: str = "reml", **variances: Any) -> Blup:
+    """Solve a model of normal effects without MCMC, at given variances or at estimated ones.
 
-    A variance that the model fixes, or that is given here, is used as it is. REML estimates the
-    others and ignores their priors. It takes the K of `hierarchical` as a multiple of the identity.
-    The intercept and the fixed effects are flat, unless the factory was given values or a normal
-    prior for them.
+    A variance that the model fixes, or that is given here, is used as it is. The others are
+    estimated, and their priors are ignored. The K of `hierarchical` is then a multiple of the
+    identity. The intercept and the fixed effects are flat, unless the factory was given values or a
+    normal prior for them.
 
     Parameters
     ----------
@@ -223,6 +235,9 @@ def blup(model: pm.Model, **variances: Any) -> Blup:
         From `ridge`, `multitrait_ridge`, `gblup`, `hierarchical` or `lande_thompson`, or a
         `regression` on normal terms. It can have 10,000 equations: one for each trait and each
         record, or each individual and level if those are fewer.
+    method : {"reml", "ml"}, default "reml"
+        Restricted or plain maximum likelihood. ML understates the variances when there are many
+        fixed effects, but only its likelihoods can be compared between formulas.
     **variances
         By their names in the model, such as `marker_variance=0.01` or `rho=0.5`.
 
@@ -236,4 +251,5 @@ def blup(model: pm.Model, **variances: Any) -> Blup:
     >>> fit.predict(data.genotypes).shape
     (100, 4)
     """
-    return Blup(model, variances)
+    check_choice("method", method, ("reml", "ml"))
+    return Blup(model, variances, restricted=method == "reml")

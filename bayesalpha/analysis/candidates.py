@@ -9,19 +9,25 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesalpha.data.coding import heterozygosity
+from bayesalpha.data.coding import Coding, heterozygosity
 from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.joins import ByRecord, family_of_each, with_ids
 from bayesalpha.data.labels import as_ids, find_ids, is_row_numbers, logger, name_some, said_once
 from bayesalpha.data.matching import matched
+from bayesalpha.data.pairs import products
 from bayesalpha.kernels.jit import Indices
-from bayesalpha.terms.core.stored import stored_coding
+from bayesalpha.terms.core.stored import stored_coding, stored_pairs
 
 
 def _are_ids(given: Any) -> bool:
     return (
         isinstance(given, list | tuple | np.ndarray | pd.Index | pd.Series) and np.ndim(given) == 1
     )
+
+
+def _in_order(coding: Coding) -> Coding:
+    """Return the coding for a table that has just its markers."""
+    return replace(coding, columns=np.arange(len(coding.markers)))
 
 
 class Candidates:
@@ -43,9 +49,15 @@ class Candidates:
         with said_once():
             for dim, (table, heterozygote) in self._find_tables(genotypes, only).items():
                 coding = stored_coding(constants, dim)
+                if pairs := stored_pairs(constants, dim):
+                    parents, places = pairs
+                    table = matched(table, parents, fill_absent)
+                    self._tables[dim] = products(table, _in_order(parents), places)
+                    self.codings[dim] = coding
+                    continue
                 table = matched(table, coding, fill_absent)
                 self._tables[dim] = heterozygosity(table, heterozygote)
-                self.codings[dim] = replace(coding, columns=np.arange(len(coding.markers)))
+                self.codings[dim] = _in_order(coding)
         self.has_ids = all(table._has_ids for table in self._tables.values())
         if self._tables:
             self.ids = next(iter(self._tables.values())).ids

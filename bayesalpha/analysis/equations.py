@@ -36,12 +36,18 @@ def _as_variance(model: pm.Model, name: str, value: Any) -> Any:
 
 
 class Equations:
-    """The `system` of a model, and the `values` of its parameters: known, given or from REML.
+    """The `system` of a model, and the `values` of its parameters: known, given or estimated.
 
     The effects are taken as normal, whatever the form of their priors, if `as_normal` is true.
     """
 
-    def __init__(self, model: pm.Model, given: Mapping[str, Any], as_normal: bool = False) -> None:
+    def __init__(
+        self,
+        model: pm.Model,
+        given: Mapping[str, Any],
+        as_normal: bool = False,
+        restricted: bool = True,
+    ) -> None:
         regression = as_regression(model)
         if regression is None:
             raise ValueError(
@@ -69,6 +75,7 @@ class Equations:
             precisions[self._free],
             blueprint.term_covariances,
             noise,
+            restricted,
         )
         unknowns = {
             name: unknown

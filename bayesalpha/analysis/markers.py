@@ -16,7 +16,12 @@ from bayesalpha.terms.core.stored import stored_descriptions
 
 def marker_term(idata: Fit, name: str | None) -> dict[str, Any]:
     """Return the description of a marker term: by default the first, or that within families."""
-    everything = stored_descriptions(group(idata, "constant_data"))
+    return marker_term_in(group(idata, "constant_data"), name)
+
+
+def marker_term_in(constants: Any, name: str | None) -> dict[str, Any]:
+    """Return the same, from the constant data of a fit or a model."""
+    everything = stored_descriptions(constants)
     terms = {term["name"]: term for term in everything if "heterozygote" in term}
     if not terms:
         raise ValueError("idata has no marker effects: its model has no markers.")
@@ -27,13 +32,18 @@ def marker_term(idata: Fit, name: str | None) -> dict[str, Any]:
     ]
 
 
+def mahalanobis(effects: Floats, covariance: Floats) -> Floats:
+    """Return a column of each marker's distance from zero, under one covariance or its own."""
+    factors = np.linalg.cholesky(covariance)
+    return np.linalg.norm(np.linalg.solve(factors, effects[..., None]), axis=1)
+
+
 def _mahalanobis(idata: Fit, term: dict[str, Any], means: Floats) -> Floats:
     posterior = posterior_of(idata)
     dims = (term["dim"], "trait", "other_trait")
     source = posterior if term["variance"] in posterior else group(idata, "constant_data")
-    unit = term["variance_unit"]
-    factors = np.linalg.cholesky(unit * stacked(source, term["variance"], *dims).mean(axis=0))
-    return np.linalg.norm(np.linalg.solve(factors, means[..., None]), axis=1)
+    covariance = stacked(source, term["variance"], *dims).mean(axis=0)
+    return mahalanobis(means, term["variance_unit"] * covariance)
 
 
 def marker_table(idata: Fit, term: str | None = None) -> pd.DataFrame:

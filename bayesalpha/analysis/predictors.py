@@ -19,12 +19,11 @@ from bayesalpha.data.coding import centred, mean_dosages
 from bayesalpha.data.formulas.formula import Formula
 from bayesalpha.data.joins import ByRecord, as_levels, check_present
 from bayesalpha.data.labels import find_ids, logger, name_some
-from bayesalpha.kernels.hierarchy.correlation import Chromosomes
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.terms.core.covariance import EVERY, Piece
 from bayesalpha.terms.core.stored import is_user_model
-from bayesalpha.terms.hierarchy.covariance import DeviationParameters
 from bayesalpha.terms.hierarchy.families import FAMILY_MEANS
+from bayesalpha.terms.hierarchy.structure_covariance import stored_form
 from bayesalpha.terms.mixed.fixed_effects import fixed_columns
 
 DrawsByName = Mapping[str, Floats]  # Of the parameters, with a leading axis of draws.
@@ -214,10 +213,9 @@ class _EachFamily(_ByFamily):
         variances = np.zeros((len(batch), 1))
         new = self._families[batch] < 0
         if new.any():
-            arguments, *names = self._term["covariance"]
-            covariance = DeviationParameters(Chromosomes(*arguments), *names)
+            covariance = stored_form(self._term["covariance"], self._term["variance"])
             matrix = self._matrix(batch[new], EVERY).T
-            parameters = {name: draws[name] for name in names if name}
+            parameters = {name: draws[name] for name in covariance.names}
             count = min(max(map(len, parameters.values())), _DRAWS_FOR_A_NEW_FAMILY)
             for k in range(count):
                 values = {

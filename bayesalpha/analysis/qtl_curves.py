@@ -176,18 +176,16 @@ def _mean_squares(draws: QTLDraws, coefficients: Floats) -> Floats:
     return squares[..., None]
 
 
-def marked_squares(idata: Fit, cross: Cross) -> Floats:
-    """Return the mean square of each distinct genotype's centred curve, in each draw."""
+def marked_squares(idata: Fit, cross: Cross, everyone: bool) -> Floats:
+    """Return the mean square of each distinct genotype's centred curve, or of everyone's."""
     draws = QTLDraws(idata)
     cross = _like_the_fit(draws, cross)
-    probabilities = cross.probabilities.values
-    distinct = np.unique(probabilities.reshape(len(probabilities), -1), axis=0, return_index=True)[
-        1
-    ]
     curves = _genetic_curves(draws, cross)
-    return _mean_squares(draws, curves[:, distinct] - curves.mean(axis=1, keepdims=True)).swapaxes(
-        0, 1
-    )
+    curves -= curves.mean(axis=1, keepdims=True)
+    if not everyone:
+        rows = cross.probabilities.values.reshape(len(cross.ids), -1)
+        curves = curves[:, np.unique(rows, axis=0, return_index=True)[1]]
+    return _mean_squares(draws, curves).swapaxes(0, 1)
 
 
 def locus_squares(idata: Fit) -> Floats:

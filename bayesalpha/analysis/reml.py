@@ -1,4 +1,4 @@
-"""A model of normal effects, solved at given parameters or at those that REML finds."""
+"""A model of normal effects, solved at given parameters or at those that REML or ML finds."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -33,7 +33,7 @@ class MixedModel:
     """y = fixed @ b + the covariances + residuals, for a table y with a column for each trait.
 
     `noise` names the residual (co)variance. `precisions` are those of b's normal prior about zero,
-    with a column for each trait.
+    with a column for each trait. The likelihood is the `restricted` one, or else the full one.
     """
 
     def __init__(
@@ -44,6 +44,7 @@ class MixedModel:
         precisions: Floats,
         covariances: Sequence[TermCovariance],
         noise: str,
+        restricted: bool = True,
     ) -> None:
         self.covariances = covariances
         self._noise = noise
@@ -81,7 +82,10 @@ class MixedModel:
         to_fixed = np.kron(self._to_fixed, np.eye(y.shape[1]))
         self._precision = to_fixed.T * precisions.ravel() @ to_fixed
         self._kernels = {k: self._kernel(k, {}) for k, term in enumerate(covariances) if term.scale}
-        self.constant = 2.0 * y.shape[1] * np.log(abs(triangle.diagonal())).sum()
+        has_prior = precisions.ravel() > 0.0
+        random = np.kron(triangle, np.eye(y.shape[1]))[:, has_prior]
+        self._random = None if restricted else random / np.sqrt(precisions.ravel()[has_prior])
+        self.constant = restricted * 2.0 * y.shape[1] * np.log(abs(triangle.diagonal())).sum()
         self.constant -= np.log(weights) @ (~np.isnan(y)).sum(axis=1)
 
     def _kernel(self, k: int, values: Parameters) -> Floats:
@@ -102,9 +106,8 @@ class MixedModel:
             for k, term in enumerate(self.covariances)
         ]
         try:
-            return Solution(
-                self._data, self._fixed, self._precision, terms, np.atleast_2d(values[self._noise])
-            )
+            noise = np.atleast_2d(values[self._noise])
+            return Solution(self._data, self._fixed, self._precision, terms, noise, self._random)
         except np.linalg.LinAlgError:
             raise ValueError(
                 "The equations are singular: some fixed effect has no records of a trait, or the "
@@ -141,7 +144,7 @@ class MixedModel:
         return found
 
     def estimate(self, known: Parameters, unknowns: Mapping[str, Unknown]) -> dict[str, Any]:
-        """Return all the parameters, with the unknown ones at their REML estimates."""
+        """Return all the parameters, with the unknown ones where the likelihood is highest."""
         from scipy import optimize
 
         ends = np.cumsum([unknown.size for unknown in unknowns.values()], dtype=int)
@@ -180,7 +183,7 @@ class MixedModel:
             deviance, np.zeros(ends[-1]), jac=True, method="L-BFGS-B", options=options
         )
         if best.status == 1:
-            warnings.warn(
-                f"REML did not converge: {best.message}", ConvergenceWarning, stacklevel=3
-            )
+            method = "REML" if self._random is None else "ML"
+            message = f"{method} did not converge: {best.message}"
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
         return values_at(best.x)

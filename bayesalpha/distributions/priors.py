@@ -274,6 +274,15 @@ def declare(
     return variable
 
 
+def declare_each(name: str, prior: Known | Prior, dim: str) -> TensorVariable:
+    """Add a parameter for each element of `dim`. A known prior holds all of their values."""
+    return (
+        declare(name, prior, None, (dim,))
+        if isinstance(prior, Known)
+        else declare(name, prior, dim)
+    )
+
+
 def prior_of(variable: TensorVariable) -> Prior | None:
     """Return the prior that `declare` gave a variable, if it did."""
     return note_on(variable, _TAG)

@@ -19,7 +19,15 @@ from bayesalpha.data.covariances import (
     check_covariance,
 )
 from bayesalpha.distributions.inverse_wishart import InverseWishart, Jeffreys, LogCholesky
-from bayesalpha.distributions.priors import Known, NormalPrior, Prior, PriorLike, declare
+from bayesalpha.distributions.priors import (
+    Known,
+    NormalPrior,
+    Prior,
+    PriorLike,
+    Support,
+    as_prior,
+    declare,
+)
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics.small_matrices import log_inverse_wishart
 from bayesalpha.pymc_internals.distributions import (
@@ -156,6 +164,18 @@ def as_means_prior(given: PriorLike, keyword: str, *axes: pd.Index) -> Known | P
     if name == "normal" and parameters:
         return NormalPrior(dist, parameters[0] * ones, ones / parameters[1] ** 2)
     return prior
+
+
+def one_or_each(
+    given: PriorLike, keyword: str, support: Support, labels: pd.Index | None
+) -> Known | Prior:
+    """Return the prior of one parameter, or of one for each label. Known values may differ."""
+    if labels is None or is_distribution(given):
+        return as_prior(given, keyword, support)
+    values = as_labelled_vector(given, keyword, labels)
+    for extreme in (values.min(), values.max()):
+        as_prior(extreme, keyword, support)
+    return Known(values)
 
 
 def as_probs_prior(given: PriorLike, labels: pd.Index) -> Known | Prior:

@@ -1,12 +1,14 @@
 """The hierarchical marker models of Gianola, Perez-Enciso and Toro (2003)."""
 
 import functools
+from collections.abc import Collection, Mapping
 from typing import Any, Unpack
 
 import pymc as pm
 
 from bayesalpha.data.genotypes import Genotypes, GenotypesLike
 from bayesalpha.data.joins import ByRecord
+from bayesalpha.data.messages import check_choice
 from bayesalpha.data.records import RecordsLike, as_records
 from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.models.regression import CommonOptions, over_terms
@@ -15,8 +17,19 @@ from bayesalpha.terms.alphabet.normal import Ridge
 from bayesalpha.terms.core.term import Term
 from bayesalpha.terms.hierarchy.deviations import Deviations, WithinEach
 from bayesalpha.terms.hierarchy.families import Between, Families, FamilyEffects, Within
+from bayesalpha.terms.hierarchy.structures import OwnVariances, UnstructuredDeviations
 
 _MOST_FOR_EIGENBASIS = 1000
+_ALONG_CHROMOSOMES = ("correlation", "rho", "rho_per_chromosome", "lags")
+# The term of each structure, and the keywords that it takes.
+_STRUCTURES: dict[str, tuple[type[Deviations], tuple[str, ...]]] = {
+    "chromosomes": (
+        Deviations,
+        (*_ALONG_CHROMOSOMES, "deviation_variance", "chromosome_covariance"),
+    ),
+    "family_variances": (OwnVariances, ("deviation_variance",)),
+    "unstructured": (UnstructuredDeviations, ("deviation_covariance",)),
+}
 
 
 class Options(CommonOptions, total=False):
@@ -31,10 +44,10 @@ def _sampler(genotypes: Genotypes) -> str | None:
     return None if min(genotypes.shape) <= _MOST_FOR_EIGENBASIS else "single_site"
 
 
-def _refuse(when: str, **keywords: PriorLike) -> None:
+def _refuse(when: str, keywords: Mapping[str, Any], allowed: Collection[str] = ()) -> None:
     for keyword, value in keywords.items():
-        if value is not None:
-            raise TypeError(f"{keyword} applies only {when} families=.")
+        if value is not None and value is not False and keyword not in allowed:
+            raise TypeError(f"{keyword} applies only {when}.")
 
 
 def hierarchical(
@@ -44,10 +57,13 @@ def hierarchical(
     families: ByRecord | None = None,
     correlation: str | None = None,
     rho: PriorLike = None,
+    rho_per_chromosome: bool = False,
     lags: int | None = None,
+    structure: str = "chromosomes",
     marker_variance: PriorLike = None,
     chromosome_variance: PriorLike = None,
     deviation_variance: PriorLike = None,
+    deviation_covariance: PriorLike = None,
     chromosome_covariance: PriorLike = None,
     family_variance: PriorLike = None,
     **options: Unpack[Options],
@@ -73,13 +89,22 @@ def hierarchical(
     rho : number, sequence or distribution, optional
         By default uniform, or for "gaussian" log-normal about the mean gap between markers. For
         "toeplitz", a distribution is the prior of each partial autocorrelation.
+    rho_per_chromosome : bool, default False
+        Give each chromosome its own rho, under "ar1" or "gaussian". Known values can then be a
+        Series by chromosome.
     lags : int, default 3
         The free correlations of "toeplitz", at most 20. The later ones follow an autoregression.
+    structure : {"chromosomes", "family_variances", "unstructured"}, default "chromosomes"
+        With families, the covariance of one family's deviations. "chromosomes" is the form above.
+        "family_variances" makes them independent, with a `deviation_variance` for each family.
+        "unstructured" is any `deviation_covariance`, for at most 300 markers.
     marker_variance, chromosome_variance : number or distribution, optional
         Without families, of the deviations on each chromosome, and of the chromosome effects.
     deviation_variance, chromosome_covariance, family_variance : optional
         With families, those of their deviations on each chromosome, of their chromosome effects
         (K), and of their background effects. `marker_variance` is that of the common effects.
+    deviation_covariance : matrix or distribution, optional
+        For "unstructured", between the markers. By default inverse Wishart, with a diagonal mean.
     **options
         As in `ridge`.
 
@@ -90,29 +115,32 @@ def hierarchical(
     >>> model = ba.hierarchical(data.genotypes, data.phenotypes, correlation="ar1")
     """
     genotypes = Genotypes(genotypes)
+    check_choice("structure", structure, _STRUCTURES)
+    spatial = dict(
+        zip(_ALONG_CHROMOSOMES, (correlation, rho, rho_per_chromosome, lags), strict=True)
+    )
+    of_families = {
+        "deviation_variance": deviation_variance,
+        "deviation_covariance": deviation_covariance,
+        "chromosome_covariance": chromosome_covariance,
+    }
 
     def terms(standardize: bool = False) -> list[Term]:
-        keywords: dict[str, Any] = {
-            "correlation": correlation,
-            "rho": rho,
-            "lags": lags,
-            "standardize": standardize,
-        }
+        keywords: dict[str, Any] = spatial | {"standardize": standardize}
         if families is None:
-            _refuse(
-                "with",
-                deviation_variance=deviation_variance,
-                chromosome_covariance=chromosome_covariance,
-                family_variance=family_variance,
-            )
+            others = {"family_variance": family_variance, "structure": structure != "chromosomes"}
+            _refuse("with families=", of_families | others)
             keywords |= {
                 "marker_variance": marker_variance,
                 "chromosome_variance": chromosome_variance,
             }
             return [Deviations(genotypes, None, **keywords)]
-        _refuse("without", chromosome_variance=chromosome_variance)
+        deviations, allowed = _STRUCTURES[structure]
+        _refuse("without families=", {"chromosome_variance": chromosome_variance})
+        _refuse(f"to another structure than {structure!r}", spatial | of_families, allowed)
         keywords |= {
             "marker_variance": deviation_variance,
+            "marker_covariance": deviation_covariance,
             "chromosome_covariance": chromosome_covariance,
         }
         joined = Families(families, genotypes)
@@ -124,7 +152,7 @@ def hierarchical(
                 marker_variance=marker_variance,
                 sampler=_sampler(genotypes),
             ),
-            Deviations(genotypes, joined, **keywords),
+            deviations(genotypes, joined, **keywords),
         ]
 
     return over_terms(as_records(y, several=False), options, terms, genotypes)

@@ -27,7 +27,7 @@ def lorenz(
 
     Parameters
     ----------
-    idata : fit
+    idata : fit, or the result of `blup`
     genotypes : Genotypes, optional
         Without them the curve is over markers.
     label : str, optional
@@ -51,11 +51,18 @@ def lorenz(
         colour = COLOURS[number % len(COLOURS)]
         style = STYLES[number % len(STYLES)]
         name = ", ".join(plain(part) for part in (label, trait) if part is not None)
-        ax.fill_between(
-            shares, curve["lower"], curve["upper"], color=colour, alpha=0.25, linewidth=0
+        if "lower" in curve:
+            band = curve["lower"], curve["upper"]
+            ax.fill_between(shares, *band, color=colour, alpha=0.25, linewidth=0)
+        ax.plot(
+            shares,
+            curve["mean"],
+            style,
+            color=colour,
+            label=name or ("posterior mean" if "lower" in curve else "BLUP"),
         )
-        ax.plot(shares, curve["mean"], style, color=colour, label=name or "posterior mean")
     over = options.get("over") or ("markers" if genotypes is None else "genotypes")
+    over = "individuals" if options.get("weighted") else over
     ax.set(xlim=(0, 1), ylim=(0, 1), aspect="equal", xlabel=f"cumulative share of {over}")
     ax.set_ylabel("cumulative share of marked genetic variability")
     legend(ax, ax.lines, loc="upper left")

@@ -123,7 +123,7 @@ class Checkpoint:
             name: draws for name, draws in part["values"].items() if part["strides"][name] == 1
         }
         for name in self._store.arrays.keys() - part["values"].keys():
-            values = derived(self._model, name, whole)
+            values = derived(self._model, self._model[name], whole)
             if values is None:
                 values = np.full((count, *self._store.arrays[name].shape[2:]), np.nan)
             part["values"][name] = values

@@ -7,6 +7,7 @@ import pymc as pm
 import pytensor
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable
 
 from bayesalpha.distributions.genotype_product import labelled_products
 from bayesalpha.kernels.jit import Floats
@@ -38,13 +39,13 @@ class Evaluator:
         return dict(zip(self._names, values, strict=True))
 
 
-def derived(model: pm.Model, name: str, draws: Mapping[str, Floats]) -> Floats | None:
-    """Return the draws of a deterministic, or None if those of the others do not fix it."""
+def derived(model: pm.Model, wanted: TensorVariable, draws: Mapping[str, Floats]) -> Floats | None:
+    """Return the draws of an expression, or None if those of the variables do not fix it."""
     known = [model[other] for other in draws if other in model.named_vars]
-    used = set(ancestors([model[name]], blockers=known))
+    used = set(ancestors([wanted], blockers=known))
     if not used.difference(known).isdisjoint(model.basic_RVs):
         return None
     inputs = {variable: variable.type() for variable in known if variable in used}
-    output = graph_replace(model[name], inputs)
+    output = graph_replace(wanted, inputs)
     function = pytensor.function(list(inputs.values()), output, mode=INTERPRETED)
     return np.array(list(map(function, *(draws[variable.name] for variable in inputs))))

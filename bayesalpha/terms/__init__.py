@@ -5,6 +5,7 @@ from bayesalpha.terms.alphabet.markers import Markers
 from bayesalpha.terms.alphabet.normal import BayesA, Ridge
 from bayesalpha.terms.alphabet.spike_slab import BayesB, BayesC, BayesCpi
 from bayesalpha.terms.custom import Custom
+from bayesalpha.terms.mixed.epistasis import Epistasis
 from bayesalpha.terms.mixed.kernel import Kernel
 from bayesalpha.terms.mixed.pedigree import Pedigree
 from bayesalpha.terms.mixed.random_effects import Random
@@ -15,6 +16,7 @@ __all__ = [
     "BayesC",
     "BayesCpi",
     "Custom",
+    "Epistasis",
     "Kernel",
     "Lasso",
     "Markers",

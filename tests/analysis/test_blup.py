@@ -6,11 +6,11 @@ import pandas as pd
 import pymc as pm
 import pytest
 import statsmodels.formula.api as smf
-from scipy import linalg
+from scipy import linalg, stats
 
 import bayesalpha as ba
 from tests.support import checks
-from tests.support.mixed_problems import MIXED_PROBLEMS, Trial
+from tests.support.mixed_problems import FIXED_SD, MIXED_PROBLEMS, Trial
 
 TRIAL = Trial(n_individuals=24, n_markers=75, n_families=3)  # Several blocks on a chromosome.
 FLAT = {"intercept": pm.Flat.dist(), "fixed_effects": pm.Flat.dist()}
@@ -23,15 +23,13 @@ def known(problem):
     values = {}
     for k, name in enumerate(problem.priors):
         size = 0.5 if name.startswith("residual") else 0.02 + 0.01 * k
-        values[name] = (
-            size
-            * (
-                MATRIX
-                if name.endswith("covariance")
-                else [1.0, 1.7][: problem.sizes.get(name, 1)] * np.ones(1)
-            ).squeeze()
-        )
-    values |= {"rho": 6.0 if problem.correlation == "gaussian" else 0.7} if "rho" in values else {}
+        each = np.array([1.0, 1.7, 0.6][: problem.sizes.get(name, 1)]).squeeze()
+        values[name] = size * (MATRIX if name.endswith("covariance") else each)
+        if name == "rho":
+            values[name] = (6.0 if problem.correlation == "gaussian" else 0.7) / each
+        if name == "deviation_covariance":
+            root = np.random.default_rng(0).normal(size=(75, 100))
+            values[name] = size * root @ root.T / 100
     values |= (
         {"partial_correlations": np.array([0.6, -0.3])} if "partial_correlations" in values else {}
     )
@@ -107,32 +105,87 @@ def test_the_chain_has_the_means_and_variances_of_blup(name):
     checks.assert_small(scores)
 
 
-def restricted_log_likelihood(problem, values):
+def log_likelihood(problem, values, method):
     values = {name: np.asarray(value)[None] for name, value in values.items()}
     (_, x, _), *effects = problem.effects(values)
     seen = ~np.isnan(np.ravel(problem.y))
     x, y, v = problem.by_cell(x)[seen], np.ravel(problem.y)[seen], problem.noise(values)[0]
     v = v + sum(problem.by_cell(z) @ own[0] @ problem.by_cell(z).T for _, z, own in effects)
+    v = v[np.ix_(seen, seen)]
+    if method == "ml":
+        weighted = np.linalg.solve(v, x).T
+        return stats.multivariate_normal.logpdf(
+            y, x @ np.linalg.solve(weighted @ x, weighted @ y), v
+        )
     contrasts = linalg.null_space(x.T)
-    v, y = contrasts.T @ v[np.ix_(seen, seen)] @ contrasts, contrasts.T @ y
+    v, y = contrasts.T @ v @ contrasts, contrasts.T @ y
     total = np.linalg.slogdet(2 * np.pi * v)[1] + y @ np.linalg.solve(v, y)
     return -0.5 * (total + np.linalg.slogdet(x.T @ x)[1])
 
 
-@pytest.mark.parametrize("name", ["mixed", "kernels", "ar1", "gaussian", "families", "lande each"])
-def test_reml_is_a_maximum_of_the_restricted_likelihood(name):
+ESTIMATED = ["mixed", "kernels", "ar1", "gaussian", "families", "lande each", "family variances"]
+
+
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [
+        *((name, "reml") for name in (*ESTIMATED, "ar1 each", "gaussian each")),
+        *((name, "ml") for name in ("mixed", "mixed traits", "ar1")),
+    ],
+)
+def test_the_estimates_are_a_maximum_of_the_likelihood(name, method):
     problem = PROBLEMS[name]
-    found = ba.blup(problem.build(**FLAT))
-    best = restricted_log_likelihood(problem, found.variances)
+    found = ba.blup(problem.build(**FLAT), method=method)
+    best = log_likelihood(problem, found.variances, method)
     assert found.log_likelihood == pytest.approx(best, abs=1e-4)
     for key, value in found.variances.items():
         for change in np.eye(np.size(value)) if np.ndim(value) == 1 else [1.0]:
             for factor in (0.95, 1.05 if key != "rho" else 1.0):
                 near = found.variances | {key: value * factor**change}
-                assert restricted_log_likelihood(problem, near) < best + 1e-4
+                assert log_likelihood(problem, near, method) < best + 1e-4
 
 
-def test_reml_agrees_with_statsmodels(rng):
+def test_ml_integrates_out_a_fixed_effect_that_has_a_prior():
+    problem = PROBLEMS["mixed"]
+    values = known(problem)
+    found = ba.blup(problem.build(values, intercept=None), method="ml")
+    values = {name: np.asarray(value)[None] for name, value in values.items()}
+    v = problem.noise(values)[0] + FIXED_SD**2 * np.outer(TRIAL.data["x"], TRIAL.data["x"])
+    for _, z, own in problem.effects(values)[1:]:
+        v += problem.by_cell(z) @ own[0] @ problem.by_cell(z).T
+    mean = np.full(len(v), found.fixed_effects["effect"].iloc[0])
+    assert found.log_likelihood == pytest.approx(
+        stats.multivariate_normal.logpdf(problem.y, mean, v)
+    )
+
+
+def test_an_unstructured_covariance_must_be_given_and_is_joined_by_label():
+    problem = PROBLEMS["unstructured"]
+    values = known(problem)
+    model = problem.build({"residual_variance": 0.5})
+    with pytest.raises(ValueError, match="cannot estimate deviation_covariance"):
+        ba.blup(model)
+    table = pd.DataFrame(values["deviation_covariance"], *[TRIAL.dosages.columns] * 2)
+    given = ba.blup(model, **values | {"deviation_covariance": table.iloc[::-1]})
+    fixed = ba.blup(problem.build(values | {"deviation_covariance": table.iloc[:, ::-1]}))
+    np.testing.assert_allclose(
+        given.effects["family_deviations"], fixed.effects["family_deviations"]
+    )
+
+
+def test_mahalanobis_distances_are_under_the_covariance_of_the_effects(population, traits):
+    found = ba.blup(
+        ba.multitrait_ridge(population.genotypes, traits), marker_covariance=MATRIX / 50
+    )
+    table = found.marker_effects.unstack()
+    squares = (table["effect"] @ np.linalg.inv(MATRIX / 50) * table["effect"].to_numpy()).sum(
+        axis=1
+    )
+    np.testing.assert_allclose(table["mahalanobis_distance", "b"] ** 2, squares)
+
+
+@pytest.mark.parametrize("method", ["reml", "ml"])
+def test_estimates_agree_with_statsmodels(method, rng):
     """Ridge on few markers is a variance component, and so is each crossed factor."""
     x = pd.DataFrame(rng.integers(3, size=(60, 8)), [f"i{k}" for k in range(60)], list("abcdefgh"))
     data = x.iloc[np.arange(180) % 60].assign(
@@ -143,11 +196,11 @@ def test_reml_agrees_with_statsmodels(rng):
         + rng.normal(size=9)[data["pen"]]
         + rng.normal(0.1 * data["age"])
     )
-    ours = ba.blup(ba.ridge(x, data["y"], formula="age + (1|pen)", data=data))
+    ours = ba.blup(ba.ridge(x, data["y"], formula="age + (1|pen)", data=data), method=method)
     components = {"marker": "0 + " + " + ".join(x), "pen": "0 + C(pen)"}
     table = (data - x.mean().reindex(data.columns, fill_value=0)).reset_index(drop=True)
     theirs = smf.mixedlm("y ~ age", table, groups=np.ones(180), vc_formula=components).fit(
-        gtol=1e-9
+        reml=method == "reml", gtol=1e-9
     )
     np.testing.assert_allclose(
         list(ours.variances.values()), [*theirs.vcomp, theirs.scale], rtol=1e-3

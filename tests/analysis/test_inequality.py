@@ -47,6 +47,43 @@ def test_over_distinct_genotypes_and_over_markers(idata, population):
         np.testing.assert_allclose(curve["upper"].iloc[1:], np.quantile(shares, 0.975, axis=0))
 
 
+def test_weights_by_frequency_count_every_individual(idata, population):
+    table = population.genotypes.to_pandas().astype(float)
+    cloned = pd.concat([table, *(table.iloc[:9].add_prefix(k, axis=0) for k in "ab")])
+    effects = idata.posterior["marker_effects"].values[0]
+    squares = (effects @ (table - table.mean()).to_numpy().T) ** 2
+    shares = np.where(np.arange(60) < 9, 3, 1) / 78
+    gaps = np.abs(squares[:, None] - squares[..., None]) @ shares @ shares
+    found = ba.gini(idata, cloned, weighted=True)["mean"]
+    assert found == pytest.approx(np.mean(gaps / (2 * squares @ shares)))
+    assert found != pytest.approx(ba.gini(idata, cloned)["mean"], abs=1e-4)
+    with pytest.raises(TypeError, match="pass the genotypes"):
+        ba.gini(idata, weighted=True)
+
+
+def test_from_blup(population, traits):
+    table = population.genotypes.to_pandas().astype(float)
+    cloned = pd.concat([table, table.iloc[:9].add_prefix("clone", axis=0)])
+    solution = ba.blup(ba.multitrait_ridge(population.genotypes, traits))
+    effects = solution.marker_effects["effect"].unstack().loc[table.columns].T.to_numpy()
+    for options, squares in (
+        ({"genotypes": cloned}, (effects @ (table - table.mean()).to_numpy().T) ** 2),
+        (
+            {"genotypes": cloned, "weighted": True},
+            (effects @ (cloned - table.mean()).to_numpy().T) ** 2,
+        ),
+        ({}, effects**2 * table.var(ddof=0).to_numpy()),
+    ):
+        found = ba.gini(solution, **options)
+        assert list(found) == ["mean"]
+        np.testing.assert_allclose(found["mean"], mean_difference(squares))
+    ax = ba.plots.lorenz(ba.blup(ba.ridge(table, population.phenotypes)), table, weighted=True)
+    assert (ax.get_xlabel(), ax.lines[-1].get_label()) == (
+        "cumulative share of individuals",
+        "BLUP",
+    )
+
+
 @pytest.mark.parametrize(
     ("pattern", "expected"), [(np.ones(40), 0), (np.zeros(40), 0), (np.eye(40)[3], 39 / 40)]
 )

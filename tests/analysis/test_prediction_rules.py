@@ -58,7 +58,7 @@ def test_a_fit_stands_alone(mixed, tmp_path):
     pd.testing.assert_frame_equal(before, after)
 
 
-@pytest.mark.parametrize("name", ["families", "lande each"])
+@pytest.mark.parametrize("name", ["families", "lande each", "family variances", "unstructured"])
 def test_a_new_family_has_its_prior(name, caplog):
     problem, values = PROBLEMS[name], known(PROBLEMS[name])
     idata, exact = fit(name)
@@ -72,12 +72,14 @@ def test_a_new_family_has_its_prior(name, caplog):
     x, centre = NEW[2:], TRIAL.dosages.loc[TRIAL.recorded].mean()
     shared, own = (
         ((x - centre).fillna(0),) * 2
-        if name == "families"
+        if name != "lande each"
         else (x * 0 + (x.mean() - centre), (x - x.mean()).fillna(0))
     )
     shared = shared.fillna(shared.mean()).to_numpy()
     span, start = slice(5, 80), 6 * (name == "families")
     prior = effects[-1].covariance[0, start : start + 75, start : start + 75]
+    if name == "family variances":
+        prior = values["deviation_variance"].mean() * np.eye(75)
     variances = np.diag(
         shared @ errors[span, span] @ shared.T + own.to_numpy() @ prior @ own.to_numpy().T
     )

@@ -18,15 +18,22 @@ CASES = dict(
         case("ar1, paper", PAPER, draws=30000, long=True),
         case("ar1, nuts", nuts=["rho", "marker_variance"], draws=6000, long=True),
         case("gaussian", draws=8000, long=True),
+        case("ar1 each", draws=8000, long=True),
+        case("ar1 each, paper", PAPER, draws=30000, long=True),
+        case("gaussian each", draws=8000, long=True),
         case("toeplitz", draws=8000, long=True),
         case("families", draws=6000),
         case("families, paper", PAPER, draws=30000, long=True),
+        case("family variances", draws=6000, long=True),
+        case("family variances, paper", PAPER, long=True),
+        case("unstructured", draws=6000, long=True),
         case("lande", draws=6000, long=True),
         case("lande each", draws=6000, long=True),
     ]
 )
 
 GIBBS, MOVES = "step_methods.hierarchy.gibbs", "step_methods.hierarchy.joint_moves"
+STRUCTURES = "step_methods.hierarchy.structures"
 
 # The case, the step, and in which module what becomes what.
 MUTANTS = {
@@ -55,6 +62,15 @@ MUTANTS = {
         "ChromosomeSpread", GIBBS, "[centres.shape[1]]", "[centres.shape[1] + 1]"),
     "ar1, paper, the shifted proposal, as printed": (
         "Correlation", GIBBS, "rng.standard_t(5)", "rng.standard_t(5) - 0.5 * current[which]"),
+    "ar1 each, paper, the determinant of no chromosome": (
+        "ChromosomeCorrelations", GIBBS, "totals(determinants - 0.5", "totals(-0.5"),
+    "family variances, paper, one df for a family": (
+        "FamilyVariance", STRUCTURES, "len(squares), len(deviations))", "len(squares), 1)"),
+    "family variances, rescale without the prior": (
+        "FamilyRescale", STRUCTURES, "self._prior.log_density, variances[f]",
+        "lambda _: 0.0, variances[f]"),
+    "unstructured, the df of the markers for those of the families": (
+        "DeviationMatrix", STRUCTURES, "deviations.shape[1]", "deviations.size"),
     "ar1, shift without the prior's pull": (
         "ChromosomeShift", MOVES, " - precision @ old[:, f]", ""),
     "ar1, rescale without the prior": (

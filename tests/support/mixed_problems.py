@@ -201,12 +201,25 @@ class MixedProblem:
         lags = np.abs(ranks[:, None] - ranks)
         if self.correlation == "toeplitz":
             return toeplitz_correlations(values["partial_correlations"], lags.max() + 1)[:, lags]
+        if not self.correlation:
+            return np.eye(len(lags))
+        rho = values["rho"][:, None, None]
+        if "rho" in self.sizes:  # Each chromosome has its own.
+            rho = values["rho"][:, 1 * (table["chromosome"] == "b"), None]
         if self.correlation == "gaussian":
             gaps = table[["position"]].to_numpy() - table["position"].to_numpy()
-            return 0.9999 * np.exp(-((gaps / values["rho"][:, None, None]) ** 2)) + 1e-4 * np.eye(
-                len(gaps)
-            )
-        return values["rho"][:, None, None] ** lags if self.correlation else np.eye(len(lags))
+            return 0.9999 * np.exp(-((gaps / rho) ** 2)) + 1e-4 * np.eye(len(gaps))
+        return rho**lags
+
+    def structured(self, values):
+        """Return deviations with a variance for each family, or with any covariance."""
+        x, count = self.trial.centred(self.trial.dosages), self.trial.families.nunique()
+        if "deviation_covariance" in values:
+            covariance = kron(np.eye(count), values["deviation_covariance"])
+        else:
+            by_family = values["deviation_variance"][:, None] * np.eye(count)
+            covariance = kron(by_family, np.eye(x.shape[1]))
+        return Effects(("family_deviations",), self._by_family(x), covariance)
 
     def deviations(self, values):
         """Return the chromosome effects c, and then the marker effects Tc + v."""
@@ -371,6 +384,7 @@ def variances(*stems):
 def along_chromosomes(correlation, priors, **fixed):
     priors = variances("marker", "chromosome") | priors
     sizes = {"marker_variance": 2, "partial_correlations": 2}
+    sizes |= {"rho": 2} if fixed.get("rho_per_chromosome") else {}
     return MixedProblem(
         by_factory(ba.hierarchical, **fixed), ("deviations",), priors, sizes, 1, correlation
     )
@@ -396,6 +410,8 @@ MIXED_PROBLEMS = {
     "chromosomes": along_chromosomes(None, {}),
     "ar1": along_chromosomes("ar1", {"rho": CORRELATION}),
     "gaussian": along_chromosomes("gaussian", {"rho": DISTANCE}),
+    "ar1 each": along_chromosomes("ar1", {"rho": CORRELATION}, rho_per_chromosome=True),
+    "gaussian each": along_chromosomes("gaussian", {"rho": DISTANCE}, rho_per_chromosome=True),
     "toeplitz": along_chromosomes("toeplitz", {"partial_correlations": CORRELATION}, lags=2),
     "families": MixedProblem(
         by_factory(ba.hierarchical, True),
@@ -404,6 +420,19 @@ MIXED_PROBLEMS = {
         | {"rho": CORRELATION, "chromosome_covariance": SMALL},
         {"deviation_variance": 2},
         correlation="ar1",
+    ),
+    "family variances": MixedProblem(
+        by_factory(ba.hierarchical, True, structure="family_variances"),
+        ("family", "marker", "structured"),
+        variances("family", "marker", "deviation"),
+        {"deviation_variance": 3},
+        trial=Trial(n_individuals=9, n_families=3),
+    ),
+    "unstructured": MixedProblem(
+        by_factory(ba.hierarchical, True, structure="unstructured"),
+        ("family", "marker", "structured"),
+        variances("family", "marker") | {"deviation_covariance": (6.0, 0.3 * np.eye(3) + 0.2)},
+        trial=Trial(n_markers=3),
     ),
     "lande": MixedProblem(
         by_factory(ba.lande_thompson, True),

@@ -23,16 +23,17 @@ ALPHAS = np.array([1.5, 1.0, 2.0, 1.0])
 
 def inverse_wisharts(nu, scale, unit):
     """Return quantiles of the inverse Wishart, by Bartlett's decomposition of its inverse."""
-    diagonal = [stats.chi.ppf(next(unit), nu - k) for k in (0, 1)]
-    root = np.transpose(diagonal)[..., None] * np.eye(2)
-    root[:, 1, 0] = stats.norm.ppf(next(unit))
+    diagonal = [stats.chi.ppf(next(unit), nu - k) for k in range(len(scale))]
+    root = np.transpose(diagonal)[..., None] * np.eye(len(scale))
+    for row, column in zip(*np.tril_indices(len(scale), -1), strict=True):
+        root[:, row, column] = stats.norm.ppf(next(unit))
     root = np.linalg.cholesky(np.linalg.inv(scale)) @ root
     return np.linalg.inv(root @ root.mT)
 
 
 def covariance_statistics(name, matrices):
     sds = np.sqrt(np.einsum("...ii->...i", matrices))
-    correlations = matrices[..., 0, 1] / sds.prod(axis=-1)
+    correlations = matrices[..., 0, 1] / sds[..., :2].prod(axis=-1)
     found = columns(f"log sd of {name}", np.log(sds)) | columns(f"{name} rho", correlations)
     return found | {f"{key} squared": value**2 for key, value in found.items()}
 

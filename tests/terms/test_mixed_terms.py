@@ -9,6 +9,7 @@ import pytest
 
 import bayesalpha as ba
 from tests.sampling.test_sample import START_METHODS, assert_same, quick
+from tests.support.mixed_problems import Trial
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesalpha.ConvergenceWarning")
 DATA = ba.simulate.population(60, 40, n_qtl=5, n_chromosomes=2, random_seed=0)
@@ -282,3 +283,31 @@ def test_bad_kernels_name_the_culprit(matrix, message):
 def test_bad_hierarchies_name_the_culprit(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         ba.hierarchical(**{"genotypes": G, "y": Y} | options)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"rho_per_chromosome": True}, "needs correlation='ar1' or 'gaussian'"),
+        ({"correlation": "ar1", "rho_per_chromosome": True, "rho": [0.5, 1.5]}, "between -1 and 1"),
+        ({"structure": "unstructured", "families": None}, "structure applies only with families="),
+        ({"structure": "free"}, "structure must be one of"),
+        ({"structure": "family_variances", "correlation": "ar1"}, "correlation applies only to"),
+        ({"structure": "unstructured", "deviation_variance": 1}, "deviation_variance applies only"),
+        ({"deviation_covariance": np.eye(5)}, "deviation_covariance applies only"),
+        (
+            {"structure": "unstructured", "deviation_covariance": np.ones((5, 5))},
+            "not positive def",
+        ),
+    ],
+)
+def test_bad_structures_of_hierarchical(options, message):
+    trial = Trial()
+    with pytest.raises((TypeError, ValueError), match=message):
+        ba.hierarchical(trial.genotypes, trial.y["a"], **{"families": trial.families} | options)
+
+
+def test_an_unstructured_covariance_of_many_markers_is_refused(rng):
+    dosages, y = rng.integers(3, size=(30, 301)), rng.normal(size=30)
+    with pytest.raises(ValueError, match="at most 300 markers, and there are 301"):
+        ba.hierarchical(dosages, y, families=np.arange(30) % 3, structure="unstructured")

@@ -70,11 +70,19 @@ class Chromosomes:
         The order of the autoregression: 0 for independence and 1 for AR(1).
     positions : array, optional
         If given, the correlation is Gaussian decay instead.
+    each : bool, default False
+        Whether each chromosome has its own parameter, under AR(1) or Gaussian decay.
     """
 
     def __init__(
-        self, order: ArrayLike, starts: ArrayLike, lags: int, positions: ArrayLike | None = None
+        self,
+        order: ArrayLike,
+        starts: ArrayLike,
+        lags: int,
+        positions: ArrayLike | None = None,
+        each: bool = False,
     ) -> None:
+        self.each = each
         self.order = np.asarray(order)
         self.starts = np.asarray(starts)
         self.lags = lags
@@ -90,7 +98,18 @@ class Chromosomes:
     def arguments(self) -> list[Any]:
         """Return what makes an equal object, as plain lists."""
         positions = None if self.positions is None else self.positions.tolist()
-        return [self.order.tolist(), self.starts.tolist(), self.lags, positions]
+        return [
+            self.order.tolist(),
+            self.starts.tolist(),
+            self.lags,
+            positions,
+            *[True] * self.each,
+        ]
+
+    @property
+    def n_parameters(self) -> int:
+        """The number of parameters of the correlation, and at least one."""
+        return len(self.sizes) if self.each else max(1, self.lags)
 
     def spans(self) -> list[slice]:
         """Return the markers of each chromosome."""
@@ -106,15 +125,23 @@ class Chromosomes:
         inside = np.arange(self.reach + 1) <= places
         return triangle[places, self.indices[span] - span.start] * inside
 
+    def own_autoregressions(self, parameters: Any, xp: ModuleType = np) -> Any:
+        """Return the rows of L, when each chromosome has its own AR(1) parameter."""
+        rho = parameters[self.of_marker] * (self.places > 0)
+        return xp.stack([xp.ones_like(rho), -rho], axis=1) / xp.sqrt(1.0 - rho**2)[:, None]
+
     def recursion(self, parameters: Floats) -> Recursion:
         """Return L for unit variances, given the partial autocorrelations or the distance."""
+        if self.positions is None and self.each:
+            return Recursion(self.indices, self.own_autoregressions(parameters))
         if self.positions is None:
             rows = levinson(parameters, self.lags)[0]
             return Recursion(self.indices, rows.take(np.minimum(self.places, self.lags), axis=0))
         bands = []
         with one_thread():
-            for span in self.spans():
-                factor = np.linalg.cholesky(gaussian_decay(self.positions[span], parameters[0]))
+            for c, span in enumerate(self.spans()):
+                matrix = gaussian_decay(self.positions[span], parameters[c * self.each])
+                factor = np.linalg.cholesky(matrix)
                 bands.append(self.band(span, linalg.lapack.dtrtri(factor, lower=True)[0]))
         return Recursion(self.indices, np.concatenate(bands))
 
@@ -134,3 +161,15 @@ class Chromosomes:
         """Return V values, where each chromosome's block of V has its own variance."""
         scaled = values * variances[self.of_marker, None]
         return covariance_times(self.recursion(parameters), scaled)
+
+
+class Unstructured(Chromosomes):
+    """Markers with any covariance. Its parameter is the Cholesky factor of that matrix."""
+
+    def __init__(self, count: int) -> None:
+        super().__init__(np.arange(count), [0, count], count - 1)
+
+    def recursion(self, parameters: Floats) -> Recursion:
+        with one_thread():
+            inverse = linalg.lapack.dtrtri(parameters, lower=True)[0]
+        return Recursion(self.indices, self.band(self.spans()[0], inverse))

@@ -1,4 +1,4 @@
-"""The algebra of BLUP and REML, for any number of traits and any pattern of missing records.
+"""The algebra of BLUP, REML and ML, for any number of traits and any pattern of missing records.
 
 The records are first replaced by as few independent ones as carry all of their information about
 the effects, so that many records on few individuals cost little.
@@ -90,6 +90,10 @@ class Solution:
     terms : sequence of (kernel, covariance)
         Between the rows of `data`, and between the traits.
     noise : array
+    random : array, optional
+        For the full likelihood, which is maximised over b. Its columns are the directions of b that
+        have a normal prior, in units of its sd, and only those are integrated out. Without it all
+        of b is, which gives the restricted likelihood.
     """
 
     def __init__(
@@ -99,6 +103,7 @@ class Solution:
         fixed_precision: Floats,
         terms: Sequence[tuple[Floats, Floats]],
         noise: Floats,
+        random: Floats | None = None,
     ) -> None:
         self._data = data
         self._noise = noise
@@ -109,20 +114,24 @@ class Solution:
         self._factor = linalg.cholesky(variance.T, lower=True, overwrite_a=True)
         self._fixed = self._whiten(fixed)
         values = self._whiten(data.values)
-        self._information = linalg.cho_factor(self._fixed.T @ self._fixed + fixed_precision)
+        information = self._fixed.T @ self._fixed + fixed_precision
+        self._information = linalg.cho_factor(information)
+        integrated = np.eye(len(information)) if random is None else random
+        root = np.linalg.cholesky(integrated.T @ information @ integrated)
+        self._uncertain = np.linalg.solve(root, integrated.T).T  # A root of their covariance.
         self._estimates = linalg.cho_solve(self._information, self._fixed.T @ values)
         self._residuals = values - self._fixed @ self._estimates
 
         self.deviance = self._residuals @ self._residuals
         self.deviance += self._estimates @ fixed_precision @ self._estimates
-        for factor in (self._factor, self._information[0]):
+        for factor in (self._factor, root):
             self.deviance += 2.0 * np.log(factor.diagonal()).sum()
         for seen, number, squares in data.spare:
             observed = noise[np.ix_(seen, seen)]
             self.deviance += number * np.linalg.slogdet(observed)[1]
             self.deviance += np.linalg.solve(observed, squares).trace()
         cells = len(values) + sum(part.number * len(part.squares) for part in data.spare)
-        self.deviance += (cells - fixed.shape[1]) * math.log(2.0 * math.pi)
+        self.deviance += (cells - fixed.shape[1] * (random is None)) * math.log(2.0 * math.pi)
 
     def _by_cell(self, kernel: Floats) -> Floats:
         rows = self._data.rows
@@ -138,8 +147,8 @@ class Solution:
         both = np.column_stack([self._residuals, self._fixed])
         both = linalg.solve_triangular(self._factor, both, lower=True, trans="T")
         scores = both[:, 0]
-        weighted = both[:, 1:]
-        inverse -= weighted @ linalg.cho_solve(self._information, weighted.T)
+        weighted = both[:, 1:] @ self._uncertain
+        inverse -= weighted @ weighted.T
         inverse -= np.outer(scores, scores)
         return inverse
 

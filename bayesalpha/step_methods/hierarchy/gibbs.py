@@ -54,6 +54,7 @@ class DeviationSweep(Update):
         band = precision_band(
             coefficients, term.chromosomes.places, term.by_marker(term.variances(point))
         )
+        by_family = term.slots.by_family.get(point)
         sums = term.residual_sums(point)
         old = np.ascontiguousarray(term.deviations(point).T)
         normals = self.rng.standard_normal(old.shape)
@@ -63,7 +64,12 @@ class DeviationSweep(Update):
             zip(self._families, term.layout.members, strict=True)
         ):
             new[:, f], change = sweep_segments(
-                *family, band, old[f], sums[members], noise, normals[f]
+                *family,
+                band if by_family is None else band / by_family[f],
+                old[f],
+                sums[members],
+                noise,
+                normals[f],
             )
             values[:, members] += change
         return term.put(point, new + term.by_marker(term.centres(point)), values)
@@ -179,28 +185,53 @@ class Correlation(Update):
         self._scale = 2.0 / math.sqrt(count)
         self._visits = 0
 
+    def _log_densities(self, point: Point, correlation: Floats) -> Floats:
+        """Return that of each chromosome's deviations, up to a constant."""
+        term = self._term
+        scaled = term.deviations(point) / term.by_marker(np.sqrt(term.variances(point)))[:, None]
+        recursion = term.recursion(correlation)
+        determinants = scaled.shape[1] * np.log(recursion.coefficients[:, 0])
+        squares = (whiten(recursion, scaled) ** 2).sum(axis=1)
+        return term.chromosomes.totals(determinants - 0.5 * squares)
+
+    def _adapt(self, accepted: float) -> None:
+        if self.tune:
+            self._visits += 1
+            self._scale *= math.exp((accepted - 0.44) / math.sqrt(self._visits))
+
     def update(self, point: Point) -> Point:
         term = self._term
         rng = self.rng
         current = self._term.correlation(point)
-        scaled = term.deviations(point) / term.by_marker(np.sqrt(term.variances(point)))[:, None]
-
-        def log_density(correlation: Floats) -> float:
-            recursion = term.recursion(correlation)
-            determinant = scaled.shape[1] * np.log(recursion.coefficients[:, 0]).sum()
-            return determinant - 0.5 * (whiten(recursion, scaled) ** 2).sum()
-
-        level = log_density(current)
+        level = self._log_densities(point, current).sum()
         for which in range(len(current)):
             distance = self._scale * rng.standard_t(5)
             proposed, log_ratio = move_correlation(term, self._prior, current, which, distance)
-            new_level = log_density(proposed)
+            new_level = self._log_densities(point, proposed).sum()
             accepted = -rng.standard_exponential() < log_ratio + new_level - level
             if accepted:
                 current = proposed
                 level = new_level
                 point = put_like(term.slots.correlation, point, current)
-            if self.tune:
-                self._visits += 1
-                self._scale *= math.exp((accepted - 0.44) / math.sqrt(self._visits))
+            self._adapt(float(accepted))
         return point
+
+
+class ChromosomeCorrelations(Correlation):
+    """The same for each chromosome's own parameter. They are independent, given the deviations."""
+
+    description = "Metropolis for each chromosome"
+
+    def update(self, point: Point) -> Point:
+        term = self._term
+        current = term.correlation(point)
+        sizes = term.chromosomes.sizes
+        steps = self._scale * np.sqrt(sizes.sum() / sizes) * self.rng.standard_t(5, len(sizes))
+        proposed = current
+        log_ratios = np.empty(len(sizes))
+        for c, step in enumerate(steps):
+            proposed, log_ratios[c] = move_correlation(term, self._prior, proposed, c, step)
+        log_ratios += self._log_densities(point, proposed) - self._log_densities(point, current)
+        accepted = -self.rng.standard_exponential(len(sizes)) < log_ratios
+        self._adapt(accepted.mean())
+        return put_like(term.slots.correlation, point, np.where(accepted, proposed, current))

@@ -103,7 +103,7 @@ class Recolour(StridingUpdate):
         self._term = term
         self._prior = prior
         self._variance_prior = variance_prior
-        self.n_lines = max(1, term.chromosomes.lags)
+        self.n_lines = term.chromosomes.n_parameters
 
     def update(self, point: Point) -> Point:
         term = self._term
@@ -167,6 +167,8 @@ class DeviationShift(Shift):
         both = np.concatenate([self._directions, term.deviations(point)[..., None]], axis=2)
         standard = term.whiten(point, both.reshape(len(both), -1))
         standard /= term.by_marker(np.sqrt(term.variances(point)))[:, None]
+        if (by_family := term.slots.by_family.get(point)) is not None:
+            standard = standard.reshape(both.shape) / np.sqrt(by_family)[:, None]
         standard = standard.reshape(-1, both.shape[2])
         products = small_matrices.cross(standard, standard)
         return products[:-1, :-1], -products[:-1, -1]

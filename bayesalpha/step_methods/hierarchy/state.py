@@ -47,13 +47,17 @@ class FamilyLayout(NamedTuple):
 
 
 class DeviationSlots(NamedTuple):
-    """effects ~ N(centres by chromosome, variances * W(correlation)), centres ~ N(0, spread)."""
+    """effects ~ N(centres by chromosome, variances * W(correlation)), centres ~ N(0, spread).
+
+    Independent effects can also have a variance `by_family`, which multiplies the other.
+    """
 
     effects: Slot
     variances: Slot
     correlation: Slot = Slot(np.empty(0))
     centres: Slot | None = None
     spread: Slot | None = None
+    by_family: Slot = Slot()
 
 
 class DeviationState:

@@ -29,6 +29,9 @@ coding : {{"additive", "dominance"}}, default "additive"
     "dominance" regresses on heterozygosity.
 standardize : bool, default False
     Also divide each marker by its sd.
+pairs : list of pairs of marker names, optional
+    Regress on the product of each pair's centred dosages, for epistasis. The term is then named
+    "epistasis" by default.
 **options
     The factory's keywords for the prior of the markers, and its `sampler`.
 
@@ -40,7 +43,7 @@ Examples
 """
 
 # A term for dominance has its own name and variances, and takes over the other keywords.
-NOT_FOR_DOMINANCE = {"name", "coding", *OneTraitSlab.keywords, *MultitraitSlab.keywords}
+NOT_FOR_DOMINANCE = {"name", "coding", "pairs", *OneTraitSlab.keywords, *MultitraitSlab.keywords}
 
 _Letter = TypeVar("_Letter", bound=type[MarkerTerm])
 

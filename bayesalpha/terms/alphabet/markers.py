@@ -1,5 +1,8 @@
 """Markers with a prior that the user wrote."""
 
+from collections.abc import Iterable
+from typing import Any
+
 from bayesalpha.data.genotypes import GenotypesLike
 from bayesalpha.terms.core.context import Context
 from bayesalpha.terms.core.effect_prior import EffectPrior
@@ -19,6 +22,8 @@ class Markers(MarkerTerm):
         "dominance" regresses on heterozygosity.
     standardize : bool, default False
         Also divide each marker by its sd.
+    pairs : list of pairs of marker names, optional
+        As in `Ridge`.
 
     Examples
     --------
@@ -39,12 +44,13 @@ class Markers(MarkerTerm):
         name: str | None = None,
         coding: str = "additive",
         standardize: bool = False,
+        pairs: Iterable[tuple[Any, Any]] | None = None,
     ) -> None:
         if not isinstance(prior, EffectPrior):
             raise TypeError(
                 f"prior must be an instance of a subclass of ba.EffectPrior, not {prior!r}."
             )
-        super().__init__(genotypes, name=name, coding=coding, standardize=standardize)
+        super().__init__(genotypes, name=name, coding=coding, standardize=standardize, pairs=pairs)
         self._given_prior = prior
 
     def _prior(self, context: Context) -> EffectPrior:

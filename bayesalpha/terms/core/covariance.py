@@ -72,8 +72,8 @@ class TermCovariance(ABC):
         """Yield Z, or the pieces that make up some of its columns."""
 
     @abstractmethod
-    def times(self, values: Parameters, matrix: Floats) -> Floats:
-        """Return the covariance of one piece's effects, times a matrix."""
+    def times(self, values: Parameters, matrix: Floats, columns: slice = EVERY) -> Floats:
+        """Return the covariance of the effects in one piece's `columns`, times a matrix."""
 
     @abstractmethod
     def targets(self, values: Parameters) -> Iterator[Target]:
@@ -82,8 +82,8 @@ class TermCovariance(ABC):
     def kernel(self, values: Parameters) -> Floats:
         """Return the covariance of the individuals' values, before it is multiplied by `scale`."""
         kernel = np.zeros((self.incidence.size,) * 2)
-        for rows, _, matrix in self.pieces():
-            kernel[rows, rows] += matrix @ self.times(values, matrix.T)
+        for rows, columns, matrix in self.pieces():
+            kernel[rows, rows] += matrix @ self.times(values, matrix.T, columns)
         return kernel
 
     def gradient(self, values: Parameters, sensitivity: Floats) -> dict[str, Any]:
@@ -186,7 +186,9 @@ class LevelCovariance(CommonCovariance):
     def pieces(self, within: slice = EVERY) -> Iterator[Piece]:
         yield Piece(EVERY, slice(0, self.design.n_effects), self._selection)
 
-    def times(self, values: Parameters, matrix: Floats | sparse.csr_array) -> Floats:
+    def times(
+        self, values: Parameters, matrix: Floats | sparse.csr_array, columns: slice = EVERY
+    ) -> Floats:
         if self._root is not None:
             return self._root @ (matrix.T @ self._root).T
         dense = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()

@@ -34,7 +34,7 @@ class CommonMarkerCovariance(CommonCovariance):
             x = self._columns(start, start + _MARKERS_AT_ONCE)
             yield Piece(EVERY, slice(start, start + len(x)), x.T)
 
-    def times(self, values: Parameters, matrix: Floats) -> Floats:
+    def times(self, values: Parameters, matrix: Floats, columns: slice = EVERY) -> Floats:
         return matrix if self.unit == 1.0 else self.unit * matrix
 
     def targets(self, values: Parameters) -> Iterator[Target]:

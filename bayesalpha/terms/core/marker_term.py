@@ -1,8 +1,10 @@
 """What every marker term does: join the records, code the genotypes and multiply."""
 
 from abc import abstractmethod
+from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pymc as pm
 from pytensor.tensor import TensorVariable
@@ -10,6 +12,7 @@ from pytensor.tensor import TensorVariable
 from bayesalpha.data.coding import Coding, encode, heterozygosity, heterozygote_of, learn_coding
 from bayesalpha.data.genotypes import Genotypes, GenotypesLike
 from bayesalpha.data.messages import check_choice
+from bayesalpha.data.pairs import find_pairs, learn_parents, products
 from bayesalpha.data.records import Records, genotype_rows, with_genotypes
 from bayesalpha.data.relationship_matrices import refuse_relationships
 from bayesalpha.distributions.genotype_product import genotype_product
@@ -20,7 +23,13 @@ from bayesalpha.terms.core.context import Context, Names
 from bayesalpha.terms.core.effect_prior import EffectPrior
 from bayesalpha.terms.core.effect_sampler import EffectSampler, EffectSet
 from bayesalpha.terms.core.sampler import BuiltTerm
-from bayesalpha.terms.core.stored import constants_of, has_coding, store_coding, stored_coding
+from bayesalpha.terms.core.stored import (
+    constants_of,
+    has_coding,
+    store_coding,
+    store_pairs,
+    stored_coding,
+)
 from bayesalpha.terms.core.term import Term
 
 
@@ -57,17 +66,20 @@ class GenotypeTerm(Term):
     def _names(self, name: str) -> Names:
         return Names(name, "marker" if name == "marker" else f"{name}_marker")
 
-    def _join(self, context: Context) -> tuple[Indices, Indices, Coding]:
+    def _join(
+        self, context: Context, coded: Genotypes | None = None
+    ) -> tuple[Indices, Indices, Coding]:
         """Return each record's individual, each individual's row of genotypes, and their coding.
 
-        Terms with the same dimension share one coding.
+        That is of the `coded` table, by default the genotypes. Terms with the same dimension share
+        one coding.
         """
         rows, individuals = pd.factorize(genotype_rows(context.records, self._genotypes))
         model = pm.modelcontext(None)
         dim = context.names.dim
         if has_coding(model, dim):
             return rows, individuals, stored_coding(constants_of(model), dim)
-        coding = learn_coding(self._genotypes, individuals, self._standardize)
+        coding = learn_coding(coded or self._genotypes, individuals, self._standardize)
         store_coding(coding, dim)
         return rows, individuals, coding
 
@@ -90,13 +102,39 @@ class MarkerTerm(GenotypeTerm):
 
     _prediction = "markers"
 
+    def __init__(
+        self,
+        genotypes: GenotypesLike,
+        *,
+        name: str | None = None,
+        coding: str = "additive",
+        standardize: bool = False,
+        pairs: Iterable[tuple[Any, Any]] | None = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(genotypes, name=name, coding=coding, standardize=standardize, **options)
+        if pairs is not None and coding != "additive":
+            raise ValueError("pairs multiplies additive dosages, so it takes no other coding.")
+        self._pairs = None if pairs is None else find_pairs(pairs, self._genotypes)
+
+    def _suggested_name(self) -> str:
+        return super()._suggested_name() if self._pairs is None else "epistasis"
+
     @abstractmethod
     def _prior(self, context: Context) -> EffectPrior:
         """Return the prior of the effects in this model."""
 
+    def _products(self, context: Context, pairs: Indices) -> Genotypes:
+        """Return the products of the pairs, and store what prediction needs to make them."""
+        individuals = np.unique(genotype_rows(context.records, self._genotypes))
+        parents, places = learn_parents(self._genotypes, pairs, individuals)
+        store_pairs(parents, places, context.names.dim)
+        return products(self._genotypes, parents, places)
+
     def _design(self, context: Context) -> EffectDesign:
-        rows, individuals, coding = self._join(context)
-        matrix = encode(self._genotypes, individuals, coding)
+        genotypes = self._genotypes if self._pairs is None else self._products(context, self._pairs)
+        rows, individuals, coding = self._join(context, genotypes)
+        matrix = encode(genotypes, individuals, coding)
         return EffectDesign(matrix, Incidence.of(rows, len(individuals)), coding.total_variance)
 
     def _declare(

@@ -11,6 +11,7 @@ import pymc as pm
 import xarray as xr
 
 from bayesalpha.data.coding import Coding
+from bayesalpha.kernels.jit import Indices
 from bayesalpha.terms.core.context import Names
 
 _DESCRIPTION = "model_description"
@@ -75,6 +76,20 @@ def stored_coding(constants: Mapping[str, Any], dim: str) -> Coding:
         has_names=bool(constants[f"{prefix}markers_have_names"].item()),
         **{field: constants[prefix + name].values for name, field in _BY_MARKER.items()},
     )
+
+
+def store_pairs(parents: Coding, places: Indices, dim: str) -> None:
+    """Add the markers whose products lie along `dim`, and each pair's places among them."""
+    store_coding(parents, f"{_prefix(dim)}paired_marker")
+    store_json(f"{_prefix(dim)}pair_places", places.tolist())
+
+
+def stored_pairs(constants: Mapping[str, Any], dim: str) -> tuple[Coding, Indices] | None:
+    """Return what `store_pairs` added, or None if `dim` runs over single markers."""
+    if f"{_prefix(dim)}pair_places" not in constants:
+        return None
+    places = np.array(read_json(constants[f"{_prefix(dim)}pair_places"]))
+    return stored_coding(constants, f"{_prefix(dim)}paired_marker"), places
 
 
 def store_descriptions(terms: list[dict[str, Any]]) -> None:

@@ -43,6 +43,12 @@ def unknown_covariance(guess: ByTrait) -> Unknown:
     return Unknown(len(lower[0]), value)
 
 
+def unknown_variances(guess: float, count: int) -> Unknown:
+    """Return several variances."""
+    one = unknown_covariance(guess).value
+    return Unknown(count, lambda free: np.array([one(x) for x in free[:, None]]))
+
+
 def known_number(given: PriorLike, keyword: str, support: Support) -> float:
     """Return a value that the user gave to `blup`, and refuse a prior."""
     prior = as_prior(given, keyword, support)

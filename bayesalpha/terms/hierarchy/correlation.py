@@ -21,8 +21,10 @@ from bayesalpha.distributions.priors import (
     PriorLike,
     as_prior,
     declare,
+    declare_each,
     supported,
 )
+from bayesalpha.distributions.trait_priors import one_or_each
 from bayesalpha.kernels.hierarchy.correlation import (
     Chromosomes,
     gaussian_decay,
@@ -121,12 +123,16 @@ class Spatial:
         kind: str | None,
         rho: PriorLike,
         lags: int | None,
+        each: bool = False,
     ) -> "Spatial":
         """Return what the keywords mean for the markers of a map."""
         check_choice("correlation", kind, (None, "ar1", "gaussian", "toeplitz"))
         if (kind is None and rho is not None) or (kind != "toeplitz" and lags is not None):
             keyword = "rho" if lags is None else "lags"
             raise TypeError(f"{keyword} does not apply to correlation={kind!r}.")
+        check_choice("rho_per_chromosome", each, (False, True))
+        if each and kind not in ("ar1", "gaussian"):
+            raise TypeError("rho_per_chromosome needs correlation='ar1' or 'gaussian'.")
         table = _places(table, markers, kind)
         codes, labels = pd.factorize(table["chromosome"])
         if len(labels) > MAX_CHROMOSOMES:
@@ -136,42 +142,51 @@ class Spatial:
             )
         order = np.lexsort([table["position"].to_numpy(), codes])
         starts = np.append(0, np.cumsum(np.bincount(codes)))
+        by_chromosome = labels if each else None
         if kind == "gaussian":
-            chromosomes = Chromosomes(order, starts, 0, table["position"].to_numpy()[order])
+            chromosomes = Chromosomes(order, starts, 0, table["position"].to_numpy()[order], each)
             default = _distance_prior(chromosomes, labels)
-            return cls(
-                chromosomes,
-                labels,
-                kind,
-                as_prior(default if rho is None else rho, "rho", POSITIVE),
-            )
+            prior = one_or_each(default if rho is None else rho, "rho", POSITIVE, by_chromosome)
+            return cls(chromosomes, labels, kind, prior)
         rho = pm.Uniform.dist(-1.0, 1.0) if rho is None else rho
         if kind == "toeplitz":
             prior, lags = _toeplitz(rho, lags)
             return cls(Chromosomes(order, starts, lags), labels, kind, prior)
         if kind == "ar1":
-            return cls(
-                Chromosomes(order, starts, 1), labels, kind, as_prior(rho, "rho", CORRELATION)
-            )
+            prior = one_or_each(rho, "rho", CORRELATION, by_chromosome)
+            return cls(Chromosomes(order, starts, 1, None, each), labels, kind, prior)
         return cls(Chromosomes(order, starts, 0), labels)
+
+    @classmethod
+    def independent(cls, count: int) -> "Spatial":
+        """Return independent markers that have no chromosomes."""
+        return cls(Chromosomes(np.arange(count), [0, count], 0), pd.Index([]))
 
     @property
     def name(self) -> str | None:
         """The variable that holds the parameters."""
         return self.kind and ("partial_correlations" if self.kind == "toeplitz" else "rho")
 
+    @property
+    def _is_vector(self) -> bool:
+        return self.kind == "toeplitz" or self.chromosomes.each
+
     def typical(self) -> Floats:
         """Return the parameters at their prior mean."""
         if self.prior is None:
             return np.empty(0)
-        return self.prior.typical_value() * np.ones(max(1, self.chromosomes.lags))
+        return self.prior.typical_value() * np.ones(self.chromosomes.n_parameters)
 
     def _read(self, given: Any) -> Any:
         """Return the parameters, given `rho` as numbers."""
         if self.kind == "toeplitz":
             lags = pd.Index(range(1, self.chromosomes.lags + 1))
             return as_labelled_vector(_known_partials(given), "rho", lags)
-        return known_number(given, "rho", POSITIVE if self.kind == "gaussian" else CORRELATION)
+        support = POSITIVE if self.kind == "gaussian" else CORRELATION
+        if not self.chromosomes.each:
+            return known_number(given, "rho", support)
+        values = as_labelled_vector(given, "rho", self.labels)
+        return np.array([known_number(value, "rho", support) for value in values])
 
     def _report(self, parameters: Any) -> Any:
         """Undo `_read`."""
@@ -180,7 +195,7 @@ class Spatial:
     def unknown(self) -> Unknown:
         """Return the parameters in the form that REML searches over."""
         centre = self.chromosomes.to_line(self.typical())
-        shape = -1 if self.kind == "toeplitz" else ()
+        shape = -1 if self._is_vector else ()
 
         def value(free: Floats) -> Floats:
             return self.chromosomes.from_line(centre + 5.0 * np.tanh(free / 5.0)).reshape(shape)
@@ -196,7 +211,7 @@ class Spatial:
             chromosomes.to_line(typical) + rng.uniform(-0.7, 0.7, len(typical))
         )
         values = np.array([supported(self.prior, value) for value in values])
-        return values if self.kind == "toeplitz" else values[0]
+        return values if self._is_vector else values[0]
 
     def declare(self) -> TensorVariable:
         """Add the parameters to the current model, and return the coefficients of L."""
@@ -205,20 +220,22 @@ class Spatial:
             return np.ones((len(chromosomes.order), 1))
         if self.kind == "toeplitz":
             pm.modelcontext(None).add_coord("lag", range(1, chromosomes.lags + 1))
-            each = (None, ("lag",)) if isinstance(self.prior, Known) else ("lag", ())
-            parameters = declare("partial_correlations", self.prior, *each)
+            parameters = declare_each("partial_correlations", self.prior, "lag")
+        elif chromosomes.each:
+            parameters = declare_each("rho", self.prior, "chromosome")
         else:
             parameters = declare("rho", self.prior)[None]
+        if chromosomes.positions is None and chromosomes.each:
+            return chromosomes.own_autoregressions(parameters, pt)
         if chromosomes.positions is None:
             rows, correlations = levinson(parameters, chromosomes.lags, pt)
             if self.kind == "toeplitz":
                 pm.Deterministic("rho", correlations, dims="lag")
             return rows[np.minimum(chromosomes.places, chromosomes.lags)]
         bands = []
-        for span in chromosomes.spans():
-            factor = pt.linalg.cholesky(
-                gaussian_decay(chromosomes.positions[span], parameters[0], pt)
-            )
+        for c, span in enumerate(chromosomes.spans()):
+            distance = parameters[c * chromosomes.each]
+            factor = pt.linalg.cholesky(gaussian_decay(chromosomes.positions[span], distance, pt))
             root = pt.linalg.solve_triangular(factor, pt.eye(span.stop - span.start), lower=True)
             bands.append(chromosomes.band(span, root))
         return pt.concatenate(bands)

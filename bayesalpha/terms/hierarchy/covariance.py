@@ -10,7 +10,7 @@ from bayesalpha.kernels.hierarchy.correlation import Chromosomes
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.step_methods.hierarchy.state import FamilyLayout
 from bayesalpha.terms.core.covariance import EVERY, Parameters, Piece, Target, TermCovariance
-from bayesalpha.terms.core.unknowns import Unknown, unknown_covariance
+from bayesalpha.terms.core.unknowns import Unknown, unknown_covariance, unknown_variances
 from bayesalpha.terms.hierarchy.correlation import Spatial
 
 _DIFFERENCE = 1e-5
@@ -23,6 +23,11 @@ class DeviationParameters(NamedTuple):
     variances: str
     correlation: str | None
     spread: str | None
+
+    @property
+    def names(self) -> list[str]:
+        """The variables that `times` reads."""
+        return [name for name in (self.variances, self.correlation, self.spread) if name]
 
     def parameters(self, values: Parameters) -> tuple[Floats, Floats, Floats]:
         """Return those of the correlation, each chromosome's variance, and K."""
@@ -45,43 +50,15 @@ class DeviationParameters(NamedTuple):
         return result
 
 
-class DeviationCovariance(TermCovariance):
-    """Each family is a piece. REML takes K as a multiple of the identity."""
+class FamilyCovariance(TermCovariance):
+    """Each family's effects are a piece."""
 
     is_normal = True
 
-    def __init__(
-        self,
-        effects: str,
-        layout: FamilyLayout,
-        covariance: DeviationParameters,
-        spatial: Spatial,
-        variance_guess: float,
-        spread_guess: float,
-        by_family: bool,
-    ) -> None:
+    def __init__(self, effects: str, layout: FamilyLayout) -> None:
         self.effects = effects
         self.incidence = layout.incidence
         self._layout = layout
-        self._covariance = covariance
-        self._spatial = spatial
-        self._guesses = (variance_guess, spread_guess)
-        self._by_family = by_family  # Then the spread is the matrix K, and not one variance.
-
-    def unknowns(self) -> dict[str, Unknown]:
-        chromosomes, variances, correlation, spread = self._covariance
-        one, between = (unknown_covariance(guess).value for guess in self._guesses)
-        count = len(chromosomes.sizes)
-        if spread is None:
-            return {variances: Unknown(1, one)}
-        identity = np.eye(count) if self._by_family else 1.0
-        found = {
-            variances: Unknown(count, lambda free: np.array([one(x) for x in free[:, None]])),
-            spread: Unknown(1, lambda free: between(free) * identity),
-        }
-        if correlation:
-            found[correlation] = self._spatial.unknown()
-        return found
 
     def in_draw(self, values: Parameters) -> Floats:
         return self.kernel(values)
@@ -103,7 +80,42 @@ class DeviationCovariance(TermCovariance):
             x = columns(layout.designs[start // count], 0, count)
             yield Piece(layout.members[start // count], slice(start, start + count), x[unsort].T)
 
-    def times(self, values: Parameters, matrix: Floats) -> Floats:
+
+class DeviationCovariance(FamilyCovariance):
+    """T K T' + V. REML takes K as a multiple of the identity."""
+
+    def __init__(
+        self,
+        effects: str,
+        layout: FamilyLayout,
+        covariance: DeviationParameters,
+        spatial: Spatial,
+        variance_guess: float,
+        spread_guess: float,
+        by_family: bool,
+    ) -> None:
+        super().__init__(effects, layout)
+        self._covariance = covariance
+        self._spatial = spatial
+        self._guesses = (variance_guess, spread_guess)
+        self._by_family = by_family  # Then the spread is the matrix K, and not one variance.
+
+    def unknowns(self) -> dict[str, Unknown]:
+        chromosomes, variances, correlation, spread = self._covariance
+        one, between = (unknown_covariance(guess).value for guess in self._guesses)
+        count = len(chromosomes.sizes)
+        if spread is None:
+            return {variances: Unknown(1, one)}
+        identity = np.eye(count) if self._by_family else 1.0
+        found = {
+            variances: unknown_variances(self._guesses[0], count),
+            spread: Unknown(1, lambda free: between(free) * identity),
+        }
+        if correlation:
+            found[correlation] = self._spatial.unknown()
+        return found
+
+    def times(self, values: Parameters, matrix: Floats, columns: slice = EVERY) -> Floats:
         return self._covariance.times(values, matrix)
 
     def targets(self, values: Parameters) -> Iterator[Target]:
@@ -121,7 +133,9 @@ class DeviationCovariance(TermCovariance):
     def gradient(self, values: Parameters, sensitivity: Floats) -> dict[str, Any]:
         chromosomes = self._layout.chromosomes
         correlation, variances, _ = self._covariance.parameters(values)
-        steps = _DIFFERENCE * np.diag(chromosomes.slopes(correlation))
+        lengths = _DIFFERENCE * chromosomes.slopes(correlation)
+        # A chromosome's own parameter affects no other, so those can all move at once.
+        steps = lengths[None] if chromosomes.each else np.diag(lengths)
         ones = np.ones(len(variances))
         traces = np.zeros((1 + 2 * len(steps), len(ones)))
         spread = np.zeros((len(ones),) * 2)
@@ -131,8 +145,9 @@ class DeviationCovariance(TermCovariance):
             for k, near in enumerate([correlation, *(correlation + steps), *(correlation - steps)]):
                 products = chromosomes.covariance_times(near, ones, x) * weighted
                 traces[k] += chromosomes.totals(products.sum(axis=1))
-        above, below = np.split(traces[1:] @ variances, 2)
+        above, below = np.split(traces[1:] * variances, 2)
+        changes = (above - below).sum(axis=0 if chromosomes.each else 1)
         _, *names = self._covariance
         of_spread = spread if self._by_family else spread.trace()
-        slopes = traces[0], (above - below) / (2.0 * steps.diagonal()), of_spread
+        slopes = traces[0], changes / (2.0 * lengths), of_spread
         return {name: slope for name, slope in zip(names, slopes, strict=True) if name}

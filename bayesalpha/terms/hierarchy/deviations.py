@@ -14,7 +14,6 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from bayesalpha.data.coding import Coding, encode
-from bayesalpha.data.covariances import as_labelled_vector
 from bayesalpha.data.genotypes import GenotypesLike
 from bayesalpha.distributions.genotype_product import genotype_product
 from bayesalpha.distributions.priors import (
@@ -25,25 +24,29 @@ from bayesalpha.distributions.priors import (
     as_prior,
     chi_squared_with_mean,
     declare,
+    declare_each,
 )
 from bayesalpha.distributions.recursive_normal import RecursiveNormal
 from bayesalpha.distributions.trait_priors import (
     as_covariance_prior,
     declare_covariance,
+    one_or_each,
     wishart_with_mean,
 )
 from bayesalpha.kernels.genotypes.incidence import Incidence
 from bayesalpha.kernels.genotypes.matrix import columns
-from bayesalpha.kernels.hierarchy.correlation import Chromosomes
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.kernels.numerics.sparse_cholesky import Recursion, apply, colour_transposed
-from bayesalpha.pymc_internals.distributions import is_distribution
 from bayesalpha.step_methods.hierarchy.state import FamilyLayout
 from bayesalpha.terms.core.context import Context, Names
 from bayesalpha.terms.core.marker_term import GenotypeTerm
-from bayesalpha.terms.core.sampler import BuiltTerm
+from bayesalpha.terms.core.sampler import BuiltTerm, TermSampler
 from bayesalpha.terms.hierarchy.correlation import Spatial
-from bayesalpha.terms.hierarchy.covariance import DeviationCovariance, DeviationParameters
+from bayesalpha.terms.hierarchy.covariance import (
+    DeviationCovariance,
+    DeviationParameters,
+    FamilyCovariance,
+)
 from bayesalpha.terms.hierarchy.families import Families, check_varies
 from bayesalpha.terms.hierarchy.sampler import DeviationSampler
 
@@ -51,7 +54,7 @@ CHROMOSOME_SHARE = 0.2  # Of the term's variance, under the default priors.
 _PAIR = ("chromosome", "other_chromosome")
 
 
-def _total_variance(layout: FamilyLayout, correlation: Floats) -> float:
+def total_variance(layout: FamilyLayout, correlation: Floats) -> float:
     """Return the mean square of the genetic values that deviations of unit variance give."""
     total = 0.0
     chromosomes = layout.chromosomes
@@ -65,14 +68,6 @@ def _total_variance(layout: FamilyLayout, correlation: Floats) -> float:
             apply(colour_transposed, recursion, columns(design, span.start, span.stop)) ** 2
         ).sum()
     return total / layout.incidence.size
-
-
-def _variance_prior(given: PriorLike, keyword: str, labels: pd.Index | None) -> Known | Prior:
-    if labels is None or is_distribution(given):
-        return as_prior(given, keyword, POSITIVE)
-    values = as_labelled_vector(given, keyword, labels)
-    as_prior(values.min(), keyword, POSITIVE)
-    return Known(values)
 
 
 def _spread_prior(
@@ -108,8 +103,9 @@ class Deviations(GenotypeTerm):
         )
 
     def _spatial(self, coding: Coding) -> Spatial:
-        keywords = (self._options.get(name) for name in ("correlation", "rho", "lags"))
-        return Spatial.of(self._genotypes.map, coding.markers, *keywords)
+        kind, rho, lags = (self._options.get(name) for name in ("correlation", "rho", "lags"))
+        each = self._options.get("rho_per_chromosome", False)
+        return Spatial.of(self._genotypes.map, coding.markers, kind, rho, lags, each)
 
     def _codings(self, coding: Coding, members: list[Indices]) -> list[Coding]:
         return [coding] * len(members)
@@ -161,7 +157,7 @@ class Deviations(GenotypeTerm):
         chromosomes = layout.chromosomes
         chromosome_of_marker = np.empty_like(layout.chromosomes.order)
         chromosome_of_marker[chromosomes.order] = chromosomes.of_marker
-        total = check_varies(_total_variance(layout, spatial.typical()), "within")
+        total = check_varies(total_variance(layout, spatial.typical()), "within")
         guess = context.guess() / total
         spread = None
         spread_guess = 0.0
@@ -178,18 +174,17 @@ class Deviations(GenotypeTerm):
         prior = (
             chi_squared_with_mean(guess, context.df)
             if given is None
-            else _variance_prior(given, name, labels)
+            else one_or_each(given, name, POSITIVE, labels)
         )
-        dims: tuple[str, ...] = () if labels is None else ("chromosome",)
-        variances = declare(name, prior, *((None, dims) if isinstance(prior, Known) else dims))
+        variances = (
+            declare(name, prior) if labels is None else declare_each(name, prior, "chromosome")
+        )
         coefficients = (
             spatial.declare() / pt.sqrt(pt.atleast_1d(variances))[chromosomes.of_marker, None]
         )
         dims = ("marker",) if self._families is None else ("family", "marker")
         indices = chromosomes.order[chromosomes.indices]
         effects = RecursiveNormal(names("marker_effects"), indices, coefficients, means, dims=dims)
-        in_order = pt.atleast_2d(effects)[:, chromosomes.order]
-        values = [genotype_product(design, in_order[f]) for f, design in enumerate(layout.designs)]
 
         by_family = self._families is not None
         spread_name = "chromosome_covariance" if by_family else "chromosome_variance"
@@ -200,15 +195,27 @@ class Deviations(GenotypeTerm):
         description["covariance"] = [chromosomes.arguments(), *parameters[1:]]
         description["by_family"] = by_family
         guesses = guess, spread_guess
-        return BuiltTerm(
-            layout.incidence.spread(pt.concatenate(values)),
-            DeviationSampler(
-                context, layout, spatial, parameters, prior, spread, *guesses, by_family
-            ),
-            description,
-            DeviationCovariance(effects.name, layout, parameters, spatial, *guesses, by_family),
-            layout.incidence.all_rows,
+        sampler = DeviationSampler(
+            context, layout, spatial, parameters, prior, spread, *guesses, by_family
         )
+        covariance = DeviationCovariance(
+            effects.name, layout, parameters, spatial, *guesses, by_family
+        )
+        return self._finish(layout, effects, sampler, description, covariance)
+
+    @staticmethod
+    def _finish(
+        layout: FamilyLayout,
+        effects: TensorVariable,
+        sampler: TermSampler,
+        description: dict[str, Any],
+        covariance: FamilyCovariance,
+    ) -> BuiltTerm:
+        """Return the term, with the values that its effects give the records."""
+        in_order = pt.atleast_2d(effects)[:, layout.chromosomes.order]
+        values = [genotype_product(design, in_order[f]) for f, design in enumerate(layout.designs)]
+        by_record = layout.incidence.spread(pt.concatenate(values))
+        return BuiltTerm(by_record, sampler, description, covariance, layout.incidence.all_rows)
 
 
 class WithinEach(Deviations):
@@ -224,8 +231,7 @@ class WithinEach(Deviations):
         return Names(name)
 
     def _spatial(self, coding: Coding) -> Spatial:
-        count = len(coding.markers)
-        return Spatial(Chromosomes(np.arange(count), [0, count], 0), pd.Index([]))
+        return Spatial.independent(len(coding.markers))
 
     def _codings(self, coding: Coding, members: list[Indices]) -> list[Coding]:
         assert self._families is not None

@@ -13,6 +13,7 @@ from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.slots import Free
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.hierarchy.gibbs import (
+    ChromosomeCorrelations,
     ChromosomeEffects,
     ChromosomeSpread,
     Correlation,
@@ -83,7 +84,8 @@ class DeviationSampler(TermSampler):
         if "centres" in owned:
             steps.append(ChromosomeEffects(term, owned["centres"]))
         if "correlation" in owned and isinstance(self.spatial.prior, Prior):
-            steps.append(Correlation(term, owned["correlation"], self.spatial.prior))
+            update = ChromosomeCorrelations if term.chromosomes.each else Correlation
+            steps.append(update(term, owned["correlation"], self.spatial.prior))
         if "variances" in owned and isinstance(self.variances, ChiSquaredPrior):
             steps.append(DeviationVariances(term, owned["variances"], self.variances))
         if "spread" in owned and isinstance(self.spread, ChiSquaredPrior | WishartPrior):

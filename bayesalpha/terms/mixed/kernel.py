@@ -37,8 +37,8 @@ class Kernel(LevelTerm):
     >>> import bayesalpha as ba
     >>> data = ba.simulate.population(100, 200, random_seed=1)
     >>> x = data.genotypes.to_pandas().astype(float) - 1
-    >>> pairs = ba.terms.Kernel((x @ x.T / 100) ** 2, name="epistasis")
-    >>> model = ba.ridge(data.genotypes, data.phenotypes, terms=[pairs])
+    >>> squared = ba.terms.Kernel((x @ x.T / 100) ** 2, name="squared")
+    >>> model = ba.ridge(data.genotypes, data.phenotypes, terms=[squared])
     """
 
     _default_name = "kernel"

@@ -73,6 +73,9 @@ def assert_conditionals(idata, model, y, mean, covariance):
             for name in ("mixed", "kernels", "mixed traits", "gaussian", "families", "lande each")
         ),
         ("lande", LONG),
+        ("unstructured", LONG),
+        ("family variances", Trial(14, 20, 3)),
+        ("ar1 each", WIDE),
     ],
 )
 def test_densities_of_normal_models_are_exact(name, trial):
