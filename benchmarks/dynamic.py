@@ -14,7 +14,8 @@ SIMULATION = Path(__file__).parents[1] / "models" / "dynamic_qtl" / "reproduce.p
 
 def main() -> None:
     """Time the paper's run: 10,000 iterations of burn-in, then 3,000 draws, 50 apart."""
-    model = runpy.run_path(str(SIMULATION))["simulated_model"](300, True, np.random.default_rng(0))
+    simulation = runpy.run_path(str(SIMULATION))
+    model = simulation["simulated_model"](300, simulation["EFFECTS"], np.random.default_rng(0))
     options = {"chains": 1, "progressbar": False, "compute_convergence_checks": False}
     ba.sample(model, 2, 2, **options)  # Loads the kernels.
     start = time.perf_counter()

@@ -1,50 +1,106 @@
-"""Simulation II of Fernando (2010): BayesCpi, and BayesB with pi = 0.5, as the QTL multiply."""
+"""Simulations II and III of Fernando (2010): BayesCpi beside methods that fix pi."""
 
-import argparse
-import logging
+import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import bayesalpha as ba
 
+sys.path.append(str(Path(__file__).parents[1]))
+from figures import QUIET, means_of, run, show
+
 N_MARKERS, N_VALIDATION = 2000, 1000
-PUBLISHED = pd.DataFrame(
-    [[0.994, 0.995, 0.937], [0.899, 0.866, 0.834], [0.202, 0.613, 0.571], [0.096, 0.763, 0.722]],
-    pd.MultiIndex.from_tuples(
-        [(2000, 10), (2000, 200), (2000, 1900), (4000, 1900)], names=["N", "Q"]
-    ),
-    ["pi", "BayesCpi", "BayesB"],
-)
+FIGURES = ("pi", "BayesCpi", "BayesB")
+SIMULATION_2 = {  # By the numbers of records and of QTL.
+    (2000, 10): (0.994, 0.995, 0.937),
+    (2000, 200): (0.899, 0.866, 0.834),
+    (2000, 1900): (0.202, 0.613, 0.571),
+    (4000, 1900): (0.096, 0.763, 0.722),
+}
+
+N_TRAINING, N_QTL, HERITABILITY = 1086, 50, 0.25
+SIMULATION_3 = {
+    "BayesB, true pi": 0.86,
+    "BayesC, true pi": 0.86,
+    "BayesB, pi = 0.25": 0.70,
+    "BayesC, pi = 0.25": 0.26,
+    "BayesCpi": 0.86,
+    "estimated pi - true pi": "0.000",
+}
 
 
-def replicate(n_training: int, n_qtl: int, draws: int, rng: np.random.Generator) -> list[float]:
+def independent_loci(
+    n_training: int, n_qtl: int, draws: int, rng: np.random.Generator
+) -> dict[str, float]:
     """Return the estimate of pi, and each method's accuracy on new individuals."""
     data = ba.simulate.population(
         n_training + N_VALIDATION, N_MARKERS, n_qtl, n_founders=None, min_maf=0.5, random_seed=rng
     )
-    y, truth = data.phenotypes.iloc[:n_training], data.genetic_values.iloc[n_training:]
-    options = {"random_seed": rng, "progressbar": False, "compute_convergence_checks": False}
+    y = data.phenotypes.iloc[:n_training]
+    truth = data.genetic_values.iloc[n_training:]
     fits = [
-        ba.sample(model, draws, draws // 3, chains=1, **options)
+        ba.sample(model, draws, draws // 3, chains=1, random_seed=rng, **QUIET)
         for model in (ba.bayes_cpi(data.genotypes, y), ba.bayes_b(data.genotypes, y, pi=0.5))
     ]
     accuracies = [ba.predict(fit, data.genotypes)["mean"].corr(truth) for fit in fits]
-    return [float(fits[0].posterior["pi"].mean()), *accuracies]
+    return dict(zip(FIGURES, [float(fits[0].posterior["pi"].mean()), *accuracies], strict=True))
 
 
-def main(replicates: int, draws: int) -> None:
-    """Print our means, with their standard errors, beside the published ones."""
+def simulation_2(short: bool) -> None:
+    """Compare BayesCpi with BayesB at pi = 0.5, as the QTL multiply."""
+    replicates, draws = (2, 30) if short else (15, 300)
     rng = np.random.default_rng(2010)
-    for (n_training, n_qtl), published in PUBLISHED.iterrows():
-        runs = [replicate(n_training, n_qtl, draws, rng) for _ in range(replicates)]
-        ours = pd.DataFrame(runs, columns=PUBLISHED.columns)
-        table = pd.DataFrame({"ours": ours.mean(), "se": ours.sem(), "published": published})
-        print(f"N = {n_training}, Q = {n_qtl}\n{table.round(3)}\n", flush=True)
+    for size in [(2000, 200)] if short else SIMULATION_2:
+        runs = [independent_loci(*size, draws, rng) for _ in range(replicates)]
+        published = dict(zip(FIGURES, SIMULATION_2[size], strict=True))
+        show(f"Simulation II, N = {size[0]}, Q = {size[1]}", means_of(runs), published)
+
+
+def real_genotypes(
+    dosages: pd.DataFrame, training: pd.Index, draws: int, rng: np.random.Generator
+) -> dict[str, float]:
+    """Return each method's accuracy outside `training`, for a trait with QTL among the markers."""
+    qtl = dosages.sample(N_QTL, axis=1, random_state=rng).astype(float)
+    values = qtl @ rng.normal(0, np.sqrt(HERITABILITY / qtl.var().sum()), N_QTL)
+    y = values[training] + rng.normal(0, np.sqrt(1 - HERITABILITY), len(training))
+    genotypes = ba.Genotypes(dosages)
+    true_pi = 1 - N_QTL / dosages.shape[1]
+    models = {
+        "BayesB, true pi": ba.bayes_b(genotypes, y, pi=true_pi, heritability=HERITABILITY),
+        "BayesC, true pi": ba.bayes_c(genotypes, y, pi=true_pi, heritability=HERITABILITY),
+        "BayesB, pi = 0.25": ba.bayes_b(genotypes, y, pi=0.25, heritability=HERITABILITY),
+        "BayesC, pi = 0.25": ba.bayes_c(genotypes, y, pi=0.25, heritability=HERITABILITY),
+        "BayesCpi": ba.bayes_cpi(genotypes, y, heritability=HERITABILITY),
+    }
+    best = ba.blup(ba.ridge(qtl, y)).predict(qtl)["mean"]
+    figures = {"BLUP, told the QTL": best.drop(training).corr(values)}
+    for name, model in models.items():
+        idata = ba.sample(model, draws, draws // 3, chains=1, random_seed=rng, **QUIET)
+        figures[name] = ba.predict(idata, genotypes)["mean"].drop(training).corr(values)
+    return figures | {"estimated pi - true pi": float(idata.posterior["pi"].mean()) - true_pi}
+
+
+def simulation_3(short: bool) -> None:
+    """Put 50 QTL on the genotypes of the mice, which stand in for the course's cattle.
+
+    The course validates on crossbred animals. So besides splitting the mice at random, we split
+    them along their first principal component, which makes the two sets less alike.
+    """
+    replicates, draws = (2, 30) if short else (10, 200)
+    rng = np.random.default_rng(2010)
+    dosages = ba.datasets.load_mice().genotypes.to_pandas()
+    centred = dosages.to_numpy(np.float32) - dosages.mean().to_numpy(np.float32)
+    component = np.linalg.eigh(centred @ centred.T).eigenvectors[:, -1]
+    orders = {"at random": rng.permutation(len(dosages))}
+    if not short:
+        orders["by ancestry"] = np.argsort(component * np.sign(component[0]))
+    for split, order in orders.items():
+        training = dosages.index[order[:N_TRAINING]]
+        runs = [real_genotypes(dosages, training, draws, rng) for _ in range(replicates)]
+        show(f"Simulation III, split {split}", means_of(runs), SIMULATION_3)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--short", action="store_true", help="only check that it runs")
-    logging.getLogger("pymc").setLevel(logging.ERROR)
-    main(*((1, 6) if parser.parse_args().short else (15, 300)))
+    run(__doc__, simulation_2, simulation_3)

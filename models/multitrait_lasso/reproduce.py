@@ -1,8 +1,7 @@
-"""Gianola and Fernando (2020): two correlations on wheat, and prediction of pine against ridge."""
+"""Gianola and Fernando (2020): the analysis of wheat, and the predictions of wheat and pine."""
 
-import argparse
-import logging
-from functools import partial
+import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,56 +9,118 @@ import pymc as pm
 
 import bayesalpha as ba
 
-PUBLISHED = {"residual_correlation": 0.17, "marker_correlation": -0.35}
-METHODS = {"lasso": ba.multitrait_lasso, "ridge": ba.multitrait_ridge}
-sample = partial(ba.sample, chains=2, progressbar=False, compute_convergence_checks=False)
+sys.path.append(str(Path(__file__).parents[1]))
+from figures import QUIET, compared, cross_validated, posterior_means, run, show
+
+TRAITS = ["yield_1", "yield_2"]
+WHEAT = {
+    "residual_correlation[yield_1, yield_2]": 0.17,
+    "marker_correlation[yield_1, yield_2]": -0.35,
+    "LASSO, median squared distance": 0.14,
+    "LASSO, largest squared distance": 3.83,
+    "BLUP, median squared distance": 0.16,
+    "BLUP, largest squared distance": 2.94,
+    "scan, markers found for yield_1": 29,
+    "scan, markers found for yield_2": 56,
+}
 
 
-def wheat(draws: int, rng: np.random.Generator) -> None:
-    """Fit environments 1 and 2 with the paper's priors."""
-    data = ba.datasets.load_wheat()
-    model = partial(
-        ba.multitrait_lasso,
-        data.genotypes,
-        data.phenotypes[["yield_1", "yield_2"]],
+def crude_covariances(genotypes: ba.Genotypes, y: pd.DataFrame) -> dict[str, np.ndarray]:
+    """Return the paper's estimates of B and R0: from ML on each trait, and on their sum."""
+    fits = [
+        ba.blup(ba.ridge(genotypes, trait, standardize=True), method="ml").variances
+        for trait in (y[TRAITS[0]], y[TRAITS[1]], y.sum(axis=1))
+    ]
+    estimates = {}
+    for name in ("marker", "residual"):
+        first, second, total = (float(fit[f"{name}_variance"]) for fit in fits)
+        between = (total - first - second) / 2
+        estimates[f"{name}_covariance"] = np.array([[first, between], [between, second]])
+    return estimates
+
+
+def squared_distances(effects: pd.DataFrame) -> pd.Series:
+    """Return the median and the largest squared Mahalanobis distance of a marker from zero."""
+    squares = effects["mahalanobis_distance"].xs(TRAITS[0], level="trait") ** 2
+    return pd.Series({"median": squares.median(), "largest": squares.max()})
+
+
+def wheat_effects(short: bool) -> None:
+    """Fit environments 1 and 2 by the LASSO with the paper's priors, by BLUP and by a scan."""
+    draws = 40 if short else 1000
+    wheat = ba.datasets.load_wheat()
+    genotypes = wheat.genotypes
+    y = wheat.phenotypes[TRAITS]
+    crude = crude_covariances(genotypes, y)
+    model = ba.multitrait_lasso(
+        genotypes,
+        y,
         standardize=True,
+        # The paper gives Sigma the prior IW(4, B / 3), and our covariance is 12 Sigma.
+        marker_covariance=ba.InverseWishart(4, 4 * crude["marker_covariance"]),
+        residual_covariance="jeffreys",
+        intercept=pm.Flat.dist(),
     )
-    # The paper gives Sigma the prior IW(4, B / 3), where B is a likelihood estimate under ridge.
-    estimate = ba.posterior_mode(model()).marker_covariance.to_numpy()
-    priors = {"marker_covariance": ba.InverseWishart(4, 4 * estimate), "intercept": pm.Flat.dist()}
-    idata = sample(
-        model(residual_covariance="jeffreys", **priors), draws, draws // 10, random_seed=rng
+    idata = ba.sample(model, draws, draws // 4, chains=4, random_seed=2020, **QUIET)
+    figures = posterior_means(idata, "residual_correlation", "marker_correlation")
+
+    # The chains are independent, so their spread gives the Monte Carlo error.
+    by_chain = pd.DataFrame(
+        squared_distances(ba.marker_table(idata.sel(chain=[chain]))) for chain in range(4)
     )
-    table = ba.summary(idata, list(PUBLISHED))[["mean", "mcse", "lower", "upper", "r_hat"]]
-    print(
-        f"Wheat\n{table.assign(published=list(PUBLISHED.values())).round(3).to_string()}\n",
-        flush=True,
-    )
+    for name, value in squared_distances(ba.marker_table(idata)).items():
+        figures[f"LASSO, {name} squared distance"] = (value, by_chain[name].sem())
+    blup = ba.blup(ba.multitrait_ridge(genotypes, y, standardize=True), **crude)
+    for name, value in squared_distances(blup.marker_effects).items():
+        figures[f"BLUP, {name} squared distance"] = (value, 0)
+    for trait, p_values in ba.marker_scan(genotypes, y)["p_value"].unstack().items():
+        figures[f"scan, markers found for {trait}"] = ((p_values < 0.05 / len(p_values)).sum(), 0)
+    show("Wheat", figures, WHEAT)
 
 
-def pine(draws: int, splits: int, rng: np.random.Generator) -> None:
-    """Predict a fifth of the trees from the rest, with default priors."""
-    data, rows = ba.datasets.load_pine(), []
-    genotypes, y = data.genotypes.filter(max_missing=0.5), data.phenotypes.dropna()
-    for _ in range(splits):
-        tested, row = y.sample(frac=0.2, random_state=rng), {}
-        for name, factory in METHODS.items():
-            idata = sample(
-                factory(genotypes, y.drop(tested.index)), draws, draws // 5, thin=2, random_seed=rng
-            )
-            row[name] = tested.corrwith(ba.predict(idata, genotypes)["mean"].unstack())
-        rows.append(pd.concat(row | {"difference": row["lasso"] - row["ridge"]}))
-    ours = pd.DataFrame(rows)
-    table = pd.DataFrame({"accuracy": ours.mean(), "se": ours.sem()})
-    print(f"Pine, over {splits} splits. The paper plots a gain for the LASSO.\n{table.round(4)}")
-    print(f"Splits that the LASSO won: {(ours['difference'] > 0).sum().to_dict()}")
+def wheat_prediction(short: bool) -> None:
+    """Predict 299 lines from 300 by three methods, as in Figures 7 and 8."""
+    splits, draws = (3, 40) if short else (100, 150)
+    wheat = ba.datasets.load_wheat()
+    methods = {
+        "LASSO": ba.multitrait_lasso,
+        "ridge": ba.multitrait_ridge,
+        "BayesCPi": ba.multitrait_bayes_cpi,
+    }
+    y = wheat.phenotypes[TRAITS]
+    scores = cross_validated(
+        methods, wheat.genotypes, y, draws, test_size=299 / 599, repeats=splits
+    )
+    published = {
+        f"{trait}, {method} - LASSO": "about 0"
+        for trait in TRAITS
+        for method in ("ridge", "BayesCPi")
+    }
+    show("Wheat, correlation", compared(scores), published)
+    show("Wheat, mean squared error", compared(scores, "mse"), published)
+
+
+def pine_prediction(short: bool) -> None:
+    """Predict a fifth of the trees from the rest, as in Figures 9 to 11."""
+    splits, draws = (2, 20) if short else (30, 120)
+    pine = ba.datasets.load_pine()
+    methods = {"LASSO": ba.multitrait_lasso, "ridge": ba.multitrait_ridge, "one trait": ba.lasso}
+    genotypes = pine.genotypes.filter(max_missing=0.5)
+    y = pine.phenotypes.dropna()
+    scores = cross_validated(methods, genotypes, y, draws, test_size=0.2, repeats=splits)
+    correlations = {
+        "rust_bin, ridge - LASSO": "below 0",
+        "rust_gall_vol, ridge - LASSO": "below 0",
+        "rust_gall_vol, one trait - LASSO": "below 0",
+    }
+    errors = {
+        "rust_bin, ridge - LASSO": "about 0",
+        "rust_gall_vol, ridge - LASSO": "just above 0",
+        "rust_gall_vol, one trait - LASSO": "above 0",
+    }
+    show("Pine, correlation", compared(scores), correlations)
+    show("Pine, mean squared error", compared(scores, "mse"), errors)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--short", action="store_true", help="only check that it runs")
-    short, generator = parser.parse_args().short, np.random.default_rng(2020)
-    for logger in ("pymc", "bayesalpha"):
-        logging.getLogger(logger).setLevel(logging.ERROR)
-    wheat(10 if short else 1000, generator)
-    pine(*((10, 1) if short else (600, 12)), generator)
+    run(__doc__, wheat_effects, wheat_prediction, pine_prediction)

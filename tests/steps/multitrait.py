@@ -44,9 +44,8 @@ MUTANTS = {
         "PlainTraitEffects", "kernels.paper.multitrait_lasso", "Sigma_inv / v2[j]", "Sigma_inv"),
     "traits lasso, joint, no R0 in X'X, as printed in (75)": (
         "JointEffects", BLOCKS, "np.kron(R0_inv, WW)", "np.kron(np.eye(2), WW)"),
-    "traits lasso, by trait, one over Sigma_tt, as printed": (
-        "EffectsByTrait", BLOCKS, "Sigma_inv[t, t] * D_inv",
-        "D_inv / np.linalg.inv(Sigma_inv)[t, t]"),
+    "traits lasso, by trait, no prior covariance with the other traits": (
+        "EffectsByTrait", BLOCKS, " + Sigma_inv[t, s] * D_inv", ""),
     "traits cpi, no determinant": (
         "CategorySweep", "kernels.multitrait.categories", " * math.sqrt(inverse_determinant)", ""),
     "traits cpi, nuts, no half": (

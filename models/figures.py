@@ -1,0 +1,79 @@
+"""What the reproductions share: the command line, and the table of our figures and the paper's."""
+
+import argparse
+import logging
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import bayesalpha as ba
+
+QUIET = {"progressbar": False, "compute_convergence_checks": False}
+Published = Mapping[str, float | str]
+
+
+def show(title: str, figures: Mapping[str, tuple[float, float]], published: Published) -> None:
+    """Print each figure and its standard error, beside the published figure if there is one."""
+    if unknown := set(published) - set(figures):
+        raise ValueError(f"There is no figure of ours for {sorted(unknown)}.")
+    rows = [("figure", "ours", "se", "published")]
+    for name, (value, error) in figures.items():
+        error_text = "" if np.isnan(error) else f"{error:.2g}"
+        rows.append((name, f"{value:.4g}", error_text, str(published.get(name, ""))))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    print(title)
+    for row in rows:
+        print("| " + " | ".join(map(str.ljust, row, widths)) + " |")
+    print(flush=True)
+
+
+def means_of(replicates: Any) -> dict[str, tuple[float, float]]:
+    """Return the mean and its standard error for each column of a table of replicates."""
+    table = pd.DataFrame(replicates).astype(float)
+    return {name: (column.mean(), column.sem()) for name, column in table.items()}
+
+
+def posterior_means(idata: Any, *names: str) -> dict[str, tuple[float, float]]:
+    """Return posterior means, and their Monte Carlo standard errors."""
+    table = ba.summary(idata, list(names))
+    return {name: (row["mean"], row["mcse"]) for name, row in table.iterrows()}
+
+
+def cross_validated(methods: Any, genotypes: Any, y: Any, draws: int, **options: Any) -> Any:
+    """Return the scores of a cross-validation with one chain for each fit."""
+    options |= {"draws": draws, "tune": draws // 4, "chains": 1, "random_seed": 0}
+    with warnings.catch_warnings():
+        # Predictions settle long before the variances have the draws that the warning asks for.
+        warnings.simplefilter("ignore", ba.ConvergenceWarning)
+        return ba.cross_validate(methods, genotypes, y, progressbar=False, **options)
+
+
+def compared(scores: pd.DataFrame, metric: str = "correlation") -> dict[str, tuple[float, float]]:
+    """Return each method's mean score, and its difference from the first method's.
+
+    The standard error of a difference allows for the records that the training sets share.
+    """
+    reference = scores["method"].iloc[0]
+    differences = ba.paired_differences(scores)
+    figures = {}
+    for (trait, method), rows in scores.groupby(["trait", "method"], sort=False):
+        figures[f"{trait}, {method}"] = (rows[metric].mean(), rows[metric].sem())
+        if method != reference:
+            gap = differences.loc[trait, metric, method]
+            figures[f"{trait}, {method} - {reference}"] = (gap["difference"], gap["corrected_se"])
+    return figures
+
+
+def run(description: str | None, *parts: Callable[[bool], None]) -> None:
+    """Run the parts that the command line names, or all of them."""
+    by_name = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", choices=list(by_name), help="run one part")
+    parser.add_argument("--short", action="store_true", help="fewer replicates and draws")
+    arguments = parser.parse_args()
+    logging.disable(logging.WARNING)
+    for part in [by_name[arguments.only]] if arguments.only else parts:
+        part(arguments.short)
