@@ -3,46 +3,40 @@
 The course does not give the size of the QTL effects, so this runs at three sizes.
 """
 
-import argparse
-import logging
-import warnings
+import sys
+from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 
 import bayesalpha as ba
 
-PUBLISHED = {"scale 0.2": 0.80, "scale 2": 0.35, "scale learnt": np.nan}
+sys.path.append(str(Path(__file__).parents[1]))
+from figures import QUIET, means_of, run, show
+
+PUBLISHED = {"S = 0.2": 0.80, "S = 2": 0.35}
 
 
-def replicate(size: float, draws: int, seed: int) -> list[float]:
+def replicate(size: float, draws: int, seed: int) -> dict[str, float]:
     """Return the accuracy on 1,000 new individuals under each prior."""
     data = ba.simulate.population(1250, 2000, 10, n_founders=None, min_maf=0.5, random_seed=seed)
     y = data.phenotypes.iloc[:250] * size / np.sqrt((data.effects**2).sum() / 10)
-    options = {"random_seed": seed, "progressbar": False, "compute_convergence_checks": False}
-    accuracies = []
-    for scale in (0.2, 2.0, pm.Exponential.dist(scale=y.var() / 2000)):
-        idata = ba.sample(
-            ba.bayes_a(data.genotypes, y, marker_scale=scale), draws, 50, 1, **options
-        )
-        accuracies.append(ba.predict(idata, data.genotypes)["mean"].corr(data.genetic_values[250:]))
+    scales = {"S = 0.2": 0.2, "S = 2": 2.0, "S learnt": pm.Exponential.dist(scale=y.var() / 2000)}
+    accuracies = {}
+    for name, scale in scales.items():
+        model = ba.bayes_a(data.genotypes, y, marker_scale=scale)
+        idata = ba.sample(model, draws, 50, chains=1, random_seed=seed, **QUIET)
+        accuracies[name] = ba.predict(idata, data.genotypes)["mean"].corr(data.genetic_values[250:])
     return accuracies
 
 
-def main(replicates: int, draws: int) -> None:
-    """Print the mean accuracies, with their standard errors."""
-    for size in (1.0, 6.0, 20.0):
-        ours = pd.DataFrame([replicate(size, draws, seed) for seed in range(replicates)])
-        ours.columns = list(PUBLISHED)
-        table = pd.DataFrame({"ours": ours.mean(), "se": ours.sem(), "published": PUBLISHED})
-        print(f"Root mean square QTL effect {size:g}\n{table.round(3)}\n", flush=True)
+def simulation_1(short: bool) -> None:
+    """Print the mean accuracies at each size of effect."""
+    replicates, draws = (4, 200) if short else (32, 200)
+    for size in [6.0] if short else [1.0, 6.0, 20.0]:
+        runs = [replicate(size, draws, seed) for seed in range(replicates)]
+        show(f"Simulation I, effects of size {size:g}", means_of(runs), PUBLISHED)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--short", action="store_true", help="only check that it runs")
-    logging.disable(logging.WARNING)
-    if short := parser.parse_args().short:
-        warnings.simplefilter("ignore", ba.ConvergenceWarning)
-    main(*((1, 6) if short else (32, 200)))
+    run(__doc__, simulation_1)

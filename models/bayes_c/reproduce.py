@@ -1,40 +1,35 @@
 """Cheng et al. (2017): gall volume in pine, with pi fixed at 0.97 and with pi estimated."""
 
-import argparse
-import logging
-import warnings
+import sys
 from functools import partial
+from pathlib import Path
 
 import bayesalpha as ba
 
-PUBLISHED = {"pi = 0.97": 0.361, "pi estimated": 0.287}
+sys.path.append(str(Path(__file__).parents[1]))
+from figures import compared, cross_validated, run, show
+
+PUBLISHED = {
+    "rust_gall_vol, pi = 0.97": 0.361,
+    "rust_gall_vol, pi estimated": 0.287,
+    "rust_gall_vol, pi estimated - pi = 0.97": -0.074,
+}
 
 
-def main(folds: int, draws: int) -> None:
-    """Print the accuracies in cross-validation, under the paper's priors."""
-    pine, prior = ba.datasets.load_pine(), ba.ScaledInvChiSquared(4, 0.0005)
-    methods = dict(zip(PUBLISHED, [partial(ba.bayes_c, pi=0.97), ba.bayes_cpi], strict=True))
-    data = pine.genotypes.filter(max_missing=0.5), pine.phenotypes["rust_gall_vol"].dropna()
-    priors = {"marker_variance": prior, "residual_variance": prior}
-    scores = ba.cross_validate(
-        methods,
-        *data,
-        folds=folds,
-        draws=draws,
-        tune=draws // 4,
-        chains=1,
-        random_seed=0,
-        progressbar=False,
-        **priors,
+def pine_prediction(short: bool) -> None:
+    """Print the accuracies in tenfold cross-validation, under the paper's priors."""
+    pine = ba.datasets.load_pine()
+    prior = ba.ScaledInvChiSquared(4, 0.0005)
+    scores = cross_validated(
+        {"pi = 0.97": partial(ba.bayes_c, pi=0.97), "pi estimated": ba.bayes_cpi},
+        pine.genotypes.filter(max_missing=0.5),
+        pine.phenotypes["rust_gall_vol"].dropna(),
+        draws=20 if short else 400,
+        marker_variance=prior,
+        residual_variance=prior,
     )
-    table = scores.groupby("method")["correlation"].agg(["mean", "sem"])
-    print(table.assign(published=PUBLISHED).round(3))
+    show("Pine, correlation", compared(scores), PUBLISHED)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--short", action="store_true", help="only check that it runs")
-    logging.disable(logging.WARNING)
-    if short := parser.parse_args().short:
-        warnings.simplefilter("ignore", ba.ConvergenceWarning)
-    main(*((2, 8) if short else (10, 400)))
+    run(__doc__, pine_prediction)

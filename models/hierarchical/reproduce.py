@@ -4,9 +4,8 @@ Each replicate draws the parameters from their priors, so 90% intervals should c
 time.
 """
 
-import argparse
-import logging
-import warnings
+import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,9 @@ import pymc as pm
 from scipy import stats
 
 import bayesalpha as ba
+
+sys.path.append(str(Path(__file__).parents[1]))
+from figures import QUIET, means_of, run, show
 
 FAMILIES, SIZE, HIDDEN, CHROMOSOMES, MARKERS, DF = 8, 100, 20, 3, 20, 6
 SCALES = {"marker": 0.004, "deviation": 0.004, "family": 0.1, "residual": 0.5}
@@ -80,14 +82,14 @@ def replicate(seed: int, draws: int) -> tuple[pd.DataFrame, dict[str, float]]:
         "ridge": ba.ridge(genotypes, lines["y"]),
     }
     fits = {
-        name: ba.sample(model, draws, draws // 5, 1, random_seed=seed, progressbar=False)
+        name: ba.sample(model, draws, draws // 5, 1, random_seed=seed, **QUIET)
         for name, model in models.items()
     }
     accuracy = {}
     for name, idata in fits.items():
         both = hidden.assign(predicted=ba.predict(idata, genotypes)["mean"])[["value", "predicted"]]
-        accuracy[name, "overall"] = both.corr().iloc[0, 1]
-        accuracy[name, "within families"] = (
+        accuracy[f"overall, {name}"] = both.corr().iloc[0, 1]
+        accuracy[f"within families, {name}"] = (
             (both - both.groupby(hidden["family"]).transform("mean")).corr().iloc[0, 1]
         )
     return ba.summary(fits["hierarchical"], prob=0.9).loc[list(truth)].assign(
@@ -95,34 +97,23 @@ def replicate(seed: int, draws: int) -> tuple[pd.DataFrame, dict[str, float]]:
     ), accuracy
 
 
-def main(short: bool) -> None:
-    """Print the coverage of each parameter, and the accuracies."""
-    tables, accuracies = zip(
-        *(replicate(seed, 20 if short else 500) for seed in range(3 if short else 100)), strict=True
-    )
-    results = pd.concat(tables)
-    results["covered"] = results["truth"].between(results["lower"], results["upper"])
-    groups = results.groupby(level=0, sort=False)
-    print(f"{len(tables)} replicates. The paper has no published figures.")
-    recovery = groups.apply(lambda own: own["mean"].corr(own["truth"], method="spearman"))
-    print(
-        pd.DataFrame(
-            {"90% coverage": groups["covered"].mean(), "rank correlation with truth": recovery}
-        ).round(2)
-    )
-    accuracy = pd.DataFrame(accuracies, columns=pd.MultiIndex.from_tuples(accuracies[0]))
-    gains = accuracy["hierarchical"] - accuracy["ridge"]
-    print(
-        accuracy.mean()
-        .unstack(0)
-        .assign(gain=gains.mean(), se=gains.sem(), wins=(gains > 0).sum())
-        .round(3)
-    )
+def simulation(short: bool) -> None:
+    """Print the coverage of each parameter, and the accuracies. The paper has no figures."""
+    replicates, draws = (6, 100) if short else (100, 500)
+    tables, accuracies = zip(*(replicate(seed, draws) for seed in range(replicates)), strict=True)
+    covered = pd.DataFrame([own["truth"].between(own["lower"], own["upper"]) for own in tables])
+    coverage = means_of(covered.assign(all=covered.mean(axis=1)))
+    show("Coverage of 90% intervals", coverage, {})
+    recovery = {
+        name: (own["mean"].corr(own["truth"], method="spearman"), np.nan)
+        for name, own in pd.concat(tables).groupby(level=0, sort=False)
+    }
+    show("Rank correlation with the truth", recovery, {})
+    accuracy = pd.DataFrame(accuracies)
+    for kind in ("overall", "within families"):
+        accuracy[f"{kind}, gain"] = accuracy[f"{kind}, hierarchical"] - accuracy[f"{kind}, ridge"]
+    show("Accuracy on hidden lines", means_of(accuracy), {})
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--short", action="store_true", help="check only that it runs")
-    logging.getLogger("pymc").setLevel(logging.ERROR)
-    warnings.simplefilter("ignore", ba.ConvergenceWarning)
-    main(**vars(parser.parse_args()))
+    run(__doc__, simulation)

@@ -1,35 +1,23 @@
-"""The LASSO for one trait beside that for two, on pine (Gianola and Fernando 2020)."""
+"""The LASSO for one trait beside ridge, on pine."""
 
-import argparse
-import logging
-import warnings
+import sys
+from pathlib import Path
 
 import bayesalpha as ba
 
+sys.path.append(str(Path(__file__).parents[1]))
+from figures import compared, cross_validated, run, show
 
-def main(folds: int, draws: int) -> None:
-    """Print the accuracies in cross-validation, and their differences from ridge's."""
+
+def pine_prediction(short: bool) -> None:
+    """Print the accuracies in cross-validation. No figure is published."""
+    folds, draws = (3, 20) if short else (10, 200)
     pine = ba.datasets.load_pine()
-    data = pine.genotypes.filter(max_missing=0.5), pine.phenotypes.dropna()
-    methods = [ba.ridge, ba.lasso, ba.multitrait_lasso]
-    scores = ba.cross_validate(
-        methods,
-        *data,
-        folds=folds,
-        draws=draws,
-        tune=draws // 4,
-        chains=1,
-        random_seed=0,
-        progressbar=False,
-    )
-    print("The paper plots this comparison, and no figure is published.")
-    print(ba.paired_differences(scores).xs("correlation", level="metric").round(4))
+    genotypes = pine.genotypes.filter(max_missing=0.5)
+    y = pine.phenotypes.dropna()
+    scores = cross_validated([ba.ridge, ba.lasso], genotypes, y, draws, folds=folds)
+    show("Pine, correlation", compared(scores), {})
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--short", action="store_true", help="only check that it runs")
-    logging.disable(logging.WARNING)
-    if short := parser.parse_args().short:
-        warnings.simplefilter("ignore", ba.ConvergenceWarning)
-    main(*((2, 8) if short else (10, 200)))
+    run(__doc__, pine_prediction)

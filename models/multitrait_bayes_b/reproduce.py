@@ -1,20 +1,28 @@
 """Cheng et al. (2017): on pine, BayesB with the estimates of BayesCPi predicts about as well."""
 
-import argparse
-import logging
-import warnings
+import sys
 from functools import partial
+from pathlib import Path
 
 import pandas as pd
 import pymc as pm
 
 import bayesalpha as ba
 
+sys.path.append(str(Path(__file__).parents[1]))
+from figures import QUIET, compared, cross_validated, run, show
+
+PUBLISHED = {
+    "rust_gall_vol, BayesCPi": 0.364,
+    "rust_bin, BayesB - BayesCPi": "about 0",
+    "rust_gall_vol, BayesB - BayesCPi": "about 0",
+}
+
 
 def after_bayes_cpi(genotypes: ba.Genotypes, y: pd.DataFrame, draws: int) -> pm.Model:
     """Return BayesB with the category probabilities and the covariance of a first fit."""
-    options = {"random_seed": 0, "progressbar": False, "compute_convergence_checks": False}
-    first = ba.sample(ba.multitrait_bayes_cpi(genotypes, y), draws, draws // 4, 1, **options)
+    model = ba.multitrait_bayes_cpi(genotypes, y)
+    first = ba.sample(model, draws, draws // 4, chains=1, random_seed=0, **QUIET)
     probs, covariance = (
         first.posterior[name].mean(("chain", "draw")).values
         for name in ("category_probs", "marker_covariance")
@@ -23,29 +31,15 @@ def after_bayes_cpi(genotypes: ba.Genotypes, y: pd.DataFrame, draws: int) -> pm.
     return ba.multitrait_bayes_b(genotypes, y, category_probs=probs, marker_covariance=prior)
 
 
-def main(folds: int, draws: int) -> None:
+def pine_prediction(short: bool) -> None:
     """Print the accuracies in cross-validation. The first fit sees only the training fold."""
+    folds, draws = (3, 20) if short else (10, 200)
     pine = ba.datasets.load_pine()
-    data = pine.genotypes.filter(max_missing=0.5), pine.phenotypes.dropna()
+    genotypes = pine.genotypes.filter(max_missing=0.5)
     methods = {"BayesCPi": ba.multitrait_bayes_cpi, "BayesB": partial(after_bayes_cpi, draws=draws)}
-    scores = ba.cross_validate(
-        methods,
-        *data,
-        folds=folds,
-        draws=draws,
-        tune=draws // 4,
-        chains=1,
-        random_seed=0,
-        progressbar=False,
-    )
-    print("The published accuracy of BayesCPi for gall volume is 0.364, and BayesB's is similar.")
-    print(ba.paired_differences(scores).xs("correlation", level="metric").round(4))
+    scores = cross_validated(methods, genotypes, pine.phenotypes.dropna(), draws, folds=folds)
+    show("Pine, correlation", compared(scores), PUBLISHED)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--short", action="store_true", help="only check that it runs")
-    logging.disable(logging.WARNING)
-    if short := parser.parse_args().short:
-        warnings.simplefilter("ignore", ba.ConvergenceWarning)
-    main(*((2, 8) if short else (10, 200)))
+    run(__doc__, pine_prediction)
