@@ -39,11 +39,11 @@ def least_ess(scalars: pd.DataFrame) -> float:
     return min(float(az.ess(column[None])) for column in scalars.to_numpy().T)
 
 
-def ours(model: pm.Model, draws: int, seed: int, only: str = "", **options: Any) -> list[float]:
+def ours(model: pm.Model, draws: int, seed: int) -> list[float]:
     """Return the effective draws of the slowest row of `summary`, and those per second."""
     timed_sample(model, 2, 2, 1)  # Loads the kernels.
-    idata, seconds = timed_sample(model, draws, draws // 9, 1, random_seed=seed, **options)
-    ess = ba.summary(idata)["ess_bulk"].filter(regex=f"^{only}").min()
+    idata, seconds = timed_sample(model, draws, draws // 9, 1, random_seed=seed)
+    ess = ba.summary(idata)["ess_bulk"].min()
     return [ess, ess / seconds]
 
 
@@ -67,13 +67,6 @@ def against_bglr(case: Case, seed: int, folder: Path) -> list[float]:
     return [*found, ess, ess / (5 * len(chain) * seconds_per_sweep("BGLR", case, seed, sweeps))]
 
 
-def against_the_paper(seed: int) -> list[float]:
-    """Return the figures of `category_probs` for our default, and for the published updates."""
-    case, only = Case("pine", "multitrait_bayes_cpi"), "category_probs"
-    paper = ours(case.model(algorithm="paper"), 2000, seed, only, thin=50)
-    return [*ours(case.model(), 2000, seed, only), *paper]
-
-
 def against_pymc(seed: int) -> list[float]:
     """Return our figures, and those of the samplers that PyMC gives a model it does not know."""
     case = Case("wheat", "bayes_cpi")
@@ -94,7 +87,6 @@ def main(only: str, repeats: int, chains: Path) -> None:
         f"{case}: BGLR": lambda seed, case=case: against_bglr(case, seed, chains)
         for case in LENGTHS
     }
-    rows["category_probs, pine: paper"] = against_the_paper
     rows["bayes_cpi, wheat: PyMC"] = against_pymc
     print(f"{'':32}{'ESS':>9}{'per s':>9}{'their ESS':>11}{'per s':>9}{'ratio':>8}  (range)")
     for name in pd.Series(list(rows))[lambda names: names.str.contains(only)]:

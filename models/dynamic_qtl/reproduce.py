@@ -34,11 +34,6 @@ COVARIANCE = np.array(
     ]
 )
 RESIDUAL_VARIANCE = 4.0
-PAPERS_CHOICES = {
-    "intercept": "empirical",
-    "residual_variance": "jeffreys",
-    "algorithm": "paper",
-}
 POWER = {150: (65, 75, 90, 85, 75, 75), 300: (75, 90, 100, 95, 90, 85)}  # Table 4.
 SD_OF_ESTIMATES = {150: 0.44, 300: 0.40}  # The root mean square of Table 4's 24.
 NEAR = 10.0  # A QTL is found if one in the table is within so many centimorgans.
@@ -112,30 +107,45 @@ def strength(curve: Any, size: int) -> float:
     return np.sqrt(curve @ np.linalg.solve(sampling_covariance(size), curve))
 
 
+def one_table(
+    size: int, replicates: int, draws: int, options: Mapping[str, Any]
+) -> dict[str, tuple[float, float]]:
+    """Return the power and the errors of the estimates, and the false findings with no QTL."""
+    rng = np.random.default_rng([2011, size])
+    runs = []
+    errors = []
+    for _ in range(replicates):
+        idata = fit(simulated_model(size, EFFECTS, rng, **options), draws, rng)
+        found, n_false = findings(idata, EFFECTS)
+        empty = fit(simulated_model(size, {}, rng, **options), draws // 3, rng)
+        false = {"false findings": n_false, "false findings, no QTL": findings(empty, {})[1]}
+        runs.append(power(found) | false)
+        errors.append(np.array([curve - EFFECTS[place] for place, curve in found.items()]))
+    squares = pd.Series([np.mean(own**2) for own in errors])
+    sd = np.sqrt(squares.mean())
+    figures = means_of(runs) | means_of({"mean error": [own.mean() for own in errors]})
+    return figures | {
+        "sd of an estimate": (sd, squares.sem() / (2 * sd)),
+        "sd with known genotypes": (np.sqrt(sampling_covariance(size).diagonal().mean()), 0),
+        "size of the weakest effect": (min(strength(own, size) for own in EFFECTS.values()), 0),
+    }
+
+
 def table_4(short: bool) -> None:
-    """Run the paper's simulation with its priors and its algorithm, and again with no QTL."""
+    """Run the paper's simulation with its own priors and algorithm, and with our defaults."""
     replicates, draws = (3, 150) if short else (40, 300)
-    options = PAPERS_CHOICES | {"individual_covariance": ba.InverseWishart(4, 2 * np.eye(4))}
+    papers_choices = {
+        "intercept": "empirical",
+        "individual_covariance": ba.InverseWishart(4, 2 * np.eye(4)),
+        "residual_variance": "jeffreys",
+        "algorithm": "paper",
+    }
     for size in [150] if short else POWER:
-        rng = np.random.default_rng([2011, size])
-        runs = []
-        errors = []
-        for _ in range(replicates):
-            idata = fit(simulated_model(size, EFFECTS, rng, **options), draws, rng)
-            found, n_false = findings(idata, EFFECTS)
-            empty = fit(simulated_model(size, {}, rng, **options), draws // 3, rng)
-            false = {"false findings": n_false, "false findings, no QTL": findings(empty, {})[1]}
-            runs.append(power(found) | false)
-            errors.append(np.array([curve - EFFECTS[place] for place, curve in found.items()]))
-        figures = means_of(runs) | means_of({"mean error": [own.mean() for own in errors]})
-        square, square_se = means_of({"": [np.mean(own**2) for own in errors]})[""]
-        figures["sd of an estimate"] = (np.sqrt(square), square_se / (2 * np.sqrt(square)))
-        figures["sd with known genotypes"] = (sampling_covariance(size).diagonal().mean() ** 0.5, 0)
-        weakest = min(strength(curve, size) for curve in EFFECTS.values())
-        figures["weakest effect, in standard errors"] = (weakest, 0)
         published = dict(zip(power({}), POWER[size], strict=True))
         published["sd of an estimate"] = SD_OF_ESTIMATES[size]
-        show(f"Table 4, {size} individuals", figures, published)
+        for name, options in {"as in the paper": papers_choices, "our defaults": {}}.items():
+            figures = one_table(size, replicates, draws, options)
+            show(f"Table 4, {size} individuals, {name}", figures, published)
 
 
 def windows(idata: Any, true_positions: Any) -> pd.DataFrame:
