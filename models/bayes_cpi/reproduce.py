@@ -26,8 +26,8 @@ SIMULATION_3 = {
     "BayesC, true pi": 0.86,
     "BayesB, pi = 0.25": 0.70,
     "BayesC, pi = 0.25": 0.26,
-    "BayesCpi": 0.86,
-    "estimated pi - true pi": "0.000",
+    "BayesCpi, scale for the true pi": 0.86,
+    "BayesCpi, scale for the true pi: pi - true pi": "0.000",
 }
 
 
@@ -67,19 +67,26 @@ def real_genotypes(
     y = values[training] + rng.normal(0, np.sqrt(1 - HERITABILITY), len(training))
     genotypes = ba.Genotypes(dosages)
     true_pi = 1 - N_QTL / dosages.shape[1]
+    # The course's rule for the scale, with 4 degrees of freedom. Our default uses pi = 0.5 in it.
+    scale = 0.5 * HERITABILITY / (N_QTL * dosages.var().mean())
     models = {
         "BayesB, true pi": ba.bayes_b(genotypes, y, pi=true_pi, heritability=HERITABILITY),
         "BayesC, true pi": ba.bayes_c(genotypes, y, pi=true_pi, heritability=HERITABILITY),
         "BayesB, pi = 0.25": ba.bayes_b(genotypes, y, pi=0.25, heritability=HERITABILITY),
         "BayesC, pi = 0.25": ba.bayes_c(genotypes, y, pi=0.25, heritability=HERITABILITY),
-        "BayesCpi": ba.bayes_cpi(genotypes, y, heritability=HERITABILITY),
+        "BayesCpi, scale for the true pi": ba.bayes_cpi(
+            genotypes, y, heritability=HERITABILITY, marker_scale=scale
+        ),
+        "BayesCpi, default scale": ba.bayes_cpi(genotypes, y, heritability=HERITABILITY),
     }
     best = ba.blup(ba.ridge(qtl, y)).predict(qtl)["mean"]
     figures = {"BLUP, told the QTL": best.drop(training).corr(values)}
     for name, model in models.items():
         idata = ba.sample(model, draws, draws // 3, chains=1, random_seed=rng, **QUIET)
         figures[name] = ba.predict(idata, genotypes)["mean"].drop(training).corr(values)
-    return figures | {"estimated pi - true pi": float(idata.posterior["pi"].mean()) - true_pi}
+        if name.startswith("BayesCpi"):
+            figures[f"{name}: pi - true pi"] = float(idata.posterior["pi"].mean()) - true_pi
+    return figures
 
 
 def simulation_3(short: bool) -> None:

@@ -34,9 +34,8 @@ MUTANTS = {
         STEP, EFFECTS, "(1 - 2 * gamma) * log_R", "log_R"),
     "dynamic x, fixed curves without their prior's pull": (
         STEP, "kernels.dynamic.mean_curves", "free.precision[cell, other] * gap", "0.0 * gap"),
-    "dynamic x, moves with the new locus's prior odds twice": (
-        STEP, POSITIONS, "+= log_bayes_factor(qtl, fit, e) + prior_log_odds(qtl, e)",
-        "+= log_bayes_factor(qtl, fit, e) + 2.0 * prior_log_odds(qtl, e)"),
+    "dynamic x, the prior odds of an autosome on the X": (
+        STEP, EFFECTS, "qtl.log_odds[first, second]", "qtl.log_odds[1, min(second, 1)]"),
     "dynamic x sampled, likelihoods with their common factor upside down": (
         STEP, POSITIONS, "total += likelihoods[1]", "total -= likelihoods[1]"),
     "dynamic sampled, genotypes without the phenotype": (

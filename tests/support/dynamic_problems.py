@@ -247,7 +247,9 @@ class DynamicProblem:
         if not self.known:
             unit = iter(qmc.Sobol(4, seed=0).random(2**11).T)
             covariance = inverse_wisharts(*SLAB, unit)
-            noise = NOISE_DF * NOISE_SCALE / stats.chi2.ppf(next(unit), NOISE_DF)
+            # Jeffreys' prior is flat in the logarithm, and the likelihood is nil beyond these ends.
+            proper = stats.invgamma(NOISE_DF / 2, scale=NOISE_DF * NOISE_SCALE / 2)
+            noise = (stats.loguniform(0.02, 20) if self.jeffreys else proper).isf(next(unit))
         own = basis[None] * (rows == np.arange(self.size)[:, None])[..., None]
         v = basis @ covariance @ basis.T * (rows[:, None] == rows) + noise[:, None, None] * np.eye(
             len(y)
@@ -258,8 +260,6 @@ class DynamicProblem:
         )
         fixed = (self._fixed[rows, :, None] * basis[:, None]).reshape(len(y), -1)
         means = basis @ self._mean_covariance @ basis.T + FIXED_SD**2 * fixed @ fixed.T
-        prior = stats.invgamma(NOISE_DF / 2, scale=NOISE_DF * NOISE_SCALE / 2)
-        importance = 1 / (noise * prior.pdf(noise)) if self.jeffreys else 1.0
         totals, mass, centred = {}, 0.0, y - basis @ MEANS
         for loci, genotypes, chance in self._states():
             (z, w), chances = self._covariates(loci, genotypes), self._chances(loci)
@@ -288,7 +288,7 @@ class DynamicProblem:
                 mean = cross @ inverse @ centred + np.pad(MEANS, (0, cross.shape[1] - 2))
                 squares = mean**2 + np.hstack(spreads) - (cross @ inverse * cross).sum(axis=2)
                 weights = np.exp(-0.5 * (np.linalg.slogdet(total)[1] + inverse @ centred @ centred))
-                weights *= importance * chance * np.where(included, chances, 1 - chances).prod()
+                weights *= chance * np.where(included, chances, 1 - chances).prod()
                 found = hyper | columns("linear", mean) | columns("linear squared", squares)
                 found |= self._discrete_statistics(np.array([loci]), included[None])
                 if self.sampled:
