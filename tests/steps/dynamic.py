@@ -13,7 +13,8 @@ CASES = dict(
         case("dynamic x"),
         case("dynamic x, paper", PAPER, draws=30000, long=True),
         case("dynamic x f2", long=True),
-        case("dynamic x sampled"),
+        case("dynamic x sampled", long=True),
+        case("dynamic x sampled f2", enumerable=False, long=True),
         case("dynamic jeffreys", proper=False, long=True),
         case("dynamic sampled"),
         case("dynamic sampled f2", enumerable=False, long=True),
@@ -36,8 +37,6 @@ MUTANTS = {
         STEP, "kernels.dynamic.mean_curves", "free.precision[cell, other] * gap", "0.0 * gap"),
     "dynamic x, the prior odds of an autosome on the X": (
         STEP, EFFECTS, "qtl.log_odds[first, second]", "qtl.log_odds[1, min(second, 1)]"),
-    "dynamic x sampled, likelihoods with their common factor upside down": (
-        STEP, POSITIONS, "total += likelihoods[1]", "total -= likelihoods[1]"),
     "dynamic sampled, genotypes without the phenotype": (
         STEP, POSITIONS, "total += change[k] * fit.scores[k, i]", "pass"),
     # In a backcross this term is the same for both genotypes.

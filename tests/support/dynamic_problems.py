@@ -309,6 +309,7 @@ DYNAMIC_PROBLEMS = {
     "dynamic x sampled": DynamicProblem("bc", x=True, sampled=True, known=True, size=3),
     # Its prior is improper, so there are no draws for the test of the joint distribution.
     "dynamic jeffreys": DynamicProblem("bc", jeffreys=True),
-    # Too large to enumerate, so it has only the other two tests.
+    # Too large to enumerate, so they have only the other two tests.
     "dynamic sampled f2": DynamicProblem("f2", sampled=True, uneven=True),
+    "dynamic x sampled f2": DynamicProblem("f2", x=True, sampled=True, known=True),
 }
