@@ -88,12 +88,6 @@ def test_examples_that_doctest_skips_run(name, among_files):
         exec(line.source, names)
 
 
-@example
-@each("models/*/README.md")
-def test_each_method_has_a_reproduction_that_runs(path, tmp_path, data_folder):
-    assert "published" in run(path.with_name("reproduce.py"), "--short", folder=tmp_path).lower()
-
-
 def strays(notebook):
     """Return what a notebook shows of errors, warnings and local paths."""
     return [

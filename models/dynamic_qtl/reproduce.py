@@ -182,7 +182,10 @@ def weak_effects(short: bool) -> None:
     for _ in range(replicates):
         idata = fit(simulated_model(150, effects, rng), draws, rng)
         found, n_false = findings(idata, effects)
-        runs.append(power(found) | {"false findings": n_false})
+        mean_power = 25 * sum(len(place) == 1 for place in found)
+        runs.append(
+            power(found) | {"power, mean of the QTL": mean_power, "false findings": n_false}
+        )
         by_window.append(windows(idata, [place[0] for place in effects]))
     sizes = {f"size, {name_of(at)}": (strength(curve, 150), 0) for at, curve in effects.items()}
     show("Weak effects", means_of(runs) | sizes, {})

@@ -102,7 +102,7 @@ def wheat_prediction(short: bool) -> None:
 
 def pine_prediction(short: bool) -> None:
     """Predict a fifth of the trees from the rest, as in Figures 9 to 11."""
-    splits, draws = (2, 20) if short else (30, 120)
+    splits, draws = (2, 40) if short else (30, 120)
     pine = ba.datasets.load_pine()
     methods = {"LASSO": ba.multitrait_lasso, "ridge": ba.multitrait_ridge, "one trait": ba.lasso}
     genotypes = pine.genotypes.filter(max_missing=0.5)

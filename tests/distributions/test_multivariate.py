@@ -82,6 +82,7 @@ def test_mixing_variances_follow_the_papers_density(rng):
         assert (draws < cut).mean() == pytest.approx(integrate.quad(density, 0, cut)[0], abs=0.016)
 
 
+@pytest.mark.long
 def test_both_work_under_nuts():
     with pm.Model() as model:
         ba.InverseWishart("covariance", 7.5, SCALE[:2, :2])

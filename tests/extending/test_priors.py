@@ -27,7 +27,10 @@ def exact_loo():
     return np.log(weights.sum() / (weights @ (1.0 / densities)))
 
 
-@pytest.mark.parametrize(("prior", "step"), [(Horseshoe, "NUTS"), (GibbsHorseshoe, "Gibbs, by")])
+@pytest.mark.parametrize(
+    ("prior", "step"),
+    [pytest.param(Horseshoe, "NUTS", marks=pytest.mark.long), (GibbsHorseshoe, "Gibbs, by")],
+)
 def test_the_horseshoe_is_exact_and_predicts_after_a_reload(prior, step, tmp_path):
     model = PROBLEM.build(prior=prior(HORSESHOE_SCALE))
     idata = ba.sample(model, 4000, 500, 1, thin=1, target_accept=0.95, **QUIET)

@@ -24,7 +24,7 @@ CASES = dict(
         case("bayes_cpi"),
         case("bayes_cpi, apart", apart=True),
         case("bayes_cpi, paper", PAPER),
-        case("bayes_cpi, nuts", nuts=True, draws=6000),
+        case("bayes_cpi, nuts", nuts=True, draws=6000, long=True),
         case("lasso"),
         case("lasso, apart", apart=True, long=True),
         case("lasso, paper", PAPER, long=True),

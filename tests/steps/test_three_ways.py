@@ -35,7 +35,7 @@ def test_chain_matches_the_exact_posterior(name):
 
 # PyMC's samplers take up to minutes for a problem, so most of these are long.
 @pytest.mark.parametrize(
-    "name", by_problem(CASES, long=lambda name: not name.startswith("bayes_cpi"))
+    "name", by_problem(CASES, lambda name: CASES[name].long or not name.startswith("bayes_cpi"))
 )
 def test_chain_matches_the_generic_samplers(name):
     assert_small(against_each_other(estimates(name), generic_estimates(CASES[name].problem)))
@@ -61,8 +61,9 @@ def test_the_shares_cover_every_wrong_formula_once():
     assert [name for share in shares for name in share] == list(MUTANTS)
 
 
-@pytest.mark.long
-@pytest.mark.parametrize("name", by_problem(share_of(MUTANTS, os.getenv("MUTANT_SHARE", "0/1"))))
+@pytest.mark.parametrize(
+    "name", by_problem(share_of(MUTANTS, os.getenv("MUTANT_SHARE", "0/1")), lambda name: True)
+)
 def test_all_three_tests_reject_a_wrong_formula(name, monkeypatch):
     step, *change = MUTANTS[name]
     mutate(monkeypatch, *change)

@@ -59,15 +59,19 @@ class Case:
         return scores
 
 
-def by_problem(names, long=lambda name: False):
-    """Keep the cases of a problem on one worker, which caches its reference results."""
-    return [
-        pytest.param(
-            name,
-            marks=[pytest.mark.xdist_group(name.split(",")[0]), *[pytest.mark.long] * long(name)],
-        )
-        for name in names
-    ]
+def by_problem(names, long):
+    """Keep the cases of a problem on one worker, which caches its reference results.
+
+    All the quick dynamic tests share a worker, so that their kernels are compiled only once.
+    """
+
+    def marks(name):
+        problem = name.split(",")[0]
+        if long(name):
+            return [pytest.mark.xdist_group(problem), pytest.mark.long]
+        return [pytest.mark.xdist_group("dynamic" if problem.startswith("dynamic") else problem)]
+
+    return [pytest.param(name, marks=marks(name)) for name in names]
 
 
 PAPER = {"algorithm": "paper"}

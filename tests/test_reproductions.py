@@ -1,0 +1,171 @@
+"""The short run of each card's `reproduce.py` prints figures near those of its full run.
+
+Each figure below is that of the full run, with about four standard errors of the short one. A short
+cross-validation on three folds has fewer records to learn from, so its accuracy is lower.
+"""
+
+import math
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+MODELS = Path(__file__).parents[1] / "models"
+QTL = ("23", "148", "332", "522", "23 x 332", "148 x 522")
+TABLE_4 = {f"power, {place}": (100, 0) for place in QTL} | {
+    "mean error": (0, 0.08),
+    "size of the weakest effect": (25.9, 0.1),
+}
+WHEAT = ("yield_1", "yield_2")
+NO_GAIN = {f"{t}, {method} - LASSO": (0, 0.03) for t in WHEAT for method in ("ridge", "BayesCPi")}
+CLOSED_FORM = {"squared error / that of independent draws": (1, 0.2), "sd / exact sd": (1, 0.01)}
+
+FIGURES = {
+    "ridge": {"Wheat, blocked": CLOSED_FORM, "Wheat, single_site": CLOSED_FORM},
+    "gblup": {
+        "Wheat, largest difference from ridge": {
+            "from the markers": (0, 1e-10),
+            "from the matrix": (0, 1e-10),
+        }
+    },
+    "lasso": {
+        "Pine, correlation": {"rust_bin, lasso": (0.25, 0.1), "rust_bin, lasso - ridge": (0, 0.06)}
+    },
+    "bayes_a": {
+        "Simulation I, effects of size 6": {
+            "S = 0.2": (0.78, 0.1),
+            "S = 2": (0.22, 0.12),
+            "S learnt": (0.855, 0.1),
+        }
+    },
+    "bayes_b": {
+        "Simulation I, effects of size 6": {
+            "S = 2, pi = 0.995": (0.92, 0.1),
+            "S = 2, pi = 0.8": (0.83, 0.1),
+            "S = 2, pi = 0": (0.22, 0.12),
+        }
+    },
+    "bayes_c": {
+        "Pine, correlation": {
+            "rust_gall_vol, pi = 0.97": (0.352, 0.05),
+            "rust_gall_vol, pi estimated": (0.288, 0.06),
+        }
+    },
+    "bayes_cpi": {
+        "Simulation II, N = 2000, Q = 200": {
+            "pi": (0.887, 0.05),
+            "BayesCpi": (0.862, 0.06),
+            "BayesB": (0.826, 0.06),
+        },
+        "Simulation III, split at random": {
+            "BLUP, told the QTL": (0.948, 0.04),
+            "BayesB, true pi": (0.827, 0.13),
+            "BayesC, true pi": (0.828, 0.13),
+            "BayesB, pi = 0.25": (0.758, 0.13),
+            "BayesC, pi = 0.25": (0.717, 0.1),
+            "BayesCpi, scale for the true pi": (0.824, 0.13),
+            "BayesCpi, scale for the true pi: pi - true pi": (-0.004, 0.012),
+        },
+    },
+    "multitrait_ridge": {
+        "Pine, correlation": {
+            "rust_bin, multitrait_ridge": (0.25, 0.1),
+            "rust_bin, multitrait_ridge - ridge": (-0.006, 0.04),
+        }
+    },
+    "multitrait_bayes_b": {
+        "Pine, correlation": {
+            "rust_gall_vol, BayesB": (0.28, 0.12),
+            "rust_gall_vol, BayesB - BayesCPi": (0.009, 0.08),
+        }
+    },
+    "multitrait_bayes_cpi": {
+        "Table 1, all": {"category_probs[00]": (0.968, 0.01), "category_probs[11]": (0.028, 0.008)},
+        "Table 1, restricted": {"category_probs[11]": (0.028, 0.008)},
+        "Gall volume, correlation": {"multi-trait": (0.341, 0.2), "difference": (0.052, 0.15)},
+    },
+    "multitrait_lasso": {
+        "Wheat": {
+            "residual_correlation[yield_1, yield_2]": (0.167, 0.025),
+            "marker_correlation[yield_1, yield_2]": (-0.306, 0.05),
+            "LASSO, median squared distance": (0.125, 0.03),
+            "LASSO, largest squared distance": (4.5, 2),
+            "BLUP, median squared distance": (0.1485, 0.001),  # Both from a dense solve.
+            "BLUP, largest squared distance": (2.305, 0.005),
+            "scan, markers found for yield_1": (29, 0),
+            "scan, markers found for yield_2": (56, 0),
+        },
+        "Wheat, correlation": NO_GAIN | {f"{trait}, LASSO": (0.45, 0.09) for trait in WHEAT},
+        "Wheat, mean squared error": NO_GAIN | {f"{trait}, LASSO": (0.81, 0.13) for trait in WHEAT},
+        "Pine, correlation": {
+            "rust_gall_vol, LASSO": (0.25, 0.17),
+            "rust_gall_vol, ridge - LASSO": (0, 0.07),
+            "rust_gall_vol, one trait - LASSO": (0, 0.07),
+        },
+        "Pine, mean squared error": {"rust_gall_vol, one trait - LASSO": (0, 0.06)},
+    },
+    "hierarchical": {
+        "Coverage of 90% intervals": {"all": (0.9, 0.16)},
+        "Accuracy on hidden lines": {
+            "overall, hierarchical": (0.925, 0.07),
+            "within families, gain": (0.122, 0.12),
+        },
+    },
+    "lande_thompson": {
+        "Maize, correlation": {
+            "leaf_angle, common": (0.41, 0.07),
+            "leaf_angle, per family": (0.40, 0.07),
+        }
+    },
+    "dynamic_qtl": {
+        "Table 4, 150 individuals, as in the paper": TABLE_4,
+        "Table 4, 150 individuals, our defaults": TABLE_4 | {"sd of an estimate": (0.15, 0.04)},
+        "Weak effects": {"power, mean of the QTL": (50, 35), "false findings": (0.36, 1)},
+        "Weak effects, QTL in a window": {"0 to 0.05, true": (0.033, 0.038)},
+        "Drawn from the prior, QTL in a window": {
+            "0 to 0.05, said": (0.019, 0.01),
+            "0 to 0.05, true": (0.019, 0.03),
+            "0.8 to 1, said": (1, 0.08),
+            "0.8 to 1, true": (1, 0.25),
+        },
+    },
+}
+# In these tables, the first figure is above the second in nearly every replicate.
+ORDERS = {
+    "Simulation II, N = 2000, Q = 200": ("BayesCpi", "BayesB"),
+    "Simulation III, split at random": ("BayesC, true pi", "BayesC, pi = 0.25"),
+}
+
+
+def tables_in(output):
+    """Return each printed table by its title, with the cells of each row by its name."""
+    tables = {}
+    for block in output.strip().split("\n\n"):
+        title, *lines = block.splitlines()
+        header, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
+        assert header == ["figure", "ours", "se", "published"]
+        tables[title] = {name: (float(ours), float(se or "nan")) for name, ours, se, _ in rows}
+    return tables
+
+
+def test_each_card_has_figures_to_check():
+    assert set(FIGURES) == {path.parent.name for path in MODELS.glob("*/README.md")}
+
+
+@pytest.mark.example
+@pytest.mark.parametrize("method", FIGURES)
+def test_the_short_run_gives_the_figures(method, tmp_path, data_folder):
+    command = [sys.executable, MODELS / method / "reproduce.py", "--short"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    print(done.stdout)
+    tables = tables_in(done.stdout)
+    for title, figures in FIGURES[method].items():
+        for name, (expected, allowed) in figures.items():
+            ours, error = tables[title][name]
+            assert ours == pytest.approx(expected, abs=allowed), f"{title}: {name}"
+            assert math.isfinite(error)
+    for title in ORDERS.keys() & tables.keys():
+        higher, lower = (tables[title][name][0] for name in ORDERS[title])
+        assert higher > lower, title
