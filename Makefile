@@ -36,6 +36,7 @@ lint: $(VENV)/installed
 
 bench: $(VENV)/installed
 	$(BIN)/python benchmarks/sweep.py
+	$(BIN)/python benchmarks/plain.py
 	$(BIN)/python benchmarks/mixing.py
 	$(BIN)/python benchmarks/resources.py
 	$(BIN)/python benchmarks/dynamic.py
