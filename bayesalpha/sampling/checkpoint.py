@@ -17,14 +17,20 @@ import numpy as np
 import pymc as pm
 
 from bayesalpha.data.labels import logger
+from bayesalpha.data.messages import warn
 from bayesalpha.io.decoding import FilePath
 from bayesalpha.sampling import fingerprint
+from bayesalpha.sampling.bases import SINGLE_PRECISION, Bases
 from bayesalpha.sampling.chains import Position
 from bayesalpha.sampling.evaluation import derived
 from bayesalpha.sampling.folder import Folder, check_is_ours
 from bayesalpha.sampling.locks import locked
 from bayesalpha.sampling.store import Store
 from bayesalpha.version import __version__
+
+
+def _part_name(chain: int, start: int, stop: int) -> str:
+    return f"chain-{chain}-draws-{start}-{stop}.npz"
 
 
 class Checkpoint:
@@ -61,6 +67,38 @@ class Checkpoint:
             f"The checkpoint in {self._folder.path} {reason}. It is untouched: use another folder."
         )
 
+    def _is_rotated_without_notes(self) -> bool:
+        """Say whether an earlier release began the run, with other eigenvectors of its kernels."""
+        chain = next((chain for chain, saved in self._chains.items() if saved["parts"]), None)
+        if "kernels" in self._run or chain is None:
+            return False
+        first = self._folder.read(_part_name(chain, *self._chains[chain]["parts"][0]))
+        return self._bases.are_rotated_in(first["values"])
+
+    def _check_densities(self, model: pm.Model, run: dict[str, Any]) -> None:
+        saved = self._run
+        expected = saved["densities"]
+        same_pymc = saved["versions"][1] == run["versions"][1]
+        rough = [] if same_pymc else [rv.name for rv in model.free_RVs]
+        found = fingerprint.densities(model, saved["probe"])
+        name = fingerprint.first_difference(expected, found, rough)
+        if name and (changed := self._bases.restated(saved["probe"], saved.get("kernels", {}))):
+            restated = fingerprint.densities(model, saved["probe"] | changed)
+            restated |= {prior: found[prior] for prior in changed}
+            name = fingerprint.first_difference(expected, restated, rough, SINGLE_PRECISION)
+        elif name and saved["data"] == run["data"] and self._is_rotated_without_notes():
+            observed = {rv.name for rv in model.observed_RVs}
+            unchecked = {name: expected[name] for name in observed & expected.keys()}
+            name = fingerprint.first_difference(expected, found | unchecked, rough)
+            if name is None:
+                warn(
+                    "This checkpoint is from an earlier release and another machine, so it was "
+                    "checked only in part. Make sure that the model has the same weights, "
+                    "covariates and fractional dosages."
+                )
+        if name:
+            self._refuse(f"is of another model or other data: the density of {name!r} differs")
+
     def _check(self, model: pm.Model, run: dict[str, Any], draws: int) -> None:
         saved = self._run
         for name, value in run["settings"].items():
@@ -75,11 +113,7 @@ class Checkpoint:
             k: v.shape for k, v in run["probe"].items()
         }:
             self._refuse("is of another model or other data: the variables or their sizes differ")
-        same_pymc = saved["versions"][1] == run["versions"][1]
-        rough = [] if same_pymc else [rv.name for rv in model.free_RVs]
-        found = fingerprint.densities(model, saved["probe"])
-        if name := fingerprint.first_difference(saved["densities"], found, rough):
-            self._refuse(f"is of another model or other data: the density of {name!r} differs")
+        self._check_densities(model, run)
         same_versions = saved["versions"] == run["versions"]
         if not self.has_labels_of(model):
             self._refuse("is of another model or other data: the labels differ")
@@ -104,8 +138,11 @@ class Checkpoint:
         self._model = model
         self._store = store
         self._steps = steps
+        self._bases = Bases(model)
         if not self._run:
-            self._folder.create(run | {"densities": fingerprint.densities(model, run["probe"])})
+            run["densities"] = fingerprint.densities(model, run["probe"])
+            run["kernels"] = self._bases.note(run["probe"])
+            self._folder.create(run)
             return {}
         self._check(model, run, store.draws)
         positions = {chain: self._load(chain, stored) for chain, stored in self._chains.items()}
@@ -133,7 +170,7 @@ class Checkpoint:
         store = self._store
         same_steps = record["steps"] == self._steps
         for start, stop in record["parts"]:
-            part = self._folder.read(f"chain-{chain}-draws-{start}-{stop}.npz")
+            part = self._folder.read(_part_name(chain, start, stop))
             self._add_new_variables(part, stop - start)
             for name, array in store.arrays.items():
                 stored = part["strides"][name]
@@ -151,14 +188,16 @@ class Checkpoint:
             moments[chain] = record["moments"][name]
         store.counts[chain] = record["count"]
         record["moments"] = None
+        changed = self._bases.restate_draws(store, chain)
+        if "kernels" in record:
+            changed = self._bases.restated(record["point"], record["kernels"])
         if not same_steps:
             warnings.warn(
                 "The steps have changed since the checkpoint was made, so they go on untuned.",
                 stacklevel=5,
             )
-        return Position(
-            record["done"], record["point"], record["state"] if same_steps else record["done"]
-        )
+        state = record["state"] if same_steps else record["done"]
+        return Position(record["done"], record["point"] | changed, state)
 
     def _save(self, chain: int, position: Position) -> None:
         store = self._store
@@ -178,13 +217,12 @@ class Checkpoint:
                     for step_stats in store.stats
                 ],
             }
-            self._folder.write(f"chain-{chain}-draws-{start}-{stop}.npz", part)
+            self._folder.write(_part_name(chain, start, stop), part)
             parts = [*parts, [start, stop]]
         summary = {"count": stop, "parts": parts, "stride": store.spacing, "steps": self._steps}
         moments = {name: by_chain[chain] for name, by_chain in store.moments.items()}
-        self._folder.write(
-            f"chain-{chain}.npz", summary | position._asdict() | {"moments": moments}
-        )
+        details = {"moments": moments, "kernels": self._bases.note(position.point)}
+        self._folder.write(f"chain-{chain}.npz", summary | position._asdict() | details)
         self._chains[chain] = summary
 
     def note(self, chain: int, position: Position) -> None:

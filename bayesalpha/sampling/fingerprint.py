@@ -61,7 +61,10 @@ def densities(model: pm.Model, point: Point) -> dict[str, list[float]]:
 
 
 def first_difference(
-    saved: Mapping[str, list[float]], found: Mapping[str, list[float]], rough: Collection[str] = ()
+    saved: Mapping[str, list[float]],
+    found: Mapping[str, list[float]],
+    rough: Collection[str] = (),
+    rounding: float = 1e-9,
 ) -> str | None:
     """Return the first variable whose densities differ by more than rounding.
 
@@ -72,7 +75,8 @@ def first_difference(
         if name not in saved or name not in found:
             return name
         total, size = saved[name]
-        if abs(total - found[name][0]) > (0.02 + 1e-6 * size if name in rough else 1e-9 * size):
+        allowed = 0.02 + max(1e-6, rounding) * size if name in rough else rounding * size
+        if abs(total - found[name][0]) > allowed:
             return name
     return None
 

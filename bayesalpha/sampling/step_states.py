@@ -30,10 +30,13 @@ def _like(template: Any, saved: Any) -> Any:
     if isinstance(saved, str) and saved == _AS_IT_WAS:
         return template
     if dataclasses.is_dataclass(template) and not isinstance(template, type):
-        fields = (field.name for field in dataclasses.fields(template))
-        return type(template)(
-            **{name: _like(getattr(template, name), saved[name]) for name in fields}
-        )
+        values = {}
+        for field in dataclasses.fields(template):
+            live = getattr(template, field.name)
+            # NUTS refuses another start, and another machine may round it differently.
+            is_start = field.name == "_initial_mean"
+            values[field.name] = live if is_start else _like(live, saved[field.name])
+        return type(template)(**values)
     if isinstance(template, dict) and "bit_generator" in template:
         # PyMC looks this name up and calls it, so it must not come from a file.
         return saved | {"bit_generator": template["bit_generator"]}

@@ -13,9 +13,10 @@ import xarray as xr
 import bayesalpha as ba
 from bayesalpha.analysis.comparison.matching import matching_records
 from bayesalpha.pymc_internals.versions import group
-from tests.released.cases import CASES, DRAWS, EVERYONE, MISREAD, RUN, Y, results
+from tests.released.cases import CASES, DRAWS, EVERYONE, KINSHIP, MISREAD, RUN, Y, results
 from tests.released.interface import interface
 from tests.released.save import FORMATS
+from tests.support.eigenvectors import assert_coefficients_give_the_effects, rotate_eigenvectors
 
 RELEASE = "871945a"
 REBUILT = [name for name in CASES if name not in MISREAD]
@@ -84,17 +85,36 @@ def test_fits_give_the_results_that_they_gave(name, saved, tmp_path, caplog):
     assert ("left out parts of its formula" in caplog.text) == (name in MISREAD[:2])
 
 
+@pytest.mark.filterwarnings("ignore:This checkpoint is from an earlier release and another machine")
 @pytest.mark.parametrize("name", REBUILT)
 def test_checkpoints_resume(name, saved, tmp_path):
     shutil.copytree(saved / name / "run", folder := tmp_path / "run")
     case, before = CASES[name], ba.load(saved / name / "fit.nc")
-    found = ba.sample(case.build(), 2 * DRAWS, checkpoint=folder, **RUN, **case.options)
+    model = case.build()
+    found = ba.sample(model, 2 * DRAWS, checkpoint=folder, **RUN, **case.options)
     old, new = group(before, "posterior"), group(found, "posterior")
+    if "kernel_coefficients" in old:  # They follow the eigenvectors, and those the processor.
+        assert_coefficients_give_the_effects(found, model)
+        old = old.drop_dims("kernel_component")
     shared = np.intersect1d(old["draw"], new["draw"])
     xr.testing.assert_equal(new[list(old)].sel(draw=shared), old.sel(draw=shared))
     assert len(np.unique(new["intercept"].values)) == new["intercept"].size
     assert new["draw"].max() >= DRAWS
     assert all(np.isfinite(values).all() for values in new.values())
+
+
+def test_a_checkpoint_resumes_with_other_eigenvectors(saved, tmp_path, monkeypatch):
+    shutil.copytree(saved / "kinship" / "run", folder := tmp_path / "run")
+    rotate_eigenvectors(monkeypatch)
+    other = KINSHIP.copy()
+    other.iloc[-1, -1] += 0.05  # Without a record, so that no default prior changes.
+    for matrix, y in ((other, Y), (KINSHIP, Y.set_axis(Y.index[::-1]).sort_index())):
+        with pytest.raises(ValueError, match="another model or other data"):
+            ba.sample(ba.gblup(matrix, y), DRAWS, checkpoint=folder, **RUN)
+    model = ba.gblup(KINSHIP, Y)
+    with pytest.warns(UserWarning, match="checked only in part"):
+        found = ba.sample(model, 2 * DRAWS, checkpoint=folder, **RUN)
+    assert_coefficients_give_the_effects(found, model)
 
 
 def test_a_resumed_checkpoint_is_upgraded_and_gains_new_variables(saved, tmp_path):

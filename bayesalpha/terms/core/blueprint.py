@@ -20,6 +20,7 @@ from bayesalpha.data.genotypes import Labelled
 from bayesalpha.pymc_internals.graphs import graph_digest, note_on, set_note
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.update import Update
+from bayesalpha.terms.core.components import Components
 from bayesalpha.terms.core.covariance import TermCovariance
 from bayesalpha.terms.core.sampler import BuiltTerm, RecordSampler, TermSampler
 from bayesalpha.terms.core.stored import store_inputs
@@ -139,6 +140,11 @@ class Blueprint:
     def indicators(self) -> list[str]:
         """The variables that say which effects are not zero."""
         return [sampler.indicators for sampler in self.samplers if sampler.indicators]
+
+    @property
+    def components(self) -> list[Components]:
+        """The eigenvectors of each kernel."""
+        return [sampler.components for sampler in self.samplers if sampler.components]
 
     def spreads(self) -> dict[str, ArrayLike]:
         """Return rough posterior sds of the variables that have units."""

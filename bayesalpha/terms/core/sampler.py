@@ -12,6 +12,7 @@ from pytensor.tensor import TensorVariable
 from bayesalpha.kernels.jit import Indices
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.update import Update
+from bayesalpha.terms.core.components import Components
 from bayesalpha.terms.core.covariance import TermCovariance
 
 Start = dict[str, ArrayLike]  # Starting values, by the names of their variables.
@@ -19,6 +20,8 @@ Start = dict[str, ArrayLike]  # Starting values, by the names of their variables
 
 class TermSampler(ABC):
     """The variables that one term added to one model, and their updates."""
+
+    components: Components | None = None  # If its unknowns are the coefficients of eigenvectors.
 
     @property
     @abstractmethod

@@ -14,6 +14,7 @@ from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.kernels.genotypes.incidence import Incidence
 from bayesalpha.kernels.genotypes.matrix import dense_design
+from bayesalpha.terms.core.components import Components
 from bayesalpha.terms.core.context import Context, Names
 from bayesalpha.terms.core.sampler import BuiltTerm
 from bayesalpha.terms.mixed.level_term import LevelTerm
@@ -88,6 +89,8 @@ class Kernel(LevelTerm):
         effects = pm.Deterministic(
             f"{names.term}_effects", genotype_product(x, coefficients), dims=dims
         )
+        free = coefficients.name if context.has_response else names("marker_normals")
+        sampler.components = Components(free, coefficients.name, effects.name, matrix.root)
         design = design._replace(matrix=None, incidence=Incidence.of(places, len(matrix.ids)))
         description: dict[str, Any] = {"by": "kernel", "has_ids": matrix._has_ids}
         return self._finish(
