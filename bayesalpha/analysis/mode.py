@@ -11,7 +11,9 @@ from bayesalpha.analysis.equations import Equations
 from bayesalpha.analysis.regressions import as_regression
 from bayesalpha.analysis.reml import known_value
 from bayesalpha.kernels.alphabet.lasso_mode import approximate_sds, ascend
-from bayesalpha.kernels.genotypes.matrix import Design, columns, moments, multiply
+from bayesalpha.kernels.genotypes.matrix import columns, multiply
+from bayesalpha.kernels.genotypes.moments import moments
+from bayesalpha.kernels.genotypes.tiles import Design
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.kernels.numerics import small_matrices
 from bayesalpha.pymc_internals.graphs import INTERPRETED
@@ -90,11 +92,11 @@ def _maximise(
     """Return the intercept, the effects and the weights m. Missing cells take their means (EM)."""
     counts = np.bincount(rows).astype(float)
     precision = np.linalg.inv(noise)
-    squares = moments(design, counts).squares
+    squares = moments(design, counts, with_gram=False).squares
     zeros = np.zeros(y.size)
     basis = small_matrices.canonical(np.linalg.cholesky(scale), np.linalg.cholesky(noise))
     intercept = np.nanmean(y, axis=0)
-    weights = np.zeros(len(design.means))
+    weights = np.zeros(design.n_markers)
     effects = np.zeros((y.shape[1], len(weights)))
     active_only = False
     for sweep in range(_MAX_SWEEPS):

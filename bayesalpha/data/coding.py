@@ -13,12 +13,14 @@ from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.labels import logger, name_some
 from bayesalpha.data.memory import require_memory
 from bayesalpha.data.storage import view
-from bayesalpha.kernels.genotypes.matrix import Design, padded_width
-from bayesalpha.kernels.genotypes.packing import pack, tally
+from bayesalpha.kernels.genotypes.assembly import Rows, assemble, padded_width
+from bayesalpha.kernels.genotypes.matrix import scaled
+from bayesalpha.kernels.genotypes.packing import tally
+from bayesalpha.kernels.genotypes.simd_loops import BITS, BYTES, PACKED, SHORTS
+from bayesalpha.kernels.genotypes.tiles import Design
 from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.kernels.numerics.threads import in_threads
 
-# Past this share of missing calls, their list is slower and larger than float32.
-_SPARSE_LIMIT = 0.25
 _BYTES_PER_MARKER = 1000  # For its name, its part of X'X and the chains' working arrays.
 
 
@@ -98,7 +100,8 @@ def marker_summaries(calls: Calls) -> tuple[Indices, Floats, Floats, Any]:
     return called, means, np.nansum((calls - means[:, None]) ** 2, axis=1), varies
 
 
-def _require_room(n_individuals: int, n_markers: int, bytes_per_call: float) -> None:
+def _require_room(genotypes: Genotypes, n_individuals: int, n_markers: int) -> None:
+    bytes_per_call = BITS[_form_of(genotypes)] / 8
     needed = n_markers * (padded_width(n_individuals) * bytes_per_call + _BYTES_PER_MARKER)
     require_memory(
         needed,
@@ -121,8 +124,10 @@ def learn_coding(genotypes: Genotypes, rows: Indices, standardize: bool) -> Codi
     """Return the coding that centres the individuals in `rows`, without their constant markers."""
     calls = genotypes._calls
     n_markers = genotypes.shape[1]
-    _require_room(len(rows), n_markers, 0.25 if calls.dtype == np.int8 else 4.0)
-    parts = [marker_summaries(take(calls, block, rows)) for block in blocks(*calls.shape)]
+    _require_room(genotypes, len(rows), n_markers)
+    parts = in_threads(
+        lambda block: marker_summaries(take(calls, block, rows)), blocks(*calls.shape)
+    )
     called, means, squares, varies = map(np.concatenate, zip(*parts, strict=True))
     sds = np.sqrt(squares / len(rows))
     if not varies.any():
@@ -190,50 +195,32 @@ def centred(genotypes: Genotypes, rows: Indices, coding: Coding) -> Floats:
     return matrix.T
 
 
-def encode(genotypes: Genotypes, rows: Indices, coding: Coding) -> Design:
-    """Return X for the individuals in `rows`, in the smallest form that holds it."""
-    columns = coding.columns
-    calls = genotypes._calls
+def _form_of(genotypes: Genotypes) -> int:
+    """Return the smallest form that holds the dosages."""
     low, high = genotypes._span
-    parts = list(blocks(len(columns), genotypes.shape[0]))
-    counts = np.zeros(len(columns), np.int64)
-    if calls.dtype == np.int8:
-        counts = len(rows) - np.concatenate(
-            [tally(take(calls, columns[block], rows))[0] for block in parts]
-        )
-    whole = calls.dtype == np.int8 and counts.mean() <= _SPARSE_LIMIT * len(rows)
-    packed = whole and high - low <= 2
-    starts = np.append(0, np.cumsum(counts * whole))
-    centre = int(low) + 1 if packed else 0
-    width = padded_width(len(rows))
-    _require_room(
-        len(rows),
-        len(columns),
-        (0.25 if packed else 1.0 if whole else 4.0) + 4.0 * starts[-1] / counts.size / width,
-    )
-    stored = np.uint32 if packed else np.int8 if whole else np.float32
-    dosages = np.zeros((len(columns), width // 16 if packed else width), stored)
-    missing_rows = np.empty(starts[-1], np.int32)
-    for block in parts:
-        chosen = take(calls, columns[block], rows)
-        if starts[block.stop] > starts[block.start]:
-            missing_rows[starts[block.start] : starts[block.stop]] = np.flatnonzero(
-                chosen == MISSING
-            ) % len(rows)
-        if packed:
-            pack(chosen, centre, dosages[block])
-        elif whole:
-            dosages[block, : len(rows)] = np.where(chosen == MISSING, 0, chosen)
-        else:
-            dosages[block, : len(rows)] = np.nan_to_num(
-                as_floats(chosen) - coding.means[block, None]
-            )
-    unit = 2.0 if packed else 1.0
-    return Design(
-        dosages=dosages,
-        means=unit * (coding.means - centre) * whole,
-        factors=1.0 / (unit * coding.divisors),
-        missing_starts=starts,
-        missing_rows=missing_rows,
-        n_individuals=len(rows),
-    )
+    if genotypes._calls.dtype != np.int8:
+        return SHORTS
+    return PACKED if high - low <= 2 else BYTES
+
+
+def coded_rows(genotypes: Genotypes, rows: Indices, coding: Coding) -> Rows:
+    """Return the centred dosages of the individuals in `rows`, as one run of a matrix."""
+    form = _form_of(genotypes)
+    shape = len(coding.columns), len(rows)
+
+    def calls(markers: slice) -> Calls:
+        return take(genotypes._calls, coding.columns[markers], rows)
+
+    def centred_fractions(markers: slice) -> Floats:
+        return np.nan_to_num(calls(markers) - coding.means[markers, None], copy=False)
+
+    if form == SHORTS:
+        return Rows(form, shape, centred_fractions)
+    centre = int(genotypes._span[0]) + 1 if form == PACKED else 0
+    return Rows(form, shape, calls, coding.means, centre)
+
+
+def encode(genotypes: Genotypes, rows: Indices, coding: Coding) -> Design:
+    """Return X for the individuals in `rows`. Fractional dosages are rounded to 16 bits."""
+    _require_room(genotypes, len(rows), len(coding.columns))
+    return scaled(assemble([coded_rows(genotypes, rows, coding)]), 1.0 / coding.divisors)

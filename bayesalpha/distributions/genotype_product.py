@@ -11,7 +11,8 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
-from bayesalpha.kernels.genotypes.matrix import Design, multiply
+from bayesalpha.kernels.genotypes.matrix import multiply
+from bayesalpha.kernels.genotypes.tiles import Design
 from bayesalpha.kernels.jit import SOURCE_DIGEST, Floats, Indices
 from bayesalpha.pymc_internals.graphs import register_numba_form
 from bayesalpha.pymc_internals.versions import DifferentiableOp
@@ -42,7 +43,7 @@ class GenotypeProduct(DifferentiableOp):
         return Apply(self, [*arrays, x], [result])
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
-        design = Design._make([*inputs[:-1], self.n_individuals])
+        design = Design._make([*inputs[:-1], self.n_individuals, self.n_markers])
         outputs[0][0] = multiply(design, np.array(inputs[-1]), self.transposed)
 
     def infer_shape(self, *arguments: Any) -> list[tuple[Any, ...]]:
@@ -62,17 +63,24 @@ class GenotypeProduct(DifferentiableOp):
 def _numba_form(op: GenotypeProduct) -> Callable[..., Floats]:
     transposed = op.transposed
     n_individuals = op.n_individuals
+    n_markers = op.n_markers
 
     def run(
-        dosages: np.ndarray,
-        means: Floats,
-        factors: Floats,
-        starts: Indices,
-        rows: np.ndarray,
+        data: np.ndarray,
+        tiles: Indices,
+        origins: Floats,
+        steps: Floats,
+        n_missing: np.ndarray,
+        list_starts: Indices,
+        lists: np.ndarray,
         x: Floats,
     ) -> Floats:
         # PyTensor does not promise contiguous inputs, and the kernels need them.
-        design = Design(np.ascontiguousarray(dosages), means, factors, starts, rows, n_individuals)
+        whole = np.ascontiguousarray
+        design = Design(
+            whole(data), whole(tiles), whole(origins), whole(steps), whole(n_missing),
+            whole(list_starts), whole(lists), n_individuals, n_markers,
+        )  # fmt: skip
         return multiply(design, np.ascontiguousarray(x), transposed)
 
     return run
@@ -91,5 +99,5 @@ def labelled_products(graphs: Sequence[TensorVariable]) -> dict[str, TensorVaria
 
 def genotype_product(design: Design, effects: TensorVariable, label: str = "") -> TensorVariable:
     """Return the tensor X @ effects. It borrows the design's arrays, and copies nothing."""
-    arrays = [pytensor.shared(array, borrow=True) for array in design[:-1]]
-    return GenotypeProduct(design.n_individuals, len(design.means), label=label)(*arrays, effects)
+    arrays = [pytensor.shared(array, borrow=True) for array in design[:-2]]
+    return GenotypeProduct(design.n_individuals, design.n_markers, label=label)(*arrays, effects)

@@ -56,7 +56,7 @@ def test_genotype_product_and_its_gradient(mode, rng):
     found = pytensor.function([effects], [values, gradient], mode=mode)(at)
     np.testing.assert_allclose(found[0], x @ at)
     np.testing.assert_allclose(found[1], 3 * (x @ at) ** 2 @ x)
-    assert values.owner.inputs[0].get_value(borrow=True) is design.dosages
+    assert values.owner.inputs[0].get_value(borrow=True) is design.data
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,8 @@ from scipy import stats
 import bayesalpha as ba
 from bayesalpha.kernels.alphabet.gibbs_sweep import Mixture, log_evidence_ratio
 from bayesalpha.kernels.conjugate import draw_chi_squared, draw_mixing_variances
-from bayesalpha.kernels.genotypes.matrix import dense_design, product
+from bayesalpha.kernels.genotypes.assembly import padded_singles
+from bayesalpha.kernels.genotypes.matrix import product
 from bayesalpha.kernels.normal import eigenbasis
 from bayesalpha.kernels.numerics.fast_exp_log import exp_negative
 from bayesalpha.kernels.numerics.slice_sampling import slice_step
@@ -81,8 +82,8 @@ def test_effects_in_float32_are_within_their_stated_error(unit, rng):
     variances = 1e4 * unit**2 / basis.values.max(), unit**2  # The limit of its use.
     given = np.sqrt(basis.values * variances[0] + variances[1]) * rng.normal(size=149), *variances
     exact = eigenbasis.draw_effects(design, basis, *given, np.random.default_rng(1))
-    singles = dense_design(basis.vectors).dosages
-    normals = np.random.default_rng(1).standard_normal((1, len(design.means) + 149))
+    singles = padded_singles(basis.vectors)
+    normals = np.random.default_rng(1).standard_normal((1, design.n_markers + 149))
     quick = eigenbasis.draw_effects_in_singles(
         design, basis, singles, given[0][None], np.array(variances[:1]), unit**2, normals
     )[0]

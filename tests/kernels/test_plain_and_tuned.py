@@ -20,7 +20,9 @@ from bayesalpha.kernels.alphabet.gibbs_sweep import (
     inclusion_thresholds,
 )
 from bayesalpha.kernels.alphabet.hyperparameters import draw_locus_variances
-from bayesalpha.kernels.genotypes.matrix import moments, padded
+from bayesalpha.kernels.genotypes.matrix import tiles_of
+from bayesalpha.kernels.genotypes.moments import moments
+from bayesalpha.kernels.genotypes.residual_buffer import new_buffer
 from bayesalpha.kernels.multitrait.categories import Categories, find_neighbours
 from bayesalpha.kernels.multitrait.category_sweep import BY_TRAIT, JOINTLY, category_sweep
 from bayesalpha.kernels.numerics.small_matrices import canonical
@@ -47,10 +49,10 @@ class Data:
 
     def __init__(self, rng, coding="0/1/2", weighted=True, traits=()):
         design, self.x = coded(CODINGS[coding][0], N, P, 0.05, False, rng)
-        assert design.dosages.dtype == CODINGS[coding][1]
+        assert tiles_of(design)[0].form == CODINGS[coding][1]
         weights = rng.integers(1, 4, N) * 1.0 if weighted else np.ones(N)
         self.moments = moments(design, weights)
-        self.tuned = design, self.moments, padded(weights, np.float32) if weighted else None
+        self.tuned = new_buffer(design, weights, self.moments, 2)
         residuals = rng.normal(0.3, 1.5, (*traits, N))
         self.sums = weights * residuals
         self.roots = np.sqrt(weights)
@@ -71,7 +73,7 @@ def effects(rng, pi):
 
 def tuned_without_indicators(data, sums, noise, slab, variances, z):
     old, always = Effects(slab, np.ones(P, np.int8)), np.full(P, -np.inf)
-    new, change, _ = gibbs_sweep(*data.tuned, sums, noise, old, variances, z, always, 1)
+    new, change, _ = gibbs_sweep(data.tuned, sums, noise, old, variances, z, always, 1)
     return new.slab, change
 
 
@@ -105,7 +107,7 @@ def test_bayes_cpi(coding, weighted, direction, rng):
     z, u = rng.normal(size=P), rng.random(P)
     thresholds = inclusion_thresholds(data.moments.squares, NOISE, mixture, u)
     new, change, _ = gibbs_sweep(
-        *data.tuned, data.sums, NOISE, old, mixture.variances, z, thresholds, direction
+        data.tuned, data.sums, NOISE, old, mixture.variances, z, thresholds, direction
     )
     X, alpha, delta, variances, z, u = (
         part[::direction].copy() for part in (data.X, *old, mixture.variances, z, u)
@@ -121,7 +123,7 @@ def test_bayes_b(local, rng):
     data, (alpha, delta), variances = Data(rng), effects(rng, 0.5), 0.1 * rng.random(P)
     given = Effects(alpha, delta), Mixture(0.6, variances), 4.0, 0.02, local
     new, change, drawn = metropolis_sweep(
-        *data.tuned, data.sums, NOISE, *given, np.random.default_rng(1)
+        data.tuned, data.sums, NOISE, *given, np.random.default_rng(1)
     )
     given = NOISE, (0.6, 4.0, 0.02), local
     data.e = bayes_b.sweep(
@@ -147,7 +149,7 @@ def test_samplers_one_and_two(method, plain, per_locus, rng):
     )
     noise = tuple(sds.tolist()), np.linalg.inv(R / sds / sds[:, None])
     new, change, _ = category_sweep(
-        *data.tuned, data.sums, *noise, Effects(beta, category), prior, z, u, method, 1
+        data.tuned, data.sums, *noise, Effects(beta, category), prior, z, u, method, 1
     )
     inverses = np.linalg.inv(covariances) * np.ones((P, 1, 1)), np.linalg.inv(R)
     u = u if method == BY_TRAIT else u.ravel()

@@ -6,7 +6,7 @@ import pytest
 
 import bayesalpha as ba
 from bayesalpha.kernels.genotypes import residual_buffer
-from bayesalpha.kernels.genotypes.matrix import padded
+from bayesalpha.kernels.genotypes.moments import moments
 from bayesalpha.sampling.convergence import diagnose
 from tests.released.cases import RUN
 from tests.support.checks import assert_small
@@ -35,7 +35,9 @@ def test_the_posterior_is_exact(sampler, size, fractions, rng):
     idata = ba.sample(model, 500, **RUN | {"tune": 100, "chains": 1})
     draws = idata.posterior["marker_effects"].values.reshape(500, 20, -1)[..., 0]
     x = x - x.mean(axis=0)
-    x = x.astype(np.float32).astype(float) if fractions else x  # As the model holds them.
+    if fractions:  # As the model holds them.
+        steps = np.abs(x).max(axis=0) / 32767
+        x = np.rint(x / steps) * steps
     covariance = np.linalg.inv(x.T * weights @ x + np.eye(20))
     standard = (draws - covariance @ x.T @ (weights * y)) / np.sqrt(covariance.diagonal())
     statistics = np.hstack([standard, standard**2 - 1.0]).T
@@ -45,8 +47,9 @@ def test_the_posterior_is_exact(sampler, size, fractions, rng):
 @pytest.mark.parametrize("weight", [1e-8, 1.0, 1e8])
 def test_only_wild_records_leave_the_fast_path_in_any_unit_of_weight(weight, population, rng):
     (step,) = ba.steps(ba.bayes_cpi(population.genotypes, population.phenotypes)).methods
-    design, weights = step.markers.design, padded(np.full(60, weight), np.float32)
+    design, weights = step.markers.design, np.full(60, weight)
+    buffer = residual_buffer.new_buffer(design, weights, moments(design, weights))
     errors = rng.normal(size=(1, 60)) / weight**0.5
-    assert not len(residual_buffer.load(design, weights, weight * errors, (1.0,)).exact)
+    assert not residual_buffer.load(buffer, weight * errors, (1.0,))
     errors[0, 7] *= 1e5
-    assert len(residual_buffer.load(design, weights, weight * errors, (1.0,)).exact)
+    assert residual_buffer.load(buffer, weight * errors, (1.0,))

@@ -9,9 +9,15 @@ import math
 import numpy as np
 
 from bayesalpha.kernels.alphabet.gibbs_sweep import Effects, Mixture
-from bayesalpha.kernels.genotypes.matrix import Design, Moments
-from bayesalpha.kernels.genotypes.residual_buffer import add, cross_product, explained, load, visit
-from bayesalpha.kernels.jit import Floats, Singles, jit
+from bayesalpha.kernels.genotypes.residual_buffer import (
+    Residuals,
+    add,
+    cross_product,
+    explained,
+    load,
+    visit,
+)
+from bayesalpha.kernels.jit import Floats, jit
 from bayesalpha.kernels.paper.bayes_b_proposals import CYCLES, propose
 
 
@@ -23,9 +29,7 @@ def log_bayes_factor(rhs: float, squares: float, ratio: float) -> float:
 
 @jit
 def metropolis_sweep(
-    design: Design,
-    moments: Moments,
-    weights: Singles | None,
+    working: Residuals,
     residuals: Floats,
     noise: float,
     old: Effects,
@@ -44,13 +48,13 @@ def metropolis_sweep(
     sd = math.sqrt(noise)
     scale = scale / noise
     table = residuals.reshape(1, -1)
-    working = load(design, weights, table, (sd,))
+    load(working, table, (sd,))
     slab = np.empty(n_markers)
     included = np.empty(n_markers, np.int8)
     variances = np.empty(n_markers)
     for position in range(n_markers):
-        j = visit(design, weights, working, position, 1)
-        squares = moments.squares[j]
+        j = visit(working, position, 1)
+        squares = working.squares[j]
         before = old.slab[j] / sd * old.included[j]
         ratio = mixture.variances[j] / noise * old.included[j]
         rhs = cross_product(working, 0, j) + squares * before
@@ -70,9 +74,9 @@ def metropolis_sweep(
             slab[j] = math.sqrt(ratio) * sd * rng.standard_normal()
         variances[j] = ratio * noise
         if after != before:
-            add(moments, working, 0, j, before - after)
+            add(working, 0, j, before - after)
     return (
         Effects(slab, included),
-        explained(design, weights, working, table, (sd,)).ravel(),
+        explained(working, table, (sd,)).ravel(),
         variances,
     )

@@ -38,8 +38,10 @@ from bayesalpha.kernels.conjugate import (
     draw_scale,
     draw_variance,
 )
-from bayesalpha.kernels.genotypes.matrix import MAX_DRIFT, Design, Moments, product
-from bayesalpha.kernels.jit import Floats, Indicators, Singles, hot, jit
+from bayesalpha.kernels.genotypes.matrix import MAX_DRIFT, product
+from bayesalpha.kernels.genotypes.residual_buffer import Residuals
+from bayesalpha.kernels.genotypes.tiles import Design
+from bayesalpha.kernels.jit import Floats, Indicators, hot, jit
 from bayesalpha.kernels.log_priors import (
     log_beta_prior,
     log_chi_squared_prior,
@@ -153,49 +155,53 @@ def _propose(
 
 
 @hot
-def _fill(normals: Floats, uniforms: Floats, is_mixture: bool, rng: np.random.Generator) -> None:
+def _fill_uniforms(uniforms: Floats, rng: np.random.Generator) -> None:
+    for j in range(len(uniforms)):
+        uniforms[j] = rng.random()
+
+
+@hot
+def _renew(normals: Floats, used: Indicators, rng: np.random.Generator) -> None:
     for j in range(len(normals)):
-        normals[j] = rng.standard_normal()
-        uniforms[j] = rng.random() if is_mixture else -math.inf
+        if used[j]:
+            normals[j] = rng.standard_normal()
 
 
 @jit
-def _random_numbers(
+def _thresholds(
     squares: Floats, noise: float, mixture: Mixture, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Return the normals and the thresholds of one sweep."""
-    normals = np.empty(len(squares))
+) -> Floats:
+    if mixture.pi == 0.0:
+        return np.full(len(squares), -math.inf)
     uniforms = np.empty(len(squares))
-    _fill(normals, uniforms, mixture.pi > 0.0, rng)
-    if mixture.pi > 0.0:
-        return normals, inclusion_thresholds(squares, noise, mixture, uniforms)
-    return normals, uniforms
+    _fill_uniforms(uniforms, rng)
+    return inclusion_thresholds(squares, noise, mixture, uniforms)
 
 
 @jit
 def _sweep(
-    design: Design,
-    moments: Moments,
-    weights: Singles | None,
+    working: Residuals,
     records: Individuals,
     state: LoopState,
     wanted: Wanted,
+    normals: Floats,
     rng: np.random.Generator,
 ) -> None:
-    """`GibbsSweep`, or `JointSweep`."""
+    """`GibbsSweep`, or `JointSweep`. It replaces those of the `normals` that it has used."""
     s = state.scalars
-    squares = moments.squares
+    squares = working.squares
     slab, included, _, _, genetic, _ = state
     s.visits += 1
     joint = (wanted.pi or wanted.scaling) and (s.visits > PLAIN_SWEEPS or not wanted.tuning)
     pi, factor, log_ratio = _propose(state, wanted, rng) if joint else (s.pi, 1.0, 0.0)
     mixture = Mixture(pi, _slab_variances(state, factor))
     residuals = _residuals(records, state)[0]
-    normals, thresholds = _random_numbers(squares, s.noise, mixture, rng)
+    thresholds = _thresholds(squares, s.noise, mixture, rng)
     new, change, rhs = gibbs_sweep(
-        design, moments, weights, residuals, s.noise, Effects(slab, included), mixture.variances,
+        working, residuals, s.noise, Effects(slab, included), mixture.variances,
         normals, thresholds, scan_direction(rng),
     )  # fmt: skip
+    _renew(normals, new.included, rng)
     if joint:
         old = Mixture(s.pi, _slab_variances(state, 1.0))
         log_ratio += log_evidence_ratio(rhs, squares, s.noise, old, pi, factor)
@@ -294,21 +300,28 @@ def _likelihood(
 
 @jit
 def iterate(
-    design: Design,
-    moments: Moments,
-    weights: Singles | None,
+    working: Residuals,
     records: Individuals,
     state: LoopState,
     wanted: Wanted,
     count: int,
     rng: np.random.Generator,
 ) -> None:
-    """Advance the chain by `count` iterations."""
+    """Advance the chain by `count` iterations.
+
+    No update here reads the slab of an excluded marker, so those are drawn only at the end.
+    """
+    normals = np.empty(len(state.slab))
+    _renew(normals, np.ones(len(normals), np.int8), rng)
     for _ in range(count):
-        _sweep(design, moments, weights, records, state, wanted, rng)
+        _sweep(working, records, state, wanted, normals, rng)
         if wanted.scaling:
             _rescale(records, state, wanted, rng)
         if not state.scalars.drift < MAX_DRIFT:
-            _refresh(design, state)
+            _refresh(working.design, state)
         _hyperparameters(state, wanted, rng)
         _likelihood(records, state, wanted, rng)
+    variances = _slab_variances(state, 1.0)
+    for j in range(len(variances)):
+        if not state.included[j]:
+            state.slab[j] = math.sqrt(variances[j]) * rng.standard_normal()

@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesalpha.kernels.genotypes.matrix import Design, Moments
 from bayesalpha.kernels.genotypes.residual_buffer import (
     Residuals,
     add,
@@ -22,8 +21,8 @@ from bayesalpha.kernels.genotypes.residual_buffer import (
     load,
     visit,
 )
-from bayesalpha.kernels.jit import Floats, Indicators, Singles, hot, inline, jit
-from bayesalpha.kernels.numerics.fast_exp_log import exp_negative, log_product
+from bayesalpha.kernels.jit import Floats, Indicators, hot, inline, jit
+from bayesalpha.kernels.numerics.fast_exp_log import exp_negative, fast_log, log_product
 
 
 class Effects(NamedTuple):
@@ -49,18 +48,18 @@ def inclusion_thresholds(
     Setting these before the sweep takes every logarithm out of its chain of dependent steps.
     """
     prior_odds = mixture.pi / (1.0 - mixture.pi)
-    odds = np.empty(len(squares))
-    for j in range(len(odds)):
-        inflation = 1.0 + squares[j] * mixture.variances[j] / noise
-        odds[j] = prior_odds * math.sqrt(inflation) * uniforms[j] / (1.0 - uniforms[j])
-    return np.log(odds)
+    precision = 1.0 / noise
+    variances = mixture.variances
+    thresholds = np.empty(len(squares))
+    for j in range(len(thresholds)):
+        inflation = 1.0 + squares[j] * variances[j] * precision
+        odds = prior_odds * math.sqrt(inflation) * uniforms[j] / (1.0 - uniforms[j])
+        thresholds[j] = fast_log(odds)
+    return thresholds
 
 
 @hot
 def _visit_markers(
-    design: Design,
-    moments: Moments,
-    weights: Singles | None,
     working: Residuals,
     new: Effects,
     spreads: Floats,
@@ -71,22 +70,20 @@ def _visit_markers(
 ) -> None:
     effects, included = new
     for position in range(len(effects)):
-        j = visit(design, weights, working, position, direction)
-        rhs = cross_product(working, 0, j) + moments.squares[j] * effects[j]
+        j = visit(working, position, direction)
+        rhs = cross_product(working, 0, j) + working.squares[j] * effects[j]
         score = rhs * spreads[j]
         right_sides[j] = rhs
         included[j] = 0.5 * score * score > thresholds[j]
         effect = spreads[j] * (score + normals[j]) if included[j] else 0.0
         if effect != effects[j]:
-            add(moments, working, 0, j, effects[j] - effect)
+            add(working, 0, j, effects[j] - effect)
         effects[j] = effect
 
 
 @jit
 def gibbs_sweep(
-    design: Design,
-    moments: Moments,
-    weights: Singles | None,
+    working: Residuals,
     residuals: Floats,
     noise: float,
     old: Effects,
@@ -105,25 +102,23 @@ def gibbs_sweep(
     """
     n_markers = len(old.slab)
     sd = math.sqrt(noise)
-    squares = moments.squares
+    squares = working.squares
     effects = np.empty(n_markers)
     spreads = np.empty(n_markers)
     for j in range(n_markers):
-        effects[j] = old.slab[j] * old.included[j] / sd
+        effects[j] = old.slab[j] * old.included[j] * (1.0 / sd)
         spreads[j] = math.sqrt(variances[j] / (noise + squares[j] * variances[j]))
 
     before = residuals.reshape(1, -1)
-    working = load(design, weights, before, (sd,))
+    load(working, before, (sd,))
     new = Effects(effects, np.empty(n_markers, np.int8))
     included = new.included
     right_sides = np.empty(n_markers)
-    _visit_markers(
-        design, moments, weights, working, new, spreads, normals, thresholds, direction, right_sides
-    )
+    _visit_markers(working, new, spreads, normals, thresholds, direction, right_sides)
     for j in range(n_markers):
         from_prior = math.sqrt(variances[j]) * normals[j]
         effects[j] = effects[j] * sd if included[j] else from_prior
-    return new, explained(design, weights, working, before, (sd,)).ravel(), right_sides
+    return new, explained(working, before, (sd,)).ravel(), right_sides
 
 
 @inline
@@ -146,12 +141,13 @@ def log_evidence_ratio(
     factors cancel, which leaves this ratio times that of the priors of the parameters.
     """
     log_ratio = 0.0
+    precision = 1.0 / noise
     old_pi = old.pi
     variances = old.variances
     ratios = np.empty(len(squares))
     for j in range(len(squares)):
-        old_h, old_w = _evidence(right_sides[j], squares[j], variances[j] / noise, old_pi)
-        new_h, new_w = _evidence(right_sides[j], squares[j], factor * variances[j] / noise, pi)
+        old_h, old_w = _evidence(right_sides[j], squares[j], variances[j] * precision, old_pi)
+        new_h, new_w = _evidence(right_sides[j], squares[j], factor * variances[j] * precision, pi)
         log_ratio += new_h - old_h
         ratios[j] = new_w / old_w
     return log_ratio + log_product(ratios)
@@ -159,9 +155,7 @@ def log_evidence_ratio(
 
 @jit
 def indicator_sweep(
-    design: Design,
-    moments: Moments,
-    weights: Singles | None,
+    working: Residuals,
     residuals: Floats,
     noise: float,
     old: Effects,
@@ -175,14 +169,14 @@ def indicator_sweep(
     """
     sd = math.sqrt(noise)
     before = residuals.reshape(1, -1)
-    working = load(design, weights, before, (sd,))
+    load(working, before, (sd,))
     included = old.included.copy()
     for position in range(len(included)):
-        j = visit(design, weights, working, position, 1)
+        j = visit(working, position, 1)
         slab = old.slab[j] / sd
-        squares = moments.squares[j]
+        squares = working.squares[j]
         rhs = cross_product(working, 0, j) + squares * slab * included[j]
         included[j] = logistics[j] < prior_log_odds + slab * rhs - 0.5 * squares * slab**2
         if included[j] != old.included[j]:
-            add(moments, working, 0, j, -slab if included[j] else slab)
-    return included, explained(design, weights, working, before, (sd,)).ravel()
+            add(working, 0, j, -slab if included[j] else slab)
+    return included, explained(working, before, (sd,)).ravel()

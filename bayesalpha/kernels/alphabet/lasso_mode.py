@@ -7,8 +7,8 @@ never quite reaches zero, so this maximises one marker at a time, which gives ex
 import numpy as np
 from scipy import linalg
 
-from bayesalpha.kernels.genotypes.matrix import Design, add_columns, centred_dot, padded
-from bayesalpha.kernels.genotypes.simd_loops import row_dot
+from bayesalpha.kernels.genotypes.matrix import add_columns, add_products, padded
+from bayesalpha.kernels.genotypes.tiles import Design
 from bayesalpha.kernels.jit import Floats, jit
 
 
@@ -53,7 +53,7 @@ def ascend(
     largest = 0.0
     padded_counts = padded(counts, np.float64)
     working = np.empty((size, len(padded_counts)))
-    totals = residuals.sum(axis=1)
+    moved = np.zeros(len(padded_counts))
     rhs = np.empty(size)
     amounts = np.empty(1)
     for k in range(size):
@@ -63,16 +63,18 @@ def ascend(
             continue
         squares = all_squares[j]
         for k in range(size):
-            dot = row_dot(design.dosages, working[k], j, j + 1)
-            rhs[k] = centred_dot(design, j, dot, working[k], totals[k]) + squares * effects[k, j]
+            rhs[k] = squares * effects[k, j]
+            add_products(design, j, working[k], rhs[k : k + 1])
         weights[j] = best_weight(rhs, squares, scales)
         for k in range(size):
             variance = weights[j] * scales[k]
             amount = effects[k, j] - rhs[k] * variance / (1.0 + squares * variance)
             if amount != 0.0:
                 amounts[0] = amount
-                add_columns(design, j, amounts, padded_counts, working[k])
-                totals[k] = working[k].sum()
+                add_columns(design, j, amounts, moved)
+                for i in range(len(moved)):
+                    working[k, i] += padded_counts[i] * moved[i]
+                    moved[i] = 0.0
                 effects[k, j] -= amount
                 largest = max(largest, abs(amount) * np.sqrt(squares))
         if weights[j] == 0.0:

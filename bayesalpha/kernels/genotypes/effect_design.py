@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesalpha.kernels.genotypes.incidence import Incidence
-from bayesalpha.kernels.genotypes.matrix import Design, multiply
+from bayesalpha.kernels.genotypes.matrix import multiply, multiply_in_threads
+from bayesalpha.kernels.genotypes.tiles import Design
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics.sparse_cholesky import Recursion
 
@@ -25,10 +26,13 @@ class EffectDesign(NamedTuple):
     @property
     def n_effects(self) -> int:
         """The number of effects on each trait."""
-        return self.incidence.size if self.matrix is None else len(self.matrix.means)
+        return self.incidence.size if self.matrix is None else self.matrix.n_markers
 
     def multiply(self, values: Floats, transposed: bool = False) -> Floats:
         """Return X @ values, or X' @ values."""
         if self.matrix is None:
             return values
-        return multiply(self.matrix, np.ascontiguousarray(values), transposed)
+        values = np.ascontiguousarray(values)
+        if transposed:
+            return multiply(self.matrix, values, True)
+        return multiply_in_threads(self.matrix, values)

@@ -1,171 +1,123 @@
-"""The matrix X of centred genotypes, in the form that the kernels stream.
-
-Whole dosages take two bits or one byte, and are centred as they are read. A missing call is
-stored as zero and put right from a list, so that it counts as the marker's mean.
-"""
-
-from typing import NamedTuple
+"""Products with the whole of X. A padded vector has the individuals in order, and then zeros."""
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
-from bayesalpha.kernels.genotypes.simd_loops import CHUNK, row_dot, rows_add
-from bayesalpha.kernels.jit import Floats, Indices, Singles, hot, inline, jit
+from bayesalpha.kernels.genotypes.simd_loops import CHUNK
+from bayesalpha.kernels.genotypes.tile_products import add_tile_columns, add_tile_products
+from bayesalpha.kernels.genotypes.tiles import (
+    Design,
+    Tile,
+    tile_at,
+)
+from bayesalpha.kernels.jit import Floats, hot, jit
+from bayesalpha.kernels.numerics.threads import in_threads, thread_count
 
-BLOCK = 64  # Markers that a sweep reads together: a power of two.
 # Genetic values are recomputed in float64 once they carry this many sweeps' rounding error.
 MAX_DRIFT = 32.0
-
-
-class Design(NamedTuple):
-    """X[i, j] = (dosages[j, i] - means[j]) * factors[j], or zero where the call is missing."""
-
-    dosages: np.ndarray  # One row per marker, padded with zeros: see `simd_loops` for the forms.
-    means: Floats
-    factors: Floats
-    missing_starts: Indices  # Marker j lacks missing_rows[starts[j] : starts[j + 1]].
-    missing_rows: NDArray[np.int32]
-    n_individuals: int
-
-
-class Moments(NamedTuple):
-    """The diagonal of X'WX, and each marker's row of X'WX within its own block."""
-
-    squares: Floats
-    gram: Singles
-
-
-@jit
-def padded_width(n_individuals: int) -> int:
-    """Return the length of a stored row: whole chunks, so that no loop has a scalar tail."""
-    return -(-n_individuals // CHUNK) * CHUNK
+LEAST_BYTES_FOR_THREADS = 1 << 22  # With less, starting a thread takes as long as it saves.
 
 
 @jit
 def aligned_zeros(rows: int, n_individuals: int, dtype: DTypeLike) -> np.ndarray:
-    """Return padded rows that begin on a cache line, so that no vector straddles two."""
-    size = rows * padded_width(n_individuals)
-    space = np.zeros(size + 64, dtype)
+    """Return padded rows that begin on a cache line, so that no vector straddles two.
+
+    There is room for the padding of the last tile, wherever that tile begins.
+    """
+    width = (-(-n_individuals // CHUNK) + 1) * CHUNK
+    space = np.zeros(rows * width + 64, dtype)
     first = (64 - np.int64(space.ctypes.data) % 64) // space.itemsize
-    return space[first : first + size].reshape(rows, padded_width(n_individuals))
+    return space[first : first + rows * width].reshape(rows, width)
 
 
 @jit
 def padded(values: Floats, dtype: DTypeLike) -> np.ndarray:
-    """Return `values`, as long as a stored row."""
+    """Return `values` as a padded vector."""
     result = aligned_zeros(1, len(values), dtype)[0]
     for i in range(len(values)):
         result[i] = values[i]
     return result
 
 
-@inline
-def centred_dot(design: Design, j: int, dot: float, values: np.ndarray, total: float) -> float:
-    """Return x_j' values, given their total and their `dot` product with the stored row."""
-    for k in range(design.missing_starts[j], design.missing_starts[j + 1]):
-        total -= values[design.missing_rows[k]]
-    return (dot - design.means[j] * total) * design.factors[j]
+@hot
+def add_columns(design: Design, start: int, amounts: Floats, values: np.ndarray) -> None:
+    """Add X amounts to padded `values`, for the columns from `start` on."""
+    for t in range(len(design.tiles)):
+        tile = tile_at(design.tiles, t)
+        part = values[tile.first : tile.first + tile.width]
+        add_tile_columns(design, tile, start, amounts, 0.0, None, part)
 
 
 @hot
-def add_columns(
-    design: Design, start: int, amounts: Floats, weights: np.ndarray | None, values: np.ndarray
-) -> None:
-    """Add W X amounts to `values`, for the columns from `start` on. No weights means ones."""
-    numbers = (0, 0, 0, 0)
-    slopes = (0.0, 0.0, 0.0, 0.0)
-    waiting = 0
-    offset = 0.0
-    for place in range(len(amounts)):
-        if amounts[place] == 0.0:
-            continue
-        j = start + place
-        slope = amounts[place] * design.factors[j]
-        mean = slope * design.means[j]
-        offset += mean
-        for k in range(design.missing_starts[j], design.missing_starts[j + 1]):
-            i = design.missing_rows[k]
-            values[i] += mean if weights is None else mean * weights[i]
-        numbers = (j, numbers[0], numbers[1], numbers[2])
-        slopes = (slope, slopes[0], slopes[1], slopes[2])
-        waiting += 1
-        if waiting == 4:  # Four rows share one pass over the values.
-            rows_add(design.dosages, values, weights, numbers, slopes)
-            waiting = 0
-    for k in range(waiting):
-        rows_add(design.dosages, values, weights, numbers[k], slopes[k])
-    if offset != 0.0:
-        shift = values.dtype.type(offset)
-        for i in range(design.n_individuals):
-            values[i] -= shift if weights is None else shift * weights[i]
+def add_products(design: Design, start: int, values: np.ndarray, into: Floats) -> None:
+    """Add X' values to `into`, for the columns from `start` on. The values are padded."""
+    for t in range(len(design.tiles)):
+        tile = tile_at(design.tiles, t)
+        part = values[tile.first : tile.first + tile.width]
+        add_tile_products(design, tile, start, start + len(into), part, into)
 
 
 @jit
 def product(design: Design, effects: Floats) -> Floats:
     """Return X effects, in float64."""
     values = aligned_zeros(1, design.n_individuals, np.float64)[0]
-    add_columns(design, 0, effects, None, values)
+    add_columns(design, 0, effects, values)
     return values[: design.n_individuals]
 
 
 @jit
 def transposed_product(design: Design, values: Floats) -> Floats:
     """Return X' values, in float64."""
-    working = padded(values, np.float64)
-    total = values.sum()
-    result = np.empty(len(design.means))
-    for j in range(len(result)):
-        dot = row_dot(design.dosages, working, j, j + 4)
-        result[j] = centred_dot(design, j, dot, working, total)
+    result = np.zeros(design.n_markers)
+    add_products(design, 0, padded(values, np.float64), result)
     return result
 
 
 @jit
 def columns(design: Design, start: int, stop: int) -> Floats:
     """Return columns `start` to `stop` of X, each as a row."""
-    block = np.empty((min(stop, len(design.means)) - start, design.n_individuals))
-    values = np.empty(padded_width(design.n_individuals))
+    block = np.empty((min(stop, design.n_markers) - start, design.n_individuals))
+    values = aligned_zeros(1, design.n_individuals, np.float64)[0]
     one = np.ones(1)
     for k in range(len(block)):
         values[:] = 0.0
-        add_columns(design, start + k, one, None, values)
+        add_columns(design, start + k, one, values)
         for i in range(design.n_individuals):
             block[k, i] = values[i]
     return block
 
 
-def moments(design: Design, weights: Floats) -> Moments:
-    """Return the parts of X'WX that a sweep needs."""
-    n_markers = len(design.means)
-    roots = np.sqrt(weights)
-    squares = np.empty(n_markers)
-    gram = np.zeros((n_markers, BLOCK), np.float32)
-    for start in range(0, n_markers, BLOCK):
-        block = columns(design, start, start + BLOCK)
-        block *= roots
-        products = block @ block.T
-        squares[start : start + BLOCK] = products.diagonal()
-        gram[start : start + BLOCK, : len(block)] = products
-    return Moments(squares, gram)
-
-
-def dense_design(rows: np.ndarray) -> Design:
-    """Return the design of any matrix X, given X'. It is rounded to float32."""
-    count, size = rows.shape
-    dosages = aligned_zeros(count, size, np.float32)
-    nothing = np.empty(0, np.int32)
-    dosages[:, :size] = rows
-    starts = np.zeros(count + 1, np.int64)
-    return Design(dosages, np.zeros(count), np.ones(count), starts, nothing, size)
-
-
 @jit
 def multiply(design: Design, x: Floats, transposed: bool) -> Floats:
     """Return X @ x or X' @ x, for a vector or a matrix x."""
-    length = len(design.means) if transposed else design.n_individuals
+    length = design.n_markers if transposed else design.n_individuals
     table = x.reshape(len(x), -1)
     result = np.empty((length, table.shape[1]))
     for k in range(table.shape[1]):
         column = table[:, k].copy()
         result[:, k] = transposed_product(design, column) if transposed else product(design, column)
     return result.reshape((length, *x.shape[1:]))
+
+
+def tiles_of(design: Design) -> list[Tile]:
+    """Return the tiles, for use in Python."""
+    return [Tile(*fields) for fields in design.tiles.tolist()]
+
+
+def multiply_in_threads(design: Design, effects: Floats) -> Floats:
+    """Return the very numbers of `multiply`, for X @ effects, with the tiles shared out."""
+    if design.data.nbytes < LEAST_BYTES_FOR_THREADS or thread_count() == 1:
+        return multiply(design, effects, False)
+
+    def tile_values(tile: Tile) -> Floats:
+        alone = design._replace(tiles=np.array([tile._replace(first=0)]), n_individuals=tile.size)
+        return multiply(alone, effects, False)
+
+    return np.concatenate(in_threads(tile_values, tiles_of(design)))
+
+
+def scaled(design: Design, factors: Floats | float) -> Design:
+    """Return X with each column multiplied by its factor. It shares the stored rows."""
+    factors = np.broadcast_to(factors, design.n_markers)
+    by_row = [factors[tile.first_marker : tile.stop_marker] for tile in tiles_of(design)]
+    return design._replace(steps=design.steps * np.concatenate(by_row))

@@ -8,51 +8,98 @@ is the same chain as one marker at a time.
 Packed genotypes meet the residuals rounded to 16 bits. The error is usually 1e-4 of the standard
 error of x_j' W e, and does not accumulate, because the float32 values are kept. The unit of
 rounding follows the largest residual, so one wild record can make it too coarse. Then the sweep
-works in float64.
+works in float64. A block's changes are also rounded to 16 bits, or to 32 if one of them is large.
+
+Each tile does its share of a block by itself, so threads can take the tiles. Their results are
+added in one order, and so do not depend on the threads.
 """
 
+import functools
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesalpha.kernels.genotypes.matrix import (
-    BLOCK,
-    Design,
-    Moments,
-    add_columns,
-    aligned_zeros,
-    centred_dot,
+from bayesalpha.kernels.genotypes.matrix import LEAST_BYTES_FOR_THREADS, aligned_zeros, tiles_of
+from bayesalpha.kernels.genotypes.moments import Moments
+from bayesalpha.kernels.genotypes.rounded_loops import ROUNDED_LIMIT
+from bayesalpha.kernels.genotypes.simd_loops import PACKED, SINGLES, rows_add
+from bayesalpha.kernels.genotypes.tile_products import (
+    add_tile_columns,
+    add_tile_products,
+    read_rounded,
 )
-from bayesalpha.kernels.genotypes.simd_loops import (
-    ROUNDED_LIMIT,
-    ROUNDED_SPAN,
-    round_values,
-    rounded_dot,
-    row_dot,
-    total_and_largest,
-)
+from bayesalpha.kernels.genotypes.tiles import BLOCK, Design, tile_at
 from bayesalpha.kernels.jit import Floats, Indices, Singles, hot, inline, jit
+from bayesalpha.kernels.numerics import team
+from bayesalpha.kernels.numerics.threads import thread_count
+
+_Result = TypeVar("_Result")
 
 _LARGEST_ERROR = 0.003  # Of x_j' W e, in its standard errors.
+_CHANGE_ERROR = 2e-4  # Of the change in one effect, in standard errors of a mean.
+
+# The entries of `Residuals.job`. They are the blocks to apply and to read, and how.
+_APPLY, _READ, _DIRECTION, _IS_EXACT, _N_TRAITS = range(5)
+_NO_BLOCK = -1
 
 
 class Residuals(NamedTuple):
-    """The working arrays. Each has a row for each trait.
+    """X, its weights and moments, and the working arrays of one chain.
 
-    `exact` has no rows unless the sweep works in float64. Then it replaces `values`, and `dots` has
-    only what the block's own changes add to `exact_dots`.
+    Vectors over the individuals have each tile at its `place`. Tables have a row for each trait.
     """
 
-    values: Singles
-    dots: Singles  # x_j' W e for the markers of the block.
-    amounts: Floats  # The changes to apply when the block is done.
-    rounded: NDArray[np.int16]
-    block: Indices  # Its first marker.
-    exact: Floats
-    exact_dots: Floats
+    design: Design
+    squares: Floats
+    gram: Singles
+    weights: Singles
     exact_weights: Floats
+    least_weight: float
+    tolerance: float
+    values: Singles
+    exact: Floats  # In place of `values`, when the sweep works in float64.
+    rounded: NDArray[np.int16]
+    dots: Floats  # x_j' W e for the markers of the block, when it was read.
+    moved: Singles  # What the block's own changes have added to those since.
+    amounts: Floats  # The changes to apply when the block is done.
+    tile_dots: Floats
+    job: Indices
+    board: team.Board
+
+
+def new_buffer(design: Design, weights: Floats, moments: Moments, n_traits: int = 1) -> Residuals:
+    """Return the buffer for sweeps over X, given the total weight of each individual.
+
+    It serves sweeps of up to `n_traits` traits.
+    """
+    tiles = tiles_of(design)
+    width = tiles[-1].place + tiles[-1].width
+    exact_weights = np.zeros(width)
+    for tile in tiles:
+        exact_weights[tile.place :][: tile.size] = weights[tile.first :][: tile.size]
+    single_weights = aligned_zeros(1, width, np.float32)[0]
+    single_weights[:width] = exact_weights
+    return Residuals(
+        design=design,
+        squares=moments.squares,
+        gram=moments.gram,
+        weights=single_weights,
+        exact_weights=exact_weights,
+        least_weight=float(weights.min()),
+        tolerance=_CHANGE_ERROR / math.sqrt(weights.sum()),
+        values=aligned_zeros(n_traits, width, np.float32),
+        exact=aligned_zeros(n_traits, width, np.float64),
+        rounded=aligned_zeros(len(tiles), max(tile.width for tile in tiles), np.int16),
+        dots=np.zeros((n_traits, BLOCK)),
+        moved=np.zeros((n_traits, BLOCK), np.float32),
+        amounts=np.zeros((n_traits, BLOCK)),
+        tile_dots=np.zeros((len(tiles), n_traits, BLOCK)),
+        job=np.zeros(5, np.int64),
+        board=team.new_board(len(tiles)),
+    )
 
 
 @jit
@@ -62,137 +109,166 @@ def rounding_error(largest: float, least_weight: float) -> float:
     Each residual's error is uniform over one unit, so the product's has the variance
     x'x unit^2 / 12. The squared standard error is x'Wx.
     """
-    return largest / (ROUNDED_LIMIT - 1) / math.sqrt(12.0 * least_weight)
+    return largest / ROUNDED_LIMIT / math.sqrt(12.0 * least_weight)
 
 
-@jit
-def load(
-    design: Design, weights: Singles | None, residuals: Floats, sds: tuple[float, ...]
-) -> Residuals:
-    """Return the working form of W E, which has a row for each trait."""
-    size = len(sds)
-    count = design.n_individuals
-    values = aligned_zeros(size, count, np.float32)
-    rounded = aligned_zeros(1, count, np.int16)[0]
+@hot
+def load(working: Residuals, residuals: Floats, sds: tuple[float, ...]) -> bool:
+    """Begin a sweep from W E, which has a row for each trait. Say whether it works in float64."""
+    tiles = working.design.tiles
     largest = 0.0
-    for k in range(size):
-        for i in range(count):
-            values[k, i] = residuals[k, i] / sds[k]
-        largest = max(largest, total_and_largest(values[k])[1])
-    least_weight = 1.0 if weights is None else np.float64(weights[:count].min())
-    is_exact = rounding_error(largest, least_weight) > _LARGEST_ERROR
-    exact = np.zeros((size * is_exact, len(rounded)))
-    exact_weights = np.ones(len(rounded) * is_exact)
-    for k in range(len(exact)):
-        for i in range(count):
-            exact[k, i] = residuals[k, i] / sds[k]
-            if weights is not None:
-                exact_weights[i] = weights[i]
-    dots = np.zeros((size, BLOCK), np.float32)
-    amounts = np.zeros((size, BLOCK))
-    block = np.zeros(1, np.int64)
-    exact_dots = np.zeros((size, BLOCK))
-    return Residuals(values, dots, amounts, rounded, block, exact, exact_dots, exact_weights)
-
-
-@hot
-def _apply_changes(design: Design, weights: Singles | None, working: Residuals) -> None:
-    for k in range(len(working.values)):
-        start = working.block[0]
-        amounts = working.amounts[k]
-        if len(working.exact):
-            add_columns(design, start, amounts, working.exact_weights, working.exact[k])
-        else:
-            add_columns(design, start, amounts, weights, working.values[k])
-        for place in range(BLOCK):
-            amounts[place] = 0.0
-
-
-@hot
-def _read_exactly(design: Design, working: Residuals, start: int, stop: int) -> None:
-    for k in range(len(working.exact)):
-        values = working.exact[k]
-        total = 0.0
-        for i in range(design.n_individuals):
-            total += values[i]
-        for j in range(start, stop):
-            dot = row_dot(design.dosages, values, j, j + 4)
-            working.exact_dots[k, j - start] = centred_dot(design, j, dot, values, total)
-            working.dots[k, j - start] = 0.0
-
-
-@hot
-def _read_block(design: Design, working: Residuals, start: int, direction: int) -> None:
-    rows = design.dosages
-    rounded = working.rounded
-    stop = min(start + BLOCK, len(rows))
-    ahead = BLOCK * direction
-    working.block[0] = start
-    if len(working.exact):
-        _read_exactly(design, working, start, stop)
-        return
-    for k in range(len(working.values)):
-        values = working.values[k]
-        total, largest = total_and_largest(values)
-        if rows.shape[1] == len(values):
-            for j in range(start, stop):
-                dot = row_dot(rows, values, j, j + 4)
-                working.dots[k, j - start] = centred_dot(design, j, dot, values, total)
-            continue
-        unit = max(largest, 1e-30) / (ROUNDED_LIMIT - 1)
-        rounded_total = round_values(values, 1.0 / unit, rounded)
-        for j in range(start, stop):
-            signed = -rounded_total
-            for first in range(0, len(values), ROUNDED_SPAN):
-                span = rounded[first : first + ROUNDED_SPAN]
-                signed += rounded_dot(rows, span, j, j + ahead, first)
-            dot = 2.0 * unit * signed
-            working.dots[k, j - start] = centred_dot(design, j, dot, values, unit * rounded_total)
+    for k in range(len(sds)):
+        for t in range(len(tiles)):
+            tile = tile_at(tiles, t)
+            given = residuals[k, tile.first : tile.first + tile.size]
+            exact = working.exact[k, tile.place :]
+            values = working.values[k, tile.place :]
+            for i in range(len(given)):
+                exact[i] = given[i] / sds[k]
+                values[i] = exact[i]
+            for i in range(tile.size, tile.width):
+                exact[i] = values[i] = 0.0
+            for i in range(len(given)):
+                largest = max(largest, abs(exact[i]))
+    is_exact = rounding_error(largest, working.least_weight) > _LARGEST_ERROR
+    working.job[_IS_EXACT] = is_exact
+    working.job[_N_TRAITS] = len(sds)
+    working.job[_READ] = _NO_BLOCK
+    return is_exact
 
 
 @inline
-def visit(
-    design: Design, weights: Singles | None, working: Residuals, position: int, direction: int
-) -> int:
+def _block_size(working: Residuals) -> int:
+    return BLOCK if len(working.gram) else 1
+
+
+@hot
+def _do_tile(working: Residuals, t: int) -> None:
+    """Apply one block's changes to a tile's residuals, and then read the next block."""
+    design = working.design
+    tile = tile_at(design.tiles, t)
+    span = slice(tile.place, tile.place + tile.width)
+    size = _block_size(working)
+    old = working.job[_APPLY]
+    new = working.job[_READ]
+    rounds = tile.form == PACKED and size == BLOCK
+    for k in range(working.job[_N_TRAITS]):
+        amounts = working.amounts[k, :size]
+        dots = working.tile_dots[t, k]
+        for place in range(size):
+            dots[place] = 0.0
+        if working.job[_IS_EXACT]:
+            exact = working.exact[k, span]
+            if old != _NO_BLOCK:
+                add_tile_columns(
+                    design, tile, old, amounts, 0.0, working.exact_weights[span], exact
+                )
+            if new != _NO_BLOCK:
+                add_tile_products(design, tile, new, new + size, exact, dots)
+            continue
+        values = working.values[k, span]
+        weights = working.weights[span]
+        if old != _NO_BLOCK:
+            add_tile_columns(design, tile, old, amounts, working.tolerance, weights, values)
+        if new == _NO_BLOCK or not tile.first_marker - size < new < tile.stop_marker:
+            continue
+        if rounds:
+            direction = working.job[_DIRECTION]
+            read_rounded(design, tile, new, direction, values, working.rounded[t], dots)
+        else:
+            add_tile_products(design, tile, new, new + size, values, dots)
+
+
+@hot
+def _share_job(working: Residuals, job: int, first_tile: int) -> None:
+    count = len(working.tile_dots)
+    for turn in range(count):
+        t = (first_tile + turn) % count
+        if team.claim(working.board, t, job):
+            _do_tile(working, t)
+            team.finish(working.board, t, job)
+
+
+@hot
+def _assist(working: Residuals, first_tile: int) -> None:
+    job = team.next_job(working.board, 0)
+    while job != team.DISMISSED:
+        _share_job(working, job, first_tile)
+        job = team.next_job(working.board, job)
+
+
+def swept(kernel: Callable[..., _Result], working: Residuals, *arguments: Any) -> _Result:
+    """Call a kernel that sweeps in this buffer. Other threads help, if that pays."""
+    is_large = working.design.data.nbytes >= LEAST_BYTES_FOR_THREADS
+    count = min(thread_count(), len(working.tile_dots)) if is_large else 1
+    if count == 1:
+        return kernel(working, *arguments)
+    with team.helping(working.board, count, functools.partial(_assist, working)):
+        return kernel(working, *arguments)
+
+
+@hot
+def _go_to(working: Residuals, start: int, direction: int) -> None:
+    """Apply the changes of the block that is done, and read the one that begins at `start`."""
+    working.job[_APPLY] = working.job[_READ]
+    working.job[_READ] = start
+    working.job[_DIRECTION] = direction
+    job = team.post(working.board)
+    _share_job(working, job, 0)
+    size = _block_size(working)
+    for t in range(len(working.tile_dots)):
+        team.wait_for(working.board, t, job)
+    for k in range(working.job[_N_TRAITS]):
+        dots = working.dots[k]
+        for place in range(size):
+            dots[place] = 0.0
+            working.moved[k, place] = 0.0
+            working.amounts[k, place] = 0.0
+        for t in range(len(working.tile_dots)):
+            for place in range(size):
+                dots[place] += working.tile_dots[t, k, place]
+
+
+@inline
+def visit(working: Residuals, position: int, direction: int) -> int:
     """Return the marker at this `position` of a scan, ready for `cross_product` and `add`."""
-    j = position if direction > 0 else len(design.means) - 1 - position
-    if position == 0 or j & -BLOCK != working.block[0]:
-        _apply_changes(design, weights, working)
-        _read_block(design, working, j & -BLOCK, direction)
-    return j
+    j = position if direction > 0 else len(working.squares) - 1 - position
+    start = j & -_block_size(working)
+    if start != working.job[_READ]:
+        _go_to(working, start, direction)
+    return max(j, 0)  # So the compiler leaves out its checks for a negative index.
 
 
 @inline
 def cross_product(working: Residuals, trait: int, j: int) -> float:
     """Return x_j' W e."""
-    place = j & (BLOCK - 1)
-    return working.exact_dots[trait, place] + np.float64(working.dots[trait, place])
+    place = j & (_block_size(working) - 1)
+    return working.dots[trait, place] + np.float64(working.moved[trait, place])
 
 
 @inline
-def add(moments: Moments, working: Residuals, trait: int, j: int, amount: float) -> None:
+def add(working: Residuals, trait: int, j: int, amount: float) -> None:
     """Add amount * x_j to the residuals. Call it at most once for each trait and visit."""
-    working.amounts[trait, j & (BLOCK - 1)] = amount
-    for place in range(BLOCK):
-        working.dots[trait, place] += np.float32(amount) * moments.gram[j, place]
+    working.amounts[trait, j & (_block_size(working) - 1)] = amount
+    if len(working.gram):
+        rows_add(working.gram, working.moved[trait], None, SINGLES, 4 * BLOCK * j, amount)
 
 
 @jit
-def explained(
-    design: Design,
-    weights: Singles | None,
-    working: Residuals,
-    before: Floats,
-    sds: tuple[float, ...],
-) -> Floats:
+def explained(working: Residuals, before: Floats, sds: tuple[float, ...]) -> Floats:
     """End the sweep, and return X (new - old effects) with a column for each trait."""
-    _apply_changes(design, weights, working)
-    change = np.empty((design.n_individuals, len(sds)))
+    _go_to(working, _NO_BLOCK, 1)
+    tiles = working.design.tiles
+    change = np.empty((working.design.n_individuals, len(sds)))
     for k in range(len(sds)):
-        for i in range(len(change)):
-            if len(working.exact):
-                moved = before[k, i] / sds[k] - working.exact[k, i]
-            else:
-                moved = np.float64(np.float32(before[k, i] / sds[k])) - working.values[k, i]
-            change[i, k] = sds[k] * (moved if weights is None else moved / weights[i])
+        for t in range(len(tiles)):
+            tile = tile_at(tiles, t)
+            for i in range(tile.size):
+                place = tile.place + i
+                exact = working.exact[k, place]
+                if working.job[_IS_EXACT]:
+                    moved = before[k, tile.first + i] / sds[k] - exact
+                else:
+                    moved = np.float64(np.float32(exact)) - working.values[k, place]
+                change[tile.first + i, k] = sds[k] * moved / working.exact_weights[place]
     return change

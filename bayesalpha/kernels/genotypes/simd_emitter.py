@@ -10,6 +10,7 @@ from numba.core import cgutils
 
 LANES = 8
 WIDE = 2 * LANES  # One register with AVX-512. LLVM splits it for any narrower processor.
+I8 = ir.IntType(8)
 I16 = ir.IntType(16)
 I32 = ir.IntType(32)
 _CACHE_LINE = 64
@@ -18,6 +19,11 @@ _CACHE_LINE = 64
 def vector(element: ir.Type, lanes: int = LANES) -> ir.VectorType:
     """Return a vector type."""
     return ir.VectorType(element, lanes)
+
+
+def each(number: float, like: ir.Value) -> ir.Value:
+    """Return a constant vector of the same type as another."""
+    return like.type([number] * like.type.count)
 
 
 class Emitter:
@@ -46,11 +52,28 @@ class Emitter:
             pairs = [(value, given)]
         return [self.context.cast(self.build, item, item_type, kind) for item, item_type in pairs]
 
-    def rows(self, table: Any, position: int) -> list[ir.Value]:
-        """Return pointers to the rows of `table` that an argument numbers."""
-        width = self.build.extract_value(table.shape, 1)
-        numbers = self.scalars(position, types.intp)
-        return [self.build.gep(table.data, [self.build.mul(j, width)]) for j in numbers]
+    def index(self, position: int) -> ir.Value:
+        """Return an argument that is one whole number."""
+        return self.scalars(position, types.intp)[0]
+
+    def byte(self, position: int, offset: ir.Value) -> ir.Value:
+        """Return a pointer to one byte of an argument that is an array."""
+        data = self.build.bitcast(self.array(position).data, I8.as_pointer())
+        return self.build.gep(data, [offset])
+
+    def cases(self, position: int, numbers: Iterable[int]) -> Iterator[int]:
+        """Yield each number, to write the code that runs if an argument has that value."""
+        build = self.build
+        value = self.index(position)
+        end = build.append_basic_block()
+        switch = build.switch(value, end)
+        for number in numbers:
+            block = build.append_basic_block()
+            switch.add_case(value.type(number), block)
+            build.position_at_end(block)
+            yield number
+            build.branch(end)
+        build.position_at_end(end)
 
     def splat(self, value: ir.Value, lanes: int = LANES) -> ir.Value:
         """Return a vector with `value` in every lane."""
@@ -79,13 +102,12 @@ class Emitter:
         """Return the value `at` a place, which need not be aligned."""
         return self.build.load(self.at(*where), align=1)
 
-    def prefetch(self, data: ir.Value, index: ir.Value, step: int, element: types.Type) -> None:
-        """Ask for `step` elements to be cached. Their address need not be valid."""
-        byte = ir.IntType(8)
-        signature = ir.FunctionType(ir.VoidType(), [byte.as_pointer(), I32, I32, I32])
+    def prefetch(self, data: ir.Value, index: ir.Value, step: int) -> None:
+        """Ask for `step` bytes to be cached. Their address need not be valid."""
+        signature = ir.FunctionType(ir.VoidType(), [I8.as_pointer(), I32, I32, I32])
         call = cgutils.get_or_insert_function(self.build.module, signature, "llvm.prefetch.p0")
-        for offset in range(0, step, 8 * _CACHE_LINE // element.bitwidth):
-            address = self.at(data, index, step, offset, byte)
+        for offset in range(0, step, _CACHE_LINE):
+            address = self.at(data, index, step, offset, I8)
             self.build.call(call, [address, I32(0), I32(2), I32(1)])  # Read, keep nearby, data.
 
     def variable(self, kind: ir.Type) -> ir.Value:

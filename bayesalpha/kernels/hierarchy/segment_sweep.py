@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesalpha.kernels.genotypes.matrix import (
-    Design,
     add_columns,
-    centred_dot,
+    add_products,
+    aligned_zeros,
     columns,
     padded,
-    padded_width,
 )
-from bayesalpha.kernels.genotypes.simd_loops import row_dot
+from bayesalpha.kernels.genotypes.tiles import Design
 from bayesalpha.kernels.jit import Floats, Indices, jit
 from bayesalpha.kernels.numerics.small_matrices import draw_from_precision
 
@@ -89,12 +88,12 @@ def sweep_segments(
     rhs = np.empty(most)
     for segment, chromosome in enumerate(segments.chromosomes):
         start = segments.starts[segment]
-        total = working.sum()
         size = segments.starts[segment + 1] - start
+        rhs[:] = 0.0
+        add_products(design, start, working, rhs[:size])
         for a in range(size):
             j = start + a
-            dot = row_dot(design.dosages, working, j, j + 4)
-            rhs[a] = centred_dot(design, j, dot, working, total) / noise
+            rhs[a] /= noise
             for k in range(min(reach, j + 1)):
                 rhs[a] -= band[j, k] * new[j - k]
             for k in range(1, min(reach, len(new) - j)):
@@ -105,7 +104,7 @@ def sweep_segments(
                 lhs[a, a - k] += band[j, k]
         draw_from_precision(lhs, rhs, normals[start:], size)
         moved[:] = 0.0
-        add_columns(design, start, rhs[:size], None, moved)
+        add_columns(design, start, rhs[:size], moved)
         for a in range(size):
             new[start + a] += rhs[a]
         for i in range(count):
@@ -117,7 +116,7 @@ def sweep_segments(
 @jit
 def chromosome_values(design: Design, starts: Indices, effects: Floats) -> Floats:
     """Return the genetic values that each chromosome gives, in a row."""
-    values = np.zeros((len(starts) - 1, padded_width(design.n_individuals)))
+    values = aligned_zeros(len(starts) - 1, design.n_individuals, np.float64)
     for c in range(len(values)):
-        add_columns(design, starts[c], effects[starts[c] : starts[c + 1]], None, values[c])
+        add_columns(design, starts[c], effects[starts[c] : starts[c + 1]], values[c])
     return values[:, : design.n_individuals]

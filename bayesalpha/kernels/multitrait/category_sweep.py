@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesalpha.kernels.alphabet.gibbs_sweep import Effects
-from bayesalpha.kernels.genotypes.matrix import Design, Moments
 from bayesalpha.kernels.genotypes.residual_buffer import (
     Residuals,
     add,
@@ -14,7 +13,7 @@ from bayesalpha.kernels.genotypes.residual_buffer import (
     load,
     visit,
 )
-from bayesalpha.kernels.jit import Floats, Singles, hot, jit
+from bayesalpha.kernels.jit import Floats, hot, jit
 from bayesalpha.kernels.multitrait.categories import (
     Categories,
     category_weights,
@@ -39,9 +38,6 @@ class _Scratch(NamedTuple):
 
 @hot
 def _visit_markers(
-    design: Design,
-    moments: Moments,
-    weights: Singles | None,
     working: Residuals,
     scratch: _Scratch,
     sds: tuple[float, ...],
@@ -59,8 +55,8 @@ def _visit_markers(
     slab, categories = effects
     right_sides, before, rhs, lhs, chances = scratch
     for position in range(len(slab)):
-        j = visit(design, weights, working, position, direction)
-        s = moments.squares[j]
+        j = visit(working, position, direction)
+        s = working.squares[j]
         r = right_sides[j]
         category = categories[j]
         for k in range(size):
@@ -106,7 +102,7 @@ def _visit_markers(
         for k in range(size):
             amount = before[k] - prior.patterns[category, k] * slab[j, k]
             if amount != 0.0:
-                add(moments, working, k, j, amount)
+                add(working, k, j, amount)
 
 
 @hot
@@ -117,9 +113,7 @@ def _multiply_column(table: Floats, column: int, factor: float) -> None:
 
 @jit
 def category_sweep(
-    design: Design,
-    moments: Moments,
-    weights: Singles | None,
+    working: Residuals,
     residuals: Floats,
     sds: tuple[float, ...],
     noise_precision: Floats,
@@ -141,7 +135,7 @@ def category_sweep(
     size = len(sds)
     new = Effects(old.slab.copy(), old.included.copy())
     vectors = np.empty((2, size))
-    working = load(design, weights, residuals, sds)
+    load(working, residuals, sds)
     scratch = _Scratch(
         np.empty(new.slab.shape),
         vectors[0],
@@ -152,9 +146,6 @@ def category_sweep(
     for k in range(size):
         _multiply_column(new.slab, k, 1.0 / sds[k])
     _visit_markers(
-        design,
-        moments,
-        weights,
         working,
         scratch,
         sds,
@@ -170,4 +161,4 @@ def category_sweep(
     )
     for k in range(size):
         _multiply_column(new.slab, k, sds[k])
-    return new, explained(design, weights, working, residuals, sds), scratch.right_sides
+    return new, explained(working, residuals, sds), scratch.right_sides

@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesalpha.kernels.genotypes.matrix import (
-    Design,
     add_columns,
+    add_products,
     aligned_zeros,
-    centred_dot,
     columns,
     product,
     transposed_product,
 )
-from bayesalpha.kernels.genotypes.simd_loops import row_dot, rows_add
+from bayesalpha.kernels.genotypes.simd_loops import CHUNK, SINGLES, row_dot, rows_add
+from bayesalpha.kernels.genotypes.tiles import Design
 from bayesalpha.kernels.jit import Floats, Singles, hot, jit
 from bayesalpha.kernels.numerics.fast_exp_log import log_product
 from bayesalpha.kernels.numerics.small_matrices import canonical
@@ -42,7 +42,7 @@ class Eigenbasis(NamedTuple):
 def relationships(design: Design) -> Floats:
     """Return XX'."""
     gram = np.zeros((design.n_individuals, design.n_individuals))
-    for start in range(0, len(design.means), _BLOCK):
+    for start in range(0, design.n_markers, _BLOCK):
         block = columns(design, start, start + _BLOCK)
         gram += block.T @ block
     return gram
@@ -50,7 +50,7 @@ def relationships(design: Design) -> Floats:
 
 def decompose(design: Design, weights: Floats) -> Eigenbasis:
     """Return the eigenbasis of X under the weights of the individuals."""
-    n_markers = len(design.means)
+    n_markers = design.n_markers
     root_weights = np.sqrt(weights)
     dual = design.n_individuals < n_markers
     if dual:
@@ -124,7 +124,7 @@ def draw_effects(
     It simulates effects and records from the prior, and adds the regression of the effects on
     the gap between the real and the simulated records. That needs no square root of C.
     """
-    effects = math.sqrt(variance) * rng.standard_normal(len(design.means))
+    effects = math.sqrt(variance) * rng.standard_normal(design.n_markers)
     errors = math.sqrt(noise) * rng.standard_normal(len(rotated))
     gap = rotated - rotate_effects(design, basis, effects) - errors
     return effects + rotate_back(design, basis, gap * variance / (basis.values * variance + noise))
@@ -149,8 +149,8 @@ def draw_effects_in_singles(
     size = len(rotated)
     roots = basis.root_weights
     sds = np.sqrt(variances)
-    effects = normals[:, : len(design.means)].copy()
-    errors = normals[:, len(design.means) :]
+    effects = normals[:, : design.n_markers].copy()
+    errors = normals[:, design.n_markers :]
     gaps = np.empty(rotated.shape)
     simulated = aligned_zeros(size, len(roots), np.float32)
     combined = aligned_zeros(size, len(roots), np.float32)
@@ -158,17 +158,17 @@ def draw_effects_in_singles(
         for k in range(len(vectors)):
             gaps[t, k] = (rotated[t, k] - math.sqrt(noise) * errors[t, k]) / sds[t]
         for start in range(0, effects.shape[1], _BLOCK):  # So that centring is not left to the end.
-            add_columns(design, start, effects[t, start : start + _BLOCK], None, simulated[t])
+            add_columns(design, start, effects[t, start : start + _BLOCK], simulated[t])
         for i in range(len(roots)):
             simulated[t, i] *= roots[i]
     _regress(vectors, basis.values, variances / noise, gaps, simulated, combined)
     for t in range(size):
         weighted = combined[t]
-        total = 0.0
         for i in range(len(roots)):
             weighted[i] *= roots[i]
-            total += weighted[i]
-        _add_products(design, weighted, total, effects[t], sds[t])
+        add_products(design, 0, weighted, effects[t])
+        for j in range(design.n_markers):
+            effects[t, j] *= sds[t]
     return effects
 
 
@@ -181,17 +181,13 @@ def _regress(
     simulated: Singles,
     into: Singles,
 ) -> None:
+    size = vectors.strides[0]
+    width = vectors.shape[1] - CHUNK  # The last chunk of a padded vector is all zeros.
     for k in range(len(vectors)):
         for t in range(len(ratios)):
-            gap = gaps[t, k] - row_dot(vectors, simulated[t], k, k + 2)
-            rows_add(vectors, into[t], None, k, gap * ratios[t] / (values[k] * ratios[t] + 1.0))
-
-
-@hot
-def _add_products(design: Design, values: Singles, total: float, into: Floats, sd: float) -> None:
-    for j in range(len(into)):
-        dot = row_dot(design.dosages, values, j, j + 4)
-        into[j] = sd * (into[j] + centred_dot(design, j, dot, values, total))
+            dot = row_dot(vectors, simulated[t, :width], SINGLES, k * size, (k + 2) * size)
+            slope = (gaps[t, k] - dot) * ratios[t] / (values[k] * ratios[t] + 1.0)
+            rows_add(vectors, into[t, :width], None, SINGLES, k * size, slope)
 
 
 @jit

@@ -8,6 +8,7 @@ import numpy as np
 from bayesalpha.kernels.alphabet.fused_loop import SCALARS, Individuals, LoopState, Wanted, iterate
 from bayesalpha.kernels.alphabet.gibbs_sweep import Effects
 from bayesalpha.kernels.alphabet.joint_proposals import FIRST_STRIDE, scan_direction
+from bayesalpha.kernels.genotypes.residual_buffer import swept
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics.sums import inner
 from bayesalpha.pymc_internals.steps import Point
@@ -119,8 +120,7 @@ class FusedSteps(Update):
         state = self._state_at(point)
         wanted = self._wanted._replace(tuning=self.tune)
         scalars = state.scalars
-        design, moments, weights = markers.data
-        iterate(design, moments, weights, self._records, state, wanted, count, self.rng)
+        swept(iterate, markers.buffer, self._records, state, wanted, count, self.rng)
         self._stride = float(scalars["stride"])
         self._visits = int(scalars["visits"])
         effects = Effects(state.slab, state.included)

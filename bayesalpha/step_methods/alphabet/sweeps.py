@@ -58,13 +58,12 @@ class GibbsSweep(Update):
 
     def sweep(self, point: Point, mixture: Mixture) -> tuple[Effects, Floats, Floats]:
         """Return what `gibbs_sweep` does, scanning in a random direction."""
-        design, moments, weights, residuals, noise, old = self.markers.sweep_arguments(point)
+        old = self.markers.effects(point)
+        noise = self.chain.noise.get(point)
         normals = self.rng.standard_normal(len(old.slab))
         direction = scan_direction(self.rng)
         draws = normals, self._thresholds(noise, old, mixture), direction
-        new, change, right_sides = gibbs_sweep(
-            design, moments, weights, residuals, noise, old, mixture.variances, *draws
-        )
+        new, change, right_sides = self.markers.run(gibbs_sweep, point, mixture.variances, *draws)
         if self.holds_indicators:
             new = new._replace(included=old.included)
         return new, change, right_sides
@@ -88,9 +87,8 @@ class IndicatorSweep(Update):
         pi = self.markers.slots.pi.get(point)
         prior_log_odds = math.log1p(-pi) - math.log(pi) if pi else math.inf
         logistics = self.rng.logistic(size=markers.count)
-        arguments = markers.sweep_arguments(point)
-        included, change = indicator_sweep(*arguments, prior_log_odds, logistics)
-        return markers.put_swept(point, arguments[-1]._replace(included=included), change)
+        included, change = markers.run(indicator_sweep, point, prior_log_odds, logistics)
+        return markers.put_swept(point, markers.effects(point)._replace(included=included), change)
 
 
 class MetropolisSweep(Update):
@@ -118,6 +116,7 @@ class MetropolisSweep(Update):
     def update(self, point: Point) -> Point:
         markers = self.markers
         prior = markers.mixture(point), self._df, self._scale.get(point)
-        arguments = markers.sweep_arguments(point)
-        effects, change, variances = metropolis_sweep(*arguments, *prior, self._local, self.rng)
+        effects, change, variances = markers.run(
+            metropolis_sweep, point, *prior, self._local, self.rng
+        )
         return self._variance.put(markers.put_swept(point, effects, change), variances)

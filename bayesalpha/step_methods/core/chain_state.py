@@ -82,6 +82,11 @@ class ChainState:
         self.anchors: list[Shift] = []
         self.imitators: list[Callable[[Floats], Shift]] = []
 
+    @property
+    def n_traits(self) -> int:
+        """The number of columns of the response."""
+        return 1
+
     def owns(self, *names: str) -> bool:
         """Say whether our updates may change all of these variables."""
         return self._owned.issuperset(names)

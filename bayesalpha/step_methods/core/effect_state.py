@@ -3,25 +3,24 @@
 Random effects, kernels and pedigrees are ridge regressions too, and have the same state.
 """
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from bayesalpha.kernels.alphabet.gibbs_sweep import Effects, Mixture
 from bayesalpha.kernels.genotypes.effect_design import EffectDesign
-from bayesalpha.kernels.genotypes.matrix import (
-    MAX_DRIFT,
-    Design,
-    Moments,
-    moments,
-    padded,
-)
-from bayesalpha.kernels.jit import Floats, Singles
+from bayesalpha.kernels.genotypes.matrix import MAX_DRIFT
+from bayesalpha.kernels.genotypes.moments import moments
+from bayesalpha.kernels.genotypes.residual_buffer import Residuals, new_buffer, swept
+from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics.sparse_cholesky import apply, whiten
 from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.slots import Free, Slot
+
+_Result = TypeVar("_Result")
 
 
 class EffectSlots(NamedTuple):
@@ -54,16 +53,17 @@ class EffectState:
         self.forget()
 
     @cached_property
-    def data(self) -> tuple[Design, Moments, Singles | None]:
-        """The arguments that tell a sweep of X and the weights."""
+    def buffer(self) -> Residuals:
+        """What a sweep works in: X, the weights and the residuals."""
         assert self.design is not None
-        weights = None if (self.weights == 1.0).all() else padded(self.weights, np.float32)
-        return self.design, moments(self.design, self.weights), weights
+        return new_buffer(
+            self.design, self.weights, moments(self.design, self.weights), self.chain.n_traits
+        )
 
     @property
     def squares(self) -> Floats:
         """The diagonal of X'WX."""
-        return self.data[1].squares
+        return self.buffer.squares
 
     def forget(self) -> None:
         """Drop the cached genetic values."""
@@ -121,12 +121,11 @@ class EffectState:
         """Return the weighted sum over each individual's records."""
         return self.incidence.gather(self.chain.weigh(values))
 
-    def sweep_arguments(
-        self, point: Point
-    ) -> tuple[Design, Moments, Singles | None, Floats, float, Effects]:
-        """Return the arguments with which every sweep kernel begins."""
+    def run(self, sweep: Callable[..., _Result], point: Point, *arguments: Any) -> _Result:
+        """Call a sweep kernel on the buffer, W e, the noise, the effects and other arguments."""
         residuals = self.sum_by_individual(self.chain.residuals(point))
-        return (*self.data, residuals, self.chain.noise.get(point), self.effects(point))
+        noise = self.chain.noise.get(point)
+        return swept(sweep, self.buffer, residuals, noise, self.effects(point), *arguments)
 
     def put_swept(self, point: Point, effects: Effects, change: Floats) -> Point:
         """Return the point after a sweep that changed the genetic values by `change`."""

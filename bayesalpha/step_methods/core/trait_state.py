@@ -16,6 +16,10 @@ from bayesalpha.step_methods.core.effect_state import EffectSlots, EffectState
 class TraitChainState(ChainState):
     """A regression whose records have several traits, some of which may be missing."""
 
+    @property
+    def n_traits(self) -> int:
+        return len(self.model.coords["trait"])
+
     def completed_residuals(self, point: Point, rng: np.random.Generator) -> Floats:
         """Return the residuals, with a draw for each missing cell given the rest of its record.
 

@@ -8,7 +8,8 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from bayesalpha.kernels.genotypes.incidence import Incidence
-from bayesalpha.kernels.genotypes.matrix import MAX_DRIFT, Design, multiply
+from bayesalpha.kernels.genotypes.matrix import MAX_DRIFT, multiply
+from bayesalpha.kernels.genotypes.tiles import Design
 from bayesalpha.kernels.hierarchy.correlation import Chromosomes
 from bayesalpha.kernels.hierarchy.segment_sweep import chromosome_values
 from bayesalpha.kernels.jit import Floats

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bayesalpha.kernels.genotypes.matrix import scaled
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.normal.collapsed_variances import Posterior, slide_traits
 from bayesalpha.kernels.numerics import small_matrices
@@ -55,7 +56,7 @@ class BlockedTraits(InBasis):
         design = self.markers.design
         assert design is not None
         with one_thread():
-            return basis_of(design._replace(factors=design.factors * roots), self.markers.weights)
+            return basis_of(scaled(design, roots), self.markers.weights)
 
     def _move_covariances(
         self, point: Point, basis: Basis, records: Floats, rotated: Floats

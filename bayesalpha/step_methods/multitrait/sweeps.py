@@ -13,6 +13,7 @@ from bayesalpha.kernels.alphabet.gibbs_sweep import (
     log_evidence_ratio,
 )
 from bayesalpha.kernels.alphabet.joint_proposals import scan_direction
+from bayesalpha.kernels.genotypes.residual_buffer import swept
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.multitrait import categories
 from bayesalpha.kernels.multitrait.category_sweep import (
@@ -84,8 +85,9 @@ class CanonicalSweep(StridingUpdate):
         ):
             variances = variance * mixing
             normals = rng.standard_normal(markers.count)
-            new, change, rhs = gibbs_sweep(
-                *markers.data,
+            new, change, rhs = swept(
+                gibbs_sweep,
+                markers.buffer,
                 trait_residuals,
                 1.0,
                 Effects(trait_slab, included),
@@ -189,8 +191,9 @@ class CategorySweep(StridingUpdate):
             check_irreducible(prior.patterns, prior.probs)  # pm.set_data may have changed them.
         residuals = markers.sum_by_individual(markers.chain.completed_residuals(point, rng))
         uniforms = rng.random(slab.shape if self._method == BY_TRAIT else (len(slab), 1))
-        new, change, rhs = category_sweep(
-            *markers.data,
+        new, change, rhs = swept(
+            category_sweep,
+            markers.buffer,
             np.ascontiguousarray(residuals.T),
             tuple(sds.tolist()),
             noise_precision,

@@ -7,7 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from bayesalpha.kernels.genotypes.matrix import Design, dense_design
+from bayesalpha.kernels.genotypes.assembly import padded_singles
+from bayesalpha.kernels.genotypes.tiles import Design
 from bayesalpha.kernels.jit import Floats, Singles
 from bayesalpha.kernels.normal.eigenbasis import (
     Eigenbasis,
@@ -61,7 +62,7 @@ class DesignBasis:
             and basis.values.max(initial=0.0) * max(variances) < _MOST_FOR_SINGLES * noise
             and np.abs(rotated).max(initial=0.0) < _WILD * math.sqrt(noise)
         ):
-            normals = rng.standard_normal((len(rotated), len(design.means) + len(basis.values)))
+            normals = rng.standard_normal((len(rotated), design.n_markers + len(basis.values)))
             return draw_effects_in_singles(
                 design, basis, self._singles, rotated, variances, noise, normals
             )
@@ -70,7 +71,7 @@ class DesignBasis:
 
     @cached_property
     def _singles(self) -> Singles:
-        return dense_design(self.eigenbasis.vectors).dosages
+        return padded_singles(self.eigenbasis.vectors)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayesalpha.kernels.genotypes.matrix import BLOCK, columns
+from bayesalpha.kernels.genotypes.matrix import columns
+from bayesalpha.kernels.genotypes.tiles import BLOCK
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics.blas_threads import one_thread
 from bayesalpha.step_methods.core.effect_state import EffectState
@@ -32,7 +33,7 @@ class PlainData:
     def blocks(self) -> Iterator[tuple[slice, Floats]]:
         """Yield a few markers at a time with their rows of X', so that X is never held whole."""
         with one_thread():
-            for start in range(0, len(self._design.means), BLOCK):
+            for start in range(0, self._design.n_markers, BLOCK):
                 stop = start + BLOCK
                 yield slice(start, stop), columns(self._design, start, stop) * self._roots
 

@@ -7,6 +7,7 @@ import pymc as pm
 from pytensor.tensor import TensorVariable
 
 from bayesalpha.kernels.genotypes.effect_design import EffectDesign
+from bayesalpha.kernels.genotypes.matrix import scaled
 from bayesalpha.terms.alphabet.normal import Ridge
 from bayesalpha.terms.core.context import Context, Names
 from bayesalpha.terms.core.effect_sampler import EffectSampler
@@ -31,7 +32,7 @@ class Genomic(Ridge):
         assert design.matrix is not None
         names = context.names
         factor = 1.0 / math.sqrt(design.total_variance)
-        matrix = design.matrix._replace(factors=design.matrix.factors * factor)
+        matrix = scaled(design.matrix, factor)
         inner = replace(names, special={**names.special, "marker_effects": "scaled_effects"})
         effects, sampler = super()._declare(
             replace(context, names=inner), EffectDesign(matrix, design.incidence, 1.0)

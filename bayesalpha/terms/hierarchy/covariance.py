@@ -65,12 +65,12 @@ class FamilyCovariance(TermCovariance):
 
     def work(self, values: Parameters) -> float:
         designs = self._layout.designs
-        return sum(2.0 * design.n_individuals**2 * len(design.means) for design in designs)
+        return sum(2.0 * design.n_individuals**2 * design.n_markers for design in designs)
 
     def _families(self) -> Iterator[tuple[slice, Floats]]:
         """Yield each family's individuals, and its X' in the order of the map."""
         for design, members in zip(self._layout.designs, self._layout.members, strict=True):
-            yield members, columns(design, 0, len(design.means))
+            yield members, columns(design, 0, design.n_markers)
 
     def pieces(self, within: slice = EVERY) -> Iterator[Piece]:
         layout = self._layout

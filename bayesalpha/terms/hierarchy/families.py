@@ -13,9 +13,9 @@ from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.joins import ByRecord, check_present, family_of_each, labelled
 from bayesalpha.data.records import Records, genotype_rows
 from bayesalpha.distributions.priors import PriorLike
+from bayesalpha.kernels.genotypes.assembly import dense_design
 from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.kernels.genotypes.incidence import Incidence
-from bayesalpha.kernels.genotypes.matrix import dense_design
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.terms.alphabet.normal import Ridge
 from bayesalpha.terms.core.context import Context, Names

@@ -11,9 +11,9 @@ from bayesalpha.data.records import Records, genotype_rows, with_genotypes
 from bayesalpha.data.relationship_matrices import RelationshipMatrix
 from bayesalpha.distributions.genotype_product import genotype_product
 from bayesalpha.distributions.priors import PriorLike
+from bayesalpha.kernels.genotypes.assembly import dense_design
 from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.kernels.genotypes.incidence import Incidence
-from bayesalpha.kernels.genotypes.matrix import dense_design
 from bayesalpha.terms.core.components import Components
 from bayesalpha.terms.core.context import Context, Names
 from bayesalpha.terms.core.sampler import BuiltTerm
