@@ -53,6 +53,7 @@ from bayesalpha.sampling.convergence import ConvergenceWarning
 from bayesalpha.sampling.files import load, save
 from bayesalpha.sampling.plan import steps
 from bayesalpha.sampling.sample import sample
+from bayesalpha.sampling.traits import fit_traits
 from bayesalpha.terms.core.effect_prior import EffectPrior
 from bayesalpha.version import __version__ as __version__
 
@@ -76,6 +77,7 @@ __all__ = [
     "effect_curves",
     "epistasis_profile",
     "epistasis_table",
+    "fit_traits",
     "fixed_curves",
     "gblup",
     "gini",

@@ -19,6 +19,7 @@ from bayesalpha.kernels.genotypes.packing import tally
 from bayesalpha.kernels.genotypes.simd_loops import BITS, BYTES, PACKED, SHORTS
 from bayesalpha.kernels.genotypes.tiles import Design
 from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.kernels.numerics.reuse import reusable
 from bayesalpha.kernels.numerics.threads import in_threads
 
 _BYTES_PER_MARKER = 1000  # For its name, its part of X'X and the chains' working arrays.
@@ -120,6 +121,7 @@ def report_missing_calls(called: int, n_individuals: int, n_markers: int) -> Non
         )
 
 
+@reusable
 def learn_coding(genotypes: Genotypes, rows: Indices, standardize: bool) -> Coding:
     """Return the coding that centres the individuals in `rows`, without their constant markers."""
     calls = genotypes._calls
@@ -220,6 +222,7 @@ def coded_rows(genotypes: Genotypes, rows: Indices, coding: Coding) -> Rows:
     return Rows(form, shape, calls, coding.means, centre)
 
 
+@reusable
 def encode(genotypes: Genotypes, rows: Indices, coding: Coding) -> Design:
     """Return X for the individuals in `rows`. Fractional dosages are rounded to 16 bits."""
     _require_room(genotypes, len(rows), len(coding.columns))

@@ -97,6 +97,16 @@ def labelled_products(graphs: Sequence[TensorVariable]) -> dict[str, TensorVaria
     return {label: node for label, node in found if label and labels.count(label) == 1}
 
 
+def designs_in(graphs: Sequence[TensorVariable]) -> list[Design]:
+    """Return the matrix of each product in some graphs."""
+    designs = []
+    for node in (variable.owner for variable in ancestors(graphs)):
+        if node and isinstance(node.op, GenotypeProduct):
+            arrays = [array.get_value(borrow=True) for array in node.inputs[:-1]]
+            designs.append(Design._make([*arrays, node.op.n_individuals, node.op.n_markers]))
+    return designs
+
+
 def genotype_product(design: Design, effects: TensorVariable, label: str = "") -> TensorVariable:
     """Return the tensor X @ effects. It borrows the design's arrays, and copies nothing."""
     arrays = [pytensor.shared(array, borrow=True) for array in design[:-2]]

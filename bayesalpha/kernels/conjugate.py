@@ -34,6 +34,29 @@ def draw_location(
     return (total + prior_precision * prior_mean) / lhs + rng.standard_normal() / math.sqrt(lhs)
 
 
+@jit
+def draw_levels(
+    rotated: Floats, weights: Floats, variance: float, noise: float, rng: np.random.Generator
+) -> Floats:
+    """Draw each level of a factor from its own normal (Gianola et al. 2003, equation 57).
+
+    `weights` are the levels' total weights, and `rotated` their weighted sums over the roots of
+    those.
+    """
+    draws = np.empty(len(weights))
+    _fill_normals(draws, rng)
+    for k in range(len(draws)):
+        lhs = weights[k] + noise / variance
+        draws[k] = rotated[k] * math.sqrt(weights[k]) / lhs + draws[k] * math.sqrt(noise / lhs)
+    return draws
+
+
+@hot
+def _fill_normals(values: Floats, rng: np.random.Generator) -> None:
+    for k in range(len(values)):
+        values[k] = rng.standard_normal()
+
+
 @inline
 def _quick_chi_squared(df: float, rng: np.random.Generator) -> float:
     """For a few whole degrees of freedom a sum is twice as quick as the general method."""

@@ -31,6 +31,9 @@ class Likelihood(ABC):
         The name of a `pm.Normal` whose mean is the predictor, such as a liability. Its variance
         must be the residual variance divided by the weights. No other variable may depend on the
         predictor.
+    latent_weights : str, optional
+        The name of a variable with a positive value for each record, such as the gamma variables
+        of Student's t. The variance of the `response` must be divided by it too.
 
     Examples
     --------
@@ -44,6 +47,7 @@ class Likelihood(ABC):
     """
 
     response: str | None = None
+    latent_weights: str | None = None
 
     @abstractmethod
     def declare(self, records: Records, predictor: TensorVariable) -> TensorVariable | float | None:

@@ -40,6 +40,7 @@ class LikelihoodSampler(RecordSampler):
 
     context: Context
     title: str
+    latent_weights: str | None = None  # The variable that multiplies the weights, if any does.
     is_normal: bool  # Whether y itself is normal about the predictor. BLUP and LOO need that.
     noise: Known | Prior | None = (
         None  # The prior of the residual variance, if our updates know it.

@@ -43,6 +43,9 @@ class UserLikelihood(LikelihoodSampler):
         self.context = context
         self.title = likelihood._title
         self.has_response = likelihood.response is not None
+        self.latent_weights = likelihood.latent_weights
+        if self.latent_weights is not None and not self.has_response:
+            raise TypeError(f"The likelihood {self.title} has latent_weights but no response.")
         if likelihood._defines("updates") and not self.has_response:
             raise TypeError(
                 f"The likelihood {self.title} has updates but no response. Without one, PyMC's "
@@ -81,6 +84,14 @@ class UserLikelihood(LikelihoodSampler):
                 f"has {records.values[first]:g}."
             )
 
+    def _latent_weights(self, model: pm.Model) -> TensorVariable:
+        name = self.latent_weights
+        if name is not None and name not in model.named_vars:
+            raise ValueError(
+                f"{self.title}.latent_weights is {name!r}, but it declares no such variable."
+            )
+        return pt.constant(1.0) if name is None else model[name]
+
     def _check_response(
         self, model: pm.Model, predictor: TensorVariable, noise: TensorVariable
     ) -> None:
@@ -94,8 +105,11 @@ class UserLikelihood(LikelihoodSampler):
         rng = np.random.default_rng(0)
         probe = self.context.mean + np.sqrt(self.context.variance) * rng.normal(size=len(records))
         tensors = [pm.logp(model[name], probe, warn_rvs=False), predictor, noise]
-        density, mean, variance = values_at(model, tensors, scattered_point(model))
-        weights = 1.0 if records.weights is None else records.weights
+        tensors.append(self._latent_weights(model))
+        density, mean, variance, latent = values_at(model, tensors, scattered_point(model))
+        if self.latent_weights is not None and latent.shape != (len(records),):
+            raise ValueError(f"{self.title}.latent_weights must have one value for each record.")
+        weights = latent if records.weights is None else latent * records.weights
         if not is_normal_density(density, probe - mean, variance / weights):
             raise ValueError(
                 f"{self.title}.response: {name!r} must be normal about the predictor. Its variance "
@@ -126,7 +140,9 @@ class UserLikelihood(LikelihoodSampler):
     ) -> ChainState:
         response = str(self._likelihood.response)
         weights = self.context.records.weights
-        return ChainState(model, owned, covariances, response, self.noise_name, weights)
+        return ChainState(
+            model, owned, covariances, response, self.noise_name, weights, self.latent_weights
+        )
 
     def connect(self, chain: ChainState) -> list[Update]:
         offered = UserUpdates(chain, self.title, Names(), self._free)

@@ -34,6 +34,7 @@ def assemble(
     of_residuals = replace(context, share=1.0 / roles.count("random") / average)
     sampler = likelihood._sampler(of_residuals, residual_variance)
     context = replace(context, noise=sampler.noise, has_response=sampler.has_response)
+    context = replace(context, has_fixed_weights=sampler.latent_weights is None)
 
     trait_coords = dict.fromkeys(TRAIT_PAIR if context.n_traits else (), records.traits)
     with pm.Model(coords={"record": records.ids} | trait_coords, model=None) as model, said_once():

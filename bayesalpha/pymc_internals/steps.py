@@ -64,6 +64,22 @@ class StepSequence(CompoundStep):
         """The name and the type of each step's statistics."""
         return self.stats_dtypes
 
+    def idle_stats(self) -> Stats:
+        """Return statistics of the right types, for a draw in which no step has run."""
+        return [
+            {
+                key: None if key == "warning" else np.zeros((), kind)[()]
+                for key, kind in step.items()
+            }
+            for step in self.stat_types
+        ]
+
+    def resume_tuning(self) -> None:
+        """Undo `stop_tuning`, and keep what has been learnt."""
+        for method in self.methods:
+            if hasattr(method, "tune"):
+                method.tune = True
+
     def begin(self, rng: np.random.Generator) -> None:
         """Do whatever a new chain needs, before its steps are seeded."""
 

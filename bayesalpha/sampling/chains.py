@@ -15,6 +15,7 @@ import numpy as np
 import pymc as pm
 
 from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.numerics.threads import using_threads
 from bayesalpha.pymc_internals.steps import Point, Stats, chain_number
 from bayesalpha.pymc_internals.traces import EmptyTrace
 from bayesalpha.pymc_internals.versions import changed_in_pymc
@@ -66,37 +67,44 @@ class Chains(Schedule):
         self._n_tuning = tune
         self._labels = labels
         self._positions = positions
+        self.shares_files = True  # False if the workers may be on other machines.
         self._folder: tempfile.TemporaryDirectory[str] | None = None
 
     def begin(self, rng: np.random.Generator) -> None:
         self._chain = chain_number(rng)
         self._done = 0
 
-    def products(self, point: Point) -> list[Floats]:
-        """Return the genetic values that `Evaluator` wants."""
-        return [self.products_by_label[label](point) for label in self._labels]
+    def go_to(self, position: Position, n_tuning: int, thin: int) -> Point:
+        """Take up a chain that has `n_tuning` draws of tuning, and return its point."""
+        self.thin = thin
+        if self.chain is not None:
+            self.chain.forget()
+        restore_state(self, position.state)
+        if position.done < n_tuning:
+            self.resume_tuning()
+        else:
+            self.stop_tuning()
+        return {name: np.array(value) for name, value in position.point.items()}
+
+    def draw(self, point: Point) -> tuple[Point, Stats, list[Floats]]:
+        """Return the next point, its statistics, and the genetic values that `Evaluator` wants."""
+        point, stats = super().step(point)
+        if self.chain is not None:
+            self.chain.refresh()
+        with using_threads(self.threads):
+            return point, stats, [self.products_by_label[label](point) for label in self._labels]
 
     def step(self, point: Point) -> tuple[Point, Stats]:
         position = (self._positions or {}).get(self._chain)
         self._done = self._done + 1
         if position and self._done <= position.done:
-            return point, [
-                {
-                    key: np.zeros((), kind)[()] if key != "warning" else None
-                    for key, kind in dtypes.items()
-                }
-                for dtypes in self.stat_types
-            ]
+            return point, self.idle_stats()
         if position and self._done == position.done + 1:
-            point = {name: position.point[name] for name in point}
-            restore_state(self, position.state)
-            if position.done >= self._n_tuning:
-                self.stop_tuning()
-        point, stats = super().step(point)
-        if self.chain is not None:
-            self.chain.refresh()
+            saved = self.go_to(position, self._n_tuning, self.thin)
+            point = {name: saved[name] for name in point}
+        point, stats, products = self.draw(point)
         state = None if self._positions is None else state_of(self)
-        stats[0] = {**stats[0], _MESSAGE: Message(self._chain, self.products(point), state)}
+        stats[0] = {**stats[0], _MESSAGE: Message(self._chain, products, state)}
         return point, stats
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -104,7 +112,7 @@ class Chains(Schedule):
         paths: list[Path] = []
 
         def is_small(buffer: pickle.PickleBuffer) -> bool:
-            if buffer.raw().nbytes < _LEAST_BYTES_TO_SHARE:
+            if not self.shares_files or buffer.raw().nbytes < _LEAST_BYTES_TO_SHARE:
                 return True
             self._folder = self._folder or tempfile.TemporaryDirectory(
                 prefix="bayesalpha-", ignore_cleanup_errors=True

@@ -2,6 +2,8 @@
 
 `run.npz` says what is being sampled. `chain-K.npz` has a chain's position and lists its files of
 draws, which are written before it and never changed. Each file appears whole or not at all.
+It also has the stage of `until_ess` and its thinning. A new stage has new draws, which take the
+place of the old files.
 """
 
 import contextlib
@@ -44,6 +46,12 @@ class Checkpoint:
         self._chains = {
             chain: folder.read(name) for chain, name in names.items() if folder.has(name)
         }
+        self.stage, self.thin = max(
+            (saved.get("stage", [0, 0]) for saved in self._chains.values()), default=[0, 0]
+        )
+        for saved in self._chains.values():  # A job may be killed as it begins a stage.
+            if saved.get("stage", [0])[0] < self.stage:
+                saved |= {"count": 0, "parts": [], "done": 0, "moments": {}, "stride": 1}
         self._unsaved: dict[int, Position] = {}
         self._last_write = time.monotonic()
         self._is_failing = False
@@ -57,6 +65,16 @@ class Checkpoint:
     def spacing(self) -> int:
         """The widest that any chain's draws were stored at."""
         return max((saved["stride"] for saved in self._chains.values()), default=1)
+
+    @property
+    def most_draws(self) -> int:
+        """The length of the longest chain."""
+        return max((chain["count"] for chain in self._chains.values()), default=0)
+
+    @property
+    def steps(self) -> list[Any] | None:
+        """The form of the steps that last ran, if any did."""
+        return next((chain["steps"] for chain in self._chains.values()), None)
 
     def has_labels_of(self, model: pm.Model) -> bool:
         """Say whether the run that is there, if any, has the model's IDs and dimensions."""
@@ -81,15 +99,22 @@ class Checkpoint:
         same_pymc = saved["versions"][1] == run["versions"][1]
         rough = [] if same_pymc else [rv.name for rv in model.free_RVs]
         found = fingerprint.densities(model, saved["probe"])
-        name = fingerprint.first_difference(expected, found, rough)
+        rounding = fingerprint.rounding_of(model, saved.get("dosage_bits"))
+        name = fingerprint.first_difference(expected, found, rough, rounding)
         if name and (changed := self._bases.restated(saved["probe"], saved.get("kernels", {}))):
             restated = fingerprint.densities(model, saved["probe"] | changed)
             restated |= {prior: found[prior] for prior in changed}
-            name = fingerprint.first_difference(expected, restated, rough, SINGLE_PRECISION)
-        elif name and saved["data"] == run["data"] and self._is_rotated_without_notes():
+            name = fingerprint.first_difference(
+                expected, restated, rough, max(rounding, SINGLE_PRECISION)
+            )
+        elif (
+            name
+            and self._is_rotated_without_notes()
+            and saved["data"] == fingerprint.data_digest(model, as_released=True)
+        ):
             observed = {rv.name for rv in model.observed_RVs}
             unchecked = {name: expected[name] for name in observed & expected.keys()}
-            name = fingerprint.first_difference(expected, found | unchecked, rough)
+            name = fingerprint.first_difference(expected, found | unchecked, rough, rounding)
             if name is None:
                 warn(
                     "This checkpoint is from an earlier release and another machine, so it was "
@@ -103,6 +128,8 @@ class Checkpoint:
         saved = self._run
         for name, value in run["settings"].items():
             if saved["settings"].get(name) != value:
+                if name == "until_ess":
+                    self._refuse(f"was made {'without' if value else 'with'} until_ess")
                 setting = (
                     "another random_seed"
                     if name == "seed"
@@ -120,7 +147,7 @@ class Checkpoint:
         for part in ("data", "steps") if same_versions else ():
             if saved[part] != run[part]:
                 self._refuse(f"is of another model or other data: the {part} differ")
-        if (most := max((chain["count"] for chain in self._chains.values()), default=0)) > draws:
+        if (most := self.most_draws) > draws:
             self._refuse(f"already has {most} draws of a chain, so draws cannot be {draws}")
 
     def begin(
@@ -134,6 +161,7 @@ class Checkpoint:
             "labels": fingerprint.labels_digest(model),
             "data": fingerprint.data_digest(model),
             "steps": steps,
+            "dosage_bits": 16,
         }
         self._model = model
         self._store = store
@@ -185,7 +213,7 @@ class Checkpoint:
                 for key in arrays.keys() & saved.keys():
                     arrays[key][chain, start:stop] = saved[key]
         for name, moments in store.moments.items():
-            moments[chain] = record["moments"][name]
+            moments[chain] = record["moments"][name] if record["count"] else 0.0
         store.counts[chain] = record["count"]
         record["moments"] = None
         changed = self._bases.restate_draws(store, chain)
@@ -220,10 +248,22 @@ class Checkpoint:
             self._folder.write(_part_name(chain, start, stop), part)
             parts = [*parts, [start, stop]]
         summary = {"count": stop, "parts": parts, "stride": store.spacing, "steps": self._steps}
+        summary["stage"] = [self.stage, self.thin]
         moments = {name: by_chain[chain] for name, by_chain in store.moments.items()}
         details = {"moments": moments, "kernels": self._bases.note(position.point)}
         self._folder.write(f"chain-{chain}.npz", summary | position._asdict() | details)
         self._chains[chain] = summary
+
+    def begin_stage(
+        self, stage: int, thin: int, store: Store, positions: dict[int, Position]
+    ) -> None:
+        """Drop the draws, and go on from these positions with another thinning."""
+        self.stage = stage
+        self.thin = thin
+        self._store = store
+        self._chains = {}
+        self._unsaved = dict(positions)
+        self.flush()
 
     def note(self, chain: int, position: Position) -> None:
         """Take a chain's newest position, and save if it is time."""

@@ -1,5 +1,6 @@
 """The values of a model's variables at each kept point."""
 
+import functools
 from collections.abc import Collection, Mapping
 
 import numpy as np
@@ -10,20 +11,40 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
 from bayesalpha.distributions.genotype_product import labelled_products
-from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.pymc_internals.graphs import INTERPRETED
 from bayesalpha.pymc_internals.interpreter import Interpreter
 from bayesalpha.pymc_internals.steps import Point
+from bayesalpha.terms.core.heritability import GENETIC_VALUES
+
+WATCHED = "sampled genetic values"
+_MOST_WATCHED = 20
+
+
+def _genetic_values(model: pm.Model) -> list[TensorVariable]:
+    """Return the total genetic values of a factory's model, or each term's in the user's own."""
+    named = {node.name: node for node in ancestors(model.deterministics) if node.name}
+    if GENETIC_VALUES in named:
+        return [named[GENETIC_VALUES]]
+    return [named[name] for name in sorted(named) if name.endswith(GENETIC_VALUES)]
+
+
+@functools.cache
+def _spread_over(size: int) -> Indices:
+    """Return some places without a pattern. Those of RandomState are the same in every NumPy."""
+    return np.random.RandomState(0).permutation(size)[:_MOST_WATCHED]
 
 
 class Evaluator:
     """Computes every variable that a fit keeps.
 
-    The genotype products of the `cached` terms are inputs, in the order of `labels`.
+    The genotype products of the `cached` terms are inputs, in the order of `labels`. If the run
+    `is_watched`, there is one more variable, `WATCHED`: a sample of the genetic values.
     """
 
-    def __init__(self, model: pm.Model, cached: Collection[str]) -> None:
-        variables = model.replace_rvs_by_values(model.unobserved_RVs)
+    def __init__(self, model: pm.Model, cached: Collection[str], is_watched: bool = False) -> None:
+        watched = _genetic_values(model) if is_watched else []
+        variables = model.replace_rvs_by_values([*model.unobserved_RVs, *watched])
         products = {k: node for k, node in labelled_products(variables).items() if k in cached}
         stand_ins = {node: node.type() for node in products.values()}
         self.labels = list(products)
@@ -36,7 +57,11 @@ class Evaluator:
     def __call__(self, point: Point, products: list[Floats]) -> dict[str, np.ndarray]:
         """Return the values by name. The next call may overwrite them."""
         values = self._function(*(point[key] for key in self._keys), *products)
-        return dict(zip(self._names, values, strict=True))
+        found = dict(zip(self._names, values, strict=False))
+        if genetic := values[len(self._names) :]:
+            flat = np.concatenate([np.ravel(term) for term in genetic])
+            found[WATCHED] = flat[_spread_over(len(flat))]
+        return found
 
 
 def derived(model: pm.Model, wanted: TensorVariable, draws: Mapping[str, Floats]) -> Floats | None:

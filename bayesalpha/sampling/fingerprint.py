@@ -18,10 +18,16 @@ import pytensor
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.traversal import ancestors
 
+from bayesalpha.distributions.genotype_product import designs_in
+from bayesalpha.kernels.genotypes.matrix import tiles_of
+from bayesalpha.kernels.genotypes.simd_loops import SHORTS
 from bayesalpha.pymc_internals.graphs import INTERPRETED
 from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.sampling.plan import blueprint_of
+from bayesalpha.sampling.released_genotypes import released_arrays
 
+_DOUBLE_PRECISION = 1e-9
+_SIXTEEN_BITS = 2e-4
 _MOST_RESPELLED = 8  # Dimensions. Each doubles the number of digests to try.
 
 
@@ -64,7 +70,7 @@ def first_difference(
     saved: Mapping[str, list[float]],
     found: Mapping[str, list[float]],
     rough: Collection[str] = (),
-    rounding: float = 1e-9,
+    rounding: float = _DOUBLE_PRECISION,
 ) -> str | None:
     """Return the first variable whose densities differ by more than rounding.
 
@@ -125,31 +131,33 @@ def _as_r_writes(label: str) -> str:
     )
 
 
-def data_digest(model: pm.Model) -> str:
-    """Return a digest of the genotypes, the records and the known values."""
-    observed = [model.rvs_to_values[rv] for rv in model.observed_RVs]
-    shared = [
-        node
-        for node in ancestors([*model.basic_RVs, *model.potentials])
-        if isinstance(node, SharedVariable)
-    ]
-    arrays = [node.get_value(borrow=True) for node in shared] + [
-        records.eval(mode=INTERPRETED) for records in observed
-    ]
+def rounding_of(model: pm.Model, saved_dosage_bits: int | None) -> float:
+    """Return how far densities may be from a run's. Release 871945a kept fractions in float32."""
+    tiles = [tile for design in designs_in(model.basic_RVs) for tile in tiles_of(design)]
+    is_rounded_since = saved_dosage_bits is None and any(tile.form == SHORTS for tile in tiles)
+    return _SIXTEEN_BITS if is_rounded_since else _DOUBLE_PRECISION
+
+
+def data_digest(model: pm.Model, as_released: bool = False) -> str:
+    """Return a digest of the genotypes, the records and the known values.
+
+    `as_released` gives that of release 871945a, which stored the genotypes in another form.
+    """
+    graphs = [*model.basic_RVs, *model.potentials]
+    shared = [node for node in ancestors(graphs) if isinstance(node, SharedVariable)]
+    arrays = [node.get_value(borrow=True) for node in shared]
+    if as_released:
+        designs = designs_in(graphs)
+        replaced = {id(array) for design in designs for array in design}
+        arrays = [array for array in arrays if id(array) not in replaced]
+        arrays += [array for design in designs for array in released_arrays(design)]
     # Numbers that were computed, such as eigenvectors, may round differently on another machine.
     exact = [
-        array
-        for array in arrays[: len(shared)]
-        if isinstance(array, np.ndarray) and array.dtype.kind in "iu"
+        array for array in arrays if isinstance(array, np.ndarray) and array.dtype.kind in "iu"
     ]
-    return _digest(
-        sorted(
-            {
-                hashlib.sha256(np.ascontiguousarray(array)).hexdigest()
-                for array in exact + arrays[len(shared) :]
-            }
-        )
-    )
+    exact += [model.rvs_to_values[rv].eval(mode=INTERPRETED) for rv in model.observed_RVs]
+    hashes = {hashlib.sha256(np.ascontiguousarray(array)).hexdigest() for array in exact}
+    return _digest(sorted(hashes))
 
 
 @functools.cache

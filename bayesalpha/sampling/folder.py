@@ -14,7 +14,7 @@ import numpy as np
 
 from bayesalpha.sampling.files import check_version, replacing
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _RUN = "run.npz"
 _ARRAY = "__array__"
 

@@ -10,6 +10,7 @@ from pytensor.tensor import TensorVariable
 
 from bayesalpha.data.labels import logger, name_some
 from bayesalpha.distributions.priors import check_priors
+from bayesalpha.kernels.numerics.threads import using_threads
 from bayesalpha.pymc_internals.steps import Claimant, general_steps
 from bayesalpha.pymc_internals.transforms import check_transforms
 from bayesalpha.step_methods.core.chain_state import ChainState
@@ -157,6 +158,7 @@ def steps(
     *,
     thin: int | None = None,
     nuts: NutsChoice = False,
+    threads: int = 1,
     target_accept: float = 0.8,
     max_treedepth: int = 10,
 ) -> Schedule:
@@ -166,6 +168,8 @@ def steps(
     ----------
     model, thin, nuts
         As in `sample`.
+    threads : int, default 1
+        That share each sweep, and the set-up.
     target_accept, max_treedepth : default 0.8 and 10
         For NUTS, if it samples any variable.
 
@@ -183,7 +187,11 @@ def steps(
     """
     model = chosen_model(model)
     options = {"target_accept": target_accept, "max_treedepth": max_treedepth}
-    return plan(model, model.free_RVs, thin, nuts, **options)
+    check_count("threads", threads, 1)
+    with using_threads(threads):
+        schedule = plan(model, model.free_RVs, thin, nuts, **options)
+    schedule.threads = threads
+    return schedule
 
 
 class Automatic(Claimant):

@@ -20,6 +20,16 @@ from bayesalpha.sampling.store import Store
 from bayesalpha.step_methods.schedule import Schedule
 
 
+def _mention_spacing(store: Store) -> None:
+    if store.spacing > 1:
+        logger.warning(
+            "To stay within max_memory, the posterior keeps one draw in %d. The group %s has "
+            "every draw of the scalars, and %s has the other variables' means and sds over "
+            "every draw. summary and marker_table use those.",
+            *(store.spacing, ALL_DRAWS, MOMENTS),
+        )
+
+
 class Run:
     """`settings` has `tune` and `chains`, and whatever else must not change when a run resumes."""
 
@@ -32,16 +42,18 @@ class Run:
         draws: int,
         budget: float,
         checkpoint: Checkpoint | None,
+        is_watched: bool = False,
     ) -> None:
         self._model = model
         self._schedule = schedule
         self._tune = settings["tune"]
         self._checkpoint = checkpoint
-        self._evaluate = Evaluator(model, schedule.products_by_label)
+        self._how_to_go_on = " The same call goes on from the checkpoint." * bool(checkpoint)
+        self._evaluate = Evaluator(model, schedule.products_by_label, is_watched)
         examples = self._evaluate(
             start, [schedule.products_by_label[label](start) for label in self._evaluate.labels]
         )
-        least_spacing = checkpoint.spacing if checkpoint else None
+        least_spacing = checkpoint.spacing if checkpoint else 1 if is_watched else None
         self._store = Store(
             model,
             examples,
@@ -55,13 +67,6 @@ class Run:
             if checkpoint
             else None
         )
-        if self._store.spacing > 1:
-            logger.warning(
-                "To stay within max_memory, the posterior keeps one draw in %d. The group %s has "
-                "every draw of the scalars, and %s has the other variables' means and sds over "
-                "every draw. summary and marker_table use those.",
-                *(self._store.spacing, ALL_DRAWS, MOMENTS),
-            )
 
     def _receive(self, done: int, point: Point, stats: Stats, message: Message) -> None:
         with self._interrupts.held():
@@ -70,12 +75,17 @@ class Run:
             if self._checkpoint is not None:
                 self._checkpoint.note(message.chain, Position(done, point, message.state))
 
+    def _advance(self, step: Chains, options: dict[str, Any]) -> None:
+        """Run what is left of the chains."""
+        if min(self._store.counts) < self._store.draws:
+            trace = relay(self._model, self._receive)
+            pm.sample(self._store.draws, step=step, trace=trace, **options)
+
     def _sample(self, options: dict[str, Any]) -> None:
         step = Chains(self._schedule, self._tune, self._evaluate.labels, self._positions)
-        trace = relay(self._model, self._receive)
         try:
             with Interrupts() as self._interrupts:
-                pm.sample(self._store.draws, step=step, trace=trace, **options)
+                self._advance(step, options)
         except (Interrupted, KeyboardInterrupt):
             pass
         except Exception:
@@ -87,24 +97,35 @@ class Run:
             if self._checkpoint is not None:
                 self._checkpoint.flush()
 
+    def _kept(self) -> tuple[Store, int]:
+        """Return the draws of the fit, and their thinning."""
+        return self._store, self._schedule.thin
+
+    def _warn_of_interruption(self, store: Store) -> None:
+        chains, length = store.usable()
+        message = f"Interrupted: the fit has {length} draws from each of {len(chains)} chains."
+        warnings.warn(message + self._how_to_go_on, stacklevel=5)
+
+    def _explain(self, store: Store, thin: int) -> None:
+        """Say why the run ended, unless that is plain."""
+        if min(store.counts) < store.draws:
+            self._warn_of_interruption(store)
+
     def finish(self, **options: Any) -> Fit:
         """Run what is left of the chains, with these options of `pm.sample`, and return the fit."""
-        store = self._store
         began = time.perf_counter()
-        if min(store.counts) < store.draws:
-            self._sample(options)
+        first_spacing = self._store.spacing
+        _mention_spacing(self._store)
+        self._sample(options)
+        store, thin = self._kept()
         if not any(store.counts):
             raise KeyboardInterrupt("Sampling was stopped during tuning, so there are no draws.")
-        if min(store.counts) < store.draws:
-            chains, length = store.usable()
-            message = f"Interrupted: the fit has {length} draws from each of {len(chains)} chains."
-            warnings.warn(
-                message + " The same call goes on from the checkpoint." * bool(self._checkpoint),
-                stacklevel=3,
-            )
+        self._explain(store, thin)
+        if store.spacing != first_spacing:
+            _mention_spacing(store)
         idata = fit_without_draws(self._model, store.stats, *store.usable())
         idata.posterior.attrs.update(
-            sampling_time=time.perf_counter() - began, tuning_steps=self._tune
+            sampling_time=time.perf_counter() - began, tuning_steps=self._tune, thin=thin
         )
         store.fill(idata)
         return idata

@@ -1,5 +1,6 @@
 """What the steps of a chain have drawn and adapted, as plain values and arrays."""
 
+import copy
 import dataclasses
 from typing import Any
 
@@ -64,9 +65,9 @@ def restore_state(schedule: Schedule, state: list[Any] | int) -> None:
         elif isinstance(step, Update):
             step.rng.bit_generator.state = state[number]["rng"]
             for name in step.adapts:
-                setattr(step, name, state[number][name])
+                setattr(step, name, copy.deepcopy(state[number][name]))
         else:
-            step.sampling_state = _like(step.sampling_state, state[number])
+            step.sampling_state = _like(step.sampling_state, copy.deepcopy(state[number]))
 
 
 def form_of(schedule: Schedule) -> list[Any]:

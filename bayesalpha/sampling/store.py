@@ -12,7 +12,8 @@ from bayesalpha.data.memory import require_memory
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics.sums import accumulate
 from bayesalpha.pymc_internals.versions import Fit, group, set_group
-from bayesalpha.sampling.convergence import is_small
+from bayesalpha.sampling.convergence import is_small, scalars
+from bayesalpha.sampling.evaluation import WATCHED
 from bayesalpha.sampling.kept import ALL_DRAWS, MOMENTS, whole_run
 from bayesalpha.terms.core.blueprint import Blueprint
 from bayesalpha.terms.core.stored import descriptions_of
@@ -50,10 +51,11 @@ class Store:
             for name, example in examples.items()
             if not is_small(self.dims[name], example.size, terms)
         ]
-        each = self.chains * sum(examples[name].nbytes for name in self.long)
-        self.spacing = least_spacing or 1
-        while self.spacing < self.draws and each * math.ceil(self.draws / self.spacing) > budget:
-            self.spacing *= 2
+        self._examples = {name: np.array(example) for name, example in examples.items()}
+        self._stat_types = stats
+        self._budget = budget
+        self._least_spacing = least_spacing
+        self.spacing = self._spacing_for(self.draws, least_spacing or 1)
         sizes = {name: examples[name].size for name in self.long}
         blueprint = Blueprint.of(model.basic_RVs)
         indicators = blueprint.indicators if blueprint else []
@@ -71,12 +73,7 @@ class Store:
         require_memory(
             needed, "Keeping these draws", "Lower max_memory, or use fewer chains or draws."
         )
-        self.arrays = {
-            name: np.zeros(
-                (self.chains, self.rows(name, self.draws), *example.shape), example.dtype
-            )
-            for name, example in examples.items()
-        }
+        self.arrays = {name: self._new_array(name) for name in examples}
         self.stats = [
             {
                 key: np.zeros(shape, kind)
@@ -87,6 +84,46 @@ class Store:
         ]
         self.moments = {name: np.zeros((self.chains, 2, size)) for name, size in sizes.items()}
         self.counts = [0] * self.chains
+
+    def _spacing_for(self, draws: int, spacing: int) -> int:
+        each = self.chains * sum(self._examples[name].nbytes for name in self.long)
+        while spacing < draws and each * math.ceil(draws / spacing) > self._budget:
+            spacing *= 2
+        return spacing
+
+    def _new_array(self, name: str) -> np.ndarray:
+        example = self._examples[name]
+        return np.zeros((self.chains, self.rows(name, self.draws), *example.shape), example.dtype)
+
+    def emptied(self) -> "Store":
+        """Return a store like this one, without its draws."""
+        shape = self.chains, self.draws
+        return Store(
+            self._model, self._examples, self._stat_types, shape, self._budget, self._least_spacing
+        )
+
+    def grow(self, draws: int) -> None:
+        """Make room for more draws. The store must have been given a `least_spacing`."""
+        before = {name: self.spacing_of(name) for name in self.arrays}
+        self.spacing = self._spacing_for(draws, self.spacing)
+        self.draws = draws
+        for name, spacing in before.items():
+            kept = self.arrays[name][:, :: self.spacing_of(name) // spacing]
+            self.arrays[name] = self._new_array(name)
+            self.arrays[name][:, : kept.shape[1]] = kept
+        self.stats = [
+            {
+                key: np.pad(array, [(0, 0), (0, draws - array.shape[1])])
+                for key, array in step.items()
+            }
+            for step in self.stats
+        ]
+
+    def watched(self) -> dict[str, Floats]:
+        """Return every scalar and sampled genetic value of a full store, as chains by draws."""
+        small = {name: array for name, array in self.arrays.items() if name not in self.long}
+        every = {"chain": np.arange(self.chains), "draw": np.arange(self.draws)}
+        return dict(scalars(self._dataset(small, every), small))
 
     def spacing_of(self, name: str) -> int:
         """Return how many draws there are to each one that is kept."""
@@ -149,7 +186,9 @@ class Store:
         attributes = group(idata, "posterior").attrs
         chosen: Any = slice(None) if len(chains) == self.chains else chains
         arrays = {
-            name: array[chosen, : self.rows(name, length)] for name, array in self.arrays.items()
+            name: array[chosen, : self.rows(name, length)]
+            for name, array in self.arrays.items()
+            if name != WATCHED
         }
         every = {"chain": np.array(chains), "draw": np.arange(length)}
         kept = {

@@ -3,6 +3,7 @@
 import contextlib
 import traceback
 from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
 
 from bayesalpha.io.decoding import FilePath
 
@@ -19,8 +20,9 @@ def explaining_dead_workers(checkpoint: FilePath | None) -> Iterator[None]:
     """Replace the error of a broken pipe, which is all that PyMC sees of a dead worker."""
     try:
         yield
-    except (ConnectionError, EOFError) as error:
-        if not _is_from_a_pipe(error):
+    except (ConnectionError, EOFError, RuntimeError) as error:
+        is_pool = any(isinstance(cause, BrokenExecutor) for cause in (error, error.__cause__))
+        if not (is_pool or (_is_from_a_pipe(error) and not isinstance(error, RuntimeError))):
             raise
         advice = (
             'Pass checkpoint="a folder", so that a run can resume after this.'

@@ -6,6 +6,7 @@ from typing import Any
 
 import pymc as pm
 
+from bayesalpha.kernels.numerics.threads import using_threads
 from bayesalpha.pymc_internals.steps import Point, Stats, StepSequence
 from bayesalpha.pymc_internals.transforms import natural_name
 from bayesalpha.step_methods.core.chain_state import ChainState
@@ -25,6 +26,7 @@ class Schedule(StepSequence):
     def __init__(self, methods: Sequence[Any], thin: int, chain: ChainState | None = None) -> None:
         super().__init__(methods)
         self.thin = thin
+        self.threads = 1  # That share a sweep.
         self.chain = chain
         self.products_by_label = chain.products if chain else {}
         for method in self.methods:
@@ -32,13 +34,17 @@ class Schedule(StepSequence):
                 method.start_chain(method.rng)
 
     def step(self, point: Point) -> tuple[Point, Stats]:
+        with using_threads(self.threads):
+            return self._rounds(point)
+
+    def _rounds(self, point: Point) -> tuple[Point, Stats]:
         if len(self.methods) == 1 and isinstance(self.methods[0], Update):
             return self.methods[0].repeat(point, self.thin), [{}]
         kept: Stats = [{} for _ in self.methods]
         for _ in range(self.thin):
             for index, method in enumerate(self.methods):
                 if isinstance(method, Update):
-                    point = method.update(point)
+                    point = method.repeat(point, 1)
                     continue
                 point, (stats,) = method.step(point)
                 if not kept[index].get("diverging"):  # Thinning must not hide a divergence.
@@ -52,7 +58,7 @@ class Schedule(StepSequence):
         for method in self.methods:
             if isinstance(method, Update):
                 method.stop_tuning()  # Until the next chain starts.
-                method.update(point)
+                method.repeat(point, 1)
 
     @property
     def _rows(self) -> list[tuple[str, str]]:

@@ -45,3 +45,38 @@ class Probit(ba.likelihoods.Likelihood):
         means = self.signs * values["predictor"]
         uniforms = rng.random(len(means))
         return self.signs * (means - special.ndtri(uniforms * special.ndtr(means)))
+
+
+class StudentT(ba.likelihoods.Likelihood):
+    """Residuals with heavy tails, as normals whose weights are gamma (Geweke 1993)."""
+
+    response = "y"
+    latent_weights = "record_weights"
+
+    def __init__(self, df, prior_df, prior_scale):
+        self.df, self.prior_df, self.prior_scale = df, prior_df, prior_scale
+
+    def declare(self, records, predictor):
+        self.given = np.ones(len(records)) if records.weights is None else records.weights
+        squares = self.prior_df * self.prior_scale
+        noise = pm.InverseGamma("residual_variance", self.prior_df / 2, squares / 2)
+        weights = pm.Gamma("record_weights", self.df / 2, self.df / 2, dims="record")
+        sds = pm.math.sqrt(noise / (weights * self.given))
+        pm.Normal("y", predictor, sds, observed=records.values, dims="record")
+        return noise
+
+    def updates(self, state):
+        return [
+            state.gibbs("record_weights", self.draw_weights),
+            state.gibbs("residual_variance", self.draw_noise),
+        ]
+
+    def draw_weights(self, values, rng):
+        squares = self.given * (values["y"] - values["predictor"]) ** 2
+        rates = self.df + squares / values["residual_variance"]
+        return rng.chisquare(self.df + 1, len(rates)) / rates
+
+    def draw_noise(self, values, rng):
+        squares = self.given * values["record_weights"] @ (values["y"] - values["predictor"]) ** 2
+        df = self.prior_df + len(self.given)
+        return (squares + self.prior_df * self.prior_scale) / rng.chisquare(df)

@@ -10,6 +10,11 @@ CASES = dict(
         case("mixed, paper", PAPER, long=True),
         case("mixed, single site", {"sampler": "single_site"}, long=True),
         case("mixed, nuts", nuts=["pedigree_effects", "fixed_effects"], draws=6000, long=True),
+        case("design", draws=6000),
+        case("design, apart", apart=True, draws=6000, long=True),
+        case("heavy tails", draws=6000, long=True),
+        case("heavy tails, paper", PAPER, long=True),
+        case("ar1 with heavy tails", draws=8000, long=True),
         case("kernels", draws=6000, long=True),
         case("mixed traits", draws=2500),
         case("mixed traits, paper", PAPER, long=True),
@@ -46,8 +51,16 @@ MUTANTS = {
     "mixed traits, paper, no weights": (
         "Location", "step_methods.normal.fixed_effects", "by_row(chain.weights, scores)", "scores"),
     "families, paper, (57) shrinks the sum, as printed": (
-        "BlockedEffects", "step_methods.normal.independent_bases",
-        "rotated * np.sqrt(self.values) / lhs", "rotated * self.values**1.5 / lhs"),
+        "BlockedEffects", "kernels.conjugate", "rotated[k] * math.sqrt(weights[k]) / lhs",
+        "rotated[k] * weights[k] ** 1.5 / lhs"),
+    "design, the joint draw without the priors' pull": (
+        "FusedSteps", "kernels.normal.design_loop", " + inner(direction, gaps[firsts[d] :])", ""),
+    "design, a factor's variances from the wrong squares": (
+        "FusedSteps", "kernels.normal.design_loop", "squares += effects[i]",
+        "squares += 2 * effects[i]"),
+    "heavy tails, sweeps that ignore the latent weights": (
+        "JointSweep", "step_methods.core.chain_state", "by_row(self._given_weights, latent)",
+        "self._given_weights"),
     "mixed, paper, unrelated parents": (
         "PedigreeSweep", "kernels.normal.pedigree", "pull -= entries[k] *",
         "pull -= 0.5 * entries[k] *"),

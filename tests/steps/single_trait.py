@@ -54,8 +54,8 @@ MUTANTS = {
         "prior_odds"),
     "bayes_cpi, apart, no Jacobian of pi": (
         "JointSweep", "kernels.alphabet.joint_proposals", "math.log(new_pi / pi / factor)", "0.0"),
-    "bayes_cpi, records counted without their own scatter": (
-        "FusedSteps", "kernels.alphabet.fused_loop", "= state.scalars.within", "= 0.0"),
+    "bayes_cpi, too few records counted": (
+        "FusedSteps", "kernels.alphabet.fused_loop", "records.n_records", "records.n_records - 2"),
     "bayes_a, no prior of the scale in the joint moves": (
         "FusedSteps", "kernels.alphabet.fused_loop", "(s.shape, s.rate)", "(s.shape, 0.0)"),
     "bayes_b, one locus df too many": (

@@ -5,7 +5,7 @@ Every matrix of covariances has a leading axis over values of the parameters.
 """
 
 import itertools
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -17,7 +17,8 @@ from scipy.stats import qmc
 
 import bayesalpha as ba
 from bayesalpha.data.relationship_matrices import RelationshipMatrix
-from tests.support.problems import Twin, chi_squared, columns
+from tests.extending.likelihoods import StudentT
+from tests.support.problems import DF, Twin, chi_squared, columns
 from tests.support.trait_problems import NOISE, SLAB, covariance_statistics, inverse_wisharts
 
 NODES, FIXED_SD = 2**16, 0.8
@@ -155,6 +156,9 @@ class MixedProblem:
     def pen(self, values):
         return self._common(values, "pen", pd.get_dummies(self.trial.data["pen"]).to_numpy(float))
 
+    def id(self, values):
+        return self._common(values, "id", pd.get_dummies(self.y.index).to_numpy(float))
+
     def pen_x(self, values):
         return self._common(
             values,
@@ -257,7 +261,10 @@ class MixedProblem:
 
     def noise(self, values):
         own = values["residual_variance" if self.traits == 1 else "residual_covariance"]
-        return kron(np.diag(1 / self.trial.data["w"]), own.reshape(-1, self.traits, self.traits))
+        weights = self.trial.data["w"].to_numpy() * values.get("record_weights", 1.0)
+        return kron(
+            np.eye(len(self.y)) / weights[..., None], own.reshape(-1, self.traits, self.traits)
+        )
 
     def henderson(self, known):
         """Return all effects and their errors' covariance, by the mixed-model equations."""
@@ -280,6 +287,8 @@ class MixedProblem:
         return found
 
     def flattened(self, values, names):
+        if "slab_effects" in values:
+            values = values | {"marker_effects": values["slab_effects"] * values["included"]}
         if "other_coefficients" in values:
             root = RelationshipMatrix(self.trial.kernel, "").root
             values = values | {"other_effects": values["other_coefficients"] @ root.T}
@@ -361,6 +370,25 @@ def with_kernels(trial, y, priors, **options):
     return ba.gblup(trial.genotypes, y, formula="x + (0 + x|pen)", terms=terms, **priors, **options)
 
 
+def with_design(trial, y, priors, **options):
+    """Return ridge regression as a mixture that includes every marker, which is fused."""
+    random = {name: priors.pop(f"{name}_variance") for name in ("pen", "id", "pen_x")}
+    options |= {"formula": "x + (1|pen) + (1|id) + (0 + x|pen)", "random_variance": random}
+    return ba.bayes_c(trial.genotypes, y, pi=0.0, **priors, **options)
+
+
+def with_heavy_tails(problem):
+    """Return the problem with Student's t residuals, whose weights change at every sweep."""
+
+    def make(trial, y, priors, **options):
+        del priors["record_weights"], priors["residual_variance"]
+        return problem.make(trial, y, priors, likelihood=StudentT(6.0, DF, 0.4), **options)
+
+    priors = problem.priors | {"record_weights": Twin(None, stats.gamma(3.0, scale=1 / 3.0))}
+    sizes = problem.sizes | {"record_weights": len(problem.y)}
+    return replace(problem, make=make, priors=priors, sizes=sizes)
+
+
 def by_factory(factory, families=False, **fixed):
     def make(trial, y, priors, **options):
         if "partial_correlations" in priors:
@@ -394,6 +422,9 @@ SMALL = (SLAB[0], SLAB[1] / 2)
 MIXED_PROBLEMS = {
     "mixed": MixedProblem(
         with_pedigree, ("marker", "pedigree", "pen"), variances("marker", "pedigree", "pen")
+    ),
+    "design": MixedProblem(
+        with_design, ("marker", "pen", "id", "pen_x"), variances("marker", "pen", "id", "pen_x")
     ),
     "kernels": MixedProblem(
         with_kernels,
@@ -445,3 +476,5 @@ MIXED_PROBLEMS = {
         variances("family", "between", "within"),
     ),
 }
+MIXED_PROBLEMS["heavy tails"] = with_heavy_tails(MIXED_PROBLEMS["mixed"])
+MIXED_PROBLEMS["ar1 with heavy tails"] = with_heavy_tails(MIXED_PROBLEMS["ar1"])

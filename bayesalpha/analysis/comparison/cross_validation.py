@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from bayesalpha.analysis.comparison.executors import run_all
 from bayesalpha.analysis.comparison.folds import Fold, make_folds
 from bayesalpha.analysis.comparison.held_out import Study, Task, regression_of, run_task
-from bayesalpha.analysis.comparison.progress import tracked
 from bayesalpha.analysis.comparison.scores import KEYS, ON_ONE_SCALE, SCORES, score_table
 from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.joins import ByRecord, with_data
@@ -19,9 +17,11 @@ from bayesalpha.data.labels import as_text, name_some, said_once
 from bayesalpha.data.records import OneTraitOnlyError, Records, as_pandas, as_records
 from bayesalpha.data.relationship_matrices import is_relationship_matrix
 from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.numerics.threads import available_cores
 from bayesalpha.sampling.convergence import MIN_ESS, ConvergenceWarning
+from bayesalpha.sampling.executors import run_all
 from bayesalpha.sampling.plan import check_count
-from bayesalpha.sampling.sample import available_cores
+from bayesalpha.sampling.progress import tracked
 
 
 class WholeModel(NamedTuple):

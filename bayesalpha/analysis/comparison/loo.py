@@ -13,19 +13,19 @@ import xarray as xr
 
 from bayesalpha.analysis.comparison.dynamic_density import DynamicDensity
 from bayesalpha.analysis.comparison.matching import has_dimensions, matching_records
-from bayesalpha.analysis.comparison.progress import tracked
 from bayesalpha.analysis.comparison.regression_density import RegressionDensity
 from bayesalpha.analysis.draws import all_draws
 from bayesalpha.analysis.regressions import as_regression, check_effects_unchanged
 from bayesalpha.data.joins import ByRecord
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.kernels.numerics.blas_threads import one_thread
+from bayesalpha.kernels.numerics.threads import available_cores
 from bayesalpha.likelihoods.sampler import one_draw
 from bayesalpha.pymc_internals.versions import Fit, drop_group, group, new_fit, set_group
 from bayesalpha.sampling.convergence import diagnose
 from bayesalpha.sampling.kept import posterior_of
 from bayesalpha.sampling.plan import as_it_was_saved, blueprint_of, check_count, chosen_model
-from bayesalpha.sampling.sample import available_cores
+from bayesalpha.sampling.progress import tracked
 from bayesalpha.terms.dynamic.sampler import DynamicSampler
 
 MAX_MATRIX_CELLS, MAX_WORK = 8000**2, 1e11  # The second is a few seconds for each draw.

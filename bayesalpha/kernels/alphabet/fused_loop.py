@@ -1,8 +1,8 @@
-"""Whole iterations of a single-trait model that has one set of markers and an intercept.
+"""Whole iterations of a single-trait model with one set of markers, and perhaps a formula.
 
 On a few hundred records, returning to Python between the steps would take longer than the steps.
 This loop calls the same conditionals as the updates in `step_methods`, in the same order. It has
-only the sums over the records, and the writing of each draw into the state.
+only the sums of the residuals, and the writing of each draw into the state.
 """
 
 import math
@@ -48,12 +48,13 @@ from bayesalpha.kernels.log_priors import (
     log_gamma_prior,
     log_scaling_ratio,
 )
+from bayesalpha.kernels.normal.design_loop import RecordDesign, draw_design
+from bayesalpha.kernels.normal.level_sums import LevelSums, add_to_levels
 
 # The scalars that change, and then those that do not.
 _STATE = "intercept noise pi scale stride visits drift"
 _PRIORS = "mean precision noise_df noise_scale df shape rate alpha beta"
-_DATA = "n_records within"  # The second is the sum of squares within individuals.
-SCALARS = np.dtype([(name, float) for name in f"{_STATE} {_PRIORS} {_DATA}".split()])
+SCALARS = np.dtype([(name, float) for name in f"{_STATE} {_PRIORS}".split()])
 
 
 class Wanted(NamedTuple):
@@ -85,26 +86,14 @@ class LoopState(NamedTuple):
     scalars: Any
 
 
-class Individuals(NamedTuple):
-    """Each individual's total weight, and the weighted mean of its records."""
-
-    weights: Floats
-    means: Floats
-
-
 @jit
-def _residuals(records: Individuals, state: LoopState) -> tuple[Floats, float]:
-    """Return W e, and the weighted sum of squares of the records' own residuals."""
-    weighted = np.empty(len(state.genetic))
-    squares = state.scalars.within
-    intercept = state.scalars.intercept
-    genetic = state.genetic
-    weights, means = records
-    for i in range(len(weighted)):
-        residual = means[i] - intercept - genetic[i]
-        weighted[i] = weights[i] * residual
-        squares += weighted[i] * residual
-    return weighted, squares
+def _add_genetic(records: LevelSums, state: LoopState, changes: Floats) -> None:
+    """Add to the individuals' genetic values. They are the first levels."""
+    levels = np.empty(len(changes), np.uint32)
+    for i in range(len(changes)):
+        levels[i] = i
+        state.genetic[i] += changes[i]
+    add_to_levels(records, levels, changes)
 
 
 @jit
@@ -181,7 +170,7 @@ def _thresholds(
 @jit
 def _sweep(
     working: Residuals,
-    records: Individuals,
+    records: LevelSums,
     state: LoopState,
     wanted: Wanted,
     normals: Floats,
@@ -195,7 +184,7 @@ def _sweep(
     joint = (wanted.pi or wanted.scaling) and (s.visits > PLAIN_SWEEPS or not wanted.tuning)
     pi, factor, log_ratio = _propose(state, wanted, rng) if joint else (s.pi, 1.0, 0.0)
     mixture = Mixture(pi, _slab_variances(state, factor))
-    residuals = _residuals(records, state)[0]
+    residuals = records.sums[: len(genetic)]
     thresholds = _thresholds(squares, s.noise, mixture, rng)
     new, change, rhs = gibbs_sweep(
         working, residuals, s.noise, Effects(slab, included), mixture.variances,
@@ -214,38 +203,40 @@ def _sweep(
     for j in range(len(slab)):
         slab[j] = new.slab[j]
         included[j] = new.included[j]
-    for i in range(len(genetic)):
-        genetic[i] += change[i]
+    _add_genetic(records, state, change)
     s.drift += 1.0
 
 
 @jit
 def _rescale(
-    records: Individuals, state: LoopState, wanted: Wanted, rng: np.random.Generator
+    records: LevelSums, state: LoopState, wanted: Wanted, rng: np.random.Generator
 ) -> None:
     """`Rescale`."""
-    residuals = _residuals(records, state)[0]
     genetic = state.genetic
     squares = 0.0
     cross = 0.0
     for i in range(len(genetic)):
         squares += records.weights[i] * genetic[i] ** 2
-        cross += genetic[i] * residuals[i]
+        cross += genetic[i] * records.sums[i]
     c, threshold = propose_factor(squares, cross, state.scalars.noise, rng)
     if _log_scaling_ratio(state, wanted, c * c) > threshold:
         _multiply(state.slab, c)
-        _multiply(genetic, c)
+        changes = genetic.copy()
+        _multiply(changes, c - 1.0)
+        _add_genetic(records, state, changes)
         _scale_variances(state, wanted, c * c)
         state.scalars.drift *= abs(c)
 
 
 @jit
-def _refresh(design: Design, state: LoopState) -> None:
+def _refresh(design: Design, records: LevelSums, state: LoopState) -> None:
     effects = np.empty(len(state.slab))
     for j in range(len(effects)):
         effects[j] = state.slab[j] * state.included[j]
-    for i, value in enumerate(product(design, effects)):
-        state.genetic[i] = value
+    errors = product(design, effects)
+    for i in range(len(errors)):
+        errors[i] -= state.genetic[i]
+    _add_genetic(records, state, errors)
     state.scalars.drift = 0.0
 
 
@@ -285,23 +276,27 @@ def _hyperparameters(state: LoopState, wanted: Wanted, rng: np.random.Generator)
 
 @jit
 def _likelihood(
-    records: Individuals, state: LoopState, wanted: Wanted, rng: np.random.Generator
+    records: LevelSums, state: LoopState, wanted: Wanted, rng: np.random.Generator
 ) -> None:
     """`Intercept` and `ResidualVariance`."""
     s = state.scalars
     if wanted.intercept:
-        weight = records.weights.sum()
-        total = _residuals(records, state)[0].sum() + weight * s.intercept
-        s.intercept = draw_location(total / s.noise, weight / s.noise, s.mean, s.precision, rng)
+        ones = np.full(1, len(state.genetic), np.uint32)  # The level after the individuals.
+        weight = records.weights[ones[0]]
+        total = records.sums[ones[0]] + weight * s.intercept
+        new = draw_location(total / s.noise, weight / s.noise, s.mean, s.precision, rng)
+        add_to_levels(records, ones, np.full(1, new - s.intercept))
+        s.intercept = new
     if wanted.noise:
-        squares = _residuals(records, state)[1]
-        s.noise = draw_variance(squares, s.n_records, s.noise_df, s.noise_scale, rng)
+        squares = records.squares[0]
+        s.noise = draw_variance(squares, records.n_records, s.noise_df, s.noise_scale, rng)
 
 
 @jit
 def iterate(
     working: Residuals,
-    records: Individuals,
+    records: LevelSums,
+    design: RecordDesign | None,
     state: LoopState,
     wanted: Wanted,
     count: int,
@@ -318,8 +313,10 @@ def iterate(
         if wanted.scaling:
             _rescale(records, state, wanted, rng)
         if not state.scalars.drift < MAX_DRIFT:
-            _refresh(working.design, state)
+            _refresh(working.design, records, state)
         _hyperparameters(state, wanted, rng)
+        if design is not None:
+            state.scalars.noise = draw_design(records, design, state.scalars.noise, rng)
         _likelihood(records, state, wanted, rng)
     variances = _slab_variances(state, 1.0)
     for j in range(len(variances)):

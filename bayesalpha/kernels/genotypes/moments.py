@@ -9,6 +9,7 @@ from bayesalpha.kernels.genotypes.rounded_loops import LONGEST_ROW
 from bayesalpha.kernels.genotypes.tile_products import add_tile_columns
 from bayesalpha.kernels.genotypes.tiles import BLOCK, Design, tile_at
 from bayesalpha.kernels.jit import Floats, Singles, hot, jit
+from bayesalpha.kernels.numerics.reuse import reusable
 from bayesalpha.kernels.numerics.threads import in_threads
 
 _PIECE = 1024  # Individuals in one float32 sum. A block of them fits in the cache.
@@ -87,3 +88,7 @@ def moments(design: Design, weights: Floats, with_gram: bool = True) -> Moments:
         range(0, count, step),
     )
     return found
+
+
+# Not for weights that change: a `Memory` would keep those of every sweep.
+fixed_moments = reusable(moments)

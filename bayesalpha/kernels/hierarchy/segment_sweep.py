@@ -13,7 +13,7 @@ from bayesalpha.kernels.genotypes.matrix import (
 )
 from bayesalpha.kernels.genotypes.tiles import Design
 from bayesalpha.kernels.jit import Floats, Indices, jit
-from bayesalpha.kernels.numerics.small_matrices import draw_from_precision
+from bayesalpha.kernels.numerics.small_matrices import cross, draw_from_precision
 
 
 class Segments(NamedTuple):
@@ -39,7 +39,7 @@ def segment_grams(design: Design, weights: Floats, segments: Segments) -> Floats
     grams = np.zeros((segments.starts[-1], np.diff(segments.starts).max()))
     for start, stop in zip(segments.starts.tolist(), segments.starts[1:].tolist(), strict=False):
         segment = columns(design, start, stop)
-        grams[start:stop, : stop - start] = segment * weights @ segment.T
+        grams[start:stop, : stop - start] = cross((segment * weights).T, segment.T)
     return grams
 
 

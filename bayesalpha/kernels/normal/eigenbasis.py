@@ -22,6 +22,7 @@ from bayesalpha.kernels.genotypes.simd_loops import CHUNK, SINGLES, row_dot, row
 from bayesalpha.kernels.genotypes.tiles import Design
 from bayesalpha.kernels.jit import Floats, Singles, hot, jit
 from bayesalpha.kernels.numerics.fast_exp_log import log_product
+from bayesalpha.kernels.numerics.reuse import reusable
 from bayesalpha.kernels.numerics.small_matrices import canonical
 from bayesalpha.kernels.numerics.sums import inner
 
@@ -48,6 +49,7 @@ def relationships(design: Design) -> Floats:
     return gram
 
 
+@reusable
 def decompose(design: Design, weights: Floats) -> Eigenbasis:
     """Return the eigenbasis of X under the weights of the individuals."""
     n_markers = design.n_markers

@@ -1,17 +1,16 @@
-"""The steps of a plain single-trait model, run together in one compiled loop."""
+"""The steps of a single-trait model with one set of markers, run together in one compiled loop."""
 
 from collections.abc import Sequence
 from typing import Any, cast
 
 import numpy as np
 
-from bayesalpha.kernels.alphabet.fused_loop import SCALARS, Individuals, LoopState, Wanted, iterate
+from bayesalpha.kernels.alphabet.fused_loop import SCALARS, LoopState, Wanted, iterate
 from bayesalpha.kernels.alphabet.gibbs_sweep import Effects
 from bayesalpha.kernels.alphabet.joint_proposals import FIRST_STRIDE, scan_direction
 from bayesalpha.kernels.genotypes.residual_buffer import swept
-from bayesalpha.kernels.jit import Floats
-from bayesalpha.kernels.numerics.sums import inner
 from bayesalpha.pymc_internals.steps import Point
+from bayesalpha.step_methods.alphabet.fused_records import FusedRecords
 from bayesalpha.step_methods.alphabet.hyperparameters import (
     MarkerScale,
     MarkerVariance,
@@ -29,17 +28,27 @@ from bayesalpha.step_methods.likelihoods.normal import (
 )
 from bayesalpha.step_methods.multitrait.hyperparameters import MarkerCovariance
 from bayesalpha.step_methods.normal.collapsed_variances import InBasis
+from bayesalpha.step_methods.normal.fixed_effects import FixedShift, Location
+from bayesalpha.step_methods.normal.ridge import CollapsedRidge
 
 _VARIANCE_UPDATES = MarkerVariance, ResidualVariance, MarkerCovariance, ResidualCovariance
 _FOLLOWING = {
     Rescale, MixingVariances, MarkerVariance, MarkerScale, Pi, Intercept, ResidualVariance
 }  # fmt: skip
+_MOST_SHIFTS = 128  # With more, LAPACK's Cholesky factor is worth the return to Python.
+
+
+def _is_of_a_factor(step: Any) -> bool:
+    """Say whether a step draws the independent levels of a factor, or their variance."""
+    if type(step) not in (CollapsedRidge, MarkerVariance):
+        return False
+    return step.markers.design is None and step.markers.recursion is None
 
 
 class FusedSteps(Update):
     """The same transitions as its `parts`, in the same order, without returning to Python."""
 
-    adapts = ("_stride", "_visits")
+    adapts: tuple[str, ...] = ("_stride", "_visits")
 
     def __init__(self, parts: Sequence[Any]) -> None:
         self.markers = parts[0].markers
@@ -49,7 +58,11 @@ class FusedSteps(Update):
         self.parts = parts
         self.sweeps_per_draw = parts[0].sweeps_per_draw
         self._drawn = drawn
-        step_by_type = {type(part): part for part in parts}
+        self._factors = [part for part in parts if isinstance(part, CollapsedRidge)]
+        if self._factors:
+            self.adapts = (*self.adapts, "_factor_states")
+        step_by_type = {type(part): part for part in parts if not _is_of_a_factor(part)}
+        self._records = FusedRecords(self.markers, self._factors, step_by_type.get(Location))
         slots = self.markers.slots
         variance = step_by_type.get(MarkerVariance)
         self._wanted = Wanted(
@@ -81,17 +94,18 @@ class FusedSteps(Update):
         super().start_chain(rng)
         self._stride = FIRST_STRIDE * scan_direction(rng)
         self._visits = 0
-        self._y: Floats | None = None
+        for step in self._factors:
+            step.start_chain(rng)
 
-    def _read_records(self, point: Point) -> None:
-        if (y := self.chain.response.get(point)) is not self._y:
-            markers = self.markers
-            means = markers.sum_by_individual(y) / np.where(markers.weights, markers.weights, 1.0)
-            within = self.chain.whiten(y - markers.incidence.spread(means))
-            self._fixed["n_records"] = len(y)
-            self._fixed["within"] = inner(within, within)
-            self._y = y
-            self._records = Individuals(markers.weights, means)
+    @property
+    def _factor_states(self) -> list[dict[str, Any]]:
+        """What the factors' steps have learnt while tuning."""
+        return [{name: getattr(step, name) for name in step.adapts} for step in self._factors]
+
+    @_factor_states.setter
+    def _factor_states(self, states: list[dict[str, Any]]) -> None:
+        for step, state in zip(self._factors, states, strict=True):
+            vars(step).update(state)
 
     def _state_at(self, point: Point) -> LoopState:
         markers = self.markers
@@ -114,13 +128,16 @@ class FusedSteps(Update):
         )
 
     def repeat(self, point: Point, count: int) -> Point:
-        self._read_records(point)
+        for step in self._factors:
+            step.tune = self.tune
+        design = self._records.design(point)
         markers = self.markers
         slots = self.markers.slots
         state = self._state_at(point)
         wanted = self._wanted._replace(tuning=self.tune)
         scalars = state.scalars
-        swept(iterate, markers.buffer, self._records, state, wanted, count, self.rng)
+        records = self._records.sums(point)
+        swept(iterate, markers.buffer, records, design, state, wanted, count, self.rng)
         self._stride = float(scalars["stride"])
         self._visits = int(scalars["visits"])
         effects = Effects(state.slab, state.included)
@@ -131,7 +148,7 @@ class FusedSteps(Update):
         for slot, value in values.items():
             if slot in self._drawn:
                 point = cast(Free, slot).put(point, value)
-        return point
+        return point if design is None else self._records.put(point, design)
 
     def update(self, point: Point) -> Point:
         return self.repeat(point, 1)
@@ -154,15 +171,47 @@ def fuse(steps: list[Update]) -> list[Update]:
         and steps[0].chain.has_only(steps[0].markers)
     ):
         return _without_repeats(steps[0], steps[1:])
+    ordered = sorted(steps, key=_turn)
+    return [FusedSteps(ordered)] if _fits_the_loop(ordered) else steps
+
+
+def _turn(step: Update) -> int:
+    """Return the step's place in the loop: the markers, the factors, and then the rest."""
+    return 2 if type(step) in (Location, Intercept, ResidualVariance) else _is_of_a_factor(step)
+
+
+def _fits_the_design(steps: list[Any]) -> bool:
+    """Say whether the loop can make these updates of the factors and of the fixed effects."""
+    factors = [step for step in steps if type(step) is CollapsedRidge]
+    shifts = [shift for step in steps if type(step) is Location for shift in step.shifts]
+    slots = {step.effects for step in factors}
+    # The loop gives a factor's variance both of its updates, or neither.
+    slid = {step.variance.slot for step in factors if step.variance}
+    return (
+        sum(shift.count for shift in shifts) <= _MOST_SHIFTS
+        and all(isinstance(shift, FixedShift) or shift.slot in slots for shift in shifts)
+        and all(step.is_conjugate for step in factors)
+        and slid == {step.variance for step in steps if type(step) is MarkerVariance}
+    )
+
+
+def _fits_the_loop(steps: list[Any]) -> bool:
     if not steps or type(steps[0]) not in (GibbsSweep, JointSweep):
-        return steps
-    sweep = cast(GibbsSweep, steps[0])
-    kinds = {type(step) for step in steps[1:]}
-    chain = sweep.chain
+        return False
+    sweep = steps[0]
     markers = sweep.markers
-    is_plain = chain.has_only(markers) and markers.incidence.slopes is None and kinds <= _FOLLOWING
+    of_design = [step for step in steps if _is_of_a_factor(step) or type(step) is Location]
+    others = [step for step in steps[1:] if step not in of_design]
+    kinds = {type(step) for step in others}
     # The loop knows only conjugate priors, which is to say those of the variables that it draws.
     drawn = {name for step in steps for name in step.draws}
-    is_conjugate = drawn.issuperset(name for step in steps for name in step.moves)
-    is_whole = not sweep.holds_indicators and (MarkerVariance in kinds or MarkerScale not in kinds)
-    return [FusedSteps(steps)] if is_plain and is_conjugate and is_whole else steps
+    return (
+        kinds <= _FOLLOWING
+        and all(getattr(step, "markers", markers) is markers for step in others)
+        and _fits_the_design(of_design)
+        and sweep.chain.has_fixed_weights
+        and markers.incidence.slopes is None
+        and drawn.issuperset(name for step in steps for name in step.moves)
+        and not sweep.holds_indicators
+        and (MarkerVariance in kinds or MarkerScale not in kinds)
+    )

@@ -60,12 +60,12 @@ class MixingVariances(Update):
 
     def __init__(self, markers: EffectState, mixing: Free) -> None:
         super().__init__(markers.chain, [mixing])
-        self._slots = markers.slots
+        self.markers = markers
         self._mixing = mixing
 
     def update(self, point: Point) -> Point:
-        slab = self._slots.slab.get(point)
-        variance = self._slots.variance.get(point)
+        slab = self.markers.slots.slab.get(point)
+        variance = self.markers.slots.variance.get(point)
         return self._mixing.put(point, draw_laplace_mixing(slab, variance, self.rng))
 
 
@@ -76,6 +76,7 @@ class MarkerScale(Update):
 
     def __init__(self, markers: EffectState, scale: Free, df: float, prior: GammaPrior) -> None:
         super().__init__(markers.chain, [scale])
+        self.markers = markers
         self.variance = markers.slots.variance
         self.scale = scale
         self.df = df

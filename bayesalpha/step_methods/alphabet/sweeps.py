@@ -44,8 +44,8 @@ class GibbsSweep(Update):
     ) -> None:
         super().__init__(markers.chain, draws, moves)
         self.markers = markers
-        self._squares = markers.squares
         self.holds_indicators = markers.slots.included not in (None, *draws)
+        markers.prepare()
         self._always = np.full(markers.count, -np.inf)
 
     def _thresholds(self, noise: float, effects: Effects, mixture: Mixture) -> Floats:
@@ -54,7 +54,7 @@ class GibbsSweep(Update):
         if mixture.pi == 0.0:
             return self._always
         uniforms = self.rng.random(self.markers.count)
-        return inclusion_thresholds(self._squares, noise, mixture, uniforms)
+        return inclusion_thresholds(self.markers.squares, noise, mixture, uniforms)
 
     def sweep(self, point: Point, mixture: Mixture) -> tuple[Effects, Floats, Floats]:
         """Return what `gibbs_sweep` does, scanning in a random direction."""

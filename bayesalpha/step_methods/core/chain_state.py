@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
-from typing import TYPE_CHECKING, Protocol, cast
+from typing import TYPE_CHECKING, Generic, Protocol, TypeVar, cast
 
 import numpy as np
 import pymc as pm
@@ -24,6 +24,8 @@ from bayesalpha.step_methods.core.slots import (
 if TYPE_CHECKING:
     from bayesalpha.step_methods.normal.fixed_effects import Shift
 
+_Value = TypeVar("_Value")
+
 
 class Part(Protocol):
     """One part of the linear predictor."""
@@ -36,6 +38,20 @@ class Part(Protocol):
 
     def refresh(self) -> None:
         """Drop what was remembered, unless it is exactly what the point would give again."""
+
+
+class ByWeights(Generic[_Value]):
+    """Calls a function of a chain's weights once, and again whenever they have changed."""
+
+    def __init__(self, chain: ChainState, compute: Callable[[], _Value]) -> None:
+        self._chain = chain
+        self._compute = compute
+        self._known: tuple[Floats | None, _Value] | None = None
+
+    def __call__(self) -> _Value:
+        if self._known is None or self._known[0] is not self._chain.weights:
+            self._known = self._chain.weights, self._compute()
+        return self._known[1]
 
 
 class ChainState:
@@ -55,6 +71,9 @@ class ChainState:
     response, noise : str
         The names of the response and of the residual variance.
     weights : array, optional
+    latent_weights : str, optional
+        The name of a variable that multiplies the weights. `weights` is then their product at the
+        point of the current update, and is the same object for as long as that is unchanged.
     """
 
     def __init__(
@@ -65,6 +84,7 @@ class ChainState:
         response: str,
         noise: str,
         weights: Floats | None = None,
+        latent_weights: str | None = None,
     ) -> None:
         self.model = model
         self._owned = owned
@@ -73,8 +93,10 @@ class ChainState:
         self.response = self.slot(response)
         self.noise_name = noise
         self.noise = self.slot(noise)
-        self.weights = weights
-        self._root_weights = None if weights is None else np.sqrt(weights)
+        self.weights = self._given_weights = weights
+        self._latent_weights = None if latent_weights is None else self.slot(latent_weights)
+        self._weights_are_for: Floats | None = None
+        self._root_weights = ByWeights(self, self._roots)
         self.intercept = Slot(0.0)
         self.terms: list[Part] = []
         self.products: dict[str, Callable[[Point], Floats]] = {}  # Cached X @ effects, by term.
@@ -86,6 +108,22 @@ class ChainState:
     def n_traits(self) -> int:
         """The number of columns of the response."""
         return 1
+
+    @property
+    def has_fixed_weights(self) -> bool:
+        """Whether the weights are the same at every point."""
+        return self._latent_weights is None
+
+    def follow_weights(self, point: Point) -> None:
+        """Make `weights` those of this point."""
+        if self._latent_weights is None:
+            return
+        if (latent := self._latent_weights.get(point)) is not self._weights_are_for:
+            self._weights_are_for = latent
+            self.weights = by_row(self._given_weights, latent)
+
+    def _roots(self) -> Floats | None:
+        return None if self.weights is None else np.sqrt(self.weights)
 
     def owns(self, *names: str) -> bool:
         """Say whether our updates may change all of these variables."""
@@ -146,7 +184,7 @@ class ChainState:
 
     def whiten(self, values: Floats) -> Floats:
         """Return each record's values times the root of its weight, as for a weight of one."""
-        return by_row(self._root_weights, values)
+        return by_row(self._root_weights(), values)
 
     @staticmethod
     def precision(variance: Floats) -> Floats:

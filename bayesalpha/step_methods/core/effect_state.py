@@ -4,7 +4,6 @@ Random effects, kernels and pedigrees are ridge regressions too, and have the sa
 """
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -12,12 +11,12 @@ import numpy as np
 from bayesalpha.kernels.alphabet.gibbs_sweep import Effects, Mixture
 from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.kernels.genotypes.matrix import MAX_DRIFT
-from bayesalpha.kernels.genotypes.moments import moments
+from bayesalpha.kernels.genotypes.moments import fixed_moments, moments
 from bayesalpha.kernels.genotypes.residual_buffer import Residuals, new_buffer, swept
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics.sparse_cholesky import apply, whiten
 from bayesalpha.pymc_internals.steps import Point
-from bayesalpha.step_methods.core.chain_state import ChainState
+from bayesalpha.step_methods.core.chain_state import ByWeights, ChainState
 from bayesalpha.step_methods.core.slots import Free, Slot
 
 _Result = TypeVar("_Result")
@@ -48,17 +47,35 @@ class EffectState:
         self.incidence = design.incidence
         self.recursion = design.recursion
         self.multiply = design.multiply
-        self.weights = self.incidence.total_weights(chain.weights)
+        self._weights = ByWeights(chain, self._total_weights)
+        self._buffer = ByWeights(chain, self._new_buffer)
         self.all_included = np.ones(self.count, np.int8)
         self.forget()
 
-    @cached_property
+    @property
+    def weights(self) -> Floats:
+        """The total weight of each individual."""
+        return self._weights()
+
+    def _total_weights(self) -> Floats:
+        return self.incidence.total_weights(self.chain.weights)
+
+    @property
     def buffer(self) -> Residuals:
         """What a sweep works in: X, the weights and the residuals."""
+        return self._buffer()
+
+    def prepare(self) -> None:
+        """Make the buffer now, so that the workers share its X'WX and do not each compute it."""
+        self._buffer()
+
+    def _new_buffer(self) -> Residuals:
         assert self.design is not None
-        return new_buffer(
-            self.design, self.weights, moments(self.design, self.weights), self.chain.n_traits
-        )
+        if self.chain.has_fixed_weights:
+            found = fixed_moments(self.design, self.weights)
+        else:
+            found = moments(self.design, self.weights, with_gram=False)
+        return new_buffer(self.design, self.weights, found, self.chain.n_traits)
 
     @property
     def squares(self) -> Floats:
@@ -69,6 +86,7 @@ class EffectState:
         """Drop the cached genetic values."""
         self._cached_for: Effects | None = None
         self._genetic = np.empty(0)
+        self._by_record = self._genetic, self._genetic
         self.drift = 0.0
 
     def refresh(self) -> None:
@@ -115,7 +133,9 @@ class EffectState:
 
     def get(self, point: Point) -> Floats:
         """Return the genetic value of each record."""
-        return self.incidence.spread(self.genetic_values(point))
+        if (values := self.genetic_values(point)) is not self._by_record[0]:
+            self._by_record = values, self.incidence.spread(values)
+        return self._by_record[1]
 
     def sum_by_individual(self, values: Floats) -> Floats:
         """Return the weighted sum over each individual's records."""

@@ -45,8 +45,9 @@ class Update(StepMethod):
     def repeat(self, point: Point, count: int) -> Point:
         """Return the point after `count` updates in a row."""
         for _ in range(count):
+            self.chain.follow_weights(point)
             point = self.update(point)
         return point
 
     def step(self, point: Point) -> tuple[Point, Stats]:
-        return self.update(point), [{}]
+        return self.repeat(point, 1), [{}]

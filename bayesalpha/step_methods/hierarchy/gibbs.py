@@ -7,6 +7,7 @@ import numpy as np
 from bayesalpha.distributions.priors import ChiSquaredPrior, Prior
 from bayesalpha.distributions.trait_priors import WishartPrior
 from bayesalpha.kernels import conjugate
+from bayesalpha.kernels.genotypes.tiles import Design
 from bayesalpha.kernels.hierarchy.segment_sweep import (
     Segments,
     precision_band,
@@ -17,6 +18,7 @@ from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics import small_matrices
 from bayesalpha.kernels.numerics.sparse_cholesky import whiten
 from bayesalpha.pymc_internals.steps import Point
+from bayesalpha.step_methods.core.chain_state import ByWeights
 from bayesalpha.step_methods.core.slots import Free
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.hierarchy.state import DeviationState, put_like
@@ -33,18 +35,19 @@ class DeviationSweep(Update):
 
     def __init__(self, term: DeviationState, effects: Free) -> None:
         super().__init__(term.chain, [effects])
+        self._term = term
+        self._families = ByWeights(self.chain, self._weigh_families)
+        self._families()  # Here, and not in each worker.
+
+    def _weigh_families(self) -> list[tuple[Design, Floats, Segments, Floats]]:
+        term = self._term
         chromosomes = term.chromosomes
         layout = term.layout
-        self._term = term
         segments = Segments.of(chromosomes.starts, max(_SEGMENT, chromosomes.reach + 1))
-        self._families = [
-            (
-                design,
-                term.weights[members],
-                segments,
-                segment_grams(design, term.weights[members], segments),
-            )
-            for design, members in zip(layout.designs, layout.members, strict=True)
+        weights = [term.weights[members] for members in layout.members]
+        return [
+            (design, family_weights, segments, segment_grams(design, family_weights, segments))
+            for design, family_weights in zip(layout.designs, weights, strict=True)
         ]
 
     def update(self, point: Point) -> Point:
@@ -61,7 +64,7 @@ class DeviationSweep(Update):
         values = term.values(point).copy()
         new = np.empty(old.shape[::-1])
         for f, (family, members) in enumerate(
-            zip(self._families, term.layout.members, strict=True)
+            zip(self._families(), term.layout.members, strict=True)
         ):
             new[:, f], change = sweep_segments(
                 *family,

@@ -8,7 +8,6 @@ import functools
 import math
 
 import numpy as np
-from scipy import sparse
 
 from bayesalpha.distributions.priors import Prior
 from bayesalpha.kernels.jit import Floats
@@ -18,6 +17,7 @@ from bayesalpha.kernels.numerics.sparse_cholesky import Recursion, colour, colou
 from bayesalpha.kernels.numerics.sums import inner
 from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.alphabet.joint_moves import draw_factor
+from bayesalpha.step_methods.core.chain_state import ByWeights
 from bayesalpha.step_methods.core.slots import Free
 from bayesalpha.step_methods.core.striding import StridingUpdate
 from bayesalpha.step_methods.core.update import Update
@@ -34,9 +34,14 @@ class ChromosomeShift(Update):
     def __init__(self, term: DeviationState, effects: Free, centres: Free) -> None:
         super().__init__(term.chain, [], [effects, centres])
         self._term = term
+        self._grams = ByWeights(self.chain, self._weigh_sums)
+
+    def _weigh_sums(self) -> list[Floats]:
+        term = self._term
         weighted = term.sums * term.weights
-        self._grams = [
-            weighted[:, members] @ term.sums[:, members].T for members in term.layout.members
+        return [
+            np.einsum("ai,bi->ab", weighted[:, members], term.sums[:, members])
+            for members in term.layout.members
         ]
 
     def update(self, point: Point) -> Point:
@@ -46,7 +51,7 @@ class ChromosomeShift(Update):
         precision = term.centre_precision(point)
         products = term.sums * term.residual_sums(point)
         changes = np.empty(old.shape)
-        for f, (gram, members) in enumerate(zip(self._grams, term.layout.members, strict=True)):
+        for f, (gram, members) in enumerate(zip(self._grams(), term.layout.members, strict=True)):
             rhs = products[:, members].sum(axis=1) / noise - precision @ old[:, f]
             normals = self.rng.standard_normal(len(rhs))
             changes[:, f] = small_matrices.draw_normal(gram / noise + precision, rhs, normals)
@@ -160,7 +165,8 @@ class DeviationShift(Shift):
         self._values = np.reshape(
             list(map(layout.values, directions)), (len(rows), *term.sums.shape)
         )
-        self.images = layout.incidence.matrix() @ sparse.csr_array(self._values.sum(axis=1).T)
+        self.levels = layout.incidence.matrix()
+        self.values = self._values.sum(axis=1).T
 
     def prior(self, point: Point) -> tuple[Floats, Floats]:
         term = self._term

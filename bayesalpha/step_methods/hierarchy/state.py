@@ -16,7 +16,7 @@ from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics import small_matrices
 from bayesalpha.kernels.numerics.sparse_cholesky import Recursion, whiten
 from bayesalpha.pymc_internals.steps import Point
-from bayesalpha.step_methods.core.chain_state import ChainState
+from bayesalpha.step_methods.core.chain_state import ByWeights, ChainState
 from bayesalpha.step_methods.core.slots import Free, Slot
 
 
@@ -70,11 +70,19 @@ class DeviationState:
         self.slots = slots
         self.chromosomes = layout.chromosomes
         self.sums = layout.sums()
-        self.weights = layout.incidence.total_weights(chain.weights)
+        self._weights = ByWeights(chain, self._total_weights)
         self._sizes = [design.n_individuals for design in layout.designs]
         self._unsort = np.argsort(self.chromosomes.order)
         self._recursions: dict[bytes, Recursion] = {}
         self.forget()
+
+    @property
+    def weights(self) -> Floats:
+        """The total weight of each individual."""
+        return self._weights()
+
+    def _total_weights(self) -> Floats:
+        return self.layout.incidence.total_weights(self.chain.weights)
 
     def forget(self) -> None:
         """Drop the cached effects and genetic values."""

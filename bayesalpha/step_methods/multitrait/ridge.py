@@ -84,4 +84,4 @@ class BlockedTraits(InBasis):
         point = self._move_covariances(point, basis, self.chain.whiten(records), rotated)
         traits = markers.canonical(point)
         effects = basis.draw(traits.split(rotated.T), traits.variances, 1.0, self.rng)
-        return self._effects.put(point, traits.join(effects) * roots[:, None])
+        return self.effects.put(point, traits.join(effects) * roots[:, None])

@@ -35,7 +35,7 @@ class InBasis(Update):
     ) -> None:
         super().__init__(markers.chain, [effects], [slot for slot in variances if slot])
         self.markers = markers
-        self._effects = effects
+        self.effects = effects
         self._moving = np.repeat([bool(slot) for slot in variances], n_traits * (n_traits + 1) // 2)
 
     def start_chain(self, rng: np.random.Generator) -> None:

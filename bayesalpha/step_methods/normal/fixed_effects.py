@@ -14,13 +14,13 @@ from scipy import linalg, sparse
 
 from bayesalpha.distributions.priors import NormalPrior
 from bayesalpha.kernels.genotypes.incidence import by_row
-from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.jit import Floats, Mask
 from bayesalpha.kernels.normal.mixed_model import missing_patterns
 from bayesalpha.kernels.numerics import small_matrices
 from bayesalpha.kernels.numerics.blas_threads import one_thread
 from bayesalpha.kernels.numerics.sparse_cholesky import apply, colour, colour_transposed
 from bayesalpha.pymc_internals.steps import Point
-from bayesalpha.step_methods.core.chain_state import ChainState
+from bayesalpha.step_methods.core.chain_state import ByWeights, ChainState
 from bayesalpha.step_methods.core.effect_state import EffectState
 from bayesalpha.step_methods.core.slots import Free
 from bayesalpha.step_methods.core.update import Update
@@ -32,11 +32,22 @@ _LEAST_IMITATION = 0.3  # Below this share of an anchor's length, Gibbs updates 
 class Shift(ABC):
     """Directions in which one variable can move. Amounts have a row each, and a column per trait.
 
-    `images` has a column for each direction: what a unit of it adds to the records.
+    A unit of each direction adds a column of `levels` @ `values` to the records. The first is
+    sparse, and the second is the identity if it is None.
     """
 
     slot: Free
-    images: Floats | sparse.csr_array
+    levels: sparse.csr_array
+    values: Floats | None = None
+
+    @property
+    def count(self) -> int:
+        """The number of directions."""
+        return (self.levels if self.values is None else self.values).shape[1]
+
+    def along(self, sums: Floats) -> Floats:
+        """Return the directions' products with some columns, given their sums by level."""
+        return sums if self.values is None else np.einsum("ld,lt->dt", self.values, sums)
 
     @abstractmethod
     def prior(self, point: Point) -> tuple[Floats, Floats]:
@@ -50,14 +61,14 @@ class Shift(ABC):
 class FixedShift(Shift):
     """Each of some coefficients with independent normal priors."""
 
-    def __init__(self, slot: Free, images: Floats | sparse.csr_array, prior: NormalPrior) -> None:
+    def __init__(self, slot: Free, columns: Floats | sparse.csr_array, prior: NormalPrior) -> None:
         self.slot = slot
-        self.images = images
-        self._prior = prior
+        self.levels = sparse.csr_array(columns)
+        self.normal = prior
 
     def prior(self, point: Point) -> tuple[Floats, Floats]:
-        gaps = self._prior.mean - self.slot.get(point)
-        return np.diag(np.ravel(self._prior.precision)), np.ravel(self._prior.precision * gaps)
+        gaps = self.normal.mean - self.slot.get(point)
+        return np.diag(np.ravel(self.normal.precision)), np.ravel(self.normal.precision * gaps)
 
     def put(self, point: Point, amounts: Floats) -> Point:
         old = self.slot.get(point)
@@ -94,13 +105,15 @@ def imitations(
 class EffectShift(Shift):
     """Directions of effects that share one variance. They are orthonormal under the prior."""
 
+    values: Floats
+
     def __init__(self, term: EffectState, slab: Free, standard: Floats) -> None:
         self._term = term
         self.slot = slab
         self._standard = standard
         self._directions = np.ascontiguousarray(apply(colour, term.recursion, standard.T))
-        self._values = term.multiply(self._directions)
-        self.images = term.incidence.matrix() @ sparse.csr_array(self._values)
+        self.levels = term.incidence.matrix()
+        self.values = term.multiply(self._directions)
 
     @classmethod
     def imitating(
@@ -131,7 +144,7 @@ class EffectShift(Shift):
         slab = effects.slab
         moved, change = (
             np.einsum("jm,tm->jt", matrix, amounts.T).reshape(-1, *slab.shape[1:])
-            for matrix in (self._directions, self._values)
+            for matrix in (self._directions, self.values)
         )
         return self._term.put_swept(point, effects._replace(slab=slab + moved), change)
 
@@ -152,38 +165,54 @@ class Location(Update):
         fixed = [shift.slot for shift in shifts if isinstance(shift, FixedShift)]
         others = [shift.slot for shift in shifts if shift.slot not in fixed]
         super().__init__(chain, fixed, others)
-        self._shifts = shifts
-        self._images = sparse.hstack([sparse.csr_array(s.images) for s in self._shifts], "csr")
-        self._transposed = sparse.csr_array(self._images.T)
-        self._ends = np.cumsum([shift.images.shape[1] for shift in self._shifts]).tolist()
+        self.shifts = shifts
+        self._transposed = [sparse.csr_array(shift.levels.T) for shift in shifts]
+        self._ends = np.cumsum([shift.count for shift in shifts]).tolist()
         self._absent: Any = None
         self.description = "Gibbs (normal)" + ", jointly with what imitates them" * bool(others)
 
-    def _learn_patterns(self, residuals: Floats) -> None:
-        """Keep the images' sums of squares over the records of each pattern of missing traits."""
-        if not np.array_equal(self._absent, np.isnan(residuals)):
-            self._absent = np.isnan(residuals)
-            images = self._images
-            weighted = sparse.csr_array(by_row(self.chain.weights, images))
-            self._patterns = [
-                (seen, rows, (images[rows].T @ weighted[rows]).toarray())
-                for seen, rows in missing_patterns(residuals)
-            ]
+    def _gram(self, weights: Floats) -> Floats:
+        """Return the weighted sums of products of the directions, over the records."""
+
+        def block(a: int, b: int) -> Floats:
+            right = self.shifts[b]
+            by_level = self._transposed[a] @ (sparse.diags_array(weights) @ right.levels)
+            sums = by_level.toarray() if right.values is None else by_level @ right.values
+            return self.shifts[a].along(sums)
+
+        numbers = range(len(self.shifts))
+        lower = {(a, b): block(a, b) for a in numbers for b in numbers[: a + 1]}
+        return np.block(
+            [[lower[a, b] if b <= a else lower[b, a].T for b in numbers] for a in numbers]
+        )
+
+    def _weigh_patterns(self) -> list[tuple[Mask, Any, Floats]]:
+        """Return each pattern of missing traits, with its records and their part of the gram."""
+        found = []
+        for seen, rows in missing_patterns(np.where(self._absent, np.nan, 0.0)):
+            chosen = np.zeros(len(self._absent))
+            chosen[rows] = 1.0
+            found.append((seen, rows, self._gram(self.chain.weigh(chosen))))
+        return found
 
     def update(self, point: Point) -> Point:
         chain = self.chain
-        residuals = chain.residuals(point).reshape(self._images.shape[0], -1)
-        self._learn_patterns(residuals)
+        residuals = chain.residuals(point).reshape(self.shifts[0].levels.shape[0], -1)
+        if not np.array_equal(self._absent, np.isnan(residuals)):
+            self._absent = np.isnan(residuals)
+            self._patterns = ByWeights(chain, self._weigh_patterns)
         lhs: Any = 0.0
         scores = np.empty_like(residuals)
         known = np.where(self._absent, 0.0, residuals)
-        for seen, rows, gram in self._patterns:
+        for seen, rows, gram in self._patterns():
             precision = chain.precision_among(point, seen)
             lhs = lhs + kron(gram, precision)
             scores[rows] = known[rows] @ precision
-        rhs = (self._transposed @ by_row(chain.weights, scores)).ravel()
+        weighted = by_row(chain.weights, scores)
+        pairs = zip(self.shifts, self._transposed, strict=True)
+        rhs = np.concatenate([shift.along(sums @ weighted) for shift, sums in pairs]).ravel()
         size = scores.shape[1]
-        spans = list(zip([0, *self._ends], self._ends, self._shifts, strict=False))
+        spans = list(zip([0, *self._ends], self._ends, self.shifts, strict=False))
         for start, stop, shift in spans:
             span = slice(start * size, stop * size)
             precision, pull = shift.prior(point)
@@ -199,11 +228,11 @@ def locate(chain: ChainState, *intercept: Shift) -> list[Update]:
     """Return the step for what the terms have left in `chain`, unless that is nothing."""
     shifts = [*intercept, *chain.anchors]
     anchors = list[Floats]()
-    for images in sorted((shift.images for shift in shifts), key=lambda images: images.shape[1]):
-        if len(anchors) + images.shape[1] <= _MOST_ANCHORS:
-            anchors += list(sparse.csr_array(images).toarray().T)
+    for shift in sorted(shifts, key=lambda shift: shift.count):
+        if len(anchors) + shift.count <= _MOST_ANCHORS:
+            anchors += list(shift.along(shift.levels.T.toarray()))
     imitating = [make(np.transpose(anchors)) for make in chain.imitators] if anchors else []
-    shifts += [shift for shift in imitating if shift.images.shape[1]]
+    shifts += [shift for shift in imitating if shift.count]
     return [Location(chain, shifts)] if len(shifts) > len(intercept) else []
 
 

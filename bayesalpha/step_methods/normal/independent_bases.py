@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
+from bayesalpha.kernels.conjugate import draw_levels
 from bayesalpha.kernels.genotypes.assembly import padded_singles
 from bayesalpha.kernels.genotypes.tiles import Design
 from bayesalpha.kernels.jit import Floats, Singles
@@ -86,10 +87,8 @@ class LevelBasis:
     def draw(
         self, rotated: Floats, variances: Floats, noise: float, rng: np.random.Generator
     ) -> Floats:
-        """Draw each level from its own normal conditional (Gianola et al. 2003, equation 57)."""
-        lhs = self.values + noise / variances[:, None]
-        errors = math.sqrt(noise) * rng.standard_normal(lhs.shape)
-        return rotated * np.sqrt(self.values) / lhs + errors / np.sqrt(lhs)
+        each = zip(rotated, variances, strict=True)
+        return np.array([draw_levels(row, self.values, v, noise, rng) for row, v in each])
 
 
 def basis_of(design: Design | None, weights: Floats) -> Basis:

@@ -12,11 +12,12 @@ from bayesalpha.kernels.numerics.slice_sampling import slice_step
 from bayesalpha.kernels.numerics.sums import inner
 from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.alphabet.sweeps import SWEEPS_PER_DRAW
+from bayesalpha.step_methods.core.chain_state import ByWeights
 from bayesalpha.step_methods.core.effect_state import EffectState
 from bayesalpha.step_methods.core.parameters import Parameter
 from bayesalpha.step_methods.core.slots import Free
 from bayesalpha.step_methods.normal.collapsed_variances import InBasis
-from bayesalpha.step_methods.normal.independent_bases import basis_of
+from bayesalpha.step_methods.normal.independent_bases import Basis, basis_of
 
 
 class BlockedEffects(InBasis):
@@ -32,23 +33,28 @@ class BlockedEffects(InBasis):
         variance: Parameter | None = None,
         noise: Parameter | None = None,
     ) -> None:
+        self.variance = variance
         self._parameters = variance, noise
         super().__init__(
             markers, effects, [variable.slot if variable else None for variable in self._parameters]
         )
-        self._basis = basis_of(markers.design, markers.weights)
+        self._basis = ByWeights(self.chain, self._new_basis)
+        self._basis()  # Here, and not in each worker.
+
+    def _new_basis(self) -> Basis:
+        return basis_of(self.markers.design, self.markers.weights)
 
     def _move_variances(self, point: Point, records: Floats, rotated: Floats) -> Point:
         return point
 
     def update(self, point: Point) -> Point:
         markers = self.markers
-        basis = self._basis
+        basis = self._basis()
         records = self.chain.residuals(point, without=markers)
         rotated = self.rotated(point, basis, records)
         point = self._move_variances(point, self.chain.whiten(records), rotated)
         variances = np.array([markers.slots.variance.get(point)]), self.chain.noise.get(point)
-        return self._effects.put(point, basis.draw(rotated, *variances, self.rng)[0])
+        return self.effects.put(point, basis.draw(rotated, *variances, self.rng)[0])
 
 
 class CollapsedRidge(BlockedEffects):
@@ -58,14 +64,22 @@ class CollapsedRidge(BlockedEffects):
     sweeps_per_draw = 1
     is_near_exact = True
 
-    def _conjugate_priors(self, point: Point) -> tuple[Floats, Floats] | None:
-        """Return the priors as inverse Wisharts, if they are."""
+    @property
+    def is_conjugate(self) -> bool:
+        """Whether every variance that it moves has a scaled inverse chi-squared prior."""
+        return all(isinstance(moved.prior, ChiSquaredPrior) for moved in self._parameters if moved)
+
+    def log_sds(self, point: Point) -> Floats:
+        """Return the state that slides: the log sds of the effects and of the residuals."""
+        return 0.5 * np.log([self.markers.slots.variance.get(point), self.chain.noise.get(point)])
+
+    def conjugate_priors(self, point: Point) -> tuple[Floats, Floats]:
+        """Return the priors as inverse Wisharts, with zeros for a variance that does not move."""
         dfs = np.zeros(2)
         scales = np.zeros((2, 1, 1))
         for k, parameter in enumerate(self._parameters):
             if parameter is not None:
-                if not isinstance(parameter.prior, ChiSquaredPrior):
-                    return None
+                assert isinstance(parameter.prior, ChiSquaredPrior)
                 scale = (
                     parameter.prior.scale if parameter.scale is None else parameter.scale.get(point)
                 )
@@ -87,12 +101,13 @@ class CollapsedRidge(BlockedEffects):
         state += line * slice_step(log_density, SLICE_WIDTH, self.rng)
 
     def _move_variances(self, point: Point, records: Floats, rotated: Floats) -> Point:
-        state = 0.5 * np.log([self.markers.slots.variance.get(point), self.chain.noise.get(point)])
-        values = self._basis.values
+        state = self.log_sds(point)
+        values = self._basis().values
         squares = inner(records, records)
         count = len(records)
         directions = self.directions(state)
-        if priors := self._conjugate_priors(point):
+        if self.is_conjugate:
+            priors = self.conjugate_priors(point)
             posterior = Posterior(values, rotated, np.array([[squares]]), count, *priors)
             slide_one_trait(posterior, state, directions, self.rng)
         else:

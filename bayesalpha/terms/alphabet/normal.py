@@ -36,6 +36,13 @@ class NormalEffects(SlabPrior):
         check_choice("sampler", given, (None, "blocked", "single_site"))
         if design.matrix is None:
             return "blocked" if design.recursion is None else "pedigree"
+        if not self.effects.context.has_fixed_weights:  # Each sweep would need another eigenbasis.
+            if given == "blocked":
+                raise ValueError(
+                    "sampler='blocked' needs fixed weights, but those of this likelihood change. "
+                    "Use sampler='single_site'."
+                )
+            return "single_site"
         fits = fits_eigenbasis(design, given if given == "blocked" else None)
         return given or ("blocked" if self.effects.context.tuned and fits else "single_site")
 

@@ -45,6 +45,8 @@ class Context:
         The prior of the residual variance, if the likelihood is our normal one.
     has_response
         Whether the likelihood gives a normal response, which our updates need.
+    has_fixed_weights
+        False if the likelihood has latent weights, which change at every sweep.
     has_scale
         False if the variances above stand for nothing that the user gave.
     share, genetic
@@ -60,6 +62,7 @@ class Context:
     tuned: bool
     noise: Known | Prior | None = None
     has_response: bool = True
+    has_fixed_weights: bool = True
     has_scale: bool = True
     names: Names = field(default_factory=Names)
     share: float = 1.0

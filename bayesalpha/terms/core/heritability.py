@@ -16,6 +16,7 @@ from bayesalpha.kernels.jit import Indices
 from bayesalpha.terms.core.sampler import BuiltTerm
 
 AVERAGE_HERITABILITY = "heritability_of_average_record"
+GENETIC_VALUES = "genetic values"  # The name in the graph by which `until_ess` finds them.
 _UNLIKE = 2.0  # By how many times the average weight can differ from one, with no warning.
 
 
@@ -40,6 +41,7 @@ def values_of_individuals(terms: Mapping[str, BuiltTerm]) -> dict[str, TensorVar
 
 def declare_genetic_variance(prefix: str, values: TensorVariable) -> TensorVariable:
     """Add the variance of some genetic values, or their covariance between the traits."""
+    values = values.copy(name=f"{prefix}{GENETIC_VALUES}")
     if values.ndim == 1:
         return pm.Deterministic(f"{prefix}genetic_variance", pt.var(values))
     centred = values - values.mean(axis=0)

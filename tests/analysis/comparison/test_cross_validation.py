@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import bayesalpha as ba
-from bayesalpha.analysis.comparison import executors
+from bayesalpha.sampling import executors
 from tests.terms.test_mixed_terms import FRAME, KERNEL, PEDIGREE, TRAITS, G, Y
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesalpha.ConvergenceWarning")
