@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -79,3 +80,45 @@ def line_means(job: Job) -> Job:
     assert job.data is not None
     deviations = job.y - job.y.groupby(job.data["environ"].to_numpy()).transform("mean")
     return Job(job.dosages, deviations.groupby(level=0, sort=False).mean())
+
+
+def write_bed(
+    folder: Path, n_individuals: int, n_markers: int, missing: float
+) -> tuple[Path, Path]:
+    """Write unlinked markers and a trait with 1,000 QTL. Return the paths of the two.
+
+    The calls and the trait do not depend on the share of the calls that is `missing`.
+    """
+    rng = np.random.default_rng(0)
+    gaps = np.random.default_rng(1)
+    codes = np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3  # The four of each byte.
+    dosages = np.array([2, 0, 1, 0])[codes]
+
+    def bytes_with(chances: list[float]) -> np.ndarray:
+        """Return 65,536 bytes, among which each code has its chance."""
+        totals = np.cumsum(np.array(chances)[codes].prod(axis=1))
+        return np.searchsorted(totals, (np.arange(1 << 16) + 0.5) / (1 << 16)).astype(np.uint8)
+
+    tables = [bytes_with([p * p, 0, 2 * p * (1 - p), (1 - p) ** 2]) for p in np.arange(1, 11) / 20]
+    masks = bytes_with([1 - missing, 0, 0, missing])
+    width = -(-n_individuals // 4)
+    values = np.zeros(4 * width)
+    bed = folder / f"{n_individuals}x{n_markers}-{missing}.bed"
+    with bed.open("wb") as file:
+        file.write(b"\x6c\x1b\x01")
+        for marker in range(n_markers):
+            row = tables[marker % 10].take(np.frombuffer(rng.bytes(2 * width), np.uint16))
+            if marker % max(1, n_markers // 1000 - 1) == 0:
+                values += rng.normal() * dosages[row].ravel()
+            if missing:
+                mask = masks.take(np.frombuffer(gaps.bytes(2 * width), np.uint16))
+                row = row & ~mask | mask & 0x55
+            row[-1] &= 0xFF >> 2 * (-n_individuals % 4)
+            file.write(row.tobytes())
+    ids = [f"i{k}" for k in range(n_individuals)]
+    bed.with_suffix(".fam").write_text("".join(f"{name} {name} 0 0 0 -9\n" for name in ids))
+    bed.with_suffix(".bim").write_text("".join(f"1 m{j} 0 {j + 1} A C\n" for j in range(n_markers)))
+    values = values[:n_individuals]
+    records = pd.DataFrame({"id": ids, "y": rng.normal(values, values.std())})
+    records.sample(frac=1.0, random_state=0).to_csv(bed.with_suffix(".csv"), index=False)
+    return bed, bed.with_suffix(".csv")

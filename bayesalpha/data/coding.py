@@ -12,10 +12,9 @@ from bayesalpha.data.calls import MISSING, Calls, as_floats, blocks, is_missing,
 from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.labels import logger, name_some
 from bayesalpha.data.memory import require_memory
-from bayesalpha.data.storage import view
+from bayesalpha.data.storage import PackedCalls, tally_of, view
 from bayesalpha.kernels.genotypes.assembly import Rows, assemble, padded_width
 from bayesalpha.kernels.genotypes.matrix import scaled
-from bayesalpha.kernels.genotypes.packing import tally
 from bayesalpha.kernels.genotypes.simd_loops import BITS, BYTES, PACKED, SHORTS
 from bayesalpha.kernels.genotypes.tiles import Design
 from bayesalpha.kernels.jit import Floats, Indices
@@ -89,12 +88,15 @@ def heterozygosity(genotypes: Genotypes, heterozygote: int | None) -> Genotypes:
     return recoded
 
 
-def marker_summaries(calls: Calls) -> tuple[Indices, Floats, Floats, Any]:
+def marker_summaries(
+    calls: Any, markers: slice, rows: Indices
+) -> tuple[Indices, Floats, Floats, Any]:
     """Return each marker's number of calls, mean and sum of squares, and whether it varies."""
     if calls.dtype == np.int8:
-        called, totals, squares, least, greatest = tally(calls)
+        called, totals, squares, least, greatest = tally_of(calls, markers, rows)
         means = totals / np.maximum(called, 1)
         return called, means, (squares - totals * means).clip(0.0), greatest > least
+    calls = take(calls, markers, rows)
     called = (~np.isnan(calls)).sum(axis=1)
     means = np.nansum(calls, axis=1, dtype=float) / np.maximum(called, 1)
     varies = np.fmax.reduce(calls, axis=1) > np.fmin.reduce(calls, axis=1)
@@ -127,9 +129,9 @@ def learn_coding(genotypes: Genotypes, rows: Indices, standardize: bool) -> Codi
     calls = genotypes._calls
     n_markers = genotypes.shape[1]
     _require_room(genotypes, len(rows), n_markers)
-    parts = in_threads(
-        lambda block: marker_summaries(take(calls, block, rows)), blocks(*calls.shape)
-    )
+    # A packed block is never unpacked, and so can be larger.
+    spans = blocks(n_markers, calls.shape[1] // (8 if isinstance(calls, PackedCalls) else 1))
+    parts = in_threads(lambda span: marker_summaries(calls, span, rows), spans)
     called, means, squares, varies = map(np.concatenate, zip(*parts, strict=True))
     sds = np.sqrt(squares / len(rows))
     if not varies.any():

@@ -108,7 +108,8 @@ def _check_frequencies(means: Floats, coding: Coding) -> None:
 
 def _means(calls: Any) -> tuple[Indices, Floats]:
     """Return each marker's number of calls, and their mean."""
-    parts = [marker_summaries(calls[block])[:2] for block in blocks(*calls.shape)]
+    everyone = np.arange(calls.shape[1])
+    parts = [marker_summaries(calls, block, everyone)[:2] for block in blocks(*calls.shape)]
     called, means = map(np.concatenate, zip(*parts, strict=True))
     return called, np.where(called > 0, means, np.nan)
 

@@ -1,5 +1,6 @@
 """Calls that are too many to hold at one byte each, and views of calls."""
 
+import functools
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -7,12 +8,12 @@ import numpy as np
 
 from bayesalpha.data.calls import MISSING, Calls, as_floats, blocks, take
 from bayesalpha.data.memory import require_memory
+from bayesalpha.kernels.genotypes.packing import count_codes, tally, unpack
 from bayesalpha.kernels.jit import Indices
 
 MOST_PLAIN_CALLS = 250_000_000
 
 _CODES = np.array([0, 1, 2, MISSING], np.int8)
-_UNPACKED = _CODES[np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3].view(np.uint32).ravel()
 
 
 class LazyCalls:
@@ -63,15 +64,48 @@ def _pack(block: Calls) -> Any:
     return codes[:, ::4] | codes[:, 1::4] << 2 | codes[:, 2::4] << 4 | codes[:, 3::4] << 6
 
 
-class _Packed:
-    def __init__(self, table: Any) -> None:
-        self._table = table
+class PackedCalls(LazyCalls):
+    """Calls in rows of bytes, each with four codes from its low bits up.
 
-    def __call__(self, markers: Indices, rows: Indices) -> Calls:
-        first = rows.min(initial=2**62) // 4
+    `table()` returns those rows, and `meanings` are the calls that the codes stand for.
+    """
+
+    def __init__(self, shape: tuple[int, int], table: Callable[[], Any], meanings: Calls) -> None:
+        super().__init__(shape, np.int8, self._read)
+        self._table = table
+        self._meanings = meanings
+
+    def _bytes(self, markers: Any, rows: Indices) -> tuple[Any, Indices]:
+        """Return the bytes that hold some calls, and the places of the individuals in them."""
+        if len(rows) and not 0 <= rows.min() <= rows.max() < self.shape[1]:
+            raise IndexError("An individual is beyond the table.")
+        first = rows.min(initial=self.shape[1]) // 4
         last = rows.max(initial=0) // 4
-        calls = _UNPACKED.take(self._table[markers, first : last + 1]).view(np.int8)
-        return take(calls, slice(None), rows - 4 * first)
+        return np.array(self._table()[markers, first : last + 1], order="C"), rows - 4 * first
+
+    def _read(self, markers: Indices, rows: Indices) -> Calls:
+        table, places = self._bytes(markers, rows)
+        return unpack(table, places.astype(np.uint32), self._meanings)
+
+    def tally(self, markers: slice, rows: Indices) -> Indices:
+        """Return the `tally` of some markers among different individuals, without unpacking."""
+        table, places = self._bytes(markers, rows)
+        wanted = np.bincount(places >> 2, 1 << 2 * (places & 3), table.shape[1]).astype(np.uint8)
+        counts = count_codes(table, wanted)
+        counts = np.column_stack([len(rows) - counts.sum(axis=1), counts])
+        counts = counts[:, self._meanings != MISSING]
+        values = self._meanings[self._meanings != MISSING].astype(np.int64)
+        least = np.where(counts, values, 127).min(axis=1)
+        greatest = np.where(counts, values, MISSING).max(axis=1)
+        return np.array([counts.sum(axis=1), counts @ values, counts @ values**2, least, greatest])
+
+
+def tally_of(calls: Any, markers: slice, rows: Indices) -> Indices:
+    """Return the `tally` of some whole calls."""
+    in_order = np.sort(rows)  # They are read faster so.
+    if isinstance(calls, PackedCalls) and np.diff(in_order).all():
+        return calls.tally(markers, in_order)
+    return tally(take(calls, markers, in_order))
 
 
 def collect(parts: Iterable[Calls]) -> Any:
@@ -101,10 +135,12 @@ def collect(parts: Iterable[Calls]) -> Any:
     while kept:  # From the end, so that each part is freed as soon as it is copied.
         part = kept.pop()
         if part.dtype == np.uint8 and not stay_packed:
-            part = _UNPACKED.take(part).view(np.int8)[:, :width]
+            part = unpack(part, np.arange(width, dtype=np.uint32), _CODES)
         table[count - len(part) : count] = as_floats(part) if dtype == np.float32 else part
         count -= len(part)
-    return LazyCalls((len(table), width), np.int8, _Packed(table)) if stay_packed else table
+    if stay_packed:
+        return PackedCalls((len(table), width), functools.partial(np.asarray, table), _CODES)
+    return table
 
 
 def transposed(calls: Any) -> Any:

@@ -12,16 +12,16 @@ from bayesalpha.data.calls import MISSING, Calls, compact, in_blocks
 from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.labels import as_id, logger, quoted
 from bayesalpha.data.missing import MissingCodes, as_codes
-from bayesalpha.data.storage import MOST_PLAIN_CALLS, LazyCalls, collect, transposed
+from bayesalpha.data.storage import MOST_PLAIN_CALLS, PackedCalls, collect, transposed
 from bayesalpha.io.decoding import File
 from bayesalpha.io.letters import Spellings
 from bayesalpha.io.limits import GENOTYPES, TABLES
 from bayesalpha.io.numbers import Numbers
 from bayesalpha.io.sites import unique_names
 from bayesalpha.io.splitting import Row, whitespace_rows
-from bayesalpha.kernels.jit import Indices
 
 MAGIC = b"\x6c\x1b"
+_BED_CODES = np.array([2, MISSING, 1, 0], np.int8)  # Copies of the first allele.
 FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
 
 
@@ -128,28 +128,22 @@ def read_ped(file: File, missing: MissingCodes, encoding: str | None) -> Genotyp
 
 
 class _BedReader:
-    """Reads blocks of a bed file on demand, for as long as the file stays as it was."""
+    """Maps a bed file on demand, for as long as the file stays as it was."""
 
     def __init__(self, path: Path, n_individuals: int, n_markers: int) -> None:
         self._path = path.resolve()
-        self._counts = {"iid_count": n_individuals, "sid_count": n_markers}
+        self._shape = n_markers, -(-n_individuals // 4)
         self._stamp = self._current_stamp()
 
     def _current_stamp(self) -> tuple[int, int]:
         return self._path.stat().st_size, self._path.stat().st_mtime_ns
 
-    def __call__(self, markers: Indices, rows: Indices) -> Calls:
-        from bed_reader import open_bed
-
+    def __call__(self) -> np.memmap:
         if not self._path.is_file() or self._current_stamp() != self._stamp:
             raise ValueError(
                 f"{self._path} was changed or moved after it was opened. Read it again."
             )
-        # One thread, since a pool of them does not survive the fork of a parallel chain.
-        bed = open_bed(self._path, num_threads=1, **self._counts)
-        calls = bed.read((rows.copy(), markers.copy()), "int8").T  # It refuses read-only arrays.
-        np.putmask(calls, calls == -127, MISSING)
-        return calls
+        return np.memmap(self._path, np.uint8, "r", len(MAGIC) + 1, self._shape)
 
 
 def _check_padding(path: Path, n_individuals: int, n_markers: int) -> None:
@@ -193,7 +187,7 @@ def read_bed(path: Path) -> Genotypes:
         )
     _check_padding(path, len(fam), len(bim))
     table = plink_map(bim, bim_file)
-    calls = LazyCalls((len(bim), len(fam)), np.int8, _BedReader(path, len(fam), len(bim)))
+    calls = PackedCalls((len(bim), len(fam)), _BedReader(path, len(fam), len(bim)), _BED_CODES)
     ids = individual_ids([row.cells[0] for row in fam], [row.cells[1] for row in fam], path)
     alleles = allele_table(
         [row.cells[4] for row in bim], [row.cells[5] for row in bim], 2, table.index

@@ -32,6 +32,7 @@ _OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "nogil"
 def jit(function: _Function, **options: Any) -> _Function:
     """Compile `function` on its first call, and keep the machine code on disk."""
     function.__qualname__ += f"_{SOURCE_DIGEST}"
+    options["no_cfunc_wrapper"] = True  # No kernel is passed as a pointer.
     try:
         return cast(_Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:  # No folder is writable, so each process compiles for itself.
@@ -41,6 +42,11 @@ def jit(function: _Function, **options: Any) -> _Function:
 def hot(function: _Function) -> _Function:
     """Compile a loop that allocates nothing, without numba's atomic counting of references."""
     return jit(function, _nrt=False)
+
+
+def internal(function: _Function) -> _Function:
+    """Compile a `hot` loop that only kernels may call. Without an entry for Python it is quicker."""
+    return jit(function, _nrt=False, no_cpython_wrapper=True)
 
 
 def shared(function: _Function) -> _Function:

@@ -117,6 +117,7 @@ class PacedRun(Run):
         look = self._look = None if target is None else target.look(self._store.watched(), count)
         if target is None or look is None or target.is_met(look, count):
             self._is_complete = True
+            self._expect(count)
             return False
         with self._interrupts.held():
             if (factor := target.more_thinning(look, count)) > 1:

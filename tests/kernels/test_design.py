@@ -52,12 +52,17 @@ def assert_stands_for(design, x, rounding, rng):
     np.testing.assert_allclose(
         kernels.transposed_product(design, values), values @ stored, 0, 1e-11
     )
-    found, gram = moments(design, weights), stored.T * weights @ stored
-    np.testing.assert_allclose(found.squares, gram.diagonal(), 1e-13)
-    for start in range(0, p, BLOCK):
-        block = gram[start : start + BLOCK, start : start + BLOCK]
-        rows = found.gram[start : start + BLOCK, : len(block)]
-        np.testing.assert_allclose(rows, block, 0, 1e-6 * block.max())
+    # With one weight for all, the means of missing calls are rounded to 1 / 1024 off the diagonal.
+    for w, error in (
+        (weights, 1e-6),
+        (np.full(n, 2.5), 1e-6 + 1e-3 * design.n_missing.any() / n**0.5),
+    ):
+        found, gram = moments(design, w), stored.T * w @ stored
+        np.testing.assert_allclose(found.squares, gram.diagonal(), 1e-13)
+        for start in range(0, p, BLOCK):
+            block = gram[start : start + BLOCK, start : start + BLOCK]
+            rows = found.gram[start : start + BLOCK, : len(block)]
+            np.testing.assert_allclose(rows, block, 0, error * block.max())
 
 
 @given(

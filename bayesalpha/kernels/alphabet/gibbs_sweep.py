@@ -21,7 +21,7 @@ from bayesalpha.kernels.genotypes.residual_buffer import (
     load,
     visit,
 )
-from bayesalpha.kernels.jit import Floats, Indicators, hot, inline, jit
+from bayesalpha.kernels.jit import Floats, Indicators, inline, internal, jit
 from bayesalpha.kernels.numerics.fast_exp_log import exp_negative, fast_log, log_product
 
 
@@ -58,7 +58,7 @@ def inclusion_thresholds(
     return thresholds
 
 
-@hot
+@internal
 def _visit_markers(
     working: Residuals,
     new: Effects,

@@ -14,7 +14,7 @@ from bayesalpha.kernels.jit import Floats, Singles
 from bayesalpha.kernels.numerics.threads import in_threads
 
 _LEAST_TO_CUT = 4096  # Fewer individuals give a second thread too little to do.
-_CELLS_AT_ONCE = 1 << 21
+_CELLS_AT_ONCE = 1 << 22
 _LARGEST_SHORT = 32767
 # Up to this share of missing calls, a list is faster than a second pass over a packed row. It can
 # add a half to the memory, so a huge matrix has a lower limit.
@@ -77,6 +77,13 @@ def _lay_out(runs: Sequence[Rows]) -> list[list[Tile]]:
     return tiles
 
 
+def _packed_gaps(calls: np.ndarray, tile: Tile) -> np.ndarray:
+    """Return packed rows that have nothing but the missing calls of a tile."""
+    words = np.empty((len(calls), tile.width // 16), np.uint32)
+    pack(np.where(calls == MISSING, calls, np.int8(0)), 0, tile.size, 0, words)
+    return words
+
+
 def _store(
     design: Design, run: Rows, tiles: list[Tile], markers: slice
 ) -> list[tuple[slice, np.ndarray]]:
@@ -103,7 +110,8 @@ def _store(
             stored[:, : tile.size] = part
         if run.means is not None:
             most = int(share * tile.size) if run.form == PACKED else tile.size
-            counts, places = list_missing(block, first, tile.size, most)
+            words = stored if run.form == PACKED else _packed_gaps(part, tile)
+            counts, places = list_missing(words, most)
             design.origins[rows] = run.means[markers] - run.centre
             design.n_missing[rows] = counts
             design.list_starts[rows] = np.where(counts > most, UNLISTED, 0)

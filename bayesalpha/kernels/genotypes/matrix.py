@@ -10,7 +10,7 @@ from bayesalpha.kernels.genotypes.tiles import (
     Tile,
     tile_at,
 )
-from bayesalpha.kernels.jit import Floats, hot, jit
+from bayesalpha.kernels.jit import Floats, internal, jit
 from bayesalpha.kernels.numerics.threads import in_threads, thread_count
 
 # Genetic values are recomputed in float64 once they carry this many sweeps' rounding error.
@@ -39,7 +39,7 @@ def padded(values: Floats, dtype: DTypeLike) -> np.ndarray:
     return result
 
 
-@hot
+@internal
 def add_columns(design: Design, start: int, amounts: Floats, values: np.ndarray) -> None:
     """Add X amounts to padded `values`, for the columns from `start` on."""
     for t in range(len(design.tiles)):
@@ -48,7 +48,7 @@ def add_columns(design: Design, start: int, amounts: Floats, values: np.ndarray)
         add_tile_columns(design, tile, start, amounts, 0.0, None, part)
 
 
-@hot
+@internal
 def add_products(design: Design, start: int, values: np.ndarray, into: Floats) -> None:
     """Add X' values to `into`, for the columns from `start` on. The values are padded."""
     for t in range(len(design.tiles)):
@@ -61,7 +61,7 @@ def add_products(design: Design, start: int, values: np.ndarray, into: Floats) -
 def product(design: Design, effects: Floats) -> Floats:
     """Return X effects, in float64."""
     values = aligned_zeros(1, design.n_individuals, np.float64)[0]
-    add_columns(design, 0, effects, values)
+    add_columns(design, np.int64(0), effects, values)
     return values[: design.n_individuals]
 
 
@@ -69,7 +69,7 @@ def product(design: Design, effects: Floats) -> Floats:
 def transposed_product(design: Design, values: Floats) -> Floats:
     """Return X' values, in float64."""
     result = np.zeros(design.n_markers)
-    add_products(design, 0, padded(values, np.float64), result)
+    add_products(design, np.int64(0), padded(values, np.float64), result)
     return result
 
 

@@ -1,16 +1,22 @@
 """Passes over whole calls, with a row for each marker."""
 
+from typing import Any
+
 import numpy as np
+from numba import types
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from bayesalpha.kernels.genotypes.rounded_loops import rounded_place
 from bayesalpha.kernels.genotypes.simd_emitter import LANES
 from bayesalpha.kernels.genotypes.simd_loops import CHUNK
 from bayesalpha.kernels.genotypes.tiles import GROUP
-from bayesalpha.kernels.jit import Indices, jit
+from bayesalpha.kernels.jit import Indices, internal, jit
 
 MISSING = -128
 
+_LOW_BITS = np.uint64(0x5555555555555555)
+_EACH_BYTE = np.uint64(0x0101010101010101)
 _TALLIED_AT_ONCE = 1 << 16  # Their sum of squares fits in 32 bits.
 
 
@@ -39,26 +45,82 @@ def tally(calls: NDArray[np.int8]) -> Indices:
     return found
 
 
+@intrinsic
+def _count_ones(_: object, word: types.Type) -> Any:
+    return types.int64(types.uint64), lambda context, builder, _, given: builder.ctpop(given[0])
+
+
 @jit
-def unpack(table: NDArray[np.uint8], quartets: NDArray[np.uint32]) -> NDArray[np.int8]:
-    """Return the calls in rows of bytes, given the four calls that each byte stands for."""
-    calls = np.empty(table.shape, np.uint32)
+def count_codes(table: NDArray[np.uint8], wanted: NDArray[np.uint8]) -> Indices:
+    """Return how often each row has the codes 1, 2 and 3, where `wanted` has the code 1."""
+    counts = np.empty((len(table), 3), np.int64)
+    space = np.zeros((2, -(-len(wanted) // 8)), np.uint64)
+    words, mask = space[0], space[1]
+    as_bytes = space.view(np.uint8)
+    for k in range(len(wanted)):
+        as_bytes[1, k] = wanted[k]
     for j in range(len(table)):
-        for k in range(table.shape[1]):
-            calls[j, k] = quartets[table[j, k]]
-    return calls.view(np.int8)
+        for k in range(len(wanted)):
+            as_bytes[0, k] = table[j, k]
+        lows = highs = both = 0
+        for k in range(len(words)):
+            low = words[k] & mask[k]
+            high = words[k] >> np.uint64(1) & mask[k]
+            lows += _count_ones(low)
+            highs += _count_ones(high)
+            both += _count_ones(low & high)
+        counts[j, 0] = lows - both
+        counts[j, 1] = highs - both
+        counts[j, 2] = both
+    return counts
+
+
+@internal
+def _next_calls(
+    codes: NDArray[np.uint64], meanings: NDArray[np.uint64], calls: NDArray[np.uint64]
+) -> None:
+    """Write the call of each byte's lowest code, eight at a time, and shift the next codes down."""
+    zero, one, two, three = meanings[0], meanings[1], meanings[2], meanings[3]
+    for i in range(len(calls)):
+        low = (codes[i] & _EACH_BYTE) * np.uint64(255)
+        high = (codes[i] >> np.uint64(1) & _EACH_BYTE) * np.uint64(255)
+        calls[i] = low & (high & three | ~high & one) | ~low & (high & two | ~high & zero)
+        codes[i] >>= np.uint64(2)
 
 
 @jit
-def choose(calls: NDArray[np.int8], individuals: NDArray[np.uint32]) -> NDArray[np.int8]:
-    """Return some columns of the calls, which must all exist."""
-    chosen = np.empty((len(calls), len(individuals)), np.int8)
-    for j in range(len(calls)):
-        source = calls[j]
-        row = chosen[j]
-        for k in range(len(individuals)):
-            row[k] = source[individuals[k]]
-    return chosen
+def unpack(
+    table: NDArray[np.uint8], individuals: NDArray[np.uint32], meanings: NDArray[np.int8]
+) -> NDArray[np.int8]:
+    """Return the calls of some individuals, from rows that have four codes to a byte.
+
+    Picking individuals is the slow part. So it is done once for four markers, whose codes share a
+    byte for that time.
+    """
+    size = len(individuals)
+    width = -(-size // 8) * 8
+    calls = np.empty(len(table) * size + 8, np.int8)  # A row's last word reaches into the next.
+    eights = meanings.view(np.uint8) * _EACH_BYTE
+    spread = np.empty(table.shape[1] + 2, np.uint32)
+    of_everyone = spread.view(np.uint8)
+    picked = np.empty(width, np.uint8)
+    is_everyone = True
+    for i in range(len(individuals)):
+        is_everyone &= individuals[i] == i
+    for first in range(0, len(table), 4):
+        markers = range(first, min(first + 4, len(table)))
+        for j in range(markers.stop - 1, first - 1, -1):
+            row = table[j]
+            for k in range(len(row)):
+                byte = np.uint32(row[k])
+                codes = (byte | byte << 6 | byte << 12 | byte << 18) & 0x03030303
+                spread[k] = (spread[k] & 0x3F3F3F3F) << 2 | codes
+        for i in range(0 if is_everyone else size):
+            picked[i] = of_everyone[individuals[i]]
+        joined = (of_everyone if is_everyone else picked)[:width].view(np.uint64)
+        for j in markers:
+            _next_calls(joined, eights, calls[j * size :][:width].view(np.uint64))
+    return calls[: len(table) * size].reshape(len(table), size)
 
 
 @jit
@@ -89,28 +151,34 @@ def pack(
 
 
 @jit
-def list_missing(
-    calls: NDArray[np.int8], first: int, size: int, most: int
-) -> tuple[Indices, NDArray[np.uint16]]:
-    """Return each marker's number of missing calls, and their places if there are at `most`."""
-    counts = np.empty(len(calls), np.int64)
-    places = np.empty(len(calls) * (most + GROUP), np.uint16)
-    flags = np.zeros(-(-size // 8) * 8, np.uint8)
-    eights = flags.view(np.uint64)
+def list_missing(words: NDArray[np.uint32], most: int) -> tuple[Indices, NDArray[np.uint16]]:
+    """Return each packed row's number of missing calls, and their places if there are at `most`."""
+    counts = np.empty(len(words), np.int64)
+    places = np.empty((len(words) + 1) * (most + GROUP) + 16 * words.shape[1], np.uint16)
+    gaps = np.empty(words.shape[1] // 2 + 1, np.uint64)
+    where = np.empty(len(gaps), np.uint64)
     filled = 0
-    for j in range(len(calls)):
-        part = calls[j, first : first + size]
-        count = np.int32(0)
-        for i in range(size):
-            flags[i] = part[i] == MISSING
-            count = np.int32(count + (part[i] == MISSING))
-        counts[j] = count
-        for k in range(len(eights) if 0 < count <= most else 0):
-            for i in range(8 * k, 8 * k + 8 * (eights[k] != 0)):
-                if flags[i]:
-                    places[filled] = rounded_place(i)
-                    filled += 1
+    for j in range(len(words)):
+        row = words[j].view(np.uint64)
+        n_left = 0
+        for k in range(len(row)):
+            gaps[n_left] = row[k] & row[k] >> np.uint64(1) & _LOW_BITS
+            where[n_left] = k
+            n_left += gaps[n_left] != 0
+        end = filled
+        while n_left:  # One call from each word that has any, since a branch would be mispredicted.
+            n_words, n_left = n_left, 0
+            for k in range(n_words):
+                bits, word = gaps[k], np.int64(where[k])
+                pair = np.int64(trailing_zeros(bits)) >> 1
+                places[end + k] = word // 4 * CHUNK + pair % 8 * 16 + word % 4 * 4 + pair // 8
+                gaps[n_left] = bits & bits - np.uint64(1)
+                where[n_left] = word
+                n_left += gaps[n_left] != 0
+            end += n_words
+        counts[j] = end - filled
+        filled = end if counts[j] <= most else filled
         while filled % GROUP:
-            places[filled] = -(-size // CHUNK) * CHUNK
+            places[filled] = 16 * words.shape[1]
             filled += 1
     return counts, places[:filled].copy()

@@ -32,7 +32,7 @@ from bayesalpha.kernels.genotypes.tile_products import (
     read_rounded,
 )
 from bayesalpha.kernels.genotypes.tiles import BLOCK, Design, tile_at
-from bayesalpha.kernels.jit import Floats, Indices, Singles, hot, inline, jit
+from bayesalpha.kernels.jit import Floats, Indices, Singles, hot, inline, internal, jit
 from bayesalpha.kernels.numerics import team
 from bayesalpha.kernels.numerics.threads import thread_count
 
@@ -142,7 +142,7 @@ def _block_size(working: Residuals) -> int:
     return BLOCK if len(working.gram) else 1
 
 
-@hot
+@internal
 def _do_tile(working: Residuals, t: int) -> None:
     """Apply one block's changes to a tile's residuals, and then read the next block."""
     design = working.design
@@ -179,7 +179,7 @@ def _do_tile(working: Residuals, t: int) -> None:
             add_tile_products(design, tile, new, new + size, values, dots)
 
 
-@hot
+@inline
 def _share_job(working: Residuals, job: int, first_tile: int) -> None:
     count = len(working.tile_dots)
     for turn in range(count):
@@ -207,7 +207,7 @@ def swept(kernel: Callable[..., _Result], working: Residuals, *arguments: Any) -
         return kernel(working, *arguments)
 
 
-@hot
+@internal
 def _go_to(working: Residuals, start: int, direction: int) -> None:
     """Apply the changes of the block that is done, and read the one that begins at `start`."""
     working.job[_APPLY] = working.job[_READ]
@@ -254,10 +254,10 @@ def add(working: Residuals, trait: int, j: int, amount: float) -> None:
         rows_add(working.gram, working.moved[trait], None, SINGLES, 4 * BLOCK * j, amount)
 
 
-@jit
+@inline
 def explained(working: Residuals, before: Floats, sds: tuple[float, ...]) -> Floats:
     """End the sweep, and return X (new - old effects) with a column for each trait."""
-    _go_to(working, _NO_BLOCK, 1)
+    _go_to(working, np.int64(_NO_BLOCK), np.int64(1))  # As literals they would compile it again.
     tiles = working.design.tiles
     change = np.empty((working.design.n_individuals, len(sds)))
     for k in range(len(sds)):

@@ -36,15 +36,11 @@ _WORDS = vector(I32)
 
 
 @inline
-def rounded_place(individual: int) -> int:
-    """Return where `round_values` puts an individual, which is where `rounded_dot` wants it."""
-    k = ~individual >> 3 & 15
-    return individual & -CHUNK | (k & 7) << 4 | (individual & 7) << 1 | k >> 3
-
-
-@inline
 def individual_at(place: int) -> int:
-    """Undo `rounded_place`."""
+    """Return the individual that `round_values` puts at a place, where `rounded_dots` wants it.
+
+    In a chunk, the code in pair p of the bits of 16-bit word w has the place 16 p + w.
+    """
     k = place >> 4 & 7 | (place & 1) << 3
     return place & -CHUNK | (15 - k) << 3 | place >> 1 & 7
 
@@ -66,13 +62,17 @@ def _plane(e: Emitter, plane: int, codes: ir.Value) -> ir.Value:
     return e.build.and_(codes, e.build.lshr(codes, each(1, codes)))
 
 
+def _pair_products(e: Emitter, left: ir.Value, right: ir.Value) -> ir.Value:
+    """Return the sums of neighbouring products of 16-bit numbers, which is one instruction."""
+    count = left.type.count
+    products = e.build.mul(*(e.build.sext(part, vector(I32, count)) for part in (left, right)))
+    return e.build.add(*(e.shuffle(products, range(k, count, 2)) for k in (0, 1)))
+
+
 def _multiply_add(e: Emitter, plane: int, place: int, codes: ir.Value, by: ir.Value) -> ir.Value:
-    """Return the sums of neighbouring products, each 4^place times too large."""
-    build = e.build
-    count = codes.type.count
-    masked = build.and_(codes, each((3 if plane == CODES else 1) << 2 * place, codes))
-    products = build.mul(*(build.sext(part, vector(I32, count)) for part in (masked, by)))
-    return build.add(*(e.shuffle(products, range(k, count, 2)) for k in (0, 1)))
+    """Return `_pair_products` for the codes in one place, each 4^place times too large."""
+    mask = each((3 if plane == CODES else 1) << 2 * place, codes)
+    return _pair_products(e, e.build.and_(codes, mask), by)
 
 
 @intrinsic
@@ -104,7 +104,7 @@ def total_and_largest(_: object, values: types.Type) -> Any:
 
 @intrinsic
 def round_values(_: object, values: types.Type, factor: types.Type, rounded: types.Type) -> Any:
-    """Store float32 values * factor as int16, each at its `rounded_place`. Return their sum."""
+    """Store float32 values * factor as int16, in the order of `individual_at`. Return their sum."""
 
     def emit(e: Emitter) -> ir.Value:
         build = e.build
@@ -181,6 +181,38 @@ def rounded_dots(
         return e.context.make_tuple(build, result, dots)
 
     return typed(result, (data, rounded, plane, starts, ahead), emit)
+
+
+@intrinsic
+def corner_sums(
+    _: object, rows: types.Type, a: types.Type, b: types.Type, start: types.Type, size: types.Type
+) -> Any:
+    """Return the products of four rows of int16 from `a` on with two from `b` on, as floats.
+
+    They are over `size` columns. Those are as many sums as the registers hold.
+    """
+    result = types.UniTuple(types.float64, 8)
+
+    def emit(e: Emitter) -> ir.Value:
+        build = e.build
+        table = e.array(0)
+        width = build.extract_value(table.shape, 1)
+
+        def row(position: int, k: int) -> ir.Value:
+            first = build.mul(build.add(e.index(position), width.type(k)), width)
+            return build.gep(table.data, [build.add(first, e.index(3))])
+
+        pointers = [row(1, k) for k in range(4)] + [row(2, k) for k in range(2)]
+        sums = [e.variable(_WORDS) for _ in range(8)]
+        with e.loop(e.index(4), WIDE) as part:
+            values = [e.load(pointer, part, WIDE, 0, vector(I16, WIDE)) for pointer in pointers]
+            for k, total in enumerate(sums):
+                added = _pair_products(e, values[k // 2], values[4 + k % 2])
+                build.store(build.add(build.load(total), added), total)
+        totals = [build.sitofp(e.total([build.load(s)], build.add), ir.DoubleType()) for s in sums]
+        return e.context.make_tuple(build, result, totals)
+
+    return typed(result, (rows, a, b, start, size), emit)
 
 
 @intrinsic

@@ -24,7 +24,7 @@ from bayesalpha.kernels.genotypes.tiles import (
     listed,
     markers_of,
 )
-from bayesalpha.kernels.jit import Floats, Indices, Singles, hot, inline
+from bayesalpha.kernels.jit import Floats, Indices, Singles, inline, internal
 from bayesalpha.kernels.numerics.stack import on_stack
 
 Shorts = NDArray[np.int16]
@@ -34,7 +34,7 @@ _ROWS_AHEAD = 4
 _SCATTERED_SHARE = 40  # Up to one missing call in so many, adding at each beats a second pass.
 
 
-@hot
+@internal
 def add_tile_products(
     design: Design, tile: Tile, start: int, stop: int, values: np.ndarray, into: Floats
 ) -> None:
@@ -69,7 +69,7 @@ def _sum_at_listed(lists: NDArray[np.uint16], first: int, count: int, rounded: S
     return total
 
 
-@hot
+@internal
 def read_rounded(
     design: Design,
     tile: Tile,
@@ -139,7 +139,7 @@ def _add_at_listed(
         values[i] += added if weights is None else added * weights[i]
 
 
-@hot
+@internal
 def _add_plane(
     data: NDArray[np.uint8],
     plane: int,
@@ -195,7 +195,7 @@ def _add_packed(
     centres = on_stack(_ROOM, np.float64)
     markers = markers_of(tile, start, start + len(amounts))
     has_gaps = False
-    for plane in (CODES, MISSING_CALLS):
+    for plane in range(2):
         count = 0
         for j in markers if plane == CODES or has_gaps else range(0):
             amount = amounts[np.uint64(j - start)]
@@ -253,7 +253,7 @@ def _add_unpacked(
             values[i] -= shift if weights is None else shift * weights[i]
 
 
-@hot
+@internal
 def add_tile_columns(
     design: Design,
     tile: Tile,

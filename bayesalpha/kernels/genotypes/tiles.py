@@ -45,7 +45,7 @@ class Design(NamedTuple):
     steps: Floats
     n_missing: NDArray[np.uint16]
     list_starts: Indices  # In `lists`, or `UNLISTED`.
-    lists: NDArray[np.uint16]  # The `rounded_place` of each missing call in its tile.
+    lists: NDArray[np.uint16]  # The place of each missing call in its tile: see `individual_at`.
     n_individuals: int
     n_markers: int
 

@@ -13,7 +13,7 @@ from bayesalpha.kernels.genotypes.residual_buffer import (
     load,
     visit,
 )
-from bayesalpha.kernels.jit import Floats, hot, jit
+from bayesalpha.kernels.jit import Floats, internal, jit
 from bayesalpha.kernels.multitrait.categories import (
     Categories,
     category_weights,
@@ -36,7 +36,7 @@ class _Scratch(NamedTuple):
     chances: Floats
 
 
-@hot
+@internal
 def _visit_markers(
     working: Residuals,
     scratch: _Scratch,
@@ -105,7 +105,7 @@ def _visit_markers(
                 add(working, k, j, amount)
 
 
-@hot
+@internal
 def _multiply_column(table: Floats, column: int, factor: float) -> None:
     for j in range(len(table)):
         table[j, column] *= factor

@@ -168,7 +168,7 @@ def draw_effects_in_singles(
         weighted = combined[t]
         for i in range(len(roots)):
             weighted[i] *= roots[i]
-        add_products(design, 0, weighted, effects[t])
+        add_products(design, np.int64(0), weighted, effects[t])
         for j in range(design.n_markers):
             effects[t, j] *= sds[t]
     return effects

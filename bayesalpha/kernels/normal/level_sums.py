@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesalpha.kernels.jit import Floats, hot
+from bayesalpha.kernels.jit import Floats, internal
 
 Levels = NDArray[np.uint32]
 
@@ -29,13 +29,13 @@ class LevelSums(NamedTuple):
     squares: Floats  # e'We, as the only element.
 
 
-@hot
+@internal
 def lower_squares(records: LevelSums, amount: float) -> None:
     """Take an amount from e'We. What is left is never less than its own rounding error."""
     records.squares[0] = max(records.squares[0] - amount, _LOST_TO_ROUNDING * records.squares[0])
 
 
-@hot
+@internal
 def add_to_levels(records: LevelSums, levels: Levels, changes: Floats) -> None:
     """Follow these changes in the effects of some levels."""
     starts, others, entries, _, _, sums, _ = records
