@@ -9,17 +9,14 @@ from bayesalpha.kernels.genotypes.matrix import aligned_zeros
 from bayesalpha.kernels.genotypes.packing import MISSING, list_missing, pack
 from bayesalpha.kernels.genotypes.rounded_loops import LONGEST_ROW
 from bayesalpha.kernels.genotypes.simd_loops import BITS, BYTES, CHUNK, PACKED, SHORTS, SINGLES
-from bayesalpha.kernels.genotypes.tiles import GROUP, UNLISTED, Design, Tile
+from bayesalpha.kernels.genotypes.tiles import GROUP, LISTED_ONE_IN, UNLISTED, Design, Tile
 from bayesalpha.kernels.jit import Floats, Singles
 from bayesalpha.kernels.numerics.threads import in_threads
 
 _LEAST_TO_CUT = 4096  # Fewer individuals give a second thread too little to do.
 _CELLS_AT_ONCE = 1 << 22
 _LARGEST_SHORT = 32767
-# Up to this share of missing calls, a list is faster than a second pass over a packed row. It can
-# add a half to the memory, so a huge matrix has a lower limit.
-_LISTED_SHARE = 1 / 16
-_LISTED_SHARE_IF_HUGE = 1 / 64
+_LISTED_ONE_IN_IF_HUGE = 64  # Lists could otherwise add a half to the memory.
 _HUGE_BYTES = 4e9
 _MARGIN = 64  # Bytes before and after the rows, for the loops that read a little beyond them.
 _STORED = {PACKED: np.uint32, BYTES: np.int8, SHORTS: np.int16, SINGLES: np.float32}
@@ -90,7 +87,7 @@ def _store(
     """Fill in some markers of a run. Return each tile's rows, with their lists of missing calls."""
     block = np.ascontiguousarray(run.read(markers))
     start = run.first_marker + markers.start
-    share = _LISTED_SHARE if design.data.nbytes < _HUGE_BYTES else _LISTED_SHARE_IF_HUGE
+    one_in = LISTED_ONE_IN if design.data.nbytes < _HUGE_BYTES else _LISTED_ONE_IN_IF_HUGE
     lists = []
     for tile in tiles:
         rows = slice(tile.row + start, tile.row + start + len(block))
@@ -109,7 +106,7 @@ def _store(
         else:
             stored[:, : tile.size] = part
         if run.means is not None:
-            most = int(share * tile.size) if run.form == PACKED else tile.size
+            most = tile.size // one_in if run.form == PACKED else tile.size
             words = stored if run.form == PACKED else _packed_gaps(part, tile)
             counts, places = list_missing(words, most)
             design.origins[rows] = run.means[markers] - run.centre

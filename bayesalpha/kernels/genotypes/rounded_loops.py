@@ -48,11 +48,11 @@ def individual_at(place: int) -> int:
 @intrinsic
 def group_at(_: object, places: types.Type, first: types.Type) -> Any:
     """Return four 16-bit places as one word."""
-    return typed(
-        types.uint64,
-        (places, first),
-        lambda e: e.load(e.array(0).data, e.index(1), 1, 0, ir.IntType(64)),
-    )
+
+    def emit(e: Emitter) -> ir.Value:
+        return e.load(e.array(0).data, e.index(1), 1, 0, ir.IntType(64))
+
+    return typed(types.uint64, (places, first), emit)
 
 
 def _plane(e: Emitter, plane: int, codes: ir.Value) -> ir.Value:

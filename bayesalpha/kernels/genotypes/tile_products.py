@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from bayesalpha.kernels.genotypes.rounded_loops import (
     CODES,
+    LONGEST_ROW,
     MISSING_CALLS,
     ROUNDED_LIMIT,
     group_at,
@@ -18,6 +19,7 @@ from bayesalpha.kernels.genotypes.simd_loops import CHUNK, GAPS, PACKED, row_dot
 from bayesalpha.kernels.genotypes.tiles import (
     BLOCK,
     GROUP,
+    LISTED_ONE_IN,
     UNLISTED,
     Design,
     Tile,
@@ -30,7 +32,9 @@ from bayesalpha.kernels.numerics.stack import on_stack
 Shorts = NDArray[np.int16]
 
 _ROOM = BLOCK + 1  # For a block of rows, and one more to make a pair.
+_MOST_GROUPS = BLOCK * (LONGEST_ROW // LISTED_ONE_IN // GROUP) + 1
 _ROWS_AHEAD = 4
+_BYTES_AHEAD = 4736
 _SCATTERED_SHARE = 40  # Up to one missing call in so many, adding at each beats a second pass.
 
 
@@ -59,14 +63,29 @@ def add_tile_products(
 
 
 @inline
-def _sum_at_listed(lists: NDArray[np.uint16], first: int, count: int, rounded: Shorts) -> int:
-    """Return the sum at some places. Loads limit this loop, so it reads a group as one word."""
-    total = 0
-    for group in range(-(-count // GROUP)):
-        places = group_at(lists, first + GROUP * group)
+def _sum_at_listed(design: Design, rows: slice, space: Shorts, sums: NDArray[np.int32]) -> None:
+    """Set each row's sum of the rounded values at its listed places.
+
+    The rows' lists lie together. One running sum goes through them all, because the end of a loop
+    over each would be mispredicted. Loads limit it, so it reads a group of places as one word.
+    """
+    list_starts = design.list_starts[rows]
+    n_missing = design.n_missing[rows]
+    ends = on_stack(_ROOM, np.int64)
+    ends[0] = first = 0
+    for k in range(len(list_starts)):
+        is_listed = list_starts[k] != UNLISTED
+        first = list_starts[k] - GROUP * ends[k] if is_listed else first
+        ends[k + 1] = ends[k] + is_listed * ((n_missing[k] + GROUP - 1) // GROUP)
+    running = on_stack(_MOST_GROUPS, np.int32)
+    running[0] = total = 0
+    for group in range(ends[len(list_starts)]):
+        places = group_at(design.lists, first + GROUP * group)
         for k in range(GROUP):
-            total += rounded[places >> np.uint64(16 * k) & np.uint64(0xFFFF)]
-    return total
+            total += space[places >> np.uint64(16 * k) & np.uint64(0xFFFF)]
+        running[group + 1] = total  # It may overflow, but the differences below are right.
+    for k in range(len(list_starts)):
+        sums[k] = running[ends[k + 1]] - running[ends[k]]
 
 
 @internal
@@ -81,7 +100,7 @@ def read_rounded(
 ) -> None:
     """Set into[j - start] to x_j' values for a block of packed rows, with the values in 16 bits.
 
-    They are put in `space`, which has a zero after them. The next block is prefetched.
+    They are put in `space`, which has a zero after them. The scan goes in `direction`.
     """
     rounded = space[: tile.width]
     unit = max(total_and_largest(values)[1], 1e-30) / ROUNDED_LIMIT
@@ -90,29 +109,26 @@ def read_rounded(
     count = len(markers)
     rows = slice(tile.row + markers.start, tile.row + markers.stop)
     first_byte = tile.byte + markers.start * tile.row_bytes
-    ahead = BLOCK * direction * tile.row_bytes
+    stop_byte = first_byte + BLOCK * tile.row_bytes
+    to_next_block = (direction - 1) * BLOCK * tile.row_bytes
 
     dots = on_stack(_ROOM, np.int32)
     for pair in range((count + 1) // 2):
         byte = first_byte + 2 * pair * tile.row_bytes
         starts = byte, byte + tile.row_bytes * (2 * pair + 1 < count)
-        found = rounded_dots(design.data, rounded, CODES, starts, byte + ahead)
+        ahead = byte + min(_BYTES_AHEAD, BLOCK * tile.row_bytes)
+        ahead += to_next_block * (ahead >= stop_byte)
+        found = rounded_dots(design.data, rounded, CODES, starts, ahead)
         dots[2 * pair], dots[2 * pair + 1] = found
 
     at_missing = on_stack(_ROOM, np.int32)
+    _sum_at_listed(design, rows, space, at_missing)
     unlisted = on_stack(_ROOM, np.int64)
     n_unlisted = 0
-    list_starts = design.list_starts[rows]
-    n_missing = design.n_missing[rows]
-    for k in range(count):
-        at_missing[k] = 0
-        if list_starts[k] == UNLISTED:
+    for k, first in enumerate(design.list_starts[rows]):
+        if first == UNLISTED:
             unlisted[n_unlisted] = unlisted[n_unlisted + 1] = k
             n_unlisted += 1
-        elif n_missing[k]:
-            at_missing[k] = _sum_at_listed(
-                design.lists, list_starts[k], np.int64(n_missing[k]), space
-            )
     for pair in range((n_unlisted + 1) // 2):
         one = unlisted[2 * pair]
         other = unlisted[2 * pair + 1]

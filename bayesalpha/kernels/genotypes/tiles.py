@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from bayesalpha.kernels.jit import Floats, Indices, inline
 
 UNLISTED = -1
+LISTED_ONE_IN = 16  # Up to this share of missing calls, a list beats a second pass over a row.
 BLOCK = 64  # Markers that are read together: a power of two.
 GROUP = 4  # Each list is padded to whole groups, with the place that is the width of its tile.
 
