@@ -8,7 +8,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 
 SHARES ?= 20
 SHARE ?= $(shell git rev-list --count HEAD 2>/dev/null || echo 0)
 
-.PHONY: demo test test-long test-mutants test-examples lint docs bench
+.PHONY: demo test test-long test-mutants test-examples lint docs bench bench-short
 
 demo: $(VENV)/installed
 	$(BIN)/python tutorials/demo.py
@@ -34,7 +34,11 @@ lint: $(VENV)/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+bench-short: $(VENV)/installed
+	$(BIN)/python benchmarks/real_jobs.py calls design answer large --chains none
+
 bench: $(VENV)/installed
+	$(BIN)/python benchmarks/real_jobs.py
 	$(BIN)/python benchmarks/sweep.py
 	$(BIN)/python benchmarks/plain.py
 	$(BIN)/python benchmarks/mixing.py

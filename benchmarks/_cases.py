@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
+from _jobs import mice
 
 import bayesalpha as ba
 
@@ -16,6 +17,7 @@ TRAITS = {
     "pine": ["rust_bin", "rust_gall_vol"],
     "mice": ["bmi", "body_length"],
 }
+MICE_JOB = "mice job"  # With 5% of the calls missing, and the formula sex + (1|cage).
 PI = {"bayes_b": 0.95, "bayes_cpi": 0.5}  # Its value, or the mean of its uniform prior.
 
 
@@ -28,6 +30,9 @@ def simulated(individuals: int, markers: int) -> tuple[ba.Genotypes, pd.DataFram
 @functools.lru_cache(maxsize=1)
 def load(name: str) -> tuple[ba.Genotypes, pd.DataFrame]:
     """Return a public data set, or a simulated one with a name such as "5000x50000"."""
+    if name == MICE_JOB:
+        job = mice().with_missing(0.05)
+        return ba.Genotypes(job.dosages), job.y.to_frame()
     if name not in TRAITS:
         return simulated(*map(int, name.split("x")))
     data = getattr(ba.datasets, f"load_{name}")()
@@ -69,6 +74,11 @@ class Case:
         return (y - y.mean()) / y.std()
 
     @property
+    def design(self) -> pd.DataFrame | None:
+        """The sex and the cage of each record, if the case has them."""
+        return mice().data[["sex", "cage"]] if self.data == MICE_JOB else None
+
+    @property
     def priors(self) -> dict[str, float]:
         """The usual ones for a heritability of a half."""
         pi, half = PI.get(self.method, 0.0), 0.5 * (DF - 2) / DF
@@ -78,6 +88,9 @@ class Case:
     def model(self, **options: Any) -> pm.Model:
         """Return our model."""
         genotypes, priors = load(self.data)[0], self.priors
+        if self.design is not None:
+            options |= {"formula": "sex + (1|cage)", "data": self.design}
+            options["random_variance"] = ba.ScaledInvChiSquared(DF, priors["residual"])
         if self.method == "multitrait_ridge":  # BGLR adds the number of traits to the first df.
             for part, df in (("marker", DF + 4), ("residual", DF + 2)):
                 options[f"{part}_covariance"] = ba.InverseWishart(df, DF * priors[part] * np.eye(2))

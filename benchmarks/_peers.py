@@ -58,6 +58,8 @@ def _genotype_file(data: str) -> "tempfile._TemporaryFileWrapper[bytes]":
 def command(tool: str, case: Case, folder: Path, seed: int, sweeps: list[int]) -> list[str]:
     """Write the input to `folder`, and return the command that makes a run of each length."""
     case.y.to_csv(folder / "y.csv", index=False)
+    if case.design is not None:
+        case.design.to_csv(folder / "design.csv", index=False)
     settings = case.priors | {"method": case.method, "seed": seed}
     settings |= {"genotypes": _genotype_file(case.data).name}
     pd.DataFrame([settings]).to_csv(folder / "settings.csv", index=False)

@@ -14,7 +14,7 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pymc as pm
-from _cases import Case
+from _cases import MICE_JOB, Case
 from _measure import QUIET, timed_sample, use_cores
 from _peers import bglr_draws, is_installed, seconds_per_sweep
 
@@ -32,6 +32,8 @@ LENGTHS = {
     Case("pine", "bayes_cpi"): (3000, 400_000),
     Case("mice", "bayes_cpi"): (1500, 100_000),
 }
+BGLR_SWEEPS = {case: sweeps for case, (_, sweeps) in LENGTHS.items()}
+BGLR_SWEEPS[Case(MICE_JOB, "bayes_cpi")] = 150_000  # For `real_jobs.py`.
 
 
 def least_ess(scalars: pd.DataFrame) -> float:
@@ -49,10 +51,10 @@ def ours(model: pm.Model, draws: int, seed: int) -> list[float]:
 
 def bglr_chain(case: Case, folder: Path) -> pd.DataFrame:
     """Return BGLR's long chain, less its first tenth."""
-    path = folder / f"{case.data}-{case.method}-{LENGTHS[case][1]}.csv"
+    path = folder / f"{case.data}-{case.method}-{BGLR_SWEEPS[case]}.csv"
     if not path.exists():
         folder.mkdir(parents=True, exist_ok=True)
-        bglr_draws(case, LENGTHS[case][1]).to_csv(path, index=False)
+        bglr_draws(case, BGLR_SWEEPS[case]).to_csv(path, index=False)
     draws = pd.read_csv(path)
     return draws[len(draws) // 10 :]
 

@@ -28,12 +28,13 @@ ASSEMBLY = """
 import sys
 import numba
 from llvmlite import binding
-from bayesalpha.kernels.genotypes.simd_loops import rounded_dot, rows_add
+from bayesalpha.kernels.genotypes.rounded_loops import CODES, rounded_dots
+from bayesalpha.kernels.genotypes.simd_loops import SHORTS, row_dot
 
-@numba.njit("i4(u4[:, ::1], i2[::1], f4[::1])", _nrt=False)
-def loops(rows, rounded, values):
-    rows_add(rows, values, None, (0, 1, 2, 3), (1.5, 2.5, 3.5, 4.5))
-    return rounded_dot(rows, rounded, 0, 1, 0)
+@numba.njit("f8(u1[::1], i2[::1], f4[::1])", _nrt=False)
+def loops(data, rounded, values):
+    dots = rounded_dots(data, rounded, CODES, (0, 64), 128)
+    return dots[0] + dots[1] + row_dot(data, values, SHORTS, 0, 64)
 
 binding.initialize_all_targets()
 binding.initialize_all_asmprinters()

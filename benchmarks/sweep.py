@@ -29,7 +29,7 @@ def ours(case: Case, seed: int) -> tuple[float, float]:
     _, short, long = (  # The first run loads the kernels.
         timed_sample(model, count, 2, 1, random_seed=seed)[1] for count in (1, 1, 1 + draws)
     )
-    stored = steps.methods[0].markers.design.dosages.view(np.uint64)
+    stored = steps.methods[0].markers.design.data.view(np.uint64)
     return (long - short) / (draws * steps.thin), min(timeit.repeat(stored.max, number=1))
 
 

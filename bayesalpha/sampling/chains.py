@@ -68,6 +68,7 @@ class Chains(Schedule):
         self._labels = labels
         self._positions = positions
         self.shares_files = True  # False if the workers may be on other machines.
+        self._pickled: tuple[bytes, list[Path]] | None = None
         self._folder: tempfile.TemporaryDirectory[str] | None = None
 
     def begin(self, rng: np.random.Generator) -> None:
@@ -122,7 +123,9 @@ class Chains(Schedule):
             paths.append(Path(file.name))
             return False
 
-        return _from_files, (cloudpickle.dumps(vars(self) | {"_folder": None}, 5, is_small), paths)
+        if self._pickled is None:  # Every worker gets the same files.
+            self._pickled = cloudpickle.dumps(vars(self) | {"_folder": None}, 5, is_small), paths
+        return _from_files, self._pickled
 
     def close(self) -> None:
         """Remove the temporary files."""

@@ -2,8 +2,7 @@
 
 `run.npz` says what is being sampled. `chain-K.npz` has a chain's position and lists its files of
 draws, which are written before it and never changed. Each file appears whole or not at all.
-It also has the stage of `until_ess` and its thinning. A new stage has new draws, which take the
-place of the old files.
+It also has the stage of `until_ess` and its thinning. Each stage has its own files of draws.
 """
 
 import contextlib
@@ -29,10 +28,6 @@ from bayesalpha.sampling.folder import Folder, check_is_ours
 from bayesalpha.sampling.locks import locked
 from bayesalpha.sampling.store import Store
 from bayesalpha.version import __version__
-
-
-def _part_name(chain: int, start: int, stop: int) -> str:
-    return f"chain-{chain}-draws-{start}-{stop}.npz"
 
 
 class Checkpoint:
@@ -80,6 +75,10 @@ class Checkpoint:
         """Say whether the run that is there, if any, has the model's IDs and dimensions."""
         return not self._run or fingerprint.has_labels(model, self._run["labels"])
 
+    def _part_name(self, chain: int | str, start: int | str, stop: int | str) -> str:
+        stage = f"stage-{self.stage}-" * (self.stage > 0)
+        return f"{stage}chain-{chain}-draws-{start}-{stop}.npz"
+
     def _refuse(self, reason: str) -> None:
         raise ValueError(
             f"The checkpoint in {self._folder.path} {reason}. It is untouched: use another folder."
@@ -90,7 +89,7 @@ class Checkpoint:
         chain = next((chain for chain, saved in self._chains.items() if saved["parts"]), None)
         if "kernels" in self._run or chain is None:
             return False
-        first = self._folder.read(_part_name(chain, *self._chains[chain]["parts"][0]))
+        first = self._folder.read(self._part_name(chain, *self._chains[chain]["parts"][0]))
         return self._bases.are_rotated_in(first["values"])
 
     def _check_densities(self, model: pm.Model, run: dict[str, Any]) -> None:
@@ -198,7 +197,7 @@ class Checkpoint:
         store = self._store
         same_steps = record["steps"] == self._steps
         for start, stop in record["parts"]:
-            part = self._folder.read(_part_name(chain, start, stop))
+            part = self._folder.read(self._part_name(chain, start, stop))
             self._add_new_variables(part, stop - start)
             for name, array in store.arrays.items():
                 stored = part["strides"][name]
@@ -245,7 +244,7 @@ class Checkpoint:
                     for step_stats in store.stats
                 ],
             }
-            self._folder.write(_part_name(chain, start, stop), part)
+            self._folder.write(self._part_name(chain, start, stop), part)
             parts = [*parts, [start, stop]]
         summary = {"count": stop, "parts": parts, "stride": store.spacing, "steps": self._steps}
         summary["stage"] = [self.stage, self.thin]
@@ -258,12 +257,16 @@ class Checkpoint:
         self, stage: int, thin: int, store: Store, positions: dict[int, Position]
     ) -> None:
         """Drop the draws, and go on from these positions with another thinning."""
+        outdated = list(self._folder.path.glob(self._part_name("*", "*", "*")))
         self.stage = stage
         self.thin = thin
         self._store = store
         self._chains = {}
         self._unsaved = dict(positions)
         self.flush()
+        for path in () if self._unsaved else outdated:
+            with contextlib.suppress(OSError):
+                path.unlink()
 
     def note(self, chain: int, position: Position) -> None:
         """Take a chain's newest position, and save if it is time."""

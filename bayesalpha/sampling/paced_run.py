@@ -50,7 +50,8 @@ class PacedRun(Run):
             positions = first_positions(self._schedule, options) | positions
         self._at = positions
         executor = self._pace.executor
-        self._turns = 1 if executor else -(-self._store.chains // options["cores"])
+        # How many chains may wait for one worker.
+        self._turns = -(-self._store.chains // (1 if executor else options["cores"]))
         step.shares_files = executor is None
         pool = (
             local_workers(walk, step, options["cores"], options.get("mp_ctx"))

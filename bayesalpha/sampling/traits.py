@@ -1,6 +1,5 @@
 """Fitting many traits, each by itself, on one set of genotypes."""
 
-import contextlib
 import hashlib
 import inspect
 import re
@@ -60,7 +59,7 @@ def _fit(study: _Study, task: tuple[str, Any]) -> _Outcome:
         try:
             model = study.factory(study.genotypes, y, **study.for_factory)
             fit, error = sample(model, **options), None
-        except (ValueError, FloatingPointError) as failure:
+        except (ValueError, FloatingPointError, MemoryError, RuntimeError) as failure:
             fit, error = None, failure
     return _Outcome(fit, error, [(str(note.message), note.category) for note in caught])
 
@@ -153,11 +152,16 @@ def fit_traits(
         else run_all(_fit, study, list(tasks.values()), executor, 1)
     )
     outcomes = {}
-    with said_once(), contextlib.suppress(KeyboardInterrupt):
-        for k, outcome in tracked(finished, len(tasks), "Traits", progressbar):
-            outcomes[labels[k]] = outcome
-            if any(text.startswith("Interrupted") for text, _ in outcome.warnings):
-                break
+    try:
+        with said_once():
+            for k, outcome in tracked(finished, len(tasks), "Traits", progressbar):
+                outcomes[labels[k]] = outcome
+                if any(text.startswith("Interrupted") for text, _ in outcome.warnings):
+                    raise KeyboardInterrupt
+    except (Exception, KeyboardInterrupt) as error:  # Such as a cluster that has gone.
+        if all(outcome.fit is None for outcome in outcomes.values()):
+            raise
+        warn(f"Stopped after {len(outcomes)} of {len(tasks)} traits, by {error!r}.")
     return _fits(outcomes, list(as_pandas(table)[0].columns))
 
 
@@ -165,16 +169,13 @@ def _fits(outcomes: dict[Hashable, _Outcome], labels: list[Hashable]) -> dict[Ha
     """Return the fits, and pass on what each trait warned of."""
     ordered = {label: outcomes[label] for label in labels if label in outcomes}
     fits = {label: outcome.fit for label, outcome in ordered.items() if outcome.fit is not None}
-    if not ordered:
-        raise KeyboardInterrupt("Sampling was stopped before any trait had draws.")
     for label, (_, error, caught) in ordered.items():
         trait = f"Trait {as_text(label)!r}"
         if not fits:
-            raise ValueError(f"{trait}: {error}") from error
+            assert error is not None
+            raise ValueError(f"{trait}: {error}") if isinstance(error, ValueError) else error
         if error is not None:
             warn(f"{trait} is left out, because it cannot be fitted: {error}")
         for text, category in dict.fromkeys(caught):
             warnings.warn(f"{trait}: {text}", category, stacklevel=3)
-    if len(ordered) < len(labels):
-        warn(f"Interrupted after {len(ordered)} of {len(labels)} traits.")
     return fits

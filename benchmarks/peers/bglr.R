@@ -25,6 +25,10 @@ prior <- switch(settings$method,
 
 print_seconds(function(sweeps) {
   terms <- list(c(list(X = x, df0 = df), prior))
+  if (!is.null(design)) {
+    terms$sex <- list(X = model.matrix(~sex, design)[, -1, drop = FALSE], model = "FIXED")
+    terms$cage <- list(X = model.matrix(~ 0 + cage, design), model = "BRR", df0 = df, S0 = residual)
+  }
   if (ncol(y) == 1) {
     BGLR::BGLR(y[, 1], ETA = terms, df0 = df, S0 = residual, nIter = sweeps, burnIn = 5, verbose = FALSE)
   } else {

@@ -3,6 +3,7 @@ arguments <- commandArgs(trailingOnly = TRUE)
 setwd(arguments[1])
 settings <- read.csv("settings.csv")
 y <- as.matrix(read.csv("y.csv"))
+design <- if (file.exists("design.csv")) read.csv("design.csv", colClasses = "factor")
 set.seed(settings$seed)
 
 # A column at a time, so that R holds only one copy.

@@ -1,4 +1,4 @@
-"""Prints the seconds of each run of JanusX, on what _peers.py wrote."""
+"""Prints the seconds of each run of JanusX, on what _peers.py wrote. It is given no design."""
 
 import sys
 import time

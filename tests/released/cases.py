@@ -30,6 +30,8 @@ _genetic = (_dosages - 0.8) @ _rng.normal(0.0, 0.4, 12)
 _centred = _dosages - _dosages.mean()
 
 EVERYONE = ba.Genotypes(_dosages.mask(_rng.random_sample((60, 12)) < 0.03), _map)
+FRACTIONS = (0.9 * EVERYONE.to_pandas() + np.arange(60)[:, None] % 7 / 37).round(3)
+TETRAPLOID = EVERYONE.to_pandas() + _dosages.to_numpy()[::-1]
 KINSHIP = _centred @ _centred.T / 6 + 0.1 * np.eye(60)
 FRAME = pd.DataFrame(
     {
@@ -98,6 +100,8 @@ _FAMILIES = {"families": FRAME["family"]}
 
 CASES = {
     "ridge": Case(lambda: ba.ridge(EVERYONE, Y)),
+    "fractions": Case(lambda: ba.bayes_cpi(FRACTIONS, Y), candidates=FRACTIONS),
+    "tetraploid": Case(lambda: ba.bayes_a(TETRAPLOID, Y), candidates=TETRAPLOID),
     "bayes_a": Case(lambda: ba.bayes_a(EVERYONE, Y, marker_scale=pm.Gamma.dist(2, 30))),
     "bayes_b": Case(lambda: ba.bayes_b(EVERYONE, Y, pi=0.5)),
     "bayes_c": Case(lambda: ba.bayes_c(EVERYONE, Y, pi=0.5, standardize=True)),

@@ -3,6 +3,7 @@
 import json
 import shutil
 import tarfile
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,19 @@ import xarray as xr
 import bayesalpha as ba
 from bayesalpha.analysis.comparison.matching import matching_records
 from bayesalpha.pymc_internals.versions import group
-from tests.released.cases import CASES, DRAWS, EVERYONE, KINSHIP, MISREAD, RUN, Y, results
+from bayesalpha.sampling.fingerprint import data_digest
+from bayesalpha.sampling.folder import Folder
+from tests.released.cases import (
+    CASES,
+    DRAWS,
+    EVERYONE,
+    FRACTIONS,
+    KINSHIP,
+    MISREAD,
+    RUN,
+    Y,
+    results,
+)
 from tests.released.interface import interface
 from tests.released.save import FORMATS
 from tests.support.eigenvectors import assert_coefficients_give_the_effects, rotate_eigenvectors
@@ -91,7 +104,9 @@ def test_checkpoints_resume(name, saved, tmp_path):
     shutil.copytree(saved / name / "run", folder := tmp_path / "run")
     case, before = CASES[name], ba.load(saved / name / "fit.nc")
     model = case.build()
-    found = ba.sample(model, 2 * DRAWS, checkpoint=folder, **RUN, **case.options)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "The steps have changed" if name == "design" else "$")
+        found = ba.sample(model, 2 * DRAWS, checkpoint=folder, **RUN, **case.options)
     old, new = group(before, "posterior"), group(found, "posterior")
     if "kernel_coefficients" in old:  # They follow the eigenvectors, and those the processor.
         assert_coefficients_give_the_effects(found, model)
@@ -115,6 +130,19 @@ def test_a_checkpoint_resumes_with_other_eigenvectors(saved, tmp_path, monkeypat
     with pytest.warns(UserWarning, match="checked only in part"):
         found = ba.sample(model, 2 * DRAWS, checkpoint=folder, **RUN)
     assert_coefficients_give_the_effects(found, model)
+
+
+@pytest.mark.parametrize("name", ["bayes_cpi", "fractions", "tetraploid", "terms"])
+def test_the_digest_of_the_data_can_be_made_again(name, saved):
+    expected = Folder(saved / name / "run").run["data"]
+    assert data_digest(CASES[name].build(), as_released=True) == expected
+
+
+def test_other_fractions_are_refused(saved, tmp_path):
+    shutil.copytree(saved / "fractions" / "run", folder := tmp_path / "run")
+    swapped = FRACTIONS.rename({"i00": "i07", "i07": "i00"})  # That changes no default prior.
+    with pytest.raises(ValueError, match="the density of 'y' differs"):
+        ba.sample(ba.bayes_cpi(swapped, Y), DRAWS, checkpoint=folder, **RUN)
 
 
 def test_a_resumed_checkpoint_is_upgraded_and_gains_new_variables(saved, tmp_path):

@@ -19,6 +19,7 @@ from bayesalpha.pymc_internals.versions import group
 from bayesalpha.sampling.folder import FORMAT_VERSION, _read, _write
 from tests.released.cases import EVERYONE, FRAME, Y
 from tests.sampling.test_sample import assert_same
+from tests.support.checks import QUIET
 from tests.support.runs import OPTIONS, build
 
 pytestmark = pytest.mark.filterwarnings("ignore:Interrupted")
@@ -169,6 +170,15 @@ def test_a_checkpoint_of_each_format_goes_on(version, tmp_path):
     saved = group(ba.load(ROOT / "tests" / "formats" / f"fit-{version}.nc"), "posterior")
     xr.testing.assert_equal(group(found, "posterior").isel(draw=slice(4)), saved)
     assert len(np.unique(found.posterior["residual_variance"])) == 16
+
+
+@pytest.mark.filterwarnings("ignore:The steps have changed")
+def test_a_checkpoint_of_format_3_goes_on_in_its_stage(tmp_path):
+    shutil.copytree(ROOT / "tests" / "formats" / "checkpoint-3", folder := tmp_path / "run")
+    saved = _read(folder / "stage-1-chain-0-draws-0-4.npz")["values"]["pi"]
+    found = ba.sample(stored_model(), tune=5, chains=2, until_ess=50, checkpoint=folder, **QUIET)
+    assert found.posterior.attrs["thin"] == 40
+    np.testing.assert_array_equal(found.posterior["pi"][0, :4], saved)
 
 
 @pytest.mark.parametrize("version", [1, 2])

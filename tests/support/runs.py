@@ -1,5 +1,6 @@
 """A model of each family, and a process that samples one until it is killed."""
 
+import contextlib
 import os
 import signal
 import sys
@@ -41,9 +42,25 @@ def build(name):
         return ba.hierarchical(
             g, y, families=families, correlation="ar1", formula="x", data=y.to_frame("x").rank() % 7
         )
+    if name == "design":
+        data = y.to_frame("x").rank().assign(pen=np.arange(40) // 5)
+        return ba.bayes_cpi(g, y, formula="sin + (1|pen)", data=data.assign(sin=np.sin(data["x"])))
     if name == "nuts":
         return ba.bayes_cpi(g, y, residual_variance=pm.HalfNormal.dist(1))
     return getattr(ba, name)(g, y)
+
+
+@contextlib.contextmanager
+def cluster(folder):
+    """Yield the client of two Dask workers on this machine."""
+    from distributed import Client, LocalCluster
+
+    options = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
+    with (
+        LocalCluster(n_workers=2, local_directory=str(folder), **options) as workers,
+        Client(workers) as client,
+    ):
+        yield client
 
 
 def die_at(count):

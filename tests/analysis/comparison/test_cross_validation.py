@@ -11,6 +11,7 @@ from scipy import stats
 
 import bayesalpha as ba
 from bayesalpha.sampling import executors
+from tests.support.runs import cluster
 from tests.terms.test_mixed_terms import FRAME, KERNEL, PEDIGREE, TRAITS, G, Y
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesalpha.ConvergenceWarning")
@@ -201,8 +202,6 @@ def test_tasks_do_not_carry_the_genotypes_unless_a_worker_cannot_see_the_file(mo
 
 
 def test_dask_survives_a_worker_that_dies(tmp_path):
-    from distributed import Client, LocalCluster
-
     parent, flag = os.getpid(), tmp_path / "died"
 
     def dying(*data):
@@ -211,13 +210,7 @@ def test_dask_survives_a_worker_that_dies(tmp_path):
             os._exit(1)
         return ba.bayes_cpi(*data, pi=0.5)
 
-    options = {
-        "threads_per_worker": 1,
-        "dashboard_address": None,
-        "host": "127.0.0.1",
-        "local_directory": str(tmp_path),
-    }
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+    with cluster(tmp_path) as client:
         found = run({"ridge": ba.ridge, "Cpi": dying}, folds=3, executor=client)
     assert flag.exists()
     pd.testing.assert_frame_equal(found, alone(), check_exact=True)
