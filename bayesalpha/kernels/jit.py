@@ -17,6 +17,10 @@ Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 ByTrait = Any  # A float for a single trait, and an array for several.
 
+# Numba compiles a kernel again for each literal that it is given, and checks each signed index.
+signed = cast(Callable[[Any], int], np.int64)
+unsigned = cast(Callable[[Any], int], np.uint64)
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Numba checks only a function's own file, so it would keep a cached kernel whose callee in
@@ -45,7 +49,7 @@ def hot(function: _Function) -> _Function:
 
 
 def internal(function: _Function) -> _Function:
-    """Compile a `hot` loop that only kernels may call. Without an entry for Python it is quicker."""
+    """Compile a `hot` loop for kernels alone, which takes less time than one for Python too."""
     return jit(function, _nrt=False, no_cpython_wrapper=True)
 
 

@@ -41,9 +41,8 @@ class Checkpoint:
         self._chains = {
             chain: folder.read(name) for chain, name in names.items() if folder.has(name)
         }
-        self.stage, self.thin = max(
-            (saved.get("stage", [0, 0]) for saved in self._chains.values()), default=[0, 0]
-        )
+        stages: list[list[int]] = [saved.get("stage", [0, 0]) for saved in self._chains.values()]
+        self.stage, self.thin = max([[0, 0], *stages])
         for saved in self._chains.values():  # A job may be killed as it begins a stage.
             if saved.get("stage", [0])[0] < self.stage:
                 saved |= {"count": 0, "parts": [], "done": 0, "moments": {}, "stride": 1}

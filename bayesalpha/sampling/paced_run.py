@@ -33,7 +33,8 @@ class PacedRun(Run):
     """It has the draws that `pm.sample` would make, for as long as it is in its first stage."""
 
     def __init__(self, pace: Pace, *arguments: Any) -> None:
-        super().__init__(*arguments, is_watched=pace.target is not None)
+        self._is_watched = pace.target is not None
+        super().__init__(*arguments)
         self._pace = pace
         self._stage, self._thin = (0, self._schedule.thin)
         if self._checkpoint is not None and self._checkpoint.stage:

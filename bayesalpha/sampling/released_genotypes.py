@@ -25,7 +25,7 @@ def released_arrays(design: Design) -> list[np.ndarray]:
     for j in range(count):
         (values,) = np.rint(columns(shifted, j, j + 1))
         missing.append(np.flatnonzero(values == 0.0).astype(np.int32))
-        calls = np.zeros(padded_width(size), np.int8)
+        calls: np.ndarray = np.zeros(padded_width(size), np.int8)
         calls[:size] = np.where(values == 0.0, 0.0, values - _FAR)
         if form == PACKED:
             codes = (calls & 3).astype(np.uint32).reshape(-1, 16, 8)

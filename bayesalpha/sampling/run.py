@@ -33,6 +33,8 @@ def _mention_spacing(store: Store) -> None:
 class Run:
     """`settings` has `tune` and `chains`, and whatever else must not change when a run resumes."""
 
+    _is_watched = False  # Whether the draws are judged while they are made.
+
     def __init__(
         self,
         model: pm.Model,
@@ -42,18 +44,17 @@ class Run:
         draws: int,
         budget: float,
         checkpoint: Checkpoint | None,
-        is_watched: bool = False,
     ) -> None:
         self._model = model
         self._schedule = schedule
         self._tune = settings["tune"]
         self._checkpoint = checkpoint
         self._how_to_go_on = " The same call goes on from the checkpoint." * bool(checkpoint)
-        self._evaluate = Evaluator(model, schedule.products_by_label, is_watched)
+        self._evaluate = Evaluator(model, schedule.products_by_label, self._is_watched)
         examples = self._evaluate(
             start, [schedule.products_by_label[label](start) for label in self._evaluate.labels]
         )
-        least_spacing = checkpoint.spacing if checkpoint else 1 if is_watched else None
+        least_spacing = checkpoint.spacing if checkpoint else 1 if self._is_watched else None
         self._store = Store(
             model,
             examples,

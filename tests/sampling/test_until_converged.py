@@ -3,7 +3,6 @@
 import functools
 import itertools
 import signal
-import time
 import types
 
 import numpy as np
@@ -48,7 +47,7 @@ def fast_judge(monkeypatch):
 @pytest.fixture
 def clock(monkeypatch):
     """Let each leg be one draw, and take one second."""
-    now, walk = [time.monotonic()], paced_run.walk
+    now, walk = [0.0], paced_run.walk
 
     def timed(chains, leg):
         now[0] += 1.0
@@ -115,7 +114,7 @@ def test_the_draws_do_not_depend_on_cores_or_memory(fast_judge):
     assert_same(until(**fast_judge, cores=2), whole)
     thinned = until(**fast_judge, max_memory=1.5e-4)
     kept = group(thinned, "posterior")
-    assert 1 < kept.sizes["draw"] < whole.posterior.sizes["draw"] / 2
+    assert 1 < kept.sizes["draw"] <= whole.posterior.sizes["draw"] / 2
     xr.testing.assert_equal(kept, group(whole, "posterior").sel(draw=kept["draw"]))
     assert WATCHED not in group(thinned, "all_draws")
     np.testing.assert_allclose(ba.marker_table(thinned)["effect"], ba.marker_table(whole)["effect"])

@@ -10,7 +10,7 @@ from bayesalpha.kernels.genotypes.tiles import (
     Tile,
     tile_at,
 )
-from bayesalpha.kernels.jit import Floats, internal, jit
+from bayesalpha.kernels.jit import Floats, internal, jit, signed
 from bayesalpha.kernels.numerics.threads import in_threads, thread_count
 
 # Genetic values are recomputed in float64 once they carry this many sweeps' rounding error.
@@ -61,7 +61,7 @@ def add_products(design: Design, start: int, values: np.ndarray, into: Floats) -
 def product(design: Design, effects: Floats) -> Floats:
     """Return X effects, in float64."""
     values = aligned_zeros(1, design.n_individuals, np.float64)[0]
-    add_columns(design, np.int64(0), effects, values)
+    add_columns(design, signed(0), effects, values)
     return values[: design.n_individuals]
 
 
@@ -69,7 +69,7 @@ def product(design: Design, effects: Floats) -> Floats:
 def transposed_product(design: Design, values: Floats) -> Floats:
     """Return X' values, in float64."""
     result = np.zeros(design.n_markers)
-    add_products(design, np.int64(0), padded(values, np.float64), result)
+    add_products(design, signed(0), padded(values, np.float64), result)
     return result
 
 

@@ -76,7 +76,7 @@ def _add_tile(
 
 
 @jit
-def _decode_whole(words: NDArray[np.uint16], missing: np.int16, row: NDArray[np.int16]) -> int:
+def _decode_whole(words: NDArray[np.uint16], missing: np.int16, row: NDArray[np.int16]) -> np.int32:
     """Write the values of a packed row in any order, times `_UNIT`. Return their sum."""
     codes = words.copy()
     for pair in range(8):

@@ -32,7 +32,7 @@ from bayesalpha.kernels.genotypes.tile_products import (
     read_rounded,
 )
 from bayesalpha.kernels.genotypes.tiles import BLOCK, Design, tile_at
-from bayesalpha.kernels.jit import Floats, Indices, Singles, hot, inline, internal, jit
+from bayesalpha.kernels.jit import Floats, Indices, Singles, hot, inline, internal, jit, signed
 from bayesalpha.kernels.numerics import team
 from bayesalpha.kernels.numerics.threads import thread_count
 
@@ -257,7 +257,7 @@ def add(working: Residuals, trait: int, j: int, amount: float) -> None:
 @inline
 def explained(working: Residuals, before: Floats, sds: tuple[float, ...]) -> Floats:
     """End the sweep, and return X (new - old effects) with a column for each trait."""
-    _go_to(working, np.int64(_NO_BLOCK), np.int64(1))  # As literals they would compile it again.
+    _go_to(working, signed(_NO_BLOCK), signed(1))
     tiles = working.design.tiles
     change = np.empty((working.design.n_individuals, len(sds)))
     for k in range(len(sds)):

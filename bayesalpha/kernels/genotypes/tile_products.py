@@ -26,7 +26,7 @@ from bayesalpha.kernels.genotypes.tiles import (
     listed,
     markers_of,
 )
-from bayesalpha.kernels.jit import Floats, Indices, Singles, inline, internal
+from bayesalpha.kernels.jit import Floats, Indices, Singles, inline, internal, signed, unsigned
 from bayesalpha.kernels.numerics.stack import on_stack
 
 Shorts = NDArray[np.int16]
@@ -58,7 +58,7 @@ def add_tile_products(
             dot += origin * found if again else found
         if is_listed:
             for place in listed(design, row):
-                dot += origin * values[individual_at(np.int64(place))]
+                dot += origin * values[individual_at(signed(place))]
         into[j - start] += dot * design.steps[row]
 
 
@@ -151,7 +151,7 @@ def _add_at_listed(
 ) -> None:
     added = values.dtype.type(amount)
     for place in listed(design, row):
-        i = np.uint64(individual_at(np.int64(place)))
+        i = unsigned(individual_at(signed(place)))
         values[i] += added if weights is None else added * weights[i]
 
 
@@ -214,9 +214,9 @@ def _add_packed(
     for plane in range(2):
         count = 0
         for j in markers if plane == CODES or has_gaps else range(0):
-            amount = amounts[np.uint64(j - start)]
+            amount = amounts[unsigned(j - start)]
             if amount != 0.0:
-                row = np.uint64(tile.row + j)
+                row = unsigned(tile.row + j)
                 slope = amount * design.steps[row]
                 centre = design.origins[row] + 1.0
                 many = _SCATTERED_SHARE * design.n_missing[row] > tile.size

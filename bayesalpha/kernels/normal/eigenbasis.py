@@ -20,7 +20,7 @@ from bayesalpha.kernels.genotypes.matrix import (
 )
 from bayesalpha.kernels.genotypes.simd_loops import CHUNK, SINGLES, row_dot, rows_add
 from bayesalpha.kernels.genotypes.tiles import Design
-from bayesalpha.kernels.jit import Floats, Singles, hot, jit
+from bayesalpha.kernels.jit import Floats, Singles, hot, jit, signed
 from bayesalpha.kernels.numerics.fast_exp_log import log_product
 from bayesalpha.kernels.numerics.reuse import reusable
 from bayesalpha.kernels.numerics.small_matrices import canonical
@@ -168,7 +168,7 @@ def draw_effects_in_singles(
         weighted = combined[t]
         for i in range(len(roots)):
             weighted[i] *= roots[i]
-        add_products(design, np.int64(0), weighted, effects[t])
+        add_products(design, signed(0), weighted, effects[t])
         for j in range(design.n_markers):
             effects[t, j] *= sds[t]
     return effects

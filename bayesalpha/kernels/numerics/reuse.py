@@ -22,7 +22,7 @@ def _key(argument: Any) -> Hashable:
     if isinstance(argument, np.ndarray) and argument.itemsize == 8:
         return argument.shape, hashlib.sha256(np.ascontiguousarray(argument)).digest()
     if isinstance(argument, int | float | str):
-        return type(argument), argument
+        return repr(argument)
     return id(getattr(argument, "_calls", argument))  # Copies of one `Genotypes` share their calls.
 
 

@@ -105,7 +105,8 @@ class FusedSteps(Update):
     @_factor_states.setter
     def _factor_states(self, states: list[dict[str, Any]]) -> None:
         for step, state in zip(self._factors, states, strict=True):
-            vars(step).update(state)
+            for name, value in state.items():
+                setattr(step, name, value)
 
     def _state_at(self, point: Point) -> LoopState:
         markers = self.markers

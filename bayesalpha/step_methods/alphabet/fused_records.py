@@ -130,8 +130,10 @@ class FusedRecords:
         size = self._starts[-1]
         effects = Effects(np.empty(size), np.empty(size, np.uint32), np.empty(size), np.empty(size))
         for run, start, prior in zip(self._runs, self._starts, priors, strict=False):
-            for array, part in zip(effects, (run.slot.get(point), run.levels, *prior), strict=True):
-                array[start : start + len(run.levels)] = part
+            span = slice(start, start + len(run.levels))
+            effects.values[span] = run.slot.get(point)
+            effects.levels[span] = run.levels
+            effects.means[span], effects.precisions[span] = prior
         return RecordDesign(effects, factors, self._shifts)
 
     def put(self, point: Point, design: RecordDesign) -> Point:

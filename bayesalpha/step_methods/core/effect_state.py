@@ -20,6 +20,7 @@ from bayesalpha.step_methods.core.chain_state import ByWeights, ChainState
 from bayesalpha.step_methods.core.slots import Free, Slot
 
 _Result = TypeVar("_Result")
+_LEAST_DRIFT = 1e-9  # Rescaled values too differ from a new product, in their last bits.
 
 
 class EffectSlots(NamedTuple):
@@ -169,6 +170,6 @@ class EffectState:
             if slot is not None and value is not slot.get(point):
                 point = cast(Free, slot).put(point, value)
         self._genetic = values
-        self.drift = drift
+        self.drift = max(drift, _LEAST_DRIFT)
         self._cached_for = self.effects(point) if drift < MAX_DRIFT else None
         return point
