@@ -15,13 +15,14 @@ from bayesalpha.data.memory import require_memory
 from bayesalpha.data.storage import PackedCalls, tally_of, view
 from bayesalpha.kernels.genotypes.assembly import Rows, assemble, padded_width
 from bayesalpha.kernels.genotypes.matrix import scaled
-from bayesalpha.kernels.genotypes.simd_loops import BITS, BYTES, PACKED, SHORTS
+from bayesalpha.kernels.genotypes.simd_loops import BITS, BYTES, PACKED, SHORTS, SINGLES
 from bayesalpha.kernels.genotypes.tiles import Design
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.kernels.numerics.reuse import reusable
 from bayesalpha.kernels.numerics.threads import in_threads
 
 _BYTES_PER_MARKER = 1000  # For its name, its part of X'X and the chains' working arrays.
+_LARGEST_DOSAGE = 8
 
 
 @dataclass(frozen=True)
@@ -200,10 +201,10 @@ def centred(genotypes: Genotypes, rows: Indices, coding: Coding) -> Floats:
 
 
 def _form_of(genotypes: Genotypes) -> int:
-    """Return the smallest form that holds the dosages."""
+    """Return the smallest form that holds the values. Only those like dosages get 16 bits."""
     low, high = genotypes._span
     if genotypes._calls.dtype != np.int8:
-        return SHORTS
+        return SHORTS if 0 <= low <= high <= _LARGEST_DOSAGE else SINGLES
     return PACKED if high - low <= 2 else BYTES
 
 
@@ -218,7 +219,7 @@ def coded_rows(genotypes: Genotypes, rows: Indices, coding: Coding) -> Rows:
     def centred_fractions(markers: slice) -> Floats:
         return np.nan_to_num(calls(markers) - coding.means[markers, None], copy=False)
 
-    if form == SHORTS:
+    if form in (SHORTS, SINGLES):
         return Rows(form, shape, centred_fractions)
     centre = int(genotypes._span[0]) + 1 if form == PACKED else 0
     return Rows(form, shape, calls, coding.means, centre)

@@ -20,7 +20,8 @@ from pytensor.graph.traversal import ancestors
 
 from bayesalpha.distributions.genotype_product import designs_in
 from bayesalpha.kernels.genotypes.matrix import tiles_of
-from bayesalpha.kernels.genotypes.simd_loops import SHORTS
+from bayesalpha.kernels.genotypes.simd_loops import SHORTS, SINGLES
+from bayesalpha.kernels.genotypes.tiles import Design
 from bayesalpha.pymc_internals.graphs import INTERPRETED
 from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.sampling.plan import blueprint_of
@@ -131,11 +132,14 @@ def _as_r_writes(label: str) -> str:
     )
 
 
+def _forms(design: Design) -> set[int]:
+    return {tile.form for tile in tiles_of(design)}
+
+
 def rounding_of(model: pm.Model, saved_dosage_bits: int | None) -> float:
     """Return how far densities may be from a run's. Release 871945a kept fractions in float32."""
-    tiles = [tile for design in designs_in(model.basic_RVs) for tile in tiles_of(design)]
-    is_rounded_since = saved_dosage_bits is None and any(tile.form == SHORTS for tile in tiles)
-    return _SIXTEEN_BITS if is_rounded_since else _DOUBLE_PRECISION
+    has_shorts = any(SHORTS in _forms(design) for design in designs_in(model.basic_RVs))
+    return _SIXTEEN_BITS if has_shorts and saved_dosage_bits is None else _DOUBLE_PRECISION
 
 
 def data_digest(model: pm.Model, as_released: bool = False) -> str:
@@ -146,8 +150,10 @@ def data_digest(model: pm.Model, as_released: bool = False) -> str:
     graphs = [*model.basic_RVs, *model.potentials]
     shared = [node for node in ancestors(graphs) if isinstance(node, SharedVariable)]
     arrays = [node.get_value(borrow=True) for node in shared]
+    designs = designs_in(graphs)
+    rounded = {id(design.data) for design in designs if _forms(design) & {SHORTS, SINGLES}}
+    arrays = [array for array in arrays if id(array) not in rounded]
     if as_released:
-        designs = designs_in(graphs)
         replaced = {id(array) for design in designs for array in design}
         arrays = [array for array in arrays if id(array) not in replaced]
         arrays += [array for design in designs for array in released_arrays(design)]

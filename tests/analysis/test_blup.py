@@ -9,12 +9,17 @@ import statsmodels.formula.api as smf
 from scipy import linalg, stats
 
 import bayesalpha as ba
+from tests.extending.likelihoods import StudentT
 from tests.support import checks
 from tests.support.mixed_problems import FIXED_SD, MIXED_PROBLEMS, Trial
 
 TRIAL = Trial(n_individuals=24, n_markers=75, n_families=3)  # Several blocks on a chromosome.
 FLAT = {"intercept": pm.Flat.dist(), "fixed_effects": pm.Flat.dist()}
-PROBLEMS = {name: dataclasses.replace(own, trial=TRIAL) for name, own in MIXED_PROBLEMS.items()}
+PROBLEMS = {
+    name: dataclasses.replace(own, trial=TRIAL)
+    for name, own in MIXED_PROBLEMS.items()
+    if name != "design" and "heavy tails" not in name  # A mixture, and records that are not normal.
+}
 MATRIX = np.array([[1.0, 0.4], [0.4, 0.7]])
 
 
@@ -85,24 +90,56 @@ def test_blup_solves_the_papers_equations(name):
 QUICK = ("mixed", "mixed traits", "families")
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(k, marks=[] if k in QUICK else pytest.mark.long) for k in PROBLEMS]
-)
-def test_the_chain_has_the_means_and_variances_of_blup(name):
-    problem, scores = PROBLEMS[name], {}
-    model = problem.build(known(problem), **FLAT)
-    found, draws = ba.blup(model), checks.run_chain(model, ba.steps(model, thin=1), 8000, tune=100)
+def against_blup(problem, model, found):
+    """Return z-scores for the means and variances of a chain's effects."""
+    draws = checks.run_chain(model, ba.steps(model, thin=1), 8000, tune=100)
     names = [name for own in problem.henderson(known(problem))[0] for name in own.names]
     table = by_variable(found, names)
     standard = (problem.flattened(draws, names) - table["effect"].to_numpy()) / np.sqrt(
         table["pev"].to_numpy()
     )
+    scores = {}
     for k in range(0, len(table), 1 + len(table) // 60):
         own = checks.estimates(
             {f"mean {k}": standard[:, k], f"variance {k}": standard[:, k] ** 2 - 1}
         )
         scores |= {label: mean / error for label, (mean, error) in own.items()}
-    checks.assert_small(scores)
+    return scores
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(k, marks=[] if k in QUICK else pytest.mark.long) for k in PROBLEMS]
+)
+def test_the_chain_has_the_means_and_variances_of_blup(name):
+    problem = PROBLEMS[name]
+    model = problem.build(known(problem), **FLAT)
+    checks.assert_small(against_blup(problem, model, ba.blup(model)))
+
+
+class Reweighted(StudentT):
+    """The weights start at one, and their first update gives them their last values."""
+
+    FACTORS = np.exp(np.random.default_rng(0).normal(0.0, 1.5, len(TRIAL.data)))
+
+    def draw_weights(self, values, rng):
+        return self.FACTORS.copy()
+
+    def draw_noise(self, values, rng):
+        return 0.5
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", [name for name in PROBLEMS if PROBLEMS[name].traits == 1])
+def test_every_term_follows_the_latent_weights(name):
+    problem = PROBLEMS[name]
+    values = known(problem)
+    weights = TRIAL.data["w"].to_numpy() * Reweighted.FACTORS
+    expected = ba.blup(problem.build(values, weights=weights, **FLAT))
+    unchanged = ba.blup(problem.build(values, **FLAT))
+    assert values.pop("residual_variance") == 0.5
+    model = problem.build(values, likelihood=Reweighted(6.0, 4.0, 0.5), **FLAT)
+    checks.assert_small(against_blup(problem, model, expected))
+    assert checks.largest(against_blup(problem, model, unchanged)) > 2 * checks.LIMIT
 
 
 def log_likelihood(problem, values, method):

@@ -8,7 +8,7 @@ import pymc as pm
 import pytest
 
 import bayesalpha as ba
-from tests.extending.likelihoods import Poisson, Probit
+from tests.extending.likelihoods import Poisson, Probit, StudentT
 from tests.support import count_problem as problem
 from tests.support.checks import QUIET, assert_small, largest, reloaded
 from tests.support.count_problem import BINARY, COUNTS, GENOTYPES, IDS
@@ -112,8 +112,8 @@ def test_one_likelihood_serves_several_models():
     assert ((liabilities > 0) == BINARY.to_numpy()).all()
 
 
-def variant(base, **members):
-    return type("Mine", (base,), members)()
+def variant(base, *arguments, **members):
+    return type("Mine", (base,), members)(*arguments)
 
 
 def normal_response(mean=lambda predictor: predictor, sd=1.0, also=lambda predictor: None):
@@ -139,6 +139,11 @@ def normal_response(mean=lambda predictor: predictor, sd=1.0, also=lambda predic
         (variant(Probit, response="latent"), {}, "'latent', but it declares no such"),
         (variant(Probit, response="y"), {}, "'y' must be normal about the predictor"),
         (Probit(), {"weights": np.arange(1.0, 13)}, "divided by any weights"),
+        (variant(Poisson, latent_weights="y"), {}, "has latent_weights but no response"),
+        (variant(Probit, latent_weights="w"), {}, "is 'w', but it declares no such"),
+        (variant(Probit, latent_weights="intercept"), {}, "must have one value for each record"),
+        (variant(StudentT, 4, 4, 1, latent_weights=None), {}, "'y' must be normal about"),
+        (StudentT(4, 4, 1), {"sampler": "blocked"}, "needs fixed weights"),
         (normal_response(sd=2.0), {}, "'y' must be normal about the predictor"),
         (normal_response(mean=lambda x: 2 * x), {}, "'y' must be normal about the predictor"),
         (normal_response(also=lambda x: pm.Normal("z", x)), {}, "'z' may not depend on the pred"),

@@ -78,6 +78,11 @@ def test_products_equal_dense_algebra(coding, n, p, missing, standardize):
     assert_stands_for(design, x, 1.001 / 65534 if coding == "fractional" else 1e-14, rng)
 
 
+@pytest.mark.parametrize("levels", [[-0.7, 0.1, 1.3], [0.001, 0.3, 250.5]])
+def test_values_that_are_not_dosages_keep_float32(levels, rng):
+    assert_stands_for(*coded(levels, 50, 9, 0.1, False, rng), 3e-7, rng)
+
+
 def in_blocks(rng):
     """Return a matrix whose blocks of rows differ in form, and in the markers that they have."""
     runs, blocks = [], []

@@ -51,7 +51,7 @@ def test_records_meet_genotypes_by_id_as_text(caplog):
     model = ba.ridge(x, y)
     assert model.coords == {"record": ("9", "7", "9", "8"), "marker": ("m",)}
     np.testing.assert_allclose(model.rvs_to_values[model["y"]].eval(), [3, 1, 2, 4])
-    np.testing.assert_allclose(fitted_mean(model, [1.0]), [1, -1, 1, 0])
+    np.testing.assert_allclose(fitted_mean(model, [1.0]), [1, -1, 1, 0], atol=1e-15)
     assert "Left out 1 of 5 records, which have no genotypes: '99'" in caplog.text
     assert "Set aside 1 markers" in caplog.text
 

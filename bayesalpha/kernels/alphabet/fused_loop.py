@@ -174,9 +174,11 @@ def _sweep(
     state: LoopState,
     wanted: Wanted,
     normals: Floats,
+    used: Indicators,
     rng: np.random.Generator,
 ) -> None:
-    """`GibbsSweep`, or `JointSweep`. It replaces those of the `normals` that it has used."""
+    """`GibbsSweep`, or `JointSweep`. It draws only those `normals` that the last one has `used`."""
+    _renew(normals, used, rng)
     s = state.scalars
     squares = working.squares
     slab, included, _, _, genetic, _ = state
@@ -190,7 +192,8 @@ def _sweep(
         working, residuals, s.noise, Effects(slab, included), mixture.variances,
         normals, thresholds, scan_direction(rng),
     )  # fmt: skip
-    _renew(normals, new.included, rng)
+    for j in range(len(used)):
+        used[j] = new.included[j]
     if joint:
         old = Mixture(s.pi, _slab_variances(state, 1.0))
         log_ratio += log_evidence_ratio(rhs, squares, s.noise, old, pi, factor)
@@ -307,9 +310,9 @@ def iterate(
     No update here reads the slab of an excluded marker, so those are drawn only at the end.
     """
     normals = np.empty(len(state.slab))
-    _renew(normals, np.ones(len(normals), np.int8), rng)
+    used = np.ones(len(normals), np.int8)
     for _ in range(count):
-        _sweep(working, records, state, wanted, normals, rng)
+        _sweep(working, records, state, wanted, normals, used, rng)
         if wanted.scaling:
             _rescale(records, state, wanted, rng)
         if not state.scalars.drift < MAX_DRIFT:

@@ -40,6 +40,7 @@ _Result = TypeVar("_Result")
 
 _LARGEST_ERROR = 0.003  # Of x_j' W e, in its standard errors.
 _CHANGE_ERROR = 2e-4  # Of the change in one effect, in standard errors of a mean.
+_LEAST_COUNT = 10_000  # Fewer individuals get the accuracy of this many, which costs them little.
 
 # The entries of `Residuals.job`. They are the blocks to apply and to read, and how.
 _APPLY, _READ, _DIRECTION, _IS_EXACT, _N_TRAITS = range(5)
@@ -89,7 +90,7 @@ def new_buffer(design: Design, weights: Floats, moments: Moments, n_traits: int 
         weights=single_weights,
         exact_weights=exact_weights,
         least_weight=float(weights.min()),
-        tolerance=_CHANGE_ERROR / math.sqrt(weights.sum()),
+        tolerance=_CHANGE_ERROR / math.sqrt(weights.mean() * max(len(weights), _LEAST_COUNT)),
         values=aligned_zeros(n_traits, width, np.float32),
         exact=aligned_zeros(n_traits, width, np.float64),
         rounded=aligned_zeros(len(tiles), max(tile.width for tile in tiles), np.int16),
