@@ -33,11 +33,12 @@ def _bytes_held(process: psutil.Process) -> int:
 
 
 def peak_gigabytes(command: Sequence[str], environment: Mapping[str, str] | None = None) -> float:
-    """Run a command, and return the most memory seen in ten looks a second."""
+    """Run a command, and return the most memory seen in up to ten looks a second."""
     process, peak = psutil.Popen(command, env=environment, stdout=subprocess.DEVNULL), 0
     while process.poll() is None:
+        began = time.perf_counter()
         peak = max(peak, _bytes_held(process))
-        time.sleep(0.1)
+        time.sleep(max(0.1, 3 * (time.perf_counter() - began)))  # A look at many GB is slow.
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, command)
     return peak / 1e9

@@ -8,6 +8,7 @@ Name cases on the command line to run only those.
 import argparse
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -73,8 +74,11 @@ def main() -> None:
             script = FIT.format(
                 bed=bed, records=records, options={"chains": 2, "cores": 2} | options
             )
+            began = time.perf_counter()
             peak = peak_gigabytes([sys.executable, "-c", script])
-        print(f"{name}: {individuals:,} x {markers:,}, {options}: {peak:.2f} GB", flush=True)
+            minutes = (time.perf_counter() - began) / 60
+        size = f"{individuals:,} x {markers:,}"
+        print(f"{name}: {size}, {options}: {peak:.2f} GB, {minutes:.1f} minutes", flush=True)
 
 
 if __name__ == "__main__":

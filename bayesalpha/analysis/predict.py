@@ -94,8 +94,8 @@ class Prediction:
     def values(self, weights: Mapping[str, float] | None = None) -> Iterator[PredictedBatch]:
         """Yield the sum of the terms, or of those that have `weights`."""
         fixed = self.predictors.fixed
-        _, size = self._shape
-        for batch in self.predictors.batches():
+        count, size = self._shape
+        for batch in self.predictors.batches(count * size):
             values = np.zeros((len(batch), *self._shape))
             unseen, prior, genetic = np.zeros((3, len(batch), size))
             for term in self.predictors.terms:

@@ -29,6 +29,7 @@ from bayesalpha.terms.mixed.fixed_effects import fixed_columns
 DrawsByName = Mapping[str, Floats]  # Of the parameters, with a leading axis of draws.
 
 _CANDIDATES_AT_ONCE = 2000
+_VALUES_OF_EACH = 8000  # With fewer for each candidate, more candidates are taken at once.
 _CELLS_AT_ONCE = 1 << 24
 _MARKERS_AT_ONCE = 8192  # A multiple of the size of a covariance's pieces.
 _DRAWS_FOR_A_NEW_FAMILY = 50
@@ -43,6 +44,7 @@ class Predictor(ABC):
     """One term. A `batch` holds the numbers of some candidates."""
 
     width = 1  # The columns that it holds for each candidate.
+    takes_any_batch = False  # Whether it can hold fewer columns for more candidates.
 
     def __init__(self, term: dict[str, Any], constants: xr.Dataset, candidates: Candidates) -> None:
         self.name = term["name"]
@@ -132,7 +134,8 @@ class MarkerPredictor(Predictor):
         self.genotypes, self.rows = candidates.genotypes(self._term["dim"])
         self.count = len(self.coding.markers)
         # Effects that are correlated must be in one piece.
-        self.width = self.count if "covariance" in self._term else min(self.count, _MARKERS_AT_ONCE)
+        self.takes_any_batch = "covariance" not in self._term
+        self.width = min(self.count, _MARKERS_AT_ONCE) if self.takes_any_batch else self.count
 
     def _matrix(self, batch: Indices, markers: Any) -> Floats:
         return centred(self.genotypes, self.rows[batch], self.coding.reordered(markers))
@@ -142,8 +145,11 @@ class MarkerPredictor(Predictor):
         return [Piece(EVERY, markers, self._matrix(batch, markers))]
 
     def pieces(self, batch: Indices) -> Iterator[Piece]:
-        for start in range(0, self.count, self.width):
-            yield from self.among(batch, slice(start, min(start + self.width, self.count)))
+        width = self.width
+        if self.takes_any_batch:
+            width = min(width, max(1, _CELLS_AT_ONCE // len(batch)))
+        for start in range(0, self.count, width):
+            yield from self.among(batch, slice(start, min(start + width, self.count)))
 
     def prior_variances(self, batch: Indices, squares: Floats, draws: DrawsByName) -> Floats:
         """Return the term's genetic variance, times each one's relationship with itself."""
@@ -302,9 +308,11 @@ class Predictors:
                 "The fit has no genetic term to predict. Pass data= for its other terms."
             )
 
-    def batches(self) -> Iterator[Indices]:
-        """Yield the candidates, a few at a time."""
+    def batches(self, values_of_each: int = _VALUES_OF_EACH) -> Iterator[Indices]:
+        """Yield the candidates, as many at a time as fit. Each batch reads all of a bed file."""
         width = max((term.width for term in self.terms), default=1)
         size = min(_CANDIDATES_AT_ONCE, max(1, _CELLS_AT_ONCE // width))
+        if all(term.takes_any_batch for term in self.terms):
+            size *= max(1, _VALUES_OF_EACH // values_of_each)
         for start in range(0, len(self.ids), size):
             yield np.arange(start, min(start + size, len(self.ids)))

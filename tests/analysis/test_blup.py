@@ -90,9 +90,12 @@ def test_blup_solves_the_papers_equations(name):
 QUICK = ("mixed", "mixed traits", "families")
 
 
-def against_blup(problem, model, found):
+def draws_of(model, count=8000):
+    return checks.run_chain(model, ba.steps(model, thin=1), count, tune=100)
+
+
+def against_blup(problem, draws, found):
     """Return z-scores for the means and variances of a chain's effects."""
-    draws = checks.run_chain(model, ba.steps(model, thin=1), 8000, tune=100)
     names = [name for own in problem.henderson(known(problem))[0] for name in own.names]
     table = by_variable(found, names)
     standard = (problem.flattened(draws, names) - table["effect"].to_numpy()) / np.sqrt(
@@ -113,7 +116,7 @@ def against_blup(problem, model, found):
 def test_the_chain_has_the_means_and_variances_of_blup(name):
     problem = PROBLEMS[name]
     model = problem.build(known(problem), **FLAT)
-    checks.assert_small(against_blup(problem, model, ba.blup(model)))
+    checks.assert_small(against_blup(problem, draws_of(model), ba.blup(model)))
 
 
 class Reweighted(StudentT):
@@ -138,8 +141,9 @@ def test_every_term_follows_the_latent_weights(name):
     unchanged = ba.blup(problem.build(values, **FLAT))
     assert values.pop("residual_variance") == 0.5
     model = problem.build(values, likelihood=Reweighted(6.0, 4.0, 0.5), **FLAT)
-    checks.assert_small(against_blup(problem, model, expected))
-    assert checks.largest(against_blup(problem, model, unchanged)) > 2 * checks.LIMIT
+    draws = draws_of(model, 4000)
+    checks.assert_small(against_blup(problem, draws, expected))
+    assert checks.largest(against_blup(problem, draws, unchanged)) > 2 * checks.LIMIT
 
 
 def log_likelihood(problem, values, method):

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import bayesalpha as ba
+from bayesalpha.analysis.predict import Prediction
 
 
 def fit(genotypes, y, **options):
@@ -43,9 +44,19 @@ def test_predictions_are_blup_with_its_error(idata, table, population):
 def test_markers_are_matched_by_name_and_individuals_are_independent(idata, table, monkeypatch):
     expected = ba.predict(idata, table)
     monkeypatch.setattr("bayesalpha.analysis.predictors._CANDIDATES_AT_ONCE", 7)
+    monkeypatch.setattr("bayesalpha.analysis.predictors._VALUES_OF_EACH", 1)
     shuffled = table.assign(extra=0).iloc[::-2, ::-1]
     np.testing.assert_allclose(ba.predict(idata, shuffled), expected.iloc[::-2])
     np.testing.assert_allclose(ba.predict(idata, table.assign(c=1).to_numpy()), expected)
+
+
+@pytest.mark.parametrize(("values", "sizes"), [(1, [2] * 30), (10**6, [60])])
+def test_few_draws_let_all_candidates_share_one_pass(idata, table, values, sizes, monkeypatch):
+    expected = ba.predict(idata, table)
+    monkeypatch.setattr("bayesalpha.analysis.predictors._CELLS_AT_ONCE", 100)
+    monkeypatch.setattr("bayesalpha.analysis.predictors._VALUES_OF_EACH", values)
+    assert [len(part.batch) for part in Prediction(idata, table).values()] == sizes
+    np.testing.assert_allclose(ba.predict(idata, table), expected)
 
 
 def test_absent_markers_are_named(idata, table):

@@ -53,14 +53,15 @@ MUTANTS = {
     "families, paper, (57) shrinks the sum, as printed": (
         "BlockedEffects", "kernels.conjugate", "rotated[k] * math.sqrt(weights[k]) / lhs",
         "rotated[k] * weights[k] ** 1.5 / lhs"),
-    "design, the joint draw without the priors' pull": (
-        "FusedSteps", "kernels.normal.design_loop", " + inner(direction, gaps[firsts[d] :])", ""),
-    "design, a factor's variances from the wrong squares": (
-        "FusedSteps", "kernels.normal.design_loop", "squares += effects[i]",
-        "squares += 2 * effects[i]"),
-    "heavy tails, sweeps that ignore the latent weights": (
+    "design, the joint draw with too much of the priors' pull": (
+        "FusedSteps", "kernels.normal.design_loop", "+ inner(direction, gaps",
+        "+ 1.8 * inner(direction, gaps"),
+    "design, a factor's variance counts too many levels": (
+        "FusedSteps", "kernels.normal.design_loop", "len(effects), dfs[0]",
+        "len(effects) + 2, dfs[0]"),
+    "heavy tails, the latent weights taken for variances": (
         "JointSweep", "step_methods.core.chain_state", "by_row(self._given_weights, latent)",
-        "self._given_weights"),
+        "by_row(self._given_weights, 1 / latent)"),
     "mixed, paper, unrelated parents": (
         "PedigreeSweep", "kernels.normal.pedigree", "pull -= entries[k] *",
         "pull -= 0.5 * entries[k] *"),
