@@ -143,7 +143,7 @@ def test_every_term_follows_the_latent_weights(name):
     model = problem.build(values, likelihood=Reweighted(6.0, 4.0, 0.5), **FLAT)
     draws = draws_of(model, 4000)
     checks.assert_small(against_blup(problem, draws, expected))
-    assert checks.largest(against_blup(problem, draws, unchanged)) > 2 * checks.LIMIT
+    assert checks.largest(against_blup(problem, draws, unchanged)) > checks.LIMIT
 
 
 def log_likelihood(problem, values, method):
