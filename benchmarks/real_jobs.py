@@ -68,7 +68,7 @@ def calls(rounds: int, _: Path) -> None:
         "fractional": mice().with_fractions(),
         "sex + (1|cage)": mice("sex + (1|cage)"),
     }
-    times = in_turns({k: sweep_timer(job.model(), 200, 60) for k, job in jobs.items()}, 3 * rounds)
+    times = in_turns({k: sweep_timer(job.model(), 200, 20) for k, job in jobs.items()}, 9 * rounds)
     for name in list(jobs)[1:]:
         print_ratio(f"mice, {name}, over complete calls", times[name] / times["complete calls"])
 
@@ -76,7 +76,7 @@ def calls(rounds: int, _: Path) -> None:
 def design(rounds: int, _: Path) -> None:
     """Time the soybean trial, and its line means with complete calls."""
     jobs = {"trial": soybean().with_missing(0.25), "line means": line_means(soybean())}
-    times = in_turns({k: sweep_timer(job.model(), 100, 40) for k, job in jobs.items()}, 3 * rounds)
+    times = in_turns({k: sweep_timer(job.model(), 100, 20) for k, job in jobs.items()}, 6 * rounds)
     print_ratio("soybean, trial over line means", times["trial"] / times["line means"])
 
 
