@@ -16,6 +16,8 @@ from _cases import Case, load
 
 SCRIPTS = Path(__file__).resolve().with_name("peers")
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OPENBLAS", "OMP", "MKL", "RAYON")}
+# A virtual machine can take longer to hand out new memory than a peer takes for its sweeps.
+KEEP_MEMORY = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(1 << 40)}
 COMMANDS = {
     "BGLR": ["Rscript", str(SCRIPTS / "bglr.R")],
     "hibayes": ["Rscript", str(SCRIPTS / "hibayes.R")],
@@ -67,14 +69,20 @@ def command(tool: str, case: Case, folder: Path, seed: int, sweeps: list[int]) -
 
 
 def _run(arguments: list[str]) -> list[float]:
-    printed = subprocess.check_output(arguments, env=os.environ | ONE_THREAD, text=True)
+    environment = os.environ | ONE_THREAD | KEEP_MEMORY
+    printed = subprocess.check_output(arguments, env=environment, text=True)
     return [float(seconds) for seconds in printed.splitlines()[-1].split()]
 
 
 def seconds_per_sweep(tool: str, case: Case, seed: int, sweeps: int) -> float:
-    """Return the difference between a long and a short run, for each further sweep."""
+    """Return the difference between a long and a short run, for each further sweep.
+
+    A first run, which is not counted, gets the memory for both.
+    """
     with tempfile.TemporaryDirectory() as folder:
-        short, long = _run(command(tool, case, Path(folder), seed, [10, 10 + sweeps]))
+        _, short, long = _run(command(tool, case, Path(folder), seed, [10, 10, 10 + sweeps]))
+    if long <= short:
+        raise RuntimeError(f"{tool} took {short} s for 10 sweeps, and {long} s for more.")
     return (long - short) / sweeps
 
 

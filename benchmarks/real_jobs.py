@@ -86,9 +86,8 @@ def _against_peers(case: Case, ours: Timer, sweeps: int, rounds: int) -> pd.Data
     }
     times = in_turns({"bayesalpha": ours, **peers}, rounds)
     if peers:
-        print_ratio(
-            f"{case}, fastest peer over ours", times[list(peers)].min(axis=1) / times.bayesalpha
-        )
+        fastest = times[list(peers)].median().idxmin()
+        print_ratio(f"{case}, {fastest} over ours", times[fastest] / times["bayesalpha"])
     return times
 
 

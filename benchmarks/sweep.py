@@ -17,7 +17,7 @@ from _peers import peers_for, seconds_per_sweep
 import bayesalpha as ba
 
 METHODS = ["bayes_a", "bayes_b", "bayes_cpi", "lasso"]
-SWEEPS = {"wheat": (15_000, 3000), "mice": (2000, 250), "5000x50000": (150, 50)}  # Ours, theirs.
+SWEEPS = {"wheat": (15_000, 3000), "mice": (2000, 250)}  # Ours, theirs.
 CASES = [Case(data, method) for data in SWEEPS for method in METHODS]
 CASES += [Case("mice", "multitrait_bayes_cpi", count) for count in (2, 4, 8)]
 
