@@ -5,9 +5,11 @@ The first two are R packages. JanusX needs its own environment: set JANUSX_PYTHO
 
 import functools
 import os
+import re
 import shutil
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +20,7 @@ SCRIPTS = Path(__file__).resolve().with_name("peers")
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OPENBLAS", "OMP", "MKL", "RAYON")}
 # A virtual machine can take longer to hand out new memory than a peer takes for its sweeps.
 KEEP_MEMORY = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(1 << 40)}
+ENVIRONMENT = os.environ | ONE_THREAD | KEEP_MEMORY
 COMMANDS = {
     "BGLR": ["Rscript", str(SCRIPTS / "bglr.R")],
     "hibayes": ["Rscript", str(SCRIPTS / "hibayes.R")],
@@ -69,18 +72,34 @@ def command(tool: str, case: Case, folder: Path, seed: int, sweeps: list[int]) -
 
 
 def _run(arguments: list[str]) -> list[float]:
-    environment = os.environ | ONE_THREAD | KEEP_MEMORY
-    printed = subprocess.check_output(arguments, env=environment, text=True)
+    printed = subprocess.check_output(arguments, env=ENVIRONMENT, text=True)
     return [float(seconds) for seconds in printed.splitlines()[-1].split()]
 
 
-def seconds_per_sweep(tool: str, case: Case, seed: int, sweeps: int) -> float:
-    """Return the difference between a long and a short run, for each further sweep.
+def _times_of_reports(arguments: list[str]) -> dict[int, float]:
+    """Run hibayes, and return when it reported each sweep."""
+    times = {}
+    with subprocess.Popen(arguments, env=ENVIRONMENT, stdout=subprocess.PIPE, text=True) as run:
+        for line in run.stdout or ():
+            if sweep := re.match(r" (\d+) \d+ ", line):
+                times[int(sweep[1])] = time.perf_counter()
+    if run.returncode:
+        raise subprocess.CalledProcessError(run.returncode, arguments)
+    return times
 
-    A first run, which is not counted, gets the memory for both.
+
+def seconds_per_sweep(tool: str, case: Case, seed: int, sweeps: int) -> float:
+    """Return the mean time of the `sweeps` that follow the first ten. Give a multiple of ten.
+
+    It is the difference between a long and a short run, after one that gets the memory for both.
+    The set-up of hibayes varies by more than that difference, so it is timed by its reports.
     """
     with tempfile.TemporaryDirectory() as folder:
-        _, short, long = _run(command(tool, case, Path(folder), seed, [10, 10, 10 + sweeps]))
+        if tool == "hibayes":
+            times = _times_of_reports(command(tool, case, Path(folder), seed, [10 + sweeps]))
+            short, long = times[10], times[10 + sweeps]
+        else:
+            _, short, long = _run(command(tool, case, Path(folder), seed, [10, 10, 10 + sweeps]))
     if long <= short:
         raise RuntimeError(f"{tool} took {short} s for 10 sweeps, and {long} s for more.")
     return (long - short) / sweeps

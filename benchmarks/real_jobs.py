@@ -47,10 +47,10 @@ def sweep_timer(model: pm.Model, warm_up: int, draws: int) -> Callable[..., floa
 
 
 def in_turns(timers: Mapping[str, Timer], rounds: int) -> pd.DataFrame:
-    """Return the seconds of each timer in each round, and print their medians."""
+    """Return the seconds of each timer in each round, and print their medians and ranges."""
     times = pd.DataFrame([{name: timer() for name, timer in timers.items()} for _ in range(rounds)])
-    for name, seconds in times.median().items():
-        print(f"  {name}: {1000 * seconds:,.4g} ms", flush=True)
+    for name, ms in (1000 * times).items():
+        print(f"  {name}: {ms.median():,.4g} ms ({ms.min():,.4g} to {ms.max():,.4g})", flush=True)
     return times
 
 
@@ -120,7 +120,7 @@ def peers(rounds: int, _: Path) -> None:
     """Time a sweep over 5,000 x 50,000 complete calls."""
     for method in ("bayes_a", "bayes_cpi"):
         case = Case("5000x50000", method)
-        _against_peers(case, sweep_timer(case.model(), 30, 15), 50, rounds)
+        _against_peers(case, sweep_timer(case.model(), 30, 15), 150, rounds)
 
 
 def large(rounds: int, _: Path) -> None:
