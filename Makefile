@@ -8,7 +8,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 
 SHARES ?= 20
 SHARE ?= $(shell git rev-list --count HEAD 2>/dev/null || echo 0)
 
-.PHONY: demo test test-joint test-long test-mutants test-examples lint docs bench bench-short
+.PHONY: demo test test-slow test-long test-mutants test-examples lint docs bench bench-short
 
 demo: $(VENV)/installed
 	$(BIN)/python tutorials/demo.py
@@ -16,11 +16,11 @@ demo: $(VENV)/installed
 test: $(VENV)/installed
 	$(PYTEST)
 
-test-joint: $(VENV)/installed
-	$(PYTEST) -m 'joint and not long' tests/steps
+test-slow: $(VENV)/installed
+	$(PYTEST) -m 'slow and not long'
 
 test-long: $(VENV)/installed
-	$(PYTEST) -m 'long or joint' -rP
+	$(PYTEST) -m 'long or slow' -rP
 
 test-mutants: $(VENV)/installed
 	MUTANT_SHARE=$(SHARE)/$(SHARES) $(PYTEST) -m long -k wrong_formula -rP tests/steps

@@ -110,6 +110,7 @@ def against_blup(problem, draws, found):
     return scores
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [pytest.param(k, marks=[] if k in QUICK else pytest.mark.long) for k in PROBLEMS]
 )

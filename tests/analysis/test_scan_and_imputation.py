@@ -38,6 +38,7 @@ def test_the_scan_of_wheat_has_the_published_hits(data_folder):
     assert (table["p_value"].unstack() < 0.05 / 1279).sum().tolist() == [29, 56]
 
 
+@pytest.mark.slow
 def test_imputed_cells_have_the_exact_conditional_distribution(rng, tmp_path):
     """At known covariances all cells are jointly normal, so the missing ones given the rest are."""
     noise = np.array([[1.0, 0.7, -0.4], [0.7, 1.5, 0.1], [-0.4, 0.1, 0.8]])

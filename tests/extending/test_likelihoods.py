@@ -80,6 +80,7 @@ def test_a_response_gives_our_updates_and_the_exact_posterior():
         ba.loo(idata, model)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayesalpha.ConvergenceWarning")
 def test_cross_validation_gives_the_exact_predictive_density():
     folds = pd.Series(np.arange(10) % 2, GENOTYPES.index)

@@ -64,6 +64,7 @@ def test_spacing_prior_by_enumeration(rng):
     assert np.abs(counts - 400).max() < 4.5 * 20
 
 
+@pytest.mark.slow
 def test_the_prior_has_the_expected_numbers_and_a_bayes_factor_of_one():
     data = ba.simulate.cross(10, "f2", chromosome_lengths=[30, 20], random_seed=0)
     model = ba.dynamic_qtl(
@@ -169,6 +170,7 @@ def test_bad_options(options, message, data):
         ba.dynamic_qtl(data.cross, data.phenotypes, **options)
 
 
+@pytest.mark.slow
 def test_root_gravitropism(data_folder):
     cross = ba.datasets.load_roots()
     assert cross.phenotypes.shape == (162, 241)

@@ -42,6 +42,7 @@ def errors_of(data):
     return np.concatenate([sex - SEX, table["position"] - [33, 52], curves.to_numpy().ravel()])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["f2", pytest.param("bc", marks=pytest.mark.long)])
 def test_a_sex_curve_is_recovered_and_leaves_the_qtl_unbiased(kind):
     errors = np.array([errors_of(simulated(kind, seed)) for seed in range(12)])

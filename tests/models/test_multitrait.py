@@ -24,6 +24,7 @@ def prior_of(variable):
     return [np.squeeze(p.eval(mode=INTERPRETED)) for p in variable.owner.inputs[2:]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TWINS)
 def test_one_trait_has_the_exact_posterior_of_its_twin(name):
     problem = PROBLEMS[name]

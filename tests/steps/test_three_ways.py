@@ -41,7 +41,7 @@ def test_chain_matches_the_generic_samplers(name):
     assert_small(against_each_other(estimates(name), generic_estimates(CASES[name].problem)))
 
 
-@pytest.mark.joint
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [p for p in QUICK if CASES[p.values[0]].proper])
 def test_each_step_keeps_the_joint_distribution(name):
     # The steps that a variant shares with the default are tested there.

@@ -63,13 +63,15 @@ def by_problem(names, long):
     """Keep the cases of a problem on one worker, which caches its reference results.
 
     All the quick dynamic tests share a worker, so that their kernels are compiled only once.
+    Only a problem's default sampler is in `make test`. The others are marked as slow.
     """
 
     def marks(name):
         problem = name.split(",")[0]
         if long(name):
             return [pytest.mark.xdist_group(problem), pytest.mark.long]
-        return [pytest.mark.xdist_group("dynamic" if problem.startswith("dynamic") else problem)]
+        group = pytest.mark.xdist_group("dynamic" if problem.startswith("dynamic") else problem)
+        return [group] if name == problem else [group, pytest.mark.slow]
 
     return [pytest.param(name, marks=marks(name)) for name in names]
 

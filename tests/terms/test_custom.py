@@ -7,6 +7,7 @@ import bayesalpha as ba
 from tests.support import checks
 
 
+@pytest.mark.slow
 def test_bayes_cpi_recovers_a_spline():
     data = ba.simulate.population(400, 200, n_qtl=8, heritability=0.7, random_seed=0)
     place = np.random.default_rng(0).random(400)

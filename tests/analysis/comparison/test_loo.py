@@ -162,6 +162,7 @@ REFITS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [pytest.param(k, marks=[] if k == "bayes_cpi" else pytest.mark.long) for k in REFITS]
 )
@@ -192,6 +193,7 @@ def test_loo_matches_refitting(name):
     checks.assert_small(scores)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("genotypes", [pytest.param("expected", marks=pytest.mark.long), "sampled"])
 def test_loo_of_curves_matches_refitting(genotypes):
     data = ba.simulate.cross(50, additive={(1, 35): [0.8, 0.4, 0]}, random_seed=2)
