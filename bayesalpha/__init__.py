@@ -11,6 +11,7 @@ from bayesalpha.analysis.markers import marker_table
 from bayesalpha.analysis.merit import merit
 from bayesalpha.analysis.mode import posterior_mode
 from bayesalpha.analysis.predict import predict
+from bayesalpha.analysis.probabilities import predict_probabilities
 from bayesalpha.analysis.qtl_curves import (
     effect_curves,
     fixed_curves,
@@ -102,6 +103,7 @@ __all__ = [
     "posterior_mode",
     "predict",
     "predict_curves",
+    "predict_probabilities",
     "qtl_profile",
     "qtl_table",
     "read_cross",

@@ -7,8 +7,11 @@ import pymc as pm
 from bayesalpha.analysis.comparison.matching import matching_records
 from bayesalpha.analysis.draws import all_draws, interval_ends
 from bayesalpha.analysis.regressions import as_regression
+from bayesalpha.data.labels import logger
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.normal.mixed_model import missing_patterns
+from bayesalpha.likelihoods.bounded_traits import BoundedTraitsLikelihood
+from bayesalpha.likelihoods.sampler import one_draw
 from bayesalpha.pymc_internals.distributions import parameters_of
 from bayesalpha.pymc_internals.versions import Fit
 from bayesalpha.sampling.evaluation import derived
@@ -23,10 +26,10 @@ def _conditionals(y: Floats, fitted: Floats, noise: Floats) -> tuple[Floats, Flo
     """Return each cell's mean (81) and variance (82) given the rest of its record, in each draw."""
     means = np.zeros(fitted.shape)
     variances = np.zeros(fitted.shape)
-    for seen, rows in missing_patterns(y):
+    for seen, rows in missing_patterns(y[0]):
         between = noise[:, seen][:, :, ~seen]
         slopes = np.linalg.solve(noise[:, seen][:, :, seen], between)
-        residuals = (y[rows] - fitted[:, rows])[..., seen]
+        residuals = (y[:, rows] - fitted[:, rows])[..., seen]
         cells = np.s_[:, rows[:, None], np.flatnonzero(~seen)]
         means[cells] = fitted[cells] + residuals @ slopes
         own = np.einsum("dtt->dt", noise)[:, ~seen]
@@ -39,7 +42,8 @@ def impute(idata: Fit, model: pm.Model | None = None, *, prob: float = 0.95) -> 
 
     Unlike `predict`, this uses the residual correlations: a record that is high for one trait,
     beyond its genetic value, is likely to be high for a correlated one. So it estimates the
-    measurement that is missing, and not the genetic value.
+    measurement that is missing, and not the genetic value. For a scored trait, that is the
+    liability.
 
     Parameters
     ----------
@@ -78,6 +82,8 @@ def impute(idata: Fit, model: pm.Model | None = None, *, prob: float = 0.95) -> 
         raise ValueError("impute cannot read a model whose likelihood was changed.")
     y = matching_records(idata, model)
     records = regression.records
+    if (np.isnan(y) & records.is_score).any():
+        logger.warning("For a scored trait, impute gives the liability of each missing cell.")
     rows = np.flatnonzero(np.isnan(y).any(axis=1))
     if not len(rows):
         raise ValueError("y has no missing cell in any record that was fitted.")
@@ -92,7 +98,10 @@ def impute(idata: Fit, model: pm.Model | None = None, *, prob: float = 0.95) -> 
     fitted = derived(model, predictor[rows], draws)
     assert fitted is not None
     noise = draws.get("residual_covariance", values["residual_covariance"])
-    means, variances = _conditionals(y[rows], fitted, noise)
+    response = y[None, rows]
+    if isinstance(likelihood := regression.likelihood, BoundedTraitsLikelihood):
+        response = np.array([likelihood.liabilities(y, one_draw(values, k))[rows] for k in kept])
+    means, variances = _conditionals(response, fitted, noise)
     if records.weights is not None:
         variances /= records.weights[rows, None]
 

@@ -141,7 +141,8 @@ def predict(
 ) -> pd.DataFrame:
     """Predict genetic values: the sum of the markers, kernels, pedigree and family effects.
 
-    The markers' part is a deviation from the mean of the training individuals.
+    The markers' part is a deviation from the mean of the training individuals. For a scored trait
+    the values are on the scale of the liability: see also `predict_probabilities`.
 
     Parameters
     ----------
@@ -153,8 +154,8 @@ def predict(
         terms. A fit without markers takes IDs, and by default all in its kernel or pedigree.
     data : DataFrame, optional
         Covariates, indexed by ID. With them, each row's expected record is predicted instead: the
-        intercept and the fixed and random effects are added. Under your own likelihood, that is
-        the linear predictor.
+        intercept and the fixed and random effects are added. For a scored trait that is the
+        mean of the liability, and under your own likelihood it is the linear predictor.
     families : Series or array, optional
         By default, those that the fit was given.
     fill_absent : bool, default False

@@ -11,7 +11,7 @@ from bayesalpha.data.formulas.aliasing import independent
 from bayesalpha.data.genotypes import GenotypesLike
 from bayesalpha.data.joins import ByRecord
 from bayesalpha.data.messages import warn
-from bayesalpha.data.records import RecordsLike, genotype_rows
+from bayesalpha.data.records import RecordsLike, check_variation, genotype_rows
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.models.composition import formula_terms, usable_records
 from bayesalpha.terms.alphabet.normal import Ridge
@@ -89,6 +89,7 @@ def marker_scan(
     term = Ridge(genotypes)
     genotypes = term._genotypes
     records = usable_records(y, [term], data, weights)
+    check_variation(records)
     fixed, random = formula_terms(formula, records, None, "variance", None)
     if random:
         raise ValueError(

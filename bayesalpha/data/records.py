@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,7 +21,9 @@ from bayesalpha.data.labels import (
     quoted,
 )
 from bayesalpha.data.other_ids import ATTRIBUTE, better_column
-from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.kernels.jit import Floats, Indices, Mask
+
+BY_POSITION = "bayesalpha_by_position"  # Among the attrs of a table that stands for an array.
 
 
 class OneTraitOnlyError(ValueError):
@@ -34,6 +37,11 @@ class Records:
     In a single-trait model `traits` is empty and `values` is a vector. Otherwise `values` has a
     column for each trait, with NaN for a missing cell. `data` holds the covariates, by ID.
     `other_ids` has samples of the columns beside y, in case one of them holds the real IDs.
+    `empty` has the rows of y with no value at all, and `declared` the categories of each column
+    that came with an order.
+
+    The likelihood adds the rest. A scored trait has `categories`, by its column, and its values
+    count them from zero. Censored cells have `limits`, and `groups` labels the residuals.
     """
 
     ids: pd.Index
@@ -46,6 +54,11 @@ class Records:
     data: pd.DataFrame | None = None
     weights: Floats | None = None
     other_ids: str = "{}"
+    empty: Indices = field(default_factory=lambda: np.empty(0, np.int64))
+    declared: Mapping[int, pd.Index] = field(default_factory=dict)
+    categories: Mapping[int, pd.Index] = field(default_factory=dict)
+    limits: Floats | None = None
+    groups: pd.Index | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -70,6 +83,33 @@ class Records:
         """The phenotypic variance of the trait, or of each."""
         return np.nanvar(self.values, axis=0, ddof=1)
 
+    @property
+    def table(self) -> Floats:
+        """The values, with a column for each trait."""
+        return self.values.reshape(len(self), -1)
+
+    @property
+    def all_weights(self) -> Floats:
+        """The weights, or ones if there are none."""
+        return np.ones(len(self)) if self.weights is None else self.weights
+
+    @property
+    def titles(self) -> list[str]:
+        """What a message calls each trait."""
+        return _names(self.traits)
+
+    @property
+    def is_score(self) -> Mask:
+        """Whether each trait is scored."""
+        return np.isin(range(self.table.shape[1]), list(self.categories))
+
+    @property
+    def is_bounded(self) -> Mask:
+        """Whether each trait is scored, or has a censored cell."""
+        if self.limits is None:
+            return self.is_score
+        return self.is_score | (self.limits[..., 0] < self.limits[..., 1]).any(axis=0)
+
     def subset(self, kept: NDArray[np.bool_]) -> Records:
         """Return the records where `kept` is true."""
         return replace(
@@ -78,6 +118,8 @@ class Records:
             values=self.values[kept],
             positions=self.positions[kept],
             weights=None if self.weights is None else self.weights[kept],
+            limits=None if self.limits is None else self.limits[kept],
+            groups=None if self.groups is None else self.groups[kept],
         )
 
 
@@ -87,7 +129,9 @@ RecordsLike: TypeAlias = pd.Series | pd.DataFrame | xr.DataArray | ArrayLike
 def as_pandas(y: Any) -> tuple[pd.Series | pd.DataFrame, bool]:
     """Return `y` as a Series or a DataFrame, and whether its index came from the caller."""
     if isinstance(y, pd.Series | pd.DataFrame):
-        return y, True
+        return y, BY_POSITION not in y.attrs
+    if isinstance(y, pd.Categorical):
+        return pd.Series(y), False
     if isinstance(y, xr.DataArray) and y.ndim in (1, 2):
         return y.to_pandas(), y.dims[0] in y.indexes
     values = np.asanyarray(y)
@@ -96,15 +140,39 @@ def as_pandas(y: Any) -> tuple[pd.Series | pd.DataFrame, bool]:
     return (pd.Series if values.ndim == 1 else pd.DataFrame)(values), False
 
 
+def _are_numbers(categories: pd.Index) -> bool:
+    return bool(pd.to_numeric(categories.astype(object), errors="coerce").notna().all())
+
+
+def category_numbers(categories: pd.Index) -> Floats:
+    """Return the value that stands for each category: itself, or for text its place."""
+    if _are_numbers(categories):
+        return pd.to_numeric(categories.astype(object)).to_numpy(float)
+    return np.arange(len(categories), dtype=float)
+
+
+def _declared(series: pd.Series) -> pd.Index | None:
+    """Return the categories of a column that has an order of its own."""
+    if isinstance(series.dtype, pd.CategoricalDtype) and series.cat.ordered:
+        return series.cat.categories
+    return pd.Index([False, True]) if pd.api.types.infer_dtype(series) == "boolean" else None
+
+
 def _as_numbers(series: pd.Series, ids: pd.Index, what: str) -> Floats:
+    if (declared := _declared(series)) is not None and not _are_numbers(declared):
+        return np.where(series.isna(), np.nan, series.cat.codes)
     cells = series.astype(object)
     numbers = pd.to_numeric(cells.where(cells.notna(), np.nan), errors="coerce")
     values = numbers.to_numpy(float, na_value=np.nan)
     wrong = np.flatnonzero(~np.isfinite(values) & cells.notna().to_numpy())
     if len(wrong):
+        advice = (
+            " Text is unordered. For scores in words, give their order with pd.Categorical(..., "
+            "categories=[...], ordered=True)."
+        ) * bool(np.isnan(values).all())
         raise ValueError(
             f"{what} must hold finite numbers, with NaN for a missing record, but ID "
-            f"{ids[wrong[0]]!r} has {str(cells.iloc[wrong[0]])!r}."
+            f"{ids[wrong[0]]!r} has {str(cells.iloc[wrong[0]])!r}.{advice}"
         )
     return values
 
@@ -133,8 +201,13 @@ def as_records(y: Any, several: bool | None = None) -> Records:
         logger.info("%d records have no phenotype, and are not fitted.", (~observed).sum())
     values = values if several else columns[0]
     positions = np.arange(len(ids))
-    records = Records(ids, traits, values, positions, ids, has_ids, numbered)
-    return replace(records, other_ids=getattr(y, "attrs", {}).get(ATTRIBUTE, "{}")).subset(observed)
+    declared = {k: _declared(table.iloc[:, k]) for k in range(table.shape[1])}
+    return Records(
+        *(ids, traits, values, positions, ids, has_ids, numbered),
+        other_ids=getattr(y, "attrs", {}).get(ATTRIBUTE, "{}"),
+        empty=positions[~observed],
+        declared={k: categories for k, categories in declared.items() if categories is not None},
+    ).subset(observed)
 
 
 def _names(traits: pd.Index) -> list[str]:
@@ -142,7 +215,13 @@ def _names(traits: pd.Index) -> list[str]:
 
 
 def check_variation(records: Records) -> None:
-    """Refuse a trait that gives nothing to explain."""
+    """Refuse a trait that gives nothing to explain, or whose values are not measurements."""
+    for k, categories in records.declared.items():
+        if k not in records.categories and not _are_numbers(categories):
+            raise ValueError(
+                f"{records.titles[k]} has the categories {name_some(categories)}, and not numbers. "
+                "They need the likelihood 'ordinal' or 'binary'."
+            )
     for what, column in zip(_names(records.traits), np.atleast_2d(records.values.T), strict=True):
         values = column[~np.isnan(column)]
         if not len(values):

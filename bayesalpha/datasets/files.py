@@ -24,6 +24,7 @@ _RESENDE = (
     "genomic_neuralnet/data/resende_loblolly/Phenotypic_Data Folder"
 )
 _MPPR = "cran/mppR/e5739ac3e99a4786b64d493cd4b132a95d400f7e/data"
+_ASR_GENOMICS = "cran/ASRgenomics/22edb04af148bcd3fbffea1426a3f40d75f4021f/data"
 
 SOURCES = {
     "wheat/wheat.RData": Source(
@@ -54,6 +55,15 @@ SOURCES = {
     ),
     "usnam/USNAM_pheno.rda": Source(
         _MPPR, "6c3ce226c63687e128200651a867805075baf0dc444418a0f31a9072e6e76177"
+    ),
+    "salmon/geno.salmon.rda": Source(
+        _ASR_GENOMICS, "64364a05dc6ed482a651fa33da5ec001ed97c7c9ea8ed12307e986dc3c91ed74"
+    ),
+    "salmon/ped.salmon.rda": Source(
+        _ASR_GENOMICS, "fbb53261bc1312ad8444132b432a91b0a9bc73c106fb16f4aa3d31c6276c1c71"
+    ),
+    "salmon/pheno.salmon.rda": Source(
+        _ASR_GENOMICS, "bbc47c265d3915e275b2db89d28e22d56bfe216470a4d53ffaa05d4e2972b4ef"
     ),
     "grav1/input_rev.csv": Source(
         "kbroman/Paper_FunQTL/99ac659cd4e08ff6296b1825a61437e014964b5c/Datas",

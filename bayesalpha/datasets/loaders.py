@@ -202,6 +202,41 @@ def load_tpod(*, download: bool = True) -> Dataset:
     )
 
 
+def load_salmon(*, download: bool = True) -> Dataset:
+    """Load 1,481 Atlantic salmon with 17,156 SNPs, after a gill disease (Robledo et al. 2018).
+
+    `mean_gill_score` is the damage to the gills, from 0.5 to 5 in steps of 0.25. `gill_score` is
+    that in whole numbers, from 1 to 5, with halves rounded up. `amoebic_load` is a qPCR cycle
+    count, which is lower where there are more amoebae. There is a `pedigree`, and no map.
+
+    Parameters
+    ----------
+    download : bool, default True
+        As for `load_wheat`.
+
+    Examples
+    --------
+    >>> salmon = ba.datasets.load_salmon()  # doctest: +SKIP
+    >>> scores = salmon.phenotypes["gill_score"]  # doctest: +SKIP
+    >>> model = ba.bayes_cpi(salmon.genotypes, scores, likelihood="ordinal")  # doctest: +SKIP
+    """
+    calls, records, parents = (
+        _read_r(f"salmon/{name}.rda", download)[name]
+        for name in ("geno.salmon", "pheno.salmon", "ped.salmon")
+    )
+    ids = as_labels(records["ID"], "IDs", "id")
+    phenotypes = pd.DataFrame(
+        {name: records[name].to_numpy(float) for name in ("mean_gill_score", "amoebic_load")}, ids
+    )
+    phenotypes.insert(0, "gill_score", np.floor(phenotypes["mean_gill_score"] + 0.5).astype(int))
+    return Dataset(
+        Genotypes(calls),
+        phenotypes,
+        "Robledo et al. (2018), G3 8:1195; from the R package ASRgenomics",
+        as_pedigree(parents.set_index("ID").set_axis(["sire", "dam"], axis=1)),
+    )
+
+
 def load_roots(*, download: bool = True) -> Cross:
     """Load 162 Arabidopsis inbred lines with 234 markers, as a cross (Moore et al. 2013).
 

@@ -32,16 +32,23 @@ class PartlyObservedNormal(Continuous):
         return mu
 
     def logp(value: TensorVariable, mu: TensorVariable, cov: TensorVariable) -> TensorVariable:
-        """Return the sum of each observed cell's log density, given those before it."""
+        """Return the log density."""
         seen = ~pt.isnan(value)
-        log_density = 0.0
-        residuals = pt.switch(seen, value, 0.0) - mu
-        for k in range(cov.type.shape[-1]):
-            residual = residuals[..., k]
-            variance = cov[..., k, k]
-            deviance = math.log(2.0 * math.pi) + pt.log(variance) + residual**2 / variance
-            log_density -= 0.5 * seen[..., k] * deviance
-            slopes = cov[..., k] * (seen[..., k] / variance)[..., None]
-            residuals = residuals - slopes * residual[..., None]
-            cov = cov - slopes[..., None] * cov[..., None, k, :]
-        return log_density
+        return log_density_of_seen(pt.switch(seen, value, 0.0), seen, mu, cov)
+
+
+def log_density_of_seen(
+    value: TensorVariable, seen: TensorVariable, mu: TensorVariable, cov: TensorVariable
+) -> TensorVariable:
+    """Return the sum of each observed cell's log density, given those before it."""
+    log_density = 0.0
+    residuals = value - mu
+    for k in range(cov.type.shape[-1]):
+        residual = residuals[..., k]
+        variance = cov[..., k, k]
+        deviance = math.log(2.0 * math.pi) + pt.log(variance) + residual**2 / variance
+        log_density -= 0.5 * seen[..., k] * deviance
+        slopes = cov[..., k] * (seen[..., k] / variance)[..., None]
+        residuals = residuals - slopes * residual[..., None]
+        cov = cov - slopes[..., None] * cov[..., None, k, :]
+    return log_density

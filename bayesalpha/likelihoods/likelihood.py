@@ -135,6 +135,10 @@ class Likelihood(ABC):
     def _defines(self, method: str) -> bool:
         return getattr(type(self), method) is not getattr(Likelihood, method)
 
+    def _typical(self, records: Records) -> Records:
+        """Return the records from which to judge how much the fixed effects explain."""
+        return records
+
     def _sampler(self, context: Context, residual_variance: PriorLike) -> LikelihoodSampler:
         """Return the likelihood in one model, given the keyword for the residual variance."""
         if residual_variance is not None:

@@ -20,14 +20,16 @@ from bayesalpha.distributions.priors import (
     declare,
     supported,
 )
-from bayesalpha.kernels.jit import ByTrait, Floats
+from bayesalpha.kernels.jit import ByTrait, Floats, Mask
 from bayesalpha.likelihoods.likelihood import Likelihood
-from bayesalpha.likelihoods.sampler import HeldOut, LikelihoodSampler
+from bayesalpha.likelihoods.sampler import HeldOut, LikelihoodSampler, Response
+from bayesalpha.pymc_internals.distributions import parameters_of
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.trait_state import TraitChainState
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.likelihoods.normal import ResidualVariance
 from bayesalpha.terms.core.context import Context
+from bayesalpha.terms.core.covariance import Parameters
 from bayesalpha.terms.core.sampler import Start
 
 
@@ -82,35 +84,53 @@ class Normal(LikelihoodSampler, Likelihood):
     def start(self, heritability: float, rng: np.random.Generator) -> Start:
         return {self.noise_name: supported(self.noise, self.context.guess(heritability))}
 
-    def held_out_density(self, held_out: HeldOut, draws: Mapping[str, Floats]) -> Floats:
+    @property
+    def on_one_scale(self) -> Mask:
+        return ~self.context.records.is_bounded
+
+    def predictor_in(self, model: pm.Model) -> TensorVariable:
+        """Return the linear predictor of a model that has this likelihood."""
+        return parameters_of(model["y"])[0]
+
+    def response_in(self, y: Floats, values: Parameters, rng: np.random.Generator) -> Response:
+        """Return the response of y, as records by traits, given one draw and its "predictor"."""
+        return Response(y, np.atleast_2d(values[self.noise_name]))
+
+    def observe(self, response: Floats, values: Parameters) -> Floats:
+        """Return the records that a response gives, in one draw."""
+        return response
+
+    def _fitted_cells(self, held_out: HeldOut, draws: Mapping[str, Floats]) -> Floats:
+        """Return the response of the held-out records' other traits, by draw if it varies."""
+        return held_out.records.table[:, None]
+
+    def _held_out_normals(
+        self, held_out: HeldOut, draws: Mapping[str, Floats]
+    ) -> tuple[Floats, Floats]:
+        """Return the means and sds of the hidden cells' response, given their fitted cells."""
         records, predictor, unseen, hidden = held_out
         _, n_draws, n_traits = predictor.shape
-        errors = records.values.reshape(-1, 1, n_traits) - predictor
+        errors = self._fitted_cells(held_out, draws) - predictor
         noise = draws[self.noise_name].reshape(-1, n_traits, n_traits)
         noise = np.broadcast_to(noise, (n_draws, n_traits, n_traits))
-        weights = np.ones(len(records)) if records.weights is None else records.weights
-        return _log_predictive(errors, unseen, noise, weights, hidden)
+        means = predictor.copy()
+        variances = np.empty(predictor.shape)
+        fitted = ~np.isnan(errors[:, 0])
+        fitted[:, hidden] = False
+        for seen in np.unique(fitted, axis=0):
+            rows = (fitted == seen).all(axis=1)
+            seen_rows = noise[:, seen]
+            slopes = np.linalg.solve(seen_rows[:, :, seen], seen_rows)
+            variances[rows] = np.einsum("dtt->dt", noise) - (slopes * seen_rows).sum(axis=1)
+            means[rows] += np.einsum("ids,dst->idt", errors[rows][..., seen], slopes)
+        variances = variances.clip(0.0) / records.all_weights[:, None, None] + unseen[:, None]
+        return means, np.sqrt(variances)
 
-
-def _log_predictive(
-    errors: Floats, unseen: Floats, noise: Floats, weights: Floats, hidden: list[int]
-) -> Floats:
-    """Return the density of each hidden cell, given the cells of its record that were fitted.
-
-    `errors` are records by draws by traits, and `noise` has the draws of the residual covariance.
-    """
-    found = np.full(unseen.shape, np.nan)
-    fitted = ~np.isnan(errors[:, 0])
-    fitted[:, hidden] = False
-    for seen in np.unique(fitted, axis=0):
-        rows = (fitted == seen).all(axis=1)
-        seen_rows = noise[:, seen]
-        slopes = np.linalg.solve(seen_rows[:, :, seen], seen_rows)
-        variances = np.einsum("dtt->dt", noise) - (slopes * seen_rows).sum(axis=1)
-        left = errors[rows] - np.einsum("ids,dst->idt", errors[rows][..., seen], slopes)
-        sds = np.sqrt(
-            variances[:, hidden] / weights[rows, None, None] + unseen[rows][:, None, hidden]
-        )
-        densities = special.logsumexp(stats.norm.logpdf(left[..., hidden], 0.0, sds), axis=1)
-        found[np.ix_(rows, hidden)] = densities - np.log(errors.shape[1])
-    return found
+    def held_out_scores(self, held_out: HeldOut, draws: Mapping[str, Floats]) -> dict[str, Floats]:
+        hidden = held_out.hidden
+        means, sds = (table[..., hidden] for table in self._held_out_normals(held_out, draws))
+        densities = stats.norm.logpdf(held_out.records.table[:, None, hidden], means, sds)
+        elpd, expected = np.full((2, *held_out.unseen.shape), np.nan)
+        elpd[:, hidden] = special.logsumexp(densities, axis=1) - np.log(means.shape[1])
+        expected[:, hidden] = means.mean(axis=1)
+        return {"elpd": elpd, "expected": expected}

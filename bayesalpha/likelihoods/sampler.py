@@ -9,7 +9,7 @@ from pytensor.tensor import TensorVariable
 
 from bayesalpha.data.records import Records
 from bayesalpha.distributions.priors import Known, Prior
-from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.jit import Floats, Mask
 from bayesalpha.kernels.numerics.sketch import sketch
 from bayesalpha.step_methods.alphabet.fused import fuse
 from bayesalpha.step_methods.core.update import Update
@@ -30,6 +30,20 @@ class HeldOut(NamedTuple):
     hidden: list[int]
 
 
+class Response(NamedTuple):
+    """What is normal about the predictor in one draw, as records by traits, and its covariance.
+
+    `weights` replace those of the records. The records may give only `bounds` on the values. Under
+    Student's t, `tails` has the degrees of freedom and each record's squared scale.
+    """
+
+    values: Floats
+    noise: Floats
+    weights: Floats | None = None
+    bounds: tuple[Floats, Floats] | None = None
+    tails: tuple[float, Floats] | None = None
+
+
 def one_draw(draws: Mapping[str, Floats], number: int) -> dict[str, Any]:
     """Return each variable's value in one draw. A known variable has a single draw."""
     return {name: values[number % len(values)] for name, values in draws.items()}
@@ -41,7 +55,8 @@ class LikelihoodSampler(RecordSampler):
     context: Context
     title: str
     latent_weights: str | None = None  # The variable that multiplies the weights, if any does.
-    is_normal: bool  # Whether y itself is normal about the predictor. BLUP and LOO need that.
+    is_normal: bool  # Whether y itself is normal about the predictor. BLUP needs that.
+    has_heavy_tails = False
     noise: Known | Prior | None = (
         None  # The prior of the residual variance, if our updates know it.
     )
@@ -51,17 +66,25 @@ class LikelihoodSampler(RecordSampler):
     def declare(self, records: Records, predictor: TensorVariable) -> TensorVariable | None:
         """Add y to the current model, and return the residual variance if there is one."""
 
+    @property
+    def description(self) -> dict[str, Any]:
+        """What a fit keeps of it, as JSON."""
+        return {}
+
+    @property
+    def on_one_scale(self) -> Mask:
+        """Whether each trait's records are measurements on the scale of the predictor."""
+        return np.zeros(len(self.context.records.titles), bool)
+
     def check_density(self) -> None:
-        """Refuse a likelihood that cannot give `held_out_density`."""
+        """Refuse a likelihood that cannot give `held_out_scores`."""
 
     @abstractmethod
-    def held_out_density(self, held_out: HeldOut, draws: Mapping[str, Floats]) -> Floats:
-        """Return the log predictive density of each hidden cell, as records by traits."""
+    def held_out_scores(self, held_out: HeldOut, draws: Mapping[str, Floats]) -> dict[str, Floats]:
+        """Return the `elpd` of each hidden cell, and any other scores, as records by traits."""
 
     def combine(self, updates: list[Update]) -> list[Update]:
         return fuse(updates) if self.context.tuned else updates
 
     def sketches(self) -> dict[str, float]:
-        records = self.context.records
-        weights = np.ones(len(records)) if records.weights is None else records.weights
-        return {"weights": sketch(weights)}
+        return {"weights": sketch(self.context.records.all_weights)}

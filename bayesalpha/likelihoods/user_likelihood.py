@@ -162,7 +162,7 @@ class UserLikelihood(LikelihoodSampler):
                 "log_density."
             )
 
-    def held_out_density(self, held_out: HeldOut, draws: Mapping[str, Floats]) -> Floats:
+    def held_out_scores(self, held_out: HeldOut, draws: Mapping[str, Floats]) -> dict[str, Floats]:
         records, predictor, unseen, _ = held_out
         rng = np.random.default_rng(0)
         densities = []
@@ -172,4 +172,4 @@ class UserLikelihood(LikelihoodSampler):
             if density is None or np.shape(density) != whole.shape:
                 raise ValueError(f"{self.title}.log_density must return one value for each record.")
             densities.append(density)
-        return special.logsumexp(densities, axis=0)[:, None] - np.log(len(densities))
+        return {"elpd": special.logsumexp(densities, axis=0)[:, None] - np.log(len(densities))}

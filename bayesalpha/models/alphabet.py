@@ -39,7 +39,7 @@ _COMMON = """genotypes : Genotypes, DataFrame, DataArray or array
         More of the linear predictor, from `bayesalpha.terms`.
     formula, data, weights, fixed_effects, random_variance
         The fixed and random effects, and the weights of the records, as in `regression`.
-    residual_variance, intercept, heritability, df, algorithm, likelihood
+    residual_variance, intercept, heritability, df, algorithm, likelihood, residual_groups
         As in `regression`."""
 
 

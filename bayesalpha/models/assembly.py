@@ -13,10 +13,23 @@ from bayesalpha.likelihoods.likelihood import Likelihood
 from bayesalpha.terms.core.blueprint import Blueprint
 from bayesalpha.terms.core.context import Context
 from bayesalpha.terms.core.heritability import declare_genetics
-from bayesalpha.terms.core.stored import store_descriptions
+from bayesalpha.terms.core.stored import store_descriptions, store_likelihood
 from bayesalpha.terms.core.term import Term
 from bayesalpha.terms.mixed.fixed_effects import Fixed
 from bayesalpha.terms.mixed.intercept import build_intercept
+
+
+def _on_liability_scale(context: Context, residual_share: float) -> Context:
+    """Return the guesses in units that give each scored trait a residual variance of one."""
+    noise = residual_share * (1.0 - context.heritability) * context.variance
+    is_score = context.records.is_score.reshape(np.shape(noise))
+    factor = np.where(is_score, 1.0 / noise, 1.0)[()]
+    return replace(
+        context,
+        mean=np.sqrt(factor) * context.mean,
+        total_variance=factor * context.total_variance,
+        variance=factor * context.variance,
+    )
 
 
 def assemble(
@@ -31,8 +44,10 @@ def assemble(
     records = context.records
     roles = ["random", *(term._role for term in terms.values())]  # The first is the residuals'.
     average = 1.0 if records.weights is None else float(np.mean(1.0 / records.weights))
-    of_residuals = replace(context, share=1.0 / roles.count("random") / average)
-    sampler = likelihood._sampler(of_residuals, residual_variance)
+    residual_share = 1.0 / roles.count("random") / average
+    if records.categories:
+        context = _on_liability_scale(context, residual_share)
+    sampler = likelihood._sampler(replace(context, share=residual_share), residual_variance)
     context = replace(context, noise=sampler.noise, has_response=sampler.has_response)
     context = replace(context, has_fixed_weights=sampler.latent_weights is None)
 
@@ -52,6 +67,7 @@ def assemble(
         store_descriptions(
             [{"name": name, "role": terms[name]._role, **built[name].description} for name in built]
         )
+        store_likelihood(sampler.description)
     sources = {name: term._source for name, term in terms.items() if term._role == "genetic"}
     Blueprint.attach(model, [*built.values(), mean], sampler, sources)
     return model

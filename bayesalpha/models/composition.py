@@ -1,6 +1,5 @@
 """From the keywords of `regression` to its records and its named terms."""
 
-import copy
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -13,12 +12,10 @@ from bayesalpha.data.formulas.formula import Formula
 from bayesalpha.data.joins import ByRecord, by_record, with_data, with_ids, with_weights
 from bayesalpha.data.labels import name_some
 from bayesalpha.data.other_ids import sample_columns
-from bayesalpha.data.records import Records, RecordsLike, as_records, check_variation
+from bayesalpha.data.records import Records, RecordsLike, as_records
 from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.kernels.jit import ByTrait
 from bayesalpha.likelihoods.likelihood import Likelihood
-from bayesalpha.likelihoods.multivariate_normal import MultivariateNormal
-from bayesalpha.likelihoods.normal import Normal
 from bayesalpha.terms.core.naming import identifier
 from bayesalpha.terms.core.term import Term
 from bayesalpha.terms.mixed.fixed_effects import Fixed
@@ -46,23 +43,7 @@ def usable_records(
         records = replace(records, other_ids=sample_columns(data))
     for term in terms:
         records = term._usable(records)
-    check_variation(records)
     return with_weights(with_data(records, data), weights)
-
-
-def as_likelihood(given: str | Likelihood, records: Records) -> Likelihood:
-    """Return the likelihood that the keyword means, as an object for this model alone."""
-    if isinstance(given, str) and given == "normal":
-        return MultivariateNormal() if len(records.traits) else Normal()
-    if not isinstance(given, Likelihood):
-        error = ValueError if isinstance(given, str) else TypeError
-        raise error(
-            "likelihood must be 'normal', or an instance of a subclass of "
-            f"ba.likelihoods.Likelihood, not {given!r}."
-        )
-    if len(records.traits):
-        raise ValueError(f"The likelihood {given._title} is for one trait, and y is a table.")
-    return copy.copy(given)
 
 
 def weighted_by(likelihood: Likelihood, records: Records) -> Records:

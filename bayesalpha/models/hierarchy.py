@@ -203,6 +203,6 @@ def lande_thompson(
         ]
 
     with over_terms(as_records(y, several=False), options, terms, genotypes) as model:
-        if options.get("likelihood", "normal") == "normal":
+        if options.get("likelihood", "normal") == "normal" and "residual_groups" not in options:
             pm.Deterministic("fitted", parameters_of(model["y"])[0], dims="record")  # For `merit`.
     return model

@@ -36,7 +36,7 @@ _COMMON = """genotypes : Genotypes, DataFrame, DataArray or array
         As in `ridge`.
     formula, data, weights, fixed_effects, random_covariance
         The fixed and random effects, and the weights of the records, as in `regression`.
-    residual_covariance, intercept, heritability, df, algorithm
+    residual_covariance, intercept, heritability, df, algorithm, likelihood
         As in `regression`."""
 
 _MIXTURE = (

@@ -14,11 +14,10 @@ from bayesalpha.data.messages import check_choice
 from bayesalpha.data.records import Records, RecordsLike
 from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.kernels.jit import ByTrait
-from bayesalpha.likelihoods.likelihood import Likelihood
+from bayesalpha.likelihoods.choice import UNNAMED, LikelihoodLike, read_likelihood
 from bayesalpha.models.assembly import assemble
 from bayesalpha.models.composition import (
     as_heritability,
-    as_likelihood,
     as_terms,
     formula_terms,
     scale_of,
@@ -50,7 +49,8 @@ class CommonOptions(TypedDict, total=False):
     heritability: ByTrait
     df: float
     algorithm: str
-    likelihood: str | Likelihood
+    likelihood: LikelihoodLike
+    residual_groups: ByRecord
 
 
 def _for_this_y(stem: str, word: str, variance: PriorLike, covariance: PriorLike) -> PriorLike:
@@ -79,9 +79,10 @@ def regression(
     heritability: ByTrait = 0.5,
     df: float = 4.0,
     algorithm: str = "tuned",
-    likelihood: str | Likelihood = "normal",
+    likelihood: LikelihoodLike = UNNAMED,
+    residual_groups: ByRecord | None = None,
 ) -> pm.Model:
-    """Return the model y = intercept + the sum of the terms + normal residuals.
+    """Return the model y = intercept + the sum of the terms + residuals, which by default are normal.
 
     For each prior keyword, a number means known, a PyMC `.dist()` is the prior, and None is the
     default.
@@ -121,8 +122,15 @@ def regression(
     algorithm : {"tuned", "paper"}, default "tuned"
         "paper" runs the published updates alone, in plain code that is slower. Both have the same
         posterior.
-    likelihood : "normal" or Likelihood, default "normal"
-        How y depends on the linear predictor. For your own, see `likelihoods.Likelihood`.
+    likelihood : str, object from `likelihoods`, or dict, default "normal"
+        How y depends on the linear predictor: "normal", "binary", "ordinal", "student_t",
+        `likelihoods.Censored(...)`, or your own `likelihoods.Likelihood`. Scores can be numbers,
+        booleans or ordered categories. Several traits can have a dict, by the traits that are not
+        normal.
+    residual_groups : str, Series or array, optional
+        Give each group of records, such as a site, its own `residual_variance`. By default they
+        are pooled through their prior, which steadies those of small groups. Known ones can be a
+        Series by group.
 
     Examples
     --------
@@ -136,20 +144,22 @@ def regression(
     # Custom terms come first, so that they cannot depend on the variables of our steps.
     terms = sorted(as_terms(terms), key=lambda term: not isinstance(term, Custom))
     records = usable_records(y, terms, data, weights)
-    likelihood = as_likelihood(likelihood, records)
-    records = weighted_by(likelihood, records)
+    chosen, records = read_likelihood(likelihood, residual_groups, records)
+    records = weighted_by(chosen, records)
+    typical = chosen._typical(records)
     heritability = as_heritability(heritability, records)
     word = "covariance" if len(records.traits) else "variance"
     random = _for_this_y("random", word, random_variance, random_covariance)
     residual = _for_this_y("residual", word, residual_variance, residual_covariance)
-    fixed, random_terms = formula_terms(formula, records, fixed_effects, word, random)
+    fixed, random_terms = formula_terms(formula, typical, fixed_effects, word, random)
     by_name = named([*terms, *random_terms, *([fixed] if fixed else [])])
 
-    mean, total = scale_of(likelihood, records)
-    variance = fixed.variance * (total / records.variance) if fixed else total
+    mean, total = scale_of(chosen, records)
+    variance = fixed.variance * (total / typical.variance) if fixed else total
     tuned = algorithm == "tuned"
-    context = Context(records, mean, total, variance, heritability, float(df), tuned)
-    return assemble(context, by_name, fixed, intercept, likelihood, residual)
+    columns = fixed.table.to_numpy() if fixed and records.groups is not None else None
+    context = Context(records, mean, total, variance, heritability, float(df), tuned, columns)
+    return assemble(context, by_name, fixed, intercept, chosen, residual)
 
 
 def over_terms(

@@ -11,7 +11,7 @@ import xarray as xr
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.pymc_internals.versions import Fit, group
 from bayesalpha.sampling.kept import posterior_of, scalar_draws
-from bayesalpha.terms.core.stored import descriptions_in, is_long
+from bayesalpha.terms.core.stored import descriptions_in, is_long, likelihood_in
 
 MAX_R_HAT = 1.02
 MIN_ESS = 100
@@ -30,11 +30,13 @@ _FIRST = (
     "marker_covariance",
     "genetic_variance",
     "residual_variance",
+    "residual_df",
     "marker_variance",
     "marker_scale",
     "rho",
     "pi",
     "category_probs",
+    "thresholds",
     "intercept",
     "fixed_effects",
 )
@@ -76,11 +78,13 @@ def is_small(dims: Iterable[str], size: int, terms: list[dict[str, Any]]) -> boo
 
 def small_variables(idata: Fit) -> list[str]:
     """Return the variables that are small, ours first."""
-    terms = descriptions_in(group(idata, "constant_data"))
+    constants = group(idata, "constant_data")
+    terms = descriptions_in(constants)
+    behind_others = likelihood_in(constants).get("auxiliary", ())
     names = [
         name
         for name, values in posterior_of(idata).data_vars.items()
-        if is_small(values.dims, math.prod(values.shape[2:]), terms)
+        if is_small(values.dims, math.prod(values.shape[2:]), terms) and name not in behind_others
     ]
     return [name for name in _FIRST if name in names] + [n for n in names if n not in _FIRST]
 
@@ -105,7 +109,8 @@ def _is_correlation(matrices: Floats) -> bool:
 def scalars(posterior: xr.Dataset, names: Iterable[str]) -> Iterator[tuple[str, Floats]]:
     """Yield the label and the chains-by-draws array of each element of each variable.
 
-    A covariance is symmetric, so only its upper triangle is of use.
+    A covariance is symmetric, so only its upper triangle is of use. The first of some thresholds
+    is always zero, and is left out.
     """
     for name in names:
         variable = posterior[name].transpose("chain", "draw", ...)
@@ -115,6 +120,8 @@ def scalars(posterior: xr.Dataset, names: Iterable[str]) -> Iterator[tuple[str, 
         first = int(is_symmetric and _is_correlation(values))  # Its diagonal says nothing.
         for index in np.ndindex(*values.shape[2:]):
             if is_symmetric and index[-1] < index[-2] + first:
+                continue
+            if index == (0,) and name.endswith("thresholds") and not values[..., 0].any():
                 continue
             labels = ", ".join(str(coord[k]) for coord, k in zip(coords, index, strict=True))
             yield f"{name}[{labels}]" if index else name, values[:, :, *index].astype(float)

@@ -1,7 +1,7 @@
 """The values of a model's variables at each kept point."""
 
 import functools
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 import pymc as pm
@@ -64,13 +64,23 @@ class Evaluator:
         return found
 
 
-def derived(model: pm.Model, wanted: TensorVariable, draws: Mapping[str, Floats]) -> Floats | None:
-    """Return the draws of an expression, or None if those of the variables do not fix it."""
-    known = [model[other] for other in draws if other in model.named_vars]
+def as_function(
+    model: pm.Model, wanted: TensorVariable, names: Collection[str]
+) -> tuple[Callable[..., Floats], list[str]] | None:
+    """Return an expression as a function of some of the named variables, if they fix it."""
+    known = [model[other] for other in names if other in model.named_vars]
     used = set(ancestors([wanted], blockers=known))
     if not used.difference(known).isdisjoint(model.basic_RVs):
         return None
     inputs = {variable: variable.type() for variable in known if variable in used}
     output = graph_replace(wanted, inputs)
     function = pytensor.function(list(inputs.values()), output, mode=INTERPRETED)
-    return np.array(list(map(function, *(draws[variable.name] for variable in inputs))))
+    return function, [variable.name for variable in inputs]
+
+
+def derived(model: pm.Model, wanted: TensorVariable, draws: Mapping[str, Floats]) -> Floats | None:
+    """Return the draws of an expression, or None if those of the variables do not fix it."""
+    if (found := as_function(model, wanted, draws)) is None:
+        return None
+    function, names = found
+    return np.array(list(map(function, *(draws[name] for name in names))))

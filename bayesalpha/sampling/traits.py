@@ -4,7 +4,7 @@ import hashlib
 import inspect
 import re
 import warnings
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from bayesalpha.data.messages import warn
 from bayesalpha.data.records import as_pandas, as_records
 from bayesalpha.data.relationship_matrices import is_relationship_matrix
 from bayesalpha.kernels.numerics.reuse import Memory
+from bayesalpha.likelihoods.choice import by_trait
 from bayesalpha.pymc_internals.versions import Fit
 from bayesalpha.sampling.executors import run_all
 from bayesalpha.sampling.progress import tracked
@@ -54,10 +55,13 @@ def _fit(study: _Study, task: tuple[str, Any]) -> _Outcome:
     options = dict(study.for_sample)
     if options.get("checkpoint") is not None:
         options["checkpoint"] = Path(options["checkpoint"], _folder_name(trait))
+    keywords = dict(study.for_factory)
+    if isinstance(keywords.get("likelihood"), Mapping):
+        keywords["likelihood"] = keywords["likelihood"][trait]
     with warnings.catch_warnings(record=True) as caught, study.memory.in_use():
         warnings.simplefilter("always", UserWarning)
         try:
-            model = study.factory(study.genotypes, y, **study.for_factory)
+            model = study.factory(study.genotypes, y, **keywords)
             fit, error = sample(model, **options), None
         except (ValueError, FloatingPointError, MemoryError, RuntimeError) as failure:
             fit, error = None, failure
@@ -111,7 +115,8 @@ def fit_traits(
     progressbar : bool, default True
     **options
         Keywords of `sample`, such as `until_ess=`, go to it. They apply to each trait, and a
-        `checkpoint` has a folder for each. The rest go to the factory, such as `formula=`.
+        `checkpoint` has a folder for each. The rest go to the factory, such as `formula=`. A
+        `likelihood` can be a dict by trait.
 
     Returns
     -------
@@ -143,6 +148,11 @@ def fit_traits(
     for_sample = {name: options.pop(name) for name in _FOR_SAMPLE & options.keys()}
     for_sample |= {"random_seed": random_seed, "progressbar": False}
     for_sample |= {} if executor is None else {"cores": 1}
+    if isinstance(options.get("likelihood"), Mapping):
+        traits = pd.Index([name for name, _ in tasks.values()])
+        options["likelihood"] = dict(
+            zip(traits, by_trait(options["likelihood"], traits), strict=True)
+        )
     study = _Study(factory, genotypes, options, for_sample, Memory())
 
     labels = list(tasks)

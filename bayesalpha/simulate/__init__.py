@@ -2,5 +2,6 @@
 
 from bayesalpha.simulate.crosses import SimulatedCross, cross
 from bayesalpha.simulate.populations import Population, population
+from bayesalpha.simulate.records import censored, outliers, scores
 
-__all__ = ["Population", "SimulatedCross", "cross", "population"]
+__all__ = ["Population", "SimulatedCross", "censored", "cross", "outliers", "population", "scores"]

@@ -16,7 +16,7 @@ from bayesalpha.step_methods.core.update import Update
 def _row(method: Any) -> tuple[str, str]:
     names = [natural_name(value) for value in method.vars]
     if isinstance(method, Update):
-        return ", ".join(names), method.description
+        return ", ".join(names) or "(latent)", method.description
     return ", ".join(names), "NUTS" if isinstance(method, pm.NUTS) else type(method).__name__
 
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,13 +11,14 @@ import pymc as pm
 
 from bayesalpha.analysis.comparison.folds import Fold, make_folds
 from bayesalpha.analysis.comparison.held_out import Study, Task, regression_of, run_task
-from bayesalpha.analysis.comparison.scores import KEYS, ON_ONE_SCALE, SCORES, score_table
+from bayesalpha.analysis.comparison.kinds import kind_of, warn_of_kinds
+from bayesalpha.analysis.comparison.scores import KEYS, OF_RECORDS, ON_ONE_SCALE, score_table
 from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.joins import ByRecord, with_data
 from bayesalpha.data.labels import as_text, name_some, said_once
 from bayesalpha.data.records import OneTraitOnlyError, Records, as_pandas, as_records
 from bayesalpha.data.relationship_matrices import is_relationship_matrix
-from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.jit import Floats, Mask
 from bayesalpha.kernels.numerics.threads import available_cores
 from bayesalpha.sampling.convergence import MIN_ESS, ConvergenceWarning
 from bayesalpha.sampling.executors import run_all
@@ -25,16 +27,16 @@ from bayesalpha.sampling.progress import tracked
 
 
 class WholeModel(NamedTuple):
-    """What a method's model of all the data tells: its records, and whether they are normal."""
+    """What a method's model of all the data tells: its records, and the scale of each trait."""
 
     records: Records
-    is_normal: bool
+    on_one_scale: Mask
 
     @classmethod
     def of(cls, model: pm.Model) -> Self:
         """Read a model, and keep none of its genotypes."""
         regression = regression_of(model)
-        return cls(regression.records, regression.likelihood.is_normal)
+        return cls(regression.records, regression.likelihood.on_one_scale)
 
 
 Fits = dict[tuple[str, int | None], WholeModel]  # By the method, and the column of y or None.
@@ -83,6 +85,15 @@ def _whole_models(study: Study, columns: list[int]) -> Fits:
     return found
 
 
+def _by_trait(fits: Fits, traits: pd.Index) -> dict[tuple[str, str], tuple[WholeModel, int]]:
+    """Return for each method and trait its model, and the number of the trait in that model."""
+    return {
+        (method, trait): (whole, k)
+        for (method, column), whole in fits.items()
+        for k, trait in enumerate(traits if column is None else traits[[column]])
+    }
+
+
 def _scorable(study: Study, fits: Fits) -> Any:
     """Say which cells of y every method would fit."""
     cells = study.y.notna().to_numpy(copy=True)
@@ -123,7 +134,9 @@ def _hidden_records(
     """Yield a task's scores as a table for each trait, indexed by the records' rows in y."""
     rows = task.records.positions
     for column, trait_scores in zip(task.hidden, scores.T, strict=True):
-        table = pd.DataFrame(trait_scores, rows, SCORES).assign(id=ids[rows])[cells[rows, column]]
+        table = pd.DataFrame(trait_scores, rows, OF_RECORDS).assign(id=ids[rows])[
+            cells[rows, column]
+        ]
         keys = task.method, fold.repeat, fold.label, study.y.columns[column]
         n_train = cells[:, column].sum() - len(table)
         yield table.assign(n_train=n_train, **dict(zip(KEYS, keys, strict=True)))
@@ -195,8 +208,14 @@ def cross_validate(
         individuals, so that a check with many records counts once. `n_skipped` counts the records
         that no method is scored on, because a fit had no estimate of their fixed effects.
 
-        Under your own likelihood, records and genetic values are on different scales. The
-        correlation is then with the records as they are, and `mse` and `slope` are NaN.
+        Scores, censored records and those of your own likelihood are not on the scale of the
+        genetic values. The correlation is then with the records as they are, or with the numbers of
+        their categories, and `mse` and `slope` are NaN.
+
+        With scores or censored records there are more columns. `log_score` is the mean of the
+        records' elpd. `auc` is how often the higher of two records is expected to be higher.
+        `brier` is the squared error of the probability of being above a threshold, averaged over
+        the thresholds. `scored_as` says what the elpd is of. Compare only those of one kind.
 
     Examples
     --------
@@ -214,7 +233,8 @@ def cross_validate(
         check_count(keyword, value, least)
     table, has_ids = as_pandas(y)
     table = table.to_frame("y" if table.name is None else table.name) if table.ndim == 1 else table
-    everyone = with_data(as_records(table if has_ids else table.to_numpy()), options.get("data"))
+    everyone = with_data(replace(as_records(table), has_ids=has_ids), options.get("data"))
+    everyone = everyone if has_ids else replace(everyone, ids_are_row_numbers=False)
     traits = pd.Index(map(as_text, table.columns))
     values = np.full(table.shape, np.nan)
     values[everyone.positions] = everyone.values
@@ -228,11 +248,15 @@ def cross_validate(
         has_ids,
         options,
         sampling,
+        everyone.declared,
     )
 
     sets = _hidden_sets(hide, traits)
     with said_once():
         fits = _whole_models(study, [column for hidden in sets for column in hidden])
+    by_trait = _by_trait(fits, traits)
+    kinds = {key: kind_of(whole.records, k) for key, (whole, k) in by_trait.items()}
+    warn_of_kinds(kinds)
     cells = _scorable(study, fits)
     chosen = make_folds(
         everyone.subset(cells[everyone.positions].any(axis=1)),
@@ -256,8 +280,11 @@ def cross_validate(
         if len(table)
     ]
     summary, predictions = score_table(pd.concat(parts))
-    not_normal = [method for (method, _), whole in fits.items() if not whole.is_normal]
-    summary.loc[summary["method"].isin(not_normal), list(ON_ONE_SCALE)] = np.nan
+    keys = list(zip(summary["method"], summary["trait"], strict=True))
+    on_one_scale = np.array([whole.on_one_scale[k] for whole, k in map(by_trait.__getitem__, keys)])
+    summary.loc[~on_one_scale, list(ON_ONE_SCALE)] = np.nan
+    if "auc" in summary:
+        summary["scored_as"] = [kinds[key] for key in keys]
     if (poor := summary["ess"] < MIN_ESS).any():
         warnings.warn(
             f"{poor.sum()} of {len(poor)} rows come from fits with fewer than {MIN_ESS} effective "

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
+from bayesalpha.analysis.comparison.scores import OF_RECORDS
 from bayesalpha.analysis.predict import Prediction
 from bayesalpha.analysis.regressions import Regression, as_regression
 from bayesalpha.data.formulas.formula import Formula
 from bayesalpha.data.joins import by_record
-from bayesalpha.data.records import Records, genotype_rows
+from bayesalpha.data.records import BY_POSITION, Records, category_numbers, genotype_rows
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.likelihoods.sampler import HeldOut
 from bayesalpha.pymc_internals.versions import Fit, group
@@ -26,7 +27,10 @@ from bayesalpha.terms.core.stored import stored_descriptions
 
 
 class Study(NamedTuple):
-    """What all tasks share. `y` has a column for each trait."""
+    """What all tasks share. `y` has a column of numbers for each trait.
+
+    `declared` has the categories of the columns that the user gave with an order.
+    """
 
     factories: Mapping[str, Callable[..., pm.Model]]
     genotypes: Any
@@ -34,13 +38,35 @@ class Study(NamedTuple):
     has_ids: bool
     options: Mapping[str, Any]
     sampling: Mapping[str, Any]
+    declared: Mapping[int, pd.Index]
 
-    def build(self, method: str, y: pd.DataFrame, column: int | None) -> pm.Model:
+    def _categories(self, column: int | None, whole: Records | None) -> dict[int, pd.Index]:
+        """Return the categories by column. A fold has those of the `whole` data, even if empty."""
+        found = dict(self.declared)
+        if whole is None:
+            return found
+        for trait, categories in whole.categories.items():
+            k = trait if column is None else column
+            values = self.y.iloc[whole.positions, k].dropna()
+            if values.isin(category_numbers(categories)).all():  # The factory has not recoded y.
+                found[k] = categories
+        return found
+
+    def build(
+        self, method: str, y: pd.DataFrame, column: int | None, whole: Records | None = None
+    ) -> pm.Model:
         """Return a model of one column of y, or of all together."""
+        y = y.copy()
+        ordered = self._categories(column, whole)
+        for k, categories in ordered.items():
+            codes = pd.Index(category_numbers(categories)).get_indexer(y.iloc[:, k])
+            y.isetitem(k, pd.Categorical.from_codes(codes, categories, ordered=True))
         traits = y if column is None else y.iloc[:, column]
-        return self.factories[method](
-            self.genotypes, traits if self.has_ids else traits.to_numpy(), **self.options
-        )
+        if not self.has_ids and ordered:
+            traits.attrs[BY_POSITION] = True
+        elif not self.has_ids:
+            traits = traits.to_numpy()
+        return self.factories[method](self.genotypes, traits, **self.options)
 
 
 class Task(NamedTuple):
@@ -117,19 +143,20 @@ def _prediction(idata: Fit, blueprint: Blueprint, records: Records) -> Predictio
 
 
 def _score(idata: Fit, regression: Regression, records: Records, hidden: list[int]) -> Floats:
-    """Return the record, the genetic value and the log density, as records by traits.
+    """Return each of `OF_RECORDS`, as records by traits.
 
-    A normal record is adjusted: the rest of its predictor is taken from it.
+    A measurement is adjusted: the rest of its predictor is taken from it.
     """
     likelihood = regression.likelihood
     prediction = _prediction(idata, regression.blueprint, records)
     parts = []
     for batch, draws, unseen, _, genetic in prediction.values():
         some = records.subset(np.isin(np.arange(len(records)), batch))
-        y = some.values.reshape(len(some), -1)
-        observed = (y[:, None] - draws).mean(axis=1) + genetic if likelihood.is_normal else y
-        held_out = HeldOut(some, draws, unseen, hidden)
-        parts.append([observed, genetic, likelihood.held_out_density(held_out, prediction.draws)])
+        y = some.table
+        observed = np.where(likelihood.on_one_scale, (y[:, None] - draws).mean(axis=1) + genetic, y)
+        found = {"observed": observed, "predicted": genetic}
+        found |= likelihood.held_out_scores(HeldOut(some, draws, unseen, hidden), prediction.draws)
+        parts.append([found.get(name, np.full(y.shape, np.nan)) for name in OF_RECORDS])
     return np.concatenate(parts, axis=1)[:, :, hidden]
 
 
@@ -142,14 +169,14 @@ def run_task(study: Study, task: Task) -> tuple[Floats, float]:
     y.iloc[task.rows, task.hidden] = np.nan
     try:
         with quietly():
-            model = study.build(task.method, y, task.column)
+            model = study.build(task.method, y, task.column, task.records)
             rng = np.random.default_rng(task.seed)
             options: dict[str, Any] = {"progressbar": False, "compute_convergence_checks": False}
             idata = sample(model, cores=1, random_seed=rng, **options, **study.sampling)
             regression = regression_of(model)
             hidden = task.hidden if task.column is None else [0]
             estimable = _estimable(idata, regression.records, task.records, hidden)
-            scores = np.full((3, *estimable.shape), np.nan)
+            scores = np.full((len(OF_RECORDS), *estimable.shape), np.nan)
             rows = estimable.any(axis=1)
             if rows.any():
                 scores[:, rows] = _score(idata, regression, task.records.subset(rows), hidden)

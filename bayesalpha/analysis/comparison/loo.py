@@ -12,6 +12,7 @@ import pymc as pm
 import xarray as xr
 
 from bayesalpha.analysis.comparison.dynamic_density import DynamicDensity
+from bayesalpha.analysis.comparison.kinds import note_scored
 from bayesalpha.analysis.comparison.matching import has_dimensions, matching_records
 from bayesalpha.analysis.comparison.regression_density import RegressionDensity
 from bayesalpha.analysis.draws import all_draws
@@ -20,6 +21,7 @@ from bayesalpha.data.joins import ByRecord
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.kernels.numerics.blas_threads import one_thread
 from bayesalpha.kernels.numerics.threads import available_cores
+from bayesalpha.likelihoods.normal import Normal
 from bayesalpha.likelihoods.sampler import one_draw
 from bayesalpha.pymc_internals.versions import Fit, drop_group, group, new_fit, set_group
 from bayesalpha.sampling.convergence import diagnose
@@ -49,12 +51,16 @@ def _density(
             "outnumber records."
         )
     regression = as_regression(model)
-    if regression is not None:
-        regression.require_normal("LOO", "Use cross_validate.")
+    if regression is not None and not isinstance(regression.likelihood, Normal):
+        raise ValueError(
+            f"LOO needs the normal likelihood or another of ours, and this model has "
+            f"{regression.likelihood.title}. Use cross_validate."
+        )
     check_effects_unchanged(model, blueprint, "LOO")
     y = matching_records(idata, model)
     if regression is not None:
-        return RegressionDensity(regression, {rv.name for rv in model.free_RVs}, y, groups, trait)
+        note_scored(regression.records, trait)
+        return RegressionDensity(regression, model, y, groups, trait)
     assert isinstance(blueprint.likelihood, DynamicSampler)
     if trait is not None:
         raise TypeError("trait does not apply to dynamic_qtl, which leaves out whole curves.")
@@ -85,8 +91,8 @@ def _left_out(
     values = all_draws(idata)
 
     def compute(number: int) -> tuple[Floats, Floats]:
-        if predicts and isinstance(density, RegressionDensity):
-            return density.with_prediction(one_draw(values, number), np.random.default_rng(number))
+        if isinstance(density, RegressionDensity):
+            return density(one_draw(values, number), np.random.default_rng(number), predicts)
         return density(one_draw(values, number)), np.empty(0)
 
     chains = posterior.sizes["chain"]
@@ -140,7 +146,12 @@ def _set_predictions(idata: Fit, log_likelihood: xr.Dataset, predicted: Floats) 
         observed = group(idata, "observed_data")["y"]
         shape = (*log_likelihood["y"].shape[:2], *observed.shape)
         coords = {dim: log_likelihood[dim] for dim in ("chain", "draw")} | dict(observed.coords)
-        draws = {"y": (("chain", "draw", *observed.dims), predicted.reshape(shape))}
+        draws = {
+            "y": (
+                ("chain", "draw", *observed.dims),
+                predicted.reshape(shape).astype(observed.dtype),
+            )
+        }
         set_group(idata, _PREDICTIVE, xr.Dataset(draws, coords, {_LEFT_OUT: "record"}))
 
 
@@ -195,7 +206,11 @@ def loo(
     """Estimate how well a model predicts records that are left out, as `az.loo` does.
 
     Each draw gives the density of a record given the others, with the effects integrated out. The
-    ordinary pointwise likelihood gives wrong answers when markers outnumber records.
+    ordinary pointwise likelihood gives wrong answers when markers outnumber records. The record's
+    own liability or latent weight is integrated out too.
+
+    A score or a censored record has a probability, and a measurement has a density. So two models
+    can be compared only if they read each record in the same way. Otherwise this warns.
 
     Parameters
     ----------

@@ -1,12 +1,19 @@
-"""Leave-out densities of a regression, given a draw of its variances, indicators and intercept."""
+"""Leave-out densities of a regression, given a draw of its variances, indicators and intercept.
+
+Under another likelihood than the normal, they are also given the other records' latent variables.
+The response of a unit is then normal given the rest, and its own latent variables are integrated
+out with the effects.
+"""
 
 import copy
+import threading
 from collections.abc import Hashable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 
 from bayesalpha.analysis.regressions import Regression
 from bayesalpha.data.joins import ByRecord, as_levels, by_record, check_present
@@ -15,6 +22,7 @@ from bayesalpha.data.records import Records
 from bayesalpha.distributions.priors import NormalPrior
 from bayesalpha.kernels.genotypes.incidence import by_row
 from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.kernels.likelihoods.predictive import log_box_probabilities, log_student_densities
 from bayesalpha.kernels.normal.leave_out import (
     Cells,
     Dense,
@@ -24,8 +32,12 @@ from bayesalpha.kernels.normal.leave_out import (
     Spectrum,
     WithEffects,
     leave_out,
+    left_out_normals,
 )
 from bayesalpha.kernels.numerics import small_matrices
+from bayesalpha.likelihoods.normal import Normal
+from bayesalpha.likelihoods.sampler import Response
+from bayesalpha.sampling.evaluation import as_function
 from bayesalpha.terms.core.covariance import CommonCovariance, Parameters
 from bayesalpha.terms.custom import CustomSampler
 
@@ -55,23 +67,25 @@ class RegressionDensity:
     def __init__(
         self,
         regression: Regression,
-        free: set[str],
+        model: pm.Model,
         y: Floats,
         groups: ByRecord | None,
         trait: Hashable,
     ) -> None:
         blueprint = regression.blueprint
         records = regression.records
-        self._noise = regression.likelihood.noise_name
+        free = {variable.name for variable in model.free_RVs}
+        assert isinstance(regression.likelihood, Normal)
+        self._likelihood = likelihood = regression.likelihood
+        self._has_fixed_weights = not likelihood.has_heavy_tails and records.groups is None
+        self._predictor = None
+        if not likelihood.is_normal:
+            self._predictor = as_function(model, likelihood.predictor_in(model), free)
+        self._lock = threading.Lock()
         self._y = y.reshape(len(y), -1)
         seen = ~np.isnan(self._y)
         rows, traits = np.nonzero(seen)
-        self._cells = Cells(
-            rows,
-            traits,
-            (np.ones(len(y)) if records.weights is None else records.weights)[rows],
-            seen,
-        )
+        self._cells = Cells(rows, traits, records.all_weights[rows], seen)
         # Copies, so that the large matrices which they cache do not stay with the model.
         self._terms = [copy.copy(covariance) for covariance in blueprint.term_covariances]
         self._custom = [term.name for term in blueprint.terms if isinstance(term, CustomSampler)]
@@ -79,6 +93,10 @@ class RegressionDensity:
         prior = self._fixed.prior if self._fixed and "fixed_effects" in free else None
         self._fixed_prior = prior if isinstance(prior, NormalPrior) else None
         self._read_units(records, groups, trait)
+        if likelihood.has_heavy_tails and self._units[-1].shape[1] > 1:
+            raise ValueError(
+                "Under student_t, LOO leaves out single records. For groups, use cross_validate."
+            )
 
     def _read_units(self, records: Records, groups: ByRecord | None, trait: Hashable) -> None:
         codes, labels = _unit_of_each(records, groups)
@@ -95,10 +113,10 @@ class RegressionDensity:
 
     @property
     def _is_spectral(self) -> bool:
-        """Whether every draw has one and the same kernel, and no cell is missing."""
+        """Whether every draw has the same kernel and weights, and no cell is missing."""
         match self._terms:
             case [CommonCovariance(is_normal=True)]:
-                return bool(self._cells.seen.all())
+                return bool(self._cells.seen.all()) and self._has_fixed_weights
         return False
 
     @cached_property
@@ -139,9 +157,11 @@ class RegressionDensity:
         slopes = None if incidence.slopes is None else incidence.slopes[records]
         return incidence.all_rows[records] * term.n_traits + traits, slopes
 
-    def _precision(self, values: Parameters) -> Precision:
+    def _precision(self, values: Parameters, response: Response) -> Precision:
         cells = self._cells
-        noise = np.atleast_2d(values[self._noise])
+        if response.weights is not None:
+            cells = cells._replace(weights=response.weights[cells.records])
+        noise = response.noise
         if self._is_spectral:
             between = np.atleast_2d(values[str(self._terms[0].scale)])
             basis = small_matrices.canonical(np.linalg.cholesky(between), np.linalg.cholesky(noise))
@@ -174,19 +194,21 @@ class RegressionDensity:
         )
         return Dense(total)
 
-    def __call__(self, values: Parameters) -> Floats:
-        """Return the log density of each unit given the others."""
-        return self.with_prediction(values, None)[0]
+    def _response(self, values: Parameters, rng: np.random.Generator) -> Response:
+        if self._predictor is not None:
+            function, names = self._predictor
+            with self._lock:  # A PyTensor function keeps its inputs in itself.
+                predictor = np.array(function(*(values[name] for name in names)))
+            values = {**values, "predictor": predictor + np.zeros(self._y.shape).squeeze()}
+        return self._likelihood.response_in(self._y, values, rng)
 
-    def with_prediction(
-        self, values: Parameters, rng: np.random.Generator | None
-    ) -> tuple[Floats, Floats]:
-        """Return those log densities and, given a generator, a draw of y from them."""
+    def _deviations(self, values: Parameters, response: Response) -> tuple[Precision, Floats]:
+        """Return the precision of the response's cells, and how far each is from its mean."""
         records, traits, *_ = self._cells
-        precision = self._precision(values)
+        precision = self._precision(values, response)
         shape = self._y.shape
         deviations = (
-            self._y
+            response.values
             - values["intercept"]
             - sum(values[name].reshape(shape) for name in self._custom)
         )
@@ -201,8 +223,51 @@ class RegressionDensity:
                 precision = WithEffects(
                     precision, columns.reshape(len(records), -1), np.ravel(prior.precision)
                 )
-        normals = None if rng is None else rng.standard_normal(len(records))
-        densities, shifts = leave_out(precision, deviations[records, traits], self._units, normals)
-        predicted = self._y.copy()
+        return precision, deviations[records, traits]
+
+    def _leave_out_latent(
+        self, response: Response, precision: Precision, deviations: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """Do as `leave_out`, where the records have bounds or heavy tails."""
+        found = []
+        shifts = np.full(len(deviations), np.nan)
+        normals = left_out_normals(precision, deviations, self._units)
+        for table, (gaps, covariances) in zip(self._units, normals, strict=True):
+            cells = self._cells.records[table], self._cells.traits[table]
+            if response.bounds is not None:
+                factors = np.linalg.cholesky(covariances)
+                actual = response.values[cells]
+                lower, upper = (side[cells] for side in response.bounds)
+                found.append(
+                    log_box_probabilities(actual + gaps, factors, lower, upper, actual, rng)
+                )
+                errors = (factors @ rng.standard_normal((*table.shape, 1)))[..., 0]
+            else:
+                assert response.tails is not None
+                assert response.weights is not None
+                df, noises = response.tails[0], response.tails[1][cells[0]]
+                own = response.noise / response.weights[cells[0]]
+                variances = (covariances[..., 0] - own).clip(0.0)  # Those of the predictor.
+                found.append(log_student_densities(gaps, variances, noises, df)[:, 0])
+                errors = np.sqrt(noises) * rng.standard_t(df, table.shape)
+                errors += rng.normal(0.0, np.sqrt(variances))
+            shifts[table] = gaps + errors
+        return np.concatenate(found), shifts
+
+    def __call__(
+        self, values: Parameters, rng: np.random.Generator, predicts: bool = False
+    ) -> tuple[Floats, Floats]:
+        """Return the log density of each unit given the others, and perhaps a draw of y from it."""
+        records, traits, *_ = self._cells
+        response = self._response(values, rng)
+        precision, deviations = self._deviations(values, response)
+        if response.bounds is None and response.tails is None:
+            normals = rng.standard_normal(len(records)) if predicts else None
+            densities, shifts = leave_out(precision, deviations, self._units, normals)
+        else:
+            densities, shifts = self._leave_out_latent(response, precision, deviations, rng)
+        if not predicts:
+            return densities[self._unsort], np.empty(0)
+        predicted = response.values.copy()
         predicted[records, traits] += shifts
-        return densities[self._unsort], predicted
+        return densities[self._unsort], self._likelihood.observe(predicted, values)

@@ -7,10 +7,31 @@ from bayesalpha.data.labels import logger, name_some
 
 KEYS = ["method", "repeat", "fold", "trait"]
 SCORES = ["observed", "predicted", "elpd"]
+# A score or a censored record also has these: what the model expects of it, the squared error of
+# its categories' probabilities, and its bounds.
+OF_RECORDS = [*SCORES, "expected", "brier", "lower", "upper"]
+METRICS_OF_BOUNDS: tuple[str, ...] = ("log_score", "auc", "brier")
 METRICS: tuple[str, ...] = ("correlation", "mse", "slope", "elpd")
 METRICS_BY_ID: tuple[str, ...] = ("correlation_by_id", "mse_by_id", "slope_by_id")
 # These need the records and the genetic values to be on one scale.
 ON_ONE_SCALE = ("mse", "slope", "mse_by_id", "slope_by_id")
+_PAIRS_AT_ONCE = 1 << 22
+
+
+def _concordance(scored: pd.DataFrame) -> float:
+    """Return how often the higher of two records is expected to be higher (Harrell et al. 1982).
+
+    Only pairs whose order is known count. For a binary trait this is the area under the ROC curve.
+    """
+    lower, upper, expected = scored[["lower", "upper", "expected"]].to_numpy().T
+    # A censored value is strictly inside its bounds.
+    lower, upper = np.nextafter(lower, upper), np.nextafter(upper, lower)
+    pairs = agreement = 0.0
+    for rows in np.array_split(np.arange(len(lower)), 1 + len(lower) ** 2 // _PAIRS_AT_ONCE):
+        is_above = lower[rows, None] > upper
+        pairs += is_above.sum()
+        agreement += np.sign(expected[rows, None] - expected)[is_above].sum()
+    return 0.5 + 0.5 * agreement / pairs if pairs else np.nan
 
 
 def _accuracy(pairs: pd.DataFrame) -> tuple[float, float, float]:
@@ -24,11 +45,11 @@ def _accuracy(pairs: pd.DataFrame) -> tuple[float, float, float]:
     return correlation, ((pairs["observed"] - pairs["predicted"]) ** 2).mean(), slope
 
 
-def _row(hidden: pd.DataFrame) -> dict[str, float]:
+def _row(hidden: pd.DataFrame, has_bounds: bool) -> dict[str, float]:
     scored = hidden[~hidden["skipped"]]
     means = scored.groupby("id")[SCORES].mean()
     metrics = (*_accuracy(scored), scored["elpd"].sum(min_count=1))
-    return {
+    row = {
         "n": len(scored),
         "n_train": hidden["n_train"].iloc[0],
         **dict(zip(METRICS, metrics, strict=True)),
@@ -37,6 +58,10 @@ def _row(hidden: pd.DataFrame) -> dict[str, float]:
         "n_ids": len(means),
         **dict(zip(METRICS_BY_ID, _accuracy(means), strict=True)),
     }
+    if has_bounds:
+        of_bounds = scored["elpd"].mean(), _concordance(scored), scored["brier"].mean()
+        row |= dict(zip(METRICS_OF_BOUNDS, of_bounds, strict=True))
+    return row
 
 
 def score_table(hidden: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -63,8 +88,12 @@ def score_table(hidden: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
             skipped["row"].nunique(),
             name_some(skipped["id"].unique()),
         )
+    # Every method is ranked against the same bounds, even one that takes the records as normal.
+    bounds = ["lower", "upper"]
+    hidden[bounds] = hidden.groupby(["row", *KEYS[1:]])[bounds].transform("first")
+    has_bounds = bool(hidden["lower"].notna().any())
     rows = [
-        dict(zip(KEYS, keys, strict=True)) | _row(fold)
+        dict(zip(KEYS, keys, strict=True)) | _row(fold, has_bounds)
         for keys, fold in hidden.groupby(KEYS, sort=False)
     ]
     scored = hidden.loc[~hidden["skipped"], [*KEYS, "id", *SCORES]]

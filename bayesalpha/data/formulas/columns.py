@@ -93,6 +93,11 @@ class _Columns:
         levels = [coded[node].values for node in self._factors]
         return pd.MultiIndex.from_arrays(levels or [np.zeros(len(coded[self._numeric[0]]))])
 
+    def levels(self, coded: Mapping[Node, Any]) -> dict[str, pd.MultiIndex]:
+        """Return each row's cell by the name of the group, unless the group has slopes."""
+        name = ":".join(self._labels[node] for node in self._factors)
+        return {} if self._numeric else {name: self._cells_of(coded)}
+
     def _code_cells(self, contrasts: Sequence[_Contrasts]) -> tuple[list[tuple[int, ...]], Any]:
         """Return the products of the factors' columns that are not all zero, and their values."""
         used: dict[tuple[int, ...], int] = {}
@@ -165,6 +170,11 @@ class Design:
             node: value.astype(float) if self._are_slopes and _is_boolean(value) else value
             for node, value in values.items()
         }
+
+    def levels(self, columns: Mapping[str, Any]) -> dict[str, pd.MultiIndex]:
+        """Return each row's level of every factor, and of every interaction of factors."""
+        coded = {node: _as_coded(value) for node, value in self._values(columns).items()}
+        return {k: cells for group in self._blocks for k, cells in group.levels(coded).items()}
 
     def matrix(self, columns: Mapping[str, Any], n_rows: int) -> tuple[Floats, dict[int, str]]:
         """Return the columns for any rows, and by row number the levels that are new."""

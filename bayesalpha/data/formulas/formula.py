@@ -186,6 +186,11 @@ class Formula:
         counts = [len(packed["values"]) for packed in self._covariates.values()]
         return self._fixed.matrix(unpack(self._covariates), max(counts, default=1))[0]
 
+    def levels(self) -> dict[str, pd.MultiIndex]:
+        """Return the level of each of the fit's records, for every fixed factor."""
+        assert isinstance(self._fixed, Design)
+        return self._fixed.levels(unpack(self._covariates))
+
     def is_estimable(self, data: pd.DataFrame, among: Any = None) -> Any:
         """Say for each row whether the fit's records, or those `among` them, fix its prediction."""
         matrix, new = self._matrix(self._fixed, data)

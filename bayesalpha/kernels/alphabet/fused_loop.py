@@ -41,7 +41,7 @@ from bayesalpha.kernels.conjugate import (
 from bayesalpha.kernels.genotypes.matrix import MAX_DRIFT, product
 from bayesalpha.kernels.genotypes.residual_buffer import Residuals
 from bayesalpha.kernels.genotypes.tiles import Design
-from bayesalpha.kernels.jit import Floats, Indicators, hot, jit
+from bayesalpha.kernels.jit import Floats, Indicators, hot, inline, jit
 from bayesalpha.kernels.log_priors import (
     log_beta_prior,
     log_chi_squared_prior,
@@ -97,7 +97,8 @@ def _add_genetic(records: LevelSums, state: LoopState, changes: Floats) -> None:
 
 
 @jit
-def _multiply(values: Floats, factor: float) -> None:
+def multiply_all(values: Floats, factor: float) -> None:
+    """Multiply in place."""
     for k in range(len(values)):
         values[k] *= factor
 
@@ -122,8 +123,9 @@ def _log_scaling_ratio(state: LoopState, wanted: Wanted, factor: float) -> float
 
 
 @jit
-def _scale_variances(state: LoopState, wanted: Wanted, factor: float) -> None:
-    _multiply(state.variances, factor)
+def scale_variances(state: LoopState, wanted: Wanted, factor: float) -> None:
+    """Multiply the variances of the slab, and their scale if that is unknown."""
+    multiply_all(state.variances, factor)
     if wanted.scale:
         state.scalars.scale *= factor
 
@@ -202,7 +204,7 @@ def _sweep(
         if not accepted:
             return
         s.pi = pi
-        _scale_variances(state, wanted, factor)
+        scale_variances(state, wanted, factor)
     for j in range(len(slab)):
         slab[j] = new.slab[j]
         included[j] = new.included[j]
@@ -223,11 +225,11 @@ def _rescale(
         cross += genetic[i] * records.sums[i]
     c, threshold = propose_factor(squares, cross, state.scalars.noise, rng)
     if _log_scaling_ratio(state, wanted, c * c) > threshold:
-        _multiply(state.slab, c)
+        multiply_all(state.slab, c)
         changes = genetic.copy()
-        _multiply(changes, c - 1.0)
+        multiply_all(changes, c - 1.0)
         _add_genetic(records, state, changes)
-        _scale_variances(state, wanted, c * c)
+        scale_variances(state, wanted, c * c)
         state.scalars.drift *= abs(c)
 
 
@@ -278,6 +280,14 @@ def _hyperparameters(state: LoopState, wanted: Wanted, rng: np.random.Generator)
 
 
 @jit
+def _design(
+    records: LevelSums, design: RecordDesign | None, state: LoopState, rng: np.random.Generator
+) -> None:
+    if design is not None:
+        state.scalars.noise = draw_design(records, design, state.scalars.noise, rng)
+
+
+@jit
 def _likelihood(
     records: LevelSums, state: LoopState, wanted: Wanted, rng: np.random.Generator
 ) -> None:
@@ -295,6 +305,37 @@ def _likelihood(
         s.noise = draw_variance(squares, records.n_records, s.noise_df, s.noise_scale, rng)
 
 
+@inline
+def one_iteration(
+    working: Residuals,
+    records: LevelSums,
+    design: RecordDesign | None,
+    state: LoopState,
+    wanted: Wanted,
+    normals: Floats,
+    used: Indicators,
+    rng: np.random.Generator,
+) -> None:
+    """Make each update once."""
+    _sweep(working, records, state, wanted, normals, used, rng)
+    if wanted.scaling:
+        _rescale(records, state, wanted, rng)
+    if not state.scalars.drift < MAX_DRIFT:
+        _refresh(working.design, records, state)
+    _hyperparameters(state, wanted, rng)
+    _design(records, design, state, rng)
+    _likelihood(records, state, wanted, rng)
+
+
+@jit
+def draw_unused_slabs(state: LoopState, rng: np.random.Generator) -> None:
+    """Draw the slab of each excluded marker. No update reads those, so once is enough."""
+    variances = _slab_variances(state, 1.0)
+    for j in range(len(variances)):
+        if not state.included[j]:
+            state.slab[j] = math.sqrt(variances[j]) * rng.standard_normal()
+
+
 @jit
 def iterate(
     working: Residuals,
@@ -305,23 +346,9 @@ def iterate(
     count: int,
     rng: np.random.Generator,
 ) -> None:
-    """Advance the chain by `count` iterations.
-
-    No update here reads the slab of an excluded marker, so those are drawn only at the end.
-    """
+    """Advance the chain by `count` iterations."""
     normals = np.empty(len(state.slab))
     used = np.ones(len(normals), np.int8)
     for _ in range(count):
-        _sweep(working, records, state, wanted, normals, used, rng)
-        if wanted.scaling:
-            _rescale(records, state, wanted, rng)
-        if not state.scalars.drift < MAX_DRIFT:
-            _refresh(working.design, records, state)
-        _hyperparameters(state, wanted, rng)
-        if design is not None:
-            state.scalars.noise = draw_design(records, design, state.scalars.noise, rng)
-        _likelihood(records, state, wanted, rng)
-    variances = _slab_variances(state, 1.0)
-    for j in range(len(variances)):
-        if not state.included[j]:
-            state.slab[j] = math.sqrt(variances[j]) * rng.standard_normal()
+        one_iteration(working, records, design, state, wanted, normals, used, rng)
+    draw_unused_slabs(state, rng)

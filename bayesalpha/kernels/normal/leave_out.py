@@ -6,7 +6,7 @@ Units of one size come together, as the rows of a table of cells.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -171,6 +171,16 @@ def leave_out(
             noise = np.linalg.cholesky(blocks) @ normals[table, None]
             shifts[table] = np.linalg.solve(blocks, noise - scores[table])[..., 0]
     return np.concatenate(found), shifts
+
+
+def left_out_normals(
+    precision: Precision, deviations: Floats, units: Sequence[Indices]
+) -> Iterator[tuple[Floats, Floats]]:
+    """Yield for each table how far the units' means are from their cells, and their covariances."""
+    scores = precision.times(deviations[:, None])
+    for table in units:
+        covariances = np.linalg.inv(precision.blocks(table))
+        yield -(covariances @ scores[table])[..., 0], covariances
 
 
 def log_integrals(precisions: Floats, scores: Floats) -> Floats:

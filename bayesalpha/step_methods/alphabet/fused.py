@@ -8,8 +8,10 @@ import numpy as np
 from bayesalpha.kernels.alphabet.fused_loop import SCALARS, LoopState, Wanted, iterate
 from bayesalpha.kernels.alphabet.gibbs_sweep import Effects
 from bayesalpha.kernels.alphabet.joint_proposals import FIRST_STRIDE, scan_direction
+from bayesalpha.kernels.alphabet.latent_loop import iterate_with_latent
 from bayesalpha.kernels.genotypes.residual_buffer import swept
 from bayesalpha.pymc_internals.steps import Point
+from bayesalpha.step_methods.alphabet.fused_latent import FusedLatent
 from bayesalpha.step_methods.alphabet.fused_records import FusedRecords
 from bayesalpha.step_methods.alphabet.hyperparameters import (
     MarkerScale,
@@ -26,6 +28,8 @@ from bayesalpha.step_methods.likelihoods.normal import (
     ResidualCovariance,
     ResidualVariance,
 )
+from bayesalpha.step_methods.likelihoods.response import LatentResponse
+from bayesalpha.step_methods.likelihoods.thresholds import Thresholds
 from bayesalpha.step_methods.multitrait.hyperparameters import MarkerCovariance
 from bayesalpha.step_methods.normal.collapsed_variances import InBasis
 from bayesalpha.step_methods.normal.fixed_effects import FixedShift, Location
@@ -35,6 +39,7 @@ _VARIANCE_UPDATES = MarkerVariance, ResidualVariance, MarkerCovariance, Residual
 _FOLLOWING = {
     Rescale, MixingVariances, MarkerVariance, MarkerScale, Pi, Intercept, ResidualVariance
 }  # fmt: skip
+_LEADING = Thresholds, LatentResponse  # They make the response for all the others.
 _MOST_SHIFTS = 128  # With more, LAPACK's Cholesky factor is worth the return to Python.
 
 
@@ -51,18 +56,22 @@ class FusedSteps(Update):
     adapts: tuple[str, ...] = ("_stride", "_visits")
 
     def __init__(self, parts: Sequence[Any]) -> None:
-        self.markers = parts[0].markers
-        chain = parts[0].chain
+        sweep = next(part for part in parts if isinstance(part, GibbsSweep))
+        self.markers = sweep.markers
+        chain = sweep.chain
         drawn = [chain.free(name) for part in parts for name in part.draws]
         super().__init__(chain, drawn)
         self.parts = parts
-        self.sweeps_per_draw = parts[0].sweeps_per_draw
+        self.sweeps_per_draw = sweep.sweeps_per_draw
         self._drawn = drawn
         self._factors = [part for part in parts if isinstance(part, CollapsedRidge)]
         if self._factors:
             self.adapts = (*self.adapts, "_factor_states")
         step_by_type = {type(part): part for part in parts if not _is_of_a_factor(part)}
         self._records = FusedRecords(self.markers, self._factors, step_by_type.get(Location))
+        self._latent = None
+        if response := step_by_type.get(LatentResponse):
+            self._latent = FusedLatent(response, step_by_type.get(Thresholds), self._records)
         slots = self.markers.slots
         variance = step_by_type.get(MarkerVariance)
         self._wanted = Wanted(
@@ -138,7 +147,13 @@ class FusedSteps(Update):
         wanted = self._wanted._replace(tuning=self.tune)
         scalars = state.scalars
         records = self._records.sums(point)
-        swept(iterate, markers.buffer, records, design, state, wanted, count, self.rng)
+        arguments = markers.buffer, records, design, state, wanted, count, self.rng
+        if self._latent is None:
+            swept(iterate, *arguments)
+        else:
+            latent = self._latent.at(point)
+            swept(iterate_with_latent, *arguments, latent)
+            point = self._latent.put(point, latent)
         self._stride = float(scalars["stride"])
         self._visits = int(scalars["visits"])
         effects = Effects(state.slab, state.included)
@@ -165,15 +180,22 @@ def _without_repeats(ridge: InBasis, others: list[Update]) -> list[Update]:
 
 def fuse(steps: list[Update]) -> list[Update]:
     """Return a faster form of the steps of a model with one term, if there is one."""
+    leading = [step for step in steps if isinstance(step, _LEADING)]
+    steps = [step for step in steps if step not in leading]
     if (
         steps
         and isinstance(steps[0], InBasis)
         and steps[0].is_near_exact
         and steps[0].chain.has_only(steps[0].markers)
     ):
-        return _without_repeats(steps[0], steps[1:])
+        return [*leading, *_without_repeats(steps[0], steps[1:])]
     ordered = sorted(steps, key=_turn)
-    return [FusedSteps(ordered)] if _fits_the_loop(ordered) else steps
+    drawn = {name for step in (*leading, *steps) for name in step.draws}
+    # The loop knows only conjugate priors, which is to say those of the variables that it draws.
+    is_conjugate = drawn.issuperset(name for step in (*leading, *steps) for name in step.moves)
+    if is_conjugate and _fits_the_loop(ordered):
+        return [FusedSteps([*leading, *ordered])]
+    return [*leading, *steps]
 
 
 def _turn(step: Update) -> int:
@@ -204,15 +226,12 @@ def _fits_the_loop(steps: list[Any]) -> bool:
     of_design = [step for step in steps if _is_of_a_factor(step) or type(step) is Location]
     others = [step for step in steps[1:] if step not in of_design]
     kinds = {type(step) for step in others}
-    # The loop knows only conjugate priors, which is to say those of the variables that it draws.
-    drawn = {name for step in steps for name in step.draws}
     return (
         kinds <= _FOLLOWING
         and all(getattr(step, "markers", markers) is markers for step in others)
         and _fits_the_design(of_design)
         and sweep.chain.has_fixed_weights
         and markers.incidence.slopes is None
-        and drawn.issuperset(name for step in steps for name in step.moves)
         and not sweep.holds_indicators
         and (MarkerVariance in kinds or MarkerScale not in kinds)
     )

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from bayesalpha.kernels.alphabet.latent_loop import RecordLevels
 from bayesalpha.kernels.genotypes.incidence import Incidence, by_row
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.kernels.normal.design_loop import Effects, Factors, RecordDesign, Shifts
@@ -13,7 +14,7 @@ from bayesalpha.kernels.normal.level_sums import LevelSums
 from bayesalpha.kernels.numerics.sums import inner
 from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.effect_state import EffectState
-from bayesalpha.step_methods.core.slots import Free
+from bayesalpha.step_methods.core.slots import Free, Slot
 from bayesalpha.step_methods.normal.fixed_effects import EffectShift, FixedShift, Location
 from bayesalpha.step_methods.normal.ridge import CollapsedRidge
 
@@ -71,6 +72,17 @@ class FusedRecords:
         self._gram = gram.indptr.astype(np.uint64), gram.indices.astype(np.uint32), gram.data
         self._weights = gram.diagonal()
         self._shifts = self._joined(shifts, gram) if self._runs else None
+
+    @property
+    def levels(self) -> RecordLevels:
+        """The levels of each record."""
+        z = sparse.csr_array(self._transposed.T)
+        return RecordLevels(z.indptr.astype(np.int64), z.indices.astype(np.int64), z.data)
+
+    @property
+    def slot_of_each_effect(self) -> list[Slot]:
+        """The variable that holds each effect of the design."""
+        return [run.slot for run in self._runs for _ in run.levels]
 
     def _add_levels(self, columns: Floats | sparse.csr_array) -> Indices:
         first = sum(part.shape[1] for part in self._columns)

@@ -22,6 +22,8 @@ from bayesalpha.step_methods.core.slots import (
 )
 
 if TYPE_CHECKING:
+    from bayesalpha.distributions.priors import NormalPrior
+    from bayesalpha.step_methods.likelihoods.stretches import Stretch
     from bayesalpha.step_methods.normal.fixed_effects import Shift
 
 _Value = TypeVar("_Value")
@@ -91,6 +93,7 @@ class ChainState:
         self._covariances = covariances
         self._slots: dict[str, Slot] = {}
         self.response = self.slot(response)
+        self.has_fixed_response = response == "y"
         self.noise_name = noise
         self.noise = self.slot(noise)
         self.weights = self._given_weights = weights
@@ -103,6 +106,17 @@ class ChainState:
         # What the terms offer to the joint draw of the fixed effects: see `Location`.
         self.anchors: list[Shift] = []
         self.imitators: list[Callable[[Floats], Shift]] = []
+        # What they offer to the move of the thresholds: see `ThresholdMove`.
+        self.stretches: list[Stretch] = []
+        self.intercept_prior: NormalPrior | None = None  # If the intercept may move.
+
+    def stand_in(self, response: Slot, noise: Slot | None = None) -> None:
+        """Take a response, and perhaps a residual variance, that is no variable of the model."""
+        self.response = response
+        self.has_fixed_response = False
+        if noise is not None:
+            self.noise = noise
+            self.noise_name = ""
 
     @property
     def n_traits(self) -> int:

@@ -74,6 +74,7 @@ class InBasis(Update):
         y = self.chain.response.get(point)
         if self._y is None or self._y[0] is not y or self._y[1] is not basis:
             is_plain = self.chain.has_only(self.markers) and not np.isnan(y).any()
+            is_plain &= self.chain.has_fixed_response
             self._y = y, basis
             self._stored = [self._rotate(basis, x) for x in (y, np.ones(len(y))) if is_plain]
         if not self._stored:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
 from bayesalpha.kernels.jit import ByTrait
+from bayesalpha.step_methods.likelihoods.stretches import Stretch
 from bayesalpha.terms.alphabet.multitrait_slab import MultitraitSlab
 from bayesalpha.terms.alphabet.one_trait_slab import OneTraitSlab
 from bayesalpha.terms.alphabet.slab import Slab
@@ -103,6 +104,9 @@ class SlabPrior(EffectSampler, EffectPrior):
     @property
     def integrated(self) -> list[str]:
         return [self.slab.name]
+
+    def stretches(self, state: Any) -> list[Stretch]:
+        return self.slab.stretches(state) if state.chain.owns(self.slab.name) else []
 
     def inclusion(self) -> ByTrait:
         """Return the share of the markers that have effects, at the prior mean."""

@@ -25,6 +25,7 @@ from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.parameters import Covariance, owned_covariance
 from bayesalpha.step_methods.core.trait_state import TraitEffectState
 from bayesalpha.step_methods.core.update import Update
+from bayesalpha.step_methods.likelihoods.stretches import Stretch, TraitStretch
 from bayesalpha.step_methods.multitrait.hyperparameters import MarkerCovariance
 from bayesalpha.step_methods.multitrait.rescale import TraitRescale
 from bayesalpha.step_methods.multitrait.ridge import BlockedTraits
@@ -118,6 +119,10 @@ class MultitraitSlab(Slab):
         """Return the move that transforms the effects and their covariance together, if any."""
         common = self.common(state.chain)
         return [TraitRescale(state, state.chain.free(self.name), common)] if common else []
+
+    def stretches(self, state: TraitEffectState) -> list[Stretch]:
+        common = self.common(state.chain)
+        return [TraitStretch(state, state.chain.free(self.name), common)] if common else []
 
     def _all_at_once(self, state: TraitEffectState, sampler: str) -> Update:
         chain = state.chain

@@ -30,6 +30,7 @@ from bayesalpha.step_methods.core.effect_state import EffectState
 from bayesalpha.step_methods.core.parameters import Parameter, Scaling, owned_parameter
 from bayesalpha.step_methods.core.slots import Slot
 from bayesalpha.step_methods.core.update import Update
+from bayesalpha.step_methods.likelihoods.stretches import EffectStretch, Stretch
 from bayesalpha.step_methods.normal.pedigree import PedigreeSweep
 from bayesalpha.step_methods.normal.ridge import BlockedEffects, CollapsedRidge
 from bayesalpha.step_methods.paper.alphabet import PlainRidge
@@ -121,6 +122,12 @@ class OneTraitSlab(Slab):
         """Return the move that multiplies the effects and their variances together, if any."""
         scaling = self.scaling(state.chain)
         return [Rescale(state, state.chain.free(self.name), scaling)] if scaling else []
+
+    def stretches(self, state: EffectState) -> list[Stretch]:
+        scaling = self.scaling(state.chain)
+        if scaling is None or not EffectStretch.suits(scaling):
+            return []
+        return [EffectStretch(state, state.chain.free(self.name), scaling)]
 
     def sweep(self, state: EffectState, sampler: str) -> list[Update]:
         chain = state.chain

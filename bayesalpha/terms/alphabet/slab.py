@@ -18,6 +18,7 @@ from bayesalpha.kernels.jit import ByTrait, Floats
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.effect_state import EffectSlots, EffectState
 from bayesalpha.step_methods.core.update import Update
+from bayesalpha.step_methods.likelihoods.stretches import Stretch
 from bayesalpha.step_methods.normal.fixed_effects import EffectShift
 from bayesalpha.terms.core.context import Context
 from bayesalpha.terms.core.covariance import Parameters
@@ -79,6 +80,10 @@ class Slab(ABC):
     @abstractmethod
     def start(self, heritability: float, inclusion: ByTrait, rng: np.random.Generator) -> Start:
         """Return the start of the slab and its variance, if this share of markers has effects."""
+
+    @abstractmethod
+    def stretches(self, state: Any) -> list[Stretch]:
+        """Return how the slab and its variance follow a change of scale, if they can."""
 
     def variance_for(self, heritability: ByTrait, inclusion: ByTrait) -> ByTrait:
         """Return the variance that gives a heritability, if this share of markers has effects."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesalpha.data.records import Records
 from bayesalpha.distributions.priors import Known, Prior
-from bayesalpha.kernels.jit import ByTrait
+from bayesalpha.kernels.jit import ByTrait, Floats
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,10 @@ class Context:
         `heritability` times it, and the other random terms and the residuals share the rest.
     tuned
         Whether to add our own moves to the updates of the papers.
+    fixed
+        The columns of the fixed effects, if groups of residuals need them.
     noise
-        The prior of the residual variance, if the likelihood is our normal one.
+        The prior of the residual variance, if the likelihood is one of ours.
     has_response
         Whether the likelihood gives a normal response, which our updates need.
     has_fixed_weights
@@ -60,6 +62,7 @@ class Context:
     heritability: ByTrait
     df: float
     tuned: bool
+    fixed: Floats | None = None
     noise: Known | Prior | None = None
     has_response: bool = True
     has_fixed_weights: bool = True

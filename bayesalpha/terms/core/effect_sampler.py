@@ -10,6 +10,7 @@ from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.effect_state import EffectSlots, EffectState
 from bayesalpha.step_methods.core.trait_state import TraitChainState, TraitEffectState
 from bayesalpha.step_methods.core.update import Update
+from bayesalpha.step_methods.likelihoods.stretches import Stretch
 from bayesalpha.terms.core.context import Context
 from bayesalpha.terms.core.covariance import Parameters
 from bayesalpha.terms.core.marker_covariance import CommonMarkerCovariance, LocusCovariance
@@ -73,10 +74,15 @@ class EffectSampler(TermSampler):
     def updates(self, state: Any) -> list[Update]:
         """Return the updates of the variables that the chain owns."""
 
+    def stretches(self, state: Any) -> list[Stretch]:
+        """Return how the effects follow a change in the scale of a liability, if they can."""
+        return []
+
     def connect(self, chain: ChainState) -> list[Update]:
         state = self.state(chain)
         chain.terms.append(state)
         chain.products[self.effects.context.names.term] = state.genetic_values
+        chain.stretches += self.stretches(state)
         return self.updates(state)
 
     def covariance(self, name: str, design: EffectDesign) -> CommonMarkerCovariance:

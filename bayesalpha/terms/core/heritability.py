@@ -5,6 +5,7 @@ import operator
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
@@ -16,6 +17,7 @@ from bayesalpha.kernels.jit import Indices
 from bayesalpha.terms.core.sampler import BuiltTerm
 
 AVERAGE_HERITABILITY = "heritability_of_average_record"
+RESIDUAL_GROUP = "residual_group"
 GENETIC_VALUES = "genetic values"  # The name in the graph by which `until_ess` finds them.
 _UNLIKE = 2.0  # By how many times the average weight can differ from one, with no warning.
 
@@ -52,10 +54,16 @@ def declare_genetic_variance(prefix: str, values: TensorVariable) -> TensorVaria
 def _declare_heritability(
     genetic: TensorVariable, noise: TensorVariable, others: list[TensorVariable], records: Records
 ) -> None:
-    """Add the heritability of a record of weight one and, with weights, of the average record."""
+    """Add the heritability of a record of weight one. If records differ, add the average one's."""
     by_trait = pt.diagonal if len(records.traits) else pt.as_tensor_variable
     residuals = {"heritability": noise}
-    if records.weights is not None:
+    dims = {"heritability": records.dims[1:], AVERAGE_HERITABILITY: records.dims[1:]}
+    if records.groups is not None:
+        groups = pd.factorize(records.groups, sort=True)[0]
+        shares = np.bincount(groups, None if records.weights is None else 1.0 / records.weights)
+        residuals[AVERAGE_HERITABILITY] = (noise * (shares / len(records))).sum()
+        dims["heritability"] = (RESIDUAL_GROUP,)
+    elif records.weights is not None:
         factor = float(np.mean(1.0 / records.weights))
         residuals[AVERAGE_HERITABILITY] = factor * noise
         if not 1.0 / _UNLIKE <= factor <= _UNLIKE:
@@ -66,7 +74,7 @@ def _declare_heritability(
             )
     for name, residual in residuals.items():
         share = by_trait(genetic) / by_trait(genetic + sum(others, residual))
-        pm.Deterministic(name, share, dims=records.dims[1:] or None)
+        pm.Deterministic(name, share, dims=dims[name] or None)
 
 
 def declare_genetics(

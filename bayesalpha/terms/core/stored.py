@@ -15,6 +15,7 @@ from bayesalpha.kernels.jit import Indices
 from bayesalpha.terms.core.context import Names
 
 _DESCRIPTION = "model_description"
+_LIKELIHOOD = "likelihood_description"
 INPUTS = "model_inputs"
 _LONG_DIMS_OF_FACTORIES = re.compile(
     r"(.*_)?marker|.*_(level|id|component)|record|individual|family|slot|effect"
@@ -142,6 +143,19 @@ def stored_descriptions(constants: Mapping[str, Any] | None) -> list[dict[str, A
             "it."
         )
     return descriptions_in(constants)
+
+
+def store_likelihood(description: Mapping[str, Any]) -> None:
+    """Add what a fit needs to know of its likelihood, if there is anything."""
+    if description:
+        store_json(_LIKELIHOOD, description)
+
+
+def likelihood_in(constants: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Undo `store_likelihood`."""
+    if constants is None or _LIKELIHOOD not in constants:
+        return {}
+    return read_json(constants[_LIKELIHOOD])
 
 
 def store_inputs(sketches: Mapping[str, float]) -> None:

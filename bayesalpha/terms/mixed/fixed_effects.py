@@ -15,6 +15,7 @@ from bayesalpha.data.formulas.formula import Formula
 from bayesalpha.data.labels import name_some
 from bayesalpha.data.messages import warn
 from bayesalpha.data.records import Records
+from bayesalpha.data.separation import warn_of_separation
 from bayesalpha.distributions.priors import Known, NormalPrior, Prior, PriorLike, declare
 from bayesalpha.distributions.trait_priors import as_means_prior
 from bayesalpha.kernels.jit import Floats
@@ -23,11 +24,14 @@ from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.slots import Slot
 from bayesalpha.step_methods.core.update import Update
+from bayesalpha.step_methods.likelihoods.stretches import FixedStretch
 from bayesalpha.step_methods.normal.fixed_effects import FixedShift
 from bayesalpha.terms.core.context import Context
 from bayesalpha.terms.core.sampler import BuiltTerm, TermSampler
 from bayesalpha.terms.core.term import Term
 from bayesalpha.terms.mixed.intercept import PRIOR_SDS
+
+_BOUNDED_PRIOR_SDS = 2.5  # In place of `PRIOR_SDS`, for a scored or censored trait.
 
 
 def without_aliased(table: pd.DataFrame) -> tuple[pd.DataFrame, list[int]]:
@@ -85,6 +89,7 @@ class FixedSampler(TermSampler):
     prior: Known | Prior
     is_given: bool
     standard_errors: Floats
+    is_tuned: bool
 
     @property
     def variables(self) -> list[str]:
@@ -92,9 +97,12 @@ class FixedSampler(TermSampler):
 
     def connect(self, chain: ChainState) -> list[Update]:
         matrix = sparse.csr_array(self.matrix)
-        chain.terms.append(_FixedPart(matrix, chain.slot("fixed_effects")))
+        part = _FixedPart(matrix, chain.slot("fixed_effects"))
+        chain.terms.append(part)
         if chain.owns("fixed_effects") and isinstance(self.prior, NormalPrior):
-            chain.anchors.append(FixedShift(chain.free("fixed_effects"), matrix, self.prior))
+            effects = chain.free("fixed_effects")
+            chain.anchors.append(FixedShift(effects, matrix, self.prior))
+            chain.stretches += [FixedStretch(part, effects, self.prior)] * self.is_tuned
         return []
 
     def sketches(self) -> dict[str, float]:
@@ -111,8 +119,8 @@ class FixedSampler(TermSampler):
 class Fixed(Term):
     """The fixed columns of a formula, for one set of records.
 
-    `variance` is that of y about them. `inflations` are the standard errors of the intercept and of
-    the effects, in units of that of a plain mean.
+    `variance` is that of y about them, unless y is a score. `inflations` are the standard errors of
+    the intercept and of the effects, in units of that of a plain mean.
     """
 
     _role = None
@@ -130,15 +138,12 @@ class Fixed(Term):
         self._prior = prior
         self.table, self._kept = without_aliased(table)
         self.inflations = inflations(np.column_stack([np.ones(len(table)), self.table]))
-        columns = zip(
-            np.atleast_2d(records.values.T),
-            records.traits if len(records.traits) else ["y"],
-            strict=True,
-        )
+        names = records.traits if len(records.traits) else ["y"]
+        columns = zip(records.table.T, names, records.is_score, strict=True)
         variances = [self._left_over(*column) for column in columns]
         self.variance = np.reshape(variances, np.shape(records.variance))[()]
 
-    def _left_over(self, y: Floats, trait: str) -> float:
+    def _left_over(self, y: Floats, trait: str, is_score: bool) -> float:
         matrix = self.table.to_numpy()[~np.isnan(y)]
         y = y[~np.isnan(y)]
         kept = independent(matrix)
@@ -147,6 +152,8 @@ class Fixed(Term):
                 f"The records of {trait!r} cannot tell these fixed effects from the others, so "
                 f"they rest on the prior: {name_some(self.table.columns[~kept])}.",
             )
+        if is_score:
+            return y.var(ddof=1)
         basis = np.linalg.qr(matrix[:, kept] - matrix[:, kept].mean(axis=0))[0]
         centred = y - y.mean()
         spare = len(y) - 1 - kept.sum()
@@ -157,22 +164,38 @@ class Fixed(Term):
             )
         return squares / spare
 
+    def _prior_sds(self, sds: Floats, records: Records) -> Floats:
+        """Return the sds of the default prior, given `inflations` times those of the traits.
+
+        Bounds alone may not stop an effect from growing without end. So a bounded trait has a
+        weakly informative prior, for one step of a factor or two sds of a covariate (Gelman et al.
+        2008). Like the other, it is wider where the columns are correlated.
+        """
+        if not records.is_bounded.any():
+            return PRIOR_SDS * sds
+        counts = self.table.nunique().to_numpy()
+        matrix = self.table.to_numpy()
+        steps = np.ptp(matrix, axis=0) / (counts - 1)
+        factors = _BOUNDED_PRIOR_SDS * np.where(counts <= 3, matrix.std(axis=0) / steps, 0.5)
+        return np.where(records.is_bounded, factors[:, None], PRIOR_SDS).reshape(sds.shape) * sds
+
     def _build(self, context: Context) -> BuiltTerm:
         records = context.records
+        warn_of_separation(self._formula, records)
         labels = pd.Index(self.table.columns, dtype=str)
         description = {"kind": "formula", "kept": self._kept, **self._formula.description}
         if not len(labels):
             return BuiltTerm(0.0, None, description)
         pm.modelcontext(None).add_coord("fixed_effect", labels)
         sds = np.multiply.outer(self.inflations[1:], np.sqrt(context.total_variance))
-        prior: Known | Prior = NormalPrior(
-            pm.Normal.dist(0.0, PRIOR_SDS * sds), 0.0 * sds, (PRIOR_SDS * sds) ** -2.0
-        )
+        widths = self._prior_sds(sds, records)
+        prior: Known | Prior = NormalPrior(pm.Normal.dist(0.0, widths), 0.0 * sds, widths**-2.0)
         if self._prior is not None:
             prior = as_means_prior(
                 self._prior, "fixed_effects", *[labels, records.traits][: sds.ndim]
             )
         effects = declare("fixed_effects", prior, None, ("fixed_effect", *records.dims[1:]))
         matrix = self.table.to_numpy()
-        sampler = FixedSampler(matrix, prior, self._prior is not None, sds / np.sqrt(len(records)))
+        errors = sds / np.sqrt(len(records))
+        sampler = FixedSampler(matrix, prior, self._prior is not None, errors, context.tuned)
         return BuiltTerm(pt.dot(matrix, effects), sampler, description)

@@ -49,6 +49,7 @@ class InterceptSampler(TermSampler):
         if not (chain.owns("intercept") and isinstance(self.prior, NormalPrior)):
             return locate(chain)
         slot = chain.free("intercept")
+        chain.intercept_prior = self.prior
         ones = np.ones((len(self.context.records), 1))
         alone = TraitMeans if self.context.n_traits else Intercept
         return locate(chain, FixedShift(slot, ones, self.prior)) or [alone(chain, slot, self.prior)]

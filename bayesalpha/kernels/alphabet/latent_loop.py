@@ -1,0 +1,204 @@
+"""The fused loop, for a likelihood whose response is drawn anew at each iteration.
+
+`Thresholds` and `LatentResponse` come first. They need each record, so this loop also has the
+records' design, and it makes the sums by level itself.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesalpha.kernels.alphabet.fused_loop import (
+    LoopState,
+    Wanted,
+    draw_unused_slabs,
+    multiply_all,
+    one_iteration,
+    scale_variances,
+)
+from bayesalpha.kernels.genotypes.residual_buffer import Residuals
+from bayesalpha.kernels.jit import Floats, Indices, Mask, internal, jit
+from bayesalpha.kernels.likelihoods.response import Observations, draw_residuals, residual_sds
+from bayesalpha.kernels.likelihoods.stretch import (
+    COST_SIZE,
+    add_chi_squared_cost,
+    add_gamma_cost,
+    add_normal_cost,
+)
+from bayesalpha.kernels.likelihoods.thresholds import Priors, Scores, move_thresholds
+from bayesalpha.kernels.normal.design_loop import RecordDesign
+from bayesalpha.kernels.normal.level_sums import LevelSums
+
+
+class RecordLevels(NamedTuple):
+    """Z as a sparse matrix, with a row for each record and a column for each level."""
+
+    starts: Indices
+    levels: Indices
+    entries: Floats
+
+
+class Latent(NamedTuple):
+    """The records, and their `predictor` at the start.
+
+    The loop fills in those of the `priors` that change. Among the effects of the design,
+    `stretched` marks those that the move of the thresholds multiplies, and `intercept_at` is the
+    place of the intercept, or -1.
+    """
+
+    observations: Observations
+    z: RecordLevels
+    predictor: Floats
+    moves_thresholds: bool
+    priors: Priors
+    stretched: Mask
+    intercept_at: int
+
+
+@internal
+def _add_product(z: RecordLevels, by_level: Floats, factor: float, into: Floats) -> None:
+    for i in range(len(into)):
+        for entry in range(z.starts[i], z.starts[i + 1]):
+            into[i] += factor * z.entries[entry] * by_level[z.levels[entry]]
+
+
+@jit
+def _by_level(
+    n_levels: int,
+    state: LoopState,
+    with_genetic: bool,
+    design: RecordDesign | None,
+    chosen: Mask,
+) -> Floats:
+    """Return what the genetic values and the `chosen` effects of the design give each level."""
+    values = np.zeros(n_levels)
+    for i in range(len(state.genetic) * with_genetic):
+        values[i] = state.genetic[i]
+    if design is not None:
+        effects, levels, _, _ = design.effects
+        for k in range(len(chosen)):
+            values[levels[k]] += chosen[k] * effects[k]
+    return values
+
+
+@jit
+def _add_design_cost(cost: Floats, design: RecordDesign, stretched: Mask) -> None:
+    factors = design.factors
+    for k in range(len(factors.variances)):
+        if stretched[factors.starts[k]]:
+            df = factors.dfs[k, 0]
+            add_chi_squared_cost(cost, factors.variances[k], df, factors.scales[k, 0] / df)
+    values, _, means, precisions = design.effects
+    for k in range(factors.starts[-1], len(values)):
+        if stretched[k]:
+            add_normal_cost(cost, values[k], means[k], precisions[k])
+
+
+@jit
+def _intercept_gap(design: RecordDesign, at: int, otherwise: float) -> float:
+    values, _, means, _ = design.effects
+    return otherwise if at < 0 else means[at] - values[at]
+
+
+@jit
+def _move_design(design: RecordDesign, latent: Latent, shift: float, factor: float) -> None:
+    values, _, _, _ = design.effects
+    factors = design.factors
+    for k in range(len(values)):
+        values[k] *= factor if latent.stretched[k] else 1.0
+        values[k] += shift if k == latent.intercept_at else 0.0
+    for k in range(len(factors.variances)):
+        factors.variances[k] *= factor**2 if latent.stretched[factors.starts[k]] else 1.0
+
+
+@jit
+def _thresholds(
+    latent: Latent,
+    n_levels: int,
+    design: RecordDesign | None,
+    state: LoopState,
+    wanted: Wanted,
+    predictor: Floats,
+    rng: np.random.Generator,
+) -> None:
+    """`Thresholds`. It keeps the `predictor` up to date."""
+    s = state.scalars
+    observations = latent.observations
+    stretched = np.zeros(len(predictor))
+    by_level = _by_level(n_levels, state, wanted.scaling, design, latent.stretched)
+    _add_product(latent.z, by_level, 1.0, stretched)
+    cost = np.zeros(COST_SIZE)
+    if wanted.scaling and wanted.scale:
+        add_gamma_cost(cost, s.scale, s.shape, s.rate)
+    elif wanted.scaling:
+        add_chi_squared_cost(cost, state.variances[0], s.df, s.scale)
+    intercept_gap = s.mean - s.intercept
+    if design is not None:
+        _add_design_cost(cost, design, latent.stretched)
+        intercept_gap = _intercept_gap(design, latent.intercept_at, intercept_gap)
+
+    given = latent.priors
+    priors = Priors(
+        given.moves_intercept, intercept_gap, given.intercept_precision, given.stretches, cost,
+        given.moves_gaps, given.shape, given.rate,
+    )  # fmt: skip
+    sds = residual_sds(observations, s.noise)
+    scores = Scores(observations.categories, predictor, sds, stretched)
+    shift, factor = move_thresholds(scores, priors, observations.cuts, rng)
+
+    for i in range(len(predictor)):
+        predictor[i] += shift + (factor - 1.0) * stretched[i]
+    if wanted.scaling:
+        multiply_all(state.slab, factor)
+        multiply_all(state.genetic, factor)
+        scale_variances(state, wanted, factor**2)
+        s.drift *= factor
+    if wanted.intercept:
+        s.intercept += shift
+    if design is not None:
+        _move_design(design, latent, shift, factor)
+
+
+@internal
+def _set_sums(records: LevelSums, z: RecordLevels, weights: Floats, residuals: Floats) -> None:
+    for level in range(len(records.sums)):
+        records.sums[level] = 0.0
+    records.squares[0] = 0.0
+    for i in range(len(residuals)):
+        weighted = weights[i] * residuals[i]
+        records.squares[0] += weighted * residuals[i]
+        for entry in range(z.starts[i], z.starts[i + 1]):
+            records.sums[z.levels[entry]] += z.entries[entry] * weighted
+
+
+@jit
+def iterate_with_latent(
+    working: Residuals,
+    records: LevelSums,
+    design: RecordDesign | None,
+    state: LoopState,
+    wanted: Wanted,
+    count: int,
+    rng: np.random.Generator,
+    latent: Latent,
+) -> None:
+    """Do as `iterate`."""
+    normals = np.empty(len(state.slab))
+    used = np.ones(len(normals), np.int8)
+    every = np.ones(len(latent.stretched), np.bool_)
+    n_levels = len(records.sums)
+    s = state.scalars
+    rest = latent.predictor.copy()  # It becomes the part that no update here changes.
+    for iteration in range(count):
+        by_level = _by_level(n_levels, state, np.bool_(True), design, every)
+        by_level[len(state.genetic)] += s.intercept
+        if not iteration:
+            _add_product(latent.z, by_level, -1.0, rest)
+        predictor = rest.copy()
+        _add_product(latent.z, by_level, 1.0, predictor)
+        if latent.moves_thresholds:
+            _thresholds(latent, n_levels, design, state, wanted, predictor, rng)
+        residuals, s.noise = draw_residuals(latent.observations, predictor, s.noise, rng)
+        _set_sums(records, latent.z, latent.observations.dispersion.working_weights, residuals)
+        one_iteration(working, records, design, state, wanted, normals, used, rng)
+    draw_unused_slabs(state, rng)

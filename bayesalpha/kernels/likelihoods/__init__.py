@@ -1,0 +1,1 @@
+"""Scores, censored records, heavy tails and groups of residuals."""
