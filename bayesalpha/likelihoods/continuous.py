@@ -37,6 +37,7 @@ from bayesalpha.terms.core.covariance import Parameters
 from bayesalpha.terms.core.sampler import Start
 
 _DF = "residual_df"
+_WEIGHTS = "record_weights"
 _DF_SHAPE, _DF_RATE = 2.0, 0.1
 
 
@@ -55,6 +56,7 @@ class Continuous(WithLatent):
         self._df = _df_prior(choices[0].df) if self.has_heavy_tails else None
         self._groups = None if records.groups is None else GroupVariances(records.groups)
         self._is_dispersed = self.has_heavy_tails or self._groups is not None
+        self.latent_weights = _WEIGHTS if self.has_heavy_tails else None
         self.title = "residual_groups" if self._limits is None else "censored"
         self.title = "student_t" if self.has_heavy_tails else self.title
 
@@ -80,7 +82,7 @@ class Continuous(WithLatent):
             df = declare(_DF, self._df)
             pm.StudentT("y", df, mu=predictor, sigma=sds, **data)
             squares = (records.values - predictor) ** 2 / variances
-            pm.Deterministic("record_weights", (df + 1.0) / (df + squares), dims="record")
+            pm.Deterministic(_WEIGHTS, (df + 1.0) / (df + squares), dims="record")
         elif self._limits is not None:
             CensoredNormal("y", predictor, sds, *self._limits.T.copy(), **data)
         else:
@@ -103,7 +105,11 @@ class Continuous(WithLatent):
         if self._groups is not None:
             weights = records.all_weights / self._groups.sizes[self._groups.codes]
         chain = ChainState(model, owned, covariances, "y", self.noise_name, weights)
-        chain.stand_in(Drawn(np.zeros(len(records))), Drawn(1.0) if self._is_dispersed else None)
+        chain.stand_in(
+            Drawn(np.zeros(len(records))),
+            Drawn(1.0) if self._is_dispersed else None,
+            Drawn(np.ones(len(records))) if self.has_heavy_tails else None,
+        )
         return chain
 
     def _spread(self, chain: ChainState) -> Spread:

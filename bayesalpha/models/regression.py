@@ -82,7 +82,7 @@ def regression(
     likelihood: LikelihoodLike = UNNAMED,
     residual_groups: ByRecord | None = None,
 ) -> pm.Model:
-    """Return the model y = intercept + the sum of the terms + residuals, which by default are normal.
+    """Return the model y = intercept + the sum of the terms + residuals.
 
     For each prior keyword, a number means known, a PyMC `.dist()` is the prior, and None is the
     default.

@@ -14,6 +14,7 @@ from bayesalpha.kernels.genotypes import matrix as kernels
 from bayesalpha.kernels.genotypes.assembly import Rows, assemble
 from bayesalpha.kernels.genotypes.moments import moments
 from bayesalpha.kernels.genotypes.residual_buffer import new_buffer, swept
+from bayesalpha.kernels.genotypes.reweighing import SHORT_BLOCK, reweigh, short_moments
 from bayesalpha.kernels.genotypes.simd_loops import BYTES, PACKED, SHORTS, SINGLES
 from bayesalpha.kernels.genotypes.tiles import BLOCK, UNLISTED
 from bayesalpha.kernels.numerics.threads import using_threads
@@ -111,15 +112,18 @@ def test_blocks_of_rows_keep_their_own_storage(rng):
 
 
 @pytest.mark.parametrize("direction", [1, -1])
-@pytest.mark.parametrize("with_gram", [True, False])
+@pytest.mark.parametrize("are_fixed", [True, False])
 @pytest.mark.parametrize("wildness", [1.0, 1e7])
-def test_a_sweep_over_blocks_of_rows_is_the_plain_one(direction, with_gram, wildness, rng):
+def test_a_sweep_over_blocks_of_rows_is_the_plain_one(direction, are_fixed, wildness, rng):
     design, _ = in_blocks(rng)
     x = kernels.columns(design, 0, 150)
     weights, e = rng.uniform(0.5, 2.0, x.shape[1]), rng.normal(size=x.shape[1])
     old, z = Effects(rng.normal(0, 0.02, 150), np.ones(150, np.int8)), rng.normal(size=150)
     e[5] *= wildness
-    buffer = new_buffer(design, weights, moments(design, weights, with_gram))
+    buffer = new_buffer(design, weights, moments(design, weights))
+    if not are_fixed:
+        buffer = new_buffer(design, np.ones(len(e)), short_moments(design))
+        reweigh(buffer, weights)
     given = weights * e, 1.0, old, np.ones(150), z, np.full(150, -np.inf), direction
     new, change, _ = gibbs_sweep(buffer, *given)
     effects, c = old.slab.copy(), x**2 @ weights + 1.0

@@ -17,7 +17,8 @@ from bayesalpha.kernels.alphabet.fused_loop import (
     scale_variances,
 )
 from bayesalpha.kernels.genotypes.residual_buffer import Residuals
-from bayesalpha.kernels.jit import Floats, Indices, Mask, internal, jit
+from bayesalpha.kernels.genotypes.reweighing import reweigh
+from bayesalpha.kernels.jit import Floats, Mask, internal, jit
 from bayesalpha.kernels.likelihoods.response import Observations, draw_residuals, residual_sds
 from bayesalpha.kernels.likelihoods.stretch import (
     COST_SIZE,
@@ -26,16 +27,8 @@ from bayesalpha.kernels.likelihoods.stretch import (
     add_normal_cost,
 )
 from bayesalpha.kernels.likelihoods.thresholds import Priors, Scores, move_thresholds
-from bayesalpha.kernels.normal.design_loop import RecordDesign
-from bayesalpha.kernels.normal.level_sums import LevelSums
-
-
-class RecordLevels(NamedTuple):
-    """Z as a sparse matrix, with a row for each record and a column for each level."""
-
-    starts: Indices
-    levels: Indices
-    entries: Floats
+from bayesalpha.kernels.normal.design_loop import RecordDesign, reweigh_shifts
+from bayesalpha.kernels.normal.level_sums import LevelSums, SparseRows, set_record_weights
 
 
 class Latent(NamedTuple):
@@ -47,7 +40,8 @@ class Latent(NamedTuple):
     """
 
     observations: Observations
-    z: RecordLevels
+    z: SparseRows
+    transposed: SparseRows
     predictor: Floats
     moves_thresholds: bool
     priors: Priors
@@ -56,10 +50,10 @@ class Latent(NamedTuple):
 
 
 @internal
-def _add_product(z: RecordLevels, by_level: Floats, factor: float, into: Floats) -> None:
+def _add_product(z: SparseRows, by_level: Floats, factor: float, into: Floats) -> None:
     for i in range(len(into)):
         for entry in range(z.starts[i], z.starts[i + 1]):
-            into[i] += factor * z.entries[entry] * by_level[z.levels[entry]]
+            into[i] += factor * z.entries[entry] * by_level[z.columns[entry]]
 
 
 @jit
@@ -160,7 +154,7 @@ def _thresholds(
 
 
 @internal
-def _set_sums(records: LevelSums, z: RecordLevels, weights: Floats, residuals: Floats) -> None:
+def _set_sums(records: LevelSums, z: SparseRows, weights: Floats, residuals: Floats) -> None:
     for level in range(len(records.sums)):
         records.sums[level] = 0.0
     records.squares[0] = 0.0
@@ -168,7 +162,7 @@ def _set_sums(records: LevelSums, z: RecordLevels, weights: Floats, residuals: F
         weighted = weights[i] * residuals[i]
         records.squares[0] += weighted * residuals[i]
         for entry in range(z.starts[i], z.starts[i + 1]):
-            records.sums[z.levels[entry]] += z.entries[entry] * weighted
+            records.sums[z.columns[entry]] += z.entries[entry] * weighted
 
 
 @jit
@@ -188,6 +182,7 @@ def iterate_with_latent(
     every = np.ones(len(latent.stretched), np.bool_)
     n_levels = len(records.sums)
     s = state.scalars
+    dispersion = latent.observations.dispersion
     rest = latent.predictor.copy()  # It becomes the part that no update here changes.
     for iteration in range(count):
         by_level = _by_level(n_levels, state, np.bool_(True), design, every)
@@ -199,6 +194,11 @@ def iterate_with_latent(
         if latent.moves_thresholds:
             _thresholds(latent, n_levels, design, state, wanted, predictor, rng)
         residuals, s.noise = draw_residuals(latent.observations, predictor, s.noise, rng)
-        _set_sums(records, latent.z, latent.observations.dispersion.working_weights, residuals)
+        if dispersion.df[0] < np.inf:
+            set_record_weights(records, latent.z, latent.transposed, dispersion.working_weights)
+            reweigh(working, records.weights[: len(state.genetic)])
+            if design is not None:
+                reweigh_shifts(records, design)
+        _set_sums(records, latent.z, dispersion.working_weights, residuals)
         one_iteration(working, records, design, state, wanted, normals, used, rng)
     draw_unused_slabs(state, rng)

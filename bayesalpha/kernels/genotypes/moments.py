@@ -16,15 +16,12 @@ from bayesalpha.kernels.numerics.threads import in_threads
 
 _PIECE = 1024  # Individuals in one float32 sum. A block of them fits in the cache.
 _UNIT = 1024
-_WHOLE_PIECE = 1920  # The sum of so many products of that unit fits in 32 bits.
+WHOLE_PIECE = 1920  # The sum of so many products of that unit fits in 32 bits.
 _CALLS_FOR_A_THREAD = 1 << 26
 
 
 class Moments(NamedTuple):
-    """The diagonal of X'WX, and each marker's row of X'WX within its own block.
-
-    `gram` has no rows if the weights change too often to keep it. A block is then one marker.
-    """
+    """The diagonal of X'WX, and each marker's row of X'WX within its own block."""
 
     squares: Floats
     gram: Singles
@@ -47,19 +44,19 @@ def _add_corner(rows: Singles, a: int, b: int, start: int, stop: int, sums: Floa
 
 
 @jit
-def _add_tile(
+def add_tile_moments(
     design: Design, tile: Tile, start: int, count: int, roots: Floats, rows: Singles, sums: Floats
 ) -> None:
     """Add a tile's part of a block's products, given the roots of its weights.
 
-    The diagonal is in float64. The rest is left out if there is only one of the `rows`.
+    The diagonal is in float64.
     """
     column = np.zeros(tile.width)
     one = np.ones(1)
     diagonal = np.diag(sums).copy()
     for k in range(count):
         add_tile_columns(design, tile, start + k, one, np.float64(0.0), None, column)
-        row = rows[k % len(rows)]
+        row = rows[k]
         squares = 0.0
         for i in range(tile.width):
             value = column[i] * roots[i]
@@ -67,7 +64,7 @@ def _add_tile(
             row[i] = value
             column[i] = 0.0
         diagonal[k] += squares
-    for piece in range(0, tile.width if len(rows) > 1 else 0, _PIECE):
+    for piece in range(0, tile.width, _PIECE):
         for a in range(0, count, 4):
             for b in range(0, a + 4, 2):
                 _add_corner(rows, a, b, piece, min(piece + _PIECE, tile.width), sums)
@@ -101,7 +98,7 @@ def _add_whole_tile(
     rows: NDArray[np.int16],
     sums: Floats,
 ) -> None:
-    """Do as `_add_tile` in whole numbers, for a packed tile whose individuals have one weight.
+    """Do as `add_tile_moments` in whole numbers, for a packed tile with equal weights.
 
     That is three times as fast. The mean that a missing call takes is rounded, but not for the
     diagonal. The error is about 1e-4 / sqrt(individuals) of a correlation.
@@ -116,10 +113,10 @@ def _add_whole_tile(
         missing = np.int16(np.rint(origins[k] * _UNIT))
         totals[k] = _decode_whole(words.view(np.uint16), missing, rows[k]) / _UNIT
     products = np.zeros((BLOCK, BLOCK))
-    for piece in range(0, tile.width, _WHOLE_PIECE):
+    for piece in range(0, tile.width, WHOLE_PIECE):
         for a in range(0, count, 4):
             for b in range(0, a + 4, 2):
-                found = corner_sums(rows, a, b, piece, min(_WHOLE_PIECE, tile.width - piece))
+                found = corner_sums(rows, a, b, piece, min(WHOLE_PIECE, tile.width - piece))
                 for k in range(8):
                     products[a + k // 2, b + k % 2] += found[k] / _UNIT**2
     for a in range(count):
@@ -140,9 +137,8 @@ def _fill(design: Design, weights: Floats, blocks: range, found: Moments) -> Non
     """Fill in the moments of the blocks that begin at some markers."""
     tiles = tiles_of(design)
     roots = padded(np.sqrt(weights), np.float64)
-    has_gram = len(found.gram) > 0
-    is_even = has_gram and weights.min() == weights.max()
-    shape = BLOCK if has_gram else 1, max(tile.width for tile in tiles)
+    is_even = weights.min() == weights.max()
+    shape = BLOCK, max(tile.width for tile in tiles)
     singles = aligned_zeros(*shape, np.float32)
     shorts = aligned_zeros(*shape, np.int16)
     for start in blocks:
@@ -153,23 +149,19 @@ def _fill(design: Design, weights: Floats, blocks: range, found: Moments) -> Non
             if has_all and is_even and tile.form == PACKED:
                 _add_whole_tile(design, tile, start, count, weights[0], shorts, sums)
             elif start < tile.stop_marker and tile.first_marker < start + count:
-                _add_tile(design, tile, start, count, roots[tile.first :], singles, sums)
+                add_tile_moments(design, tile, start, count, roots[tile.first :], singles, sums)
         found.squares[start : start + count] = sums.diagonal()[:count]
-        if has_gram:
-            lower = np.tril(sums[:count, :count])
-            found.gram[start : start + count, :count] = lower + np.tril(lower, -1).T
+        lower = np.tril(sums[:count, :count])
+        found.gram[start : start + count, :count] = lower + np.tril(lower, -1).T
 
 
-def moments(design: Design, weights: Floats, with_gram: bool = True) -> Moments:
-    """Return the moments under the weights of the individuals."""
+@reusable
+def moments(design: Design, weights: Floats) -> Moments:
+    """Return the moments under weights of the individuals that do not change."""
     count = design.n_markers
-    found = Moments(np.zeros(count), np.zeros((count * with_gram, BLOCK), np.float32))
+    found = Moments(np.zeros(count), np.zeros((count, BLOCK), np.float32))
     blocks = range(0, count, BLOCK)
     step = max(1, _CALLS_FOR_A_THREAD // (BLOCK * design.n_individuals))
     shares = [blocks[k : k + step] for k in range(0, len(blocks), step)]
     in_threads(lambda share: _fill(design, weights, share, found), shares)
     return found
-
-
-# Not for weights that change: a `Memory` would keep those of every sweep.
-fixed_moments = reusable(moments)

@@ -45,6 +45,7 @@ _LEAST_COUNT = 10_000  # Fewer individuals get the accuracy of this many, which 
 # The entries of `Residuals.job`. They are the blocks to apply and to read, and how.
 _APPLY, _READ, _DIRECTION, _IS_EXACT, _N_TRAITS = range(5)
 _NO_BLOCK = -1
+_LEAST_WEIGHT, _TOLERANCE = range(2)
 
 
 class Residuals(NamedTuple):
@@ -58,8 +59,7 @@ class Residuals(NamedTuple):
     gram: Singles
     weights: Singles
     exact_weights: Floats
-    least_weight: float
-    tolerance: float
+    limits: Floats  # The least weight, and the error that a change of an effect may have.
     values: Singles
     exact: Floats  # In place of `values`, when the sweep works in float64.
     rounded: NDArray[np.int16]
@@ -78,19 +78,13 @@ def new_buffer(design: Design, weights: Floats, moments: Moments, n_traits: int 
     """
     tiles = tiles_of(design)
     width = tiles[-1].place + tiles[-1].width
-    exact_weights = np.zeros(width)
-    for tile in tiles:
-        exact_weights[tile.place :][: tile.size] = weights[tile.first :][: tile.size]
-    single_weights = aligned_zeros(1, width, np.float32)[0]
-    single_weights[:width] = exact_weights
-    return Residuals(
+    working = Residuals(
         design=design,
         squares=moments.squares,
         gram=moments.gram,
-        weights=single_weights,
-        exact_weights=exact_weights,
-        least_weight=float(weights.min()),
-        tolerance=_CHANGE_ERROR / math.sqrt(weights.mean() * max(len(weights), _LEAST_COUNT)),
+        weights=aligned_zeros(1, width, np.float32)[0],
+        exact_weights=np.zeros(width),
+        limits=np.zeros(2),
         values=aligned_zeros(n_traits, width, np.float32),
         exact=aligned_zeros(n_traits, width, np.float64),
         rounded=aligned_zeros(len(tiles), max(tile.width for tile in tiles), np.int16),
@@ -101,6 +95,25 @@ def new_buffer(design: Design, weights: Floats, moments: Moments, n_traits: int 
         job=np.zeros(5, np.int64),
         board=team.new_board(len(tiles)),
     )
+    set_weights(working, weights)
+    return working
+
+
+@hot
+def set_weights(working: Residuals, weights: Floats) -> None:
+    """Copy the individuals' weights into the buffer. Its moments must be made to match."""
+    least = math.inf
+    total = 0.0
+    for t in range(len(working.design.tiles)):
+        tile = tile_at(working.design.tiles, t)
+        for i in range(tile.size):
+            weight = weights[tile.first + i]
+            working.exact_weights[tile.place + i] = working.weights[tile.place + i] = weight
+            least = min(least, weight)
+            total += weight
+    working.limits[_LEAST_WEIGHT] = least
+    mean = total / len(weights)
+    working.limits[_TOLERANCE] = _CHANGE_ERROR / math.sqrt(mean * max(len(weights), _LEAST_COUNT))
 
 
 @jit
@@ -131,7 +144,7 @@ def load(working: Residuals, residuals: Floats, sds: tuple[float, ...]) -> bool:
                 exact[i] = values[i] = 0.0
             for i in range(len(given)):
                 largest = max(largest, abs(exact[i]))
-    is_exact = rounding_error(largest, working.least_weight) > _LARGEST_ERROR
+    is_exact = rounding_error(largest, working.limits[_LEAST_WEIGHT]) > _LARGEST_ERROR
     working.job[_IS_EXACT] = is_exact
     working.job[_N_TRAITS] = len(sds)
     working.job[_READ] = _NO_BLOCK
@@ -140,7 +153,7 @@ def load(working: Residuals, residuals: Floats, sds: tuple[float, ...]) -> bool:
 
 @inline
 def _block_size(working: Residuals) -> int:
-    return BLOCK if len(working.gram) else 1
+    return working.gram.shape[1]
 
 
 @internal
@@ -152,10 +165,10 @@ def _do_tile(working: Residuals, t: int) -> None:
     size = _block_size(working)
     old = working.job[_APPLY]
     new = working.job[_READ]
-    rounds = tile.form == PACKED and size == BLOCK
+    tolerance = working.limits[_TOLERANCE]
     for k in range(working.job[_N_TRAITS]):
         amounts = working.amounts[k, :size]
-        dots = working.tile_dots[t, k]
+        dots = working.tile_dots[t, k, :size]
         for place in range(size):
             dots[place] = 0.0
         if working.job[_IS_EXACT]:
@@ -170,10 +183,10 @@ def _do_tile(working: Residuals, t: int) -> None:
         values = working.values[k, span]
         weights = working.weights[span]
         if old != _NO_BLOCK:
-            add_tile_columns(design, tile, old, amounts, working.tolerance, weights, values)
+            add_tile_columns(design, tile, old, amounts, tolerance, weights, values)
         if new == _NO_BLOCK or not tile.first_marker - size < new < tile.stop_marker:
             continue
-        if rounds:
+        if tile.form == PACKED:
             direction = working.job[_DIRECTION]
             read_rounded(design, tile, new, direction, values, working.rounded[t], dots)
         else:
@@ -251,8 +264,11 @@ def cross_product(working: Residuals, trait: int, j: int) -> float:
 def add(working: Residuals, trait: int, j: int, amount: float) -> None:
     """Add amount * x_j to the residuals. Call it at most once for each trait and visit."""
     working.amounts[trait, j & (_block_size(working) - 1)] = amount
-    if len(working.gram):
+    if _block_size(working) == BLOCK:
         rows_add(working.gram, working.moved[trait], None, SINGLES, 4 * BLOCK * j, amount)
+    else:
+        for place in range(_block_size(working)):
+            working.moved[trait, place] += np.float32(amount) * working.gram[j, place]
 
 
 @inline

@@ -183,6 +183,36 @@ def rounded_dots(
     return typed(result, (data, rounded, plane, starts, ahead), emit)
 
 
+def _row_products(arguments: tuple[types.Type, ...], pairs: list[tuple[int, int]]) -> Any:
+    """Return the code for the products of some pairs of rows.
+
+    The arguments are a table, the first row of each run of four, a first column and a count.
+    """
+    result = types.UniTuple(types.float64, len(pairs))
+    start = len(arguments) - 2
+
+    def emit(e: Emitter) -> ir.Value:
+        build = e.build
+        table = e.array(0)
+        width = build.extract_value(table.shape, 1)
+
+        def row(k: int) -> ir.Value:
+            first = build.mul(build.add(e.index(1 + k // 4), width.type(k % 4)), width)
+            return build.gep(table.data, [build.add(first, e.index(start))])
+
+        pointers = [row(k) for k in range(1 + max(map(max, pairs)))]
+        sums = [e.variable(_WORDS) for _ in pairs]
+        with e.loop(e.index(start + 1), WIDE) as part:
+            values = [e.load(pointer, part, WIDE, 0, vector(I16, WIDE)) for pointer in pointers]
+            for (i, j), total in zip(pairs, sums, strict=True):
+                added = _pair_products(e, values[i], values[j])
+                build.store(build.add(build.load(total), added), total)
+        totals = [build.sitofp(e.total([build.load(s)], build.add), ir.DoubleType()) for s in sums]
+        return e.context.make_tuple(build, result, totals)
+
+    return typed(result, arguments, emit)
+
+
 @intrinsic
 def corner_sums(
     _: object, rows: types.Type, a: types.Type, b: types.Type, start: types.Type, size: types.Type
@@ -191,28 +221,16 @@ def corner_sums(
 
     They are over `size` columns. Those are as many sums as the registers hold.
     """
-    result = types.UniTuple(types.float64, 8)
+    pairs = [(k // 2, 4 + k % 2) for k in range(8)]
+    return _row_products((rows, a, b, start, size), pairs)
 
-    def emit(e: Emitter) -> ir.Value:
-        build = e.build
-        table = e.array(0)
-        width = build.extract_value(table.shape, 1)
 
-        def row(position: int, k: int) -> ir.Value:
-            first = build.mul(build.add(e.index(position), width.type(k)), width)
-            return build.gep(table.data, [build.add(first, e.index(3))])
-
-        pointers = [row(1, k) for k in range(4)] + [row(2, k) for k in range(2)]
-        sums = [e.variable(_WORDS) for _ in range(8)]
-        with e.loop(e.index(4), WIDE) as part:
-            values = [e.load(pointer, part, WIDE, 0, vector(I16, WIDE)) for pointer in pointers]
-            for k, total in enumerate(sums):
-                added = _pair_products(e, values[k // 2], values[4 + k % 2])
-                build.store(build.add(build.load(total), added), total)
-        totals = [build.sitofp(e.total([build.load(s)], build.add), ir.DoubleType()) for s in sums]
-        return e.context.make_tuple(build, result, totals)
-
-    return typed(result, (rows, a, b, start, size), emit)
+@intrinsic
+def triangle_sums(
+    _: object, rows: types.Type, a: types.Type, start: types.Type, size: types.Type
+) -> Any:
+    """Return the ten products among four rows from `a` on, as a lower triangle by rows."""
+    return _row_products((rows, a, start, size), [(i, j) for i in range(4) for j in range(i + 1)])
 
 
 @intrinsic

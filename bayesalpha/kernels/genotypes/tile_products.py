@@ -105,18 +105,19 @@ def read_rounded(
     rounded = space[: tile.width]
     unit = max(total_and_largest(values)[1], 1e-30) / ROUNDED_LIMIT
     total = round_values(values, 1.0 / unit, rounded)
-    markers = markers_of(tile, start, start + BLOCK)
+    size = len(into)
+    markers = markers_of(tile, start, start + size)
     count = len(markers)
     rows = slice(tile.row + markers.start, tile.row + markers.stop)
     first_byte = tile.byte + markers.start * tile.row_bytes
-    stop_byte = first_byte + BLOCK * tile.row_bytes
-    to_next_block = (direction - 1) * BLOCK * tile.row_bytes
+    stop_byte = first_byte + size * tile.row_bytes
+    to_next_block = (direction - 1) * size * tile.row_bytes
 
     dots = on_stack(_ROOM, np.int32)
     for pair in range((count + 1) // 2):
         byte = first_byte + 2 * pair * tile.row_bytes
         starts = byte, byte + tile.row_bytes * (2 * pair + 1 < count)
-        ahead = byte + min(_BYTES_AHEAD, BLOCK * tile.row_bytes)
+        ahead = byte + min(_BYTES_AHEAD, size * tile.row_bytes)
         ahead += to_next_block * (ahead >= stop_byte)
         found = rounded_dots(design.data, rounded, CODES, starts, ahead)
         dots[2 * pair], dots[2 * pair + 1] = found

@@ -3,10 +3,13 @@
 Record i in group g has the residual variance variances[g] / (weight_i * latent_i). Under Student's
 t, latent_i is gamma with mean one (Geweke 1993). Otherwise it is one.
 
-Those variances change at every sweep, but the sweeps are fast only under fixed weights. So each
-residual is split in two independent normals. The first has the variance noise / working_i, under
-fixed working weights, and the second has the rest. The terms are then fitted to a *working
-response*, which is y less the second part. This is one more latent variable, so it is exact.
+The terms are fitted under *working weights*. With groups alone these are fixed, at a guess of the
+groups' variances, so that the sweeps keep their X'WX and ridge its eigenbasis. Each residual is
+split in two independent normals. The first has the variance noise / working_i, and the second has
+the rest. The response is y less the second part. That is one more latent variable, so it is exact.
+
+Latent weights differ too much for that: the chain would be up to ten times slower. Under Student's
+t the working weights are therefore the true ones, and change at every sweep.
 """
 
 import math
@@ -112,12 +115,23 @@ def _split(
 
 
 @jit
+def _take_weights(dispersion: Dispersion, weights: Floats) -> float:
+    """Make the true weights the working ones, and return the noise that they are relative to."""
+    variances = dispersion.variances
+    noise = variances.sum() / len(variances)
+    for i in range(len(weights)):
+        dispersion.working_weights[i] = weights[i] * noise / variances[dispersion.groups[i]]
+    return noise
+
+
+@jit
 def draw_working_residuals(
     dispersion: Dispersion, residuals: Floats, rng: np.random.Generator
 ) -> float:
-    """Draw the unknowns. Replace the residuals by the working response's, and return the noise."""
+    """Draw the unknowns, and the residuals or weights that the terms see. Return the noise."""
     weights = dispersion.weights.copy()
-    if dispersion.df[0] < math.inf:
+    has_tails = dispersion.df[0] < math.inf
+    if has_tails:
         _draw_tails(dispersion, residuals, weights, rng)
     if dispersion.draws_variances:
         _draw_variances(dispersion, residuals, weights, rng)
@@ -125,4 +139,6 @@ def draw_working_residuals(
     if shape:
         variances = dispersion.variances
         dispersion.scale[0] = draw_scale(variances, dispersion.prior_df, shape, rate, rng)
+    if has_tails:
+        return _take_weights(dispersion, weights)
     return _split(dispersion, residuals, weights, rng)

@@ -137,6 +137,24 @@ def _locate(
 
 
 @jit
+def reweigh_shifts(records: LevelSums, design: RecordDesign) -> None:
+    """Compute the shifts' `pulls` and `gram` again, in place, after the weights have changed."""
+    firsts, starts, directions, gram, pulls = design.shifts
+    _, levels, _, _ = design.effects
+    for d in range(len(firsts)):
+        pull = pulls[d]
+        pull[:] = 0.0
+        for k in range(starts[d + 1] - starts[d]):
+            level = levels[firsts[d] + k]
+            for entry in range(records.starts[level], records.starts[level + np.uint32(1)]):
+                pull[records.others[entry]] += records.entries[entry] * directions[starts[d] + k]
+        for other in range(len(firsts)):
+            gram[d, other] = 0.0
+            for k in range(starts[other + 1] - starts[other]):
+                gram[d, other] += directions[starts[other] + k] * pull[levels[firsts[other] + k]]
+
+
+@jit
 def draw_design(
     records: LevelSums, design: RecordDesign, noise: float, rng: np.random.Generator
 ) -> float:

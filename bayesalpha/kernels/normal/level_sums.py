@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesalpha.kernels.jit import Floats, internal
+from bayesalpha.kernels.jit import Floats, Indices, internal, jit
 
 Levels = NDArray[np.uint32]
 
@@ -49,3 +49,29 @@ def add_to_levels(records: LevelSums, levels: Levels, changes: Floats) -> None:
     for k in range(len(levels)):
         explained += changes[k] * sums[levels[k]]
     lower_squares(records, explained)
+
+
+class SparseRows(NamedTuple):
+    """Z or its transpose, as a sparse matrix by rows."""
+
+    starts: Indices
+    columns: Indices
+    entries: Floats
+
+
+@jit
+def set_record_weights(
+    records: LevelSums, z: SparseRows, transposed: SparseRows, weights: Floats
+) -> None:
+    """Compute Z'WZ again, in place. It must have room for every pair of levels in a record."""
+    row = np.zeros(len(records.sums))
+    for level in range(len(row)):
+        for entry in range(transposed.starts[level], transposed.starts[level + 1]):
+            i = transposed.columns[entry]
+            weight = weights[i] * transposed.entries[entry]
+            for other in range(z.starts[i], z.starts[i + 1]):
+                row[z.columns[other]] += weight * z.entries[other]
+        records.weights[level] = row[level]
+        for entry in range(records.starts[level], records.starts[level + 1]):
+            records.entries[entry] = row[records.others[entry]]
+            row[records.others[entry]] = 0.0

@@ -193,7 +193,8 @@ def fuse(steps: list[Update]) -> list[Update]:
     drawn = {name for step in (*leading, *steps) for name in step.draws}
     # The loop knows only conjugate priors, which is to say those of the variables that it draws.
     is_conjugate = drawn.issuperset(name for step in (*leading, *steps) for name in step.moves)
-    if is_conjugate and _fits_the_loop(ordered):
+    knows_weights = bool(leading) or all(step.chain.has_fixed_weights for step in steps)
+    if is_conjugate and knows_weights and _fits_the_loop(ordered):
         return [FusedSteps([*leading, *ordered])]
     return [*leading, *steps]
 
@@ -230,7 +231,6 @@ def _fits_the_loop(steps: list[Any]) -> bool:
         kinds <= _FOLLOWING
         and all(getattr(step, "markers", markers) is markers for step in others)
         and _fits_the_design(of_design)
-        and sweep.chain.has_fixed_weights
         and markers.incidence.slopes is None
         and not sweep.holds_indicators
         and (MarkerVariance in kinds or MarkerScale not in kinds)

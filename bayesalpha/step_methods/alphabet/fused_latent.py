@@ -21,7 +21,7 @@ class FusedLatent:
     ) -> None:
         self._response = response
         self._move = move = thresholds.move if thresholds else None
-        self._z = records.levels
+        self._z, self._transposed = records.matrices
         intercept = response.chain.intercept
         slots = records.slot_of_each_effect
         stretched = set(move.moves if move else ()) - {intercept}
@@ -34,6 +34,7 @@ class FusedLatent:
         return Latent(
             observations=self._response.observations(point),
             z=self._z,
+            transposed=self._transposed,
             predictor=self._response.chain.predictor(point),
             moves_thresholds=move is not None,
             priors=move.priors(point) if move else _NO_MOVE,

@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bayesalpha.kernels.alphabet.latent_loop import RecordLevels
 from bayesalpha.kernels.genotypes.incidence import Incidence, by_row
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.kernels.normal.design_loop import Effects, Factors, RecordDesign, Shifts
-from bayesalpha.kernels.normal.level_sums import LevelSums
+from bayesalpha.kernels.normal.level_sums import LevelSums, SparseRows
 from bayesalpha.kernels.numerics.sums import inner
 from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.effect_state import EffectState
@@ -69,15 +68,19 @@ class FusedRecords:
         self._transposed = sparse.csr_array(z.T)
         weighted = z if chain.weights is None else sparse.diags_array(chain.weights) @ z
         gram = sparse.csr_array(self._transposed @ weighted)
+        if not chain.has_fixed_weights:  # The loop fills it in, so no entry may have cancelled.
+            gram = sparse.csr_array(abs(self._transposed) @ abs(z))
         self._gram = gram.indptr.astype(np.uint64), gram.indices.astype(np.uint32), gram.data
         self._weights = gram.diagonal()
         self._shifts = self._joined(shifts, gram) if self._runs else None
 
     @property
-    def levels(self) -> RecordLevels:
-        """The levels of each record."""
-        z = sparse.csr_array(self._transposed.T)
-        return RecordLevels(z.indptr.astype(np.int64), z.indices.astype(np.int64), z.data)
+    def matrices(self) -> list[SparseRows]:
+        """Z, which has the levels of each record, and its transpose."""
+        return [
+            SparseRows(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data)
+            for matrix in (sparse.csr_array(self._transposed.T), self._transposed)
+        ]
 
     @property
     def slot_of_each_effect(self) -> list[Slot]:

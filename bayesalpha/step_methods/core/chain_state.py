@@ -98,6 +98,7 @@ class ChainState:
         self.noise = self.slot(noise)
         self.weights = self._given_weights = weights
         self._latent_weights = None if latent_weights is None else self.slot(latent_weights)
+        self.drawn_weights: Slot | None = None
         self._weights_are_for: Floats | None = None
         self._root_weights = ByWeights(self, self._roots)
         self.intercept = Slot(0.0)
@@ -110,13 +111,18 @@ class ChainState:
         self.stretches: list[Stretch] = []
         self.intercept_prior: NormalPrior | None = None  # If the intercept may move.
 
-    def stand_in(self, response: Slot, noise: Slot | None = None) -> None:
-        """Take a response, and perhaps a residual variance, that is no variable of the model."""
+    def stand_in(
+        self, response: Slot, noise: Slot | None = None, weights: Slot | None = None
+    ) -> None:
+        """Take a response that is no variable of the model, and perhaps such noise and weights."""
         self.response = response
         self.has_fixed_response = False
         if noise is not None:
             self.noise = noise
             self.noise_name = ""
+        if weights is not None:
+            self.weights = self._given_weights = None
+            self._latent_weights = self.drawn_weights = weights
 
     @property
     def n_traits(self) -> int:

@@ -11,8 +11,9 @@ import numpy as np
 from bayesalpha.kernels.alphabet.gibbs_sweep import Effects, Mixture
 from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.kernels.genotypes.matrix import MAX_DRIFT
-from bayesalpha.kernels.genotypes.moments import fixed_moments, moments
+from bayesalpha.kernels.genotypes.moments import moments
 from bayesalpha.kernels.genotypes.residual_buffer import Residuals, new_buffer, swept
+from bayesalpha.kernels.genotypes.reweighing import reweigh, short_moments
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics.sparse_cholesky import apply, whiten
 from bayesalpha.pymc_internals.steps import Point
@@ -50,6 +51,7 @@ class EffectState:
         self.multiply = design.multiply
         self._weights = ByWeights(chain, self._total_weights)
         self._buffer = ByWeights(chain, self._new_buffer)
+        self._reweighed: Residuals | None = None  # The one buffer, if the weights change.
         self.all_included = np.ones(self.count, np.int8)
         self.forget()
 
@@ -72,11 +74,14 @@ class EffectState:
 
     def _new_buffer(self) -> Residuals:
         assert self.design is not None
+        design = self.design
+        weights = self.weights
         if self.chain.has_fixed_weights:
-            found = fixed_moments(self.design, self.weights)
-        else:
-            found = moments(self.design, self.weights, with_gram=False)
-        return new_buffer(self.design, self.weights, found, self.chain.n_traits)
+            return new_buffer(design, weights, moments(design, weights), self.chain.n_traits)
+        if self._reweighed is None:
+            self._reweighed = new_buffer(design, weights, short_moments(design))
+        reweigh(self._reweighed, weights)
+        return self._reweighed
 
     @property
     def squares(self) -> Floats:

@@ -93,8 +93,9 @@ class LatentResponse(Update):
         self._drawn = [(k, u.slot) for k, u in enumerate(unknowns) if u.prior is not None]
         super().__init__(chain, [slot for _, slot in self._drawn if isinstance(slot, Free)])
         parts = ["the liabilities"] * (cuts is not None or limits is not None)
-        parts += ["the working response"] * self._is_dispersed
-        self.description = f"Gibbs, of {' and '.join(parts)}"
+        if self._is_dispersed:
+            parts.append("the working response" if chain.has_fixed_weights else "the weights")
+        self.description = f"Gibbs, with {' and '.join(parts)}"
 
     def observations(self, point: Point) -> Observations:
         """Return the records and the unknowns, in arrays that a kernel may change."""
@@ -105,7 +106,7 @@ class LatentResponse(Update):
             for unknown in (spread.variances, spread.scale, spread.df)
         )
         dispersion = Dispersion(
-            *(spread.groups, spread.weights, self._weights, variances, scale, df),
+            *(spread.groups, spread.weights, self._weights.copy(), variances, scale, df),
             prior_df=float(spread.prior_df),
             scale_prior=spread.scale.gamma,
             df_prior=spread.df.gamma,
@@ -134,4 +135,6 @@ class LatentResponse(Update):
         chain.response.set(predictor + residuals)
         if isinstance(chain.noise, Drawn):
             chain.noise.set(noise)
+        if isinstance(chain.drawn_weights, Drawn):
+            chain.drawn_weights.set(observations.dispersion.working_weights)
         return self.put(point, observations)
