@@ -16,8 +16,10 @@ TRAITS = {
     "wheat": ["yield_1", "yield_2"],
     "pine": ["rust_bin", "rust_gall_vol"],
     "mice": ["bmi", "body_length"],
+    "salmon": ["gill_score"],
 }
 MICE_JOB = "mice job"  # With 5% of the calls missing, and the formula sex + (1|cage).
+SALMON = "salmon"  # Its gill score, as an ordinal trait with five categories.
 PI = {"bayes_b": 0.95, "bayes_cpi": 0.5}  # Its value, or the mean of its uniform prior.
 
 
@@ -69,9 +71,9 @@ class Case:
 
     @property
     def y(self) -> pd.DataFrame:
-        """The standardised records, in the order of the genotypes."""
+        """The records, standardised unless they are scores, in the order of the genotypes."""
         y = _traits(self.data, self.n_traits if self.method.startswith("multitrait") else 1)
-        return (y - y.mean()) / y.std()
+        return y if self.data == SALMON else (y - y.mean()) / y.std()
 
     @property
     def design(self) -> pd.DataFrame | None:
@@ -82,7 +84,8 @@ class Case:
     def priors(self) -> dict[str, float]:
         """The usual ones for a heritability of a half."""
         pi, half = PI.get(self.method, 0.0), 0.5 * (DF - 2) / DF
-        scale = half / ((1 - pi) * _total_variance(self.data))
+        genetic = 2 * half if self.data == SALMON else half  # A liability's residual variance is 1.
+        scale = genetic / ((1 - pi) * _total_variance(self.data))
         return {"df": DF, "residual": half, "marker": scale, "pi": pi, "shape": SCALE_SHAPE}
 
     def model(self, **options: Any) -> pm.Model:
@@ -96,7 +99,10 @@ class Case:
                 options[f"{part}_covariance"] = ba.InverseWishart(df, DF * priors[part] * np.eye(2))
         if self.method.startswith("multitrait"):
             return getattr(ba, self.method)(genotypes, self.y, **options)
-        options["residual_variance"] = ba.ScaledInvChiSquared(DF, priors["residual"])
+        if self.data == SALMON:
+            options["likelihood"] = "ordinal"
+        else:
+            options["residual_variance"] = ba.ScaledInvChiSquared(DF, priors["residual"])
         if self.method == "bayes_a_scale":
             rate = (SCALE_SHAPE - 1) / priors["marker"]
             options["marker_scale"] = pm.Gamma.dist(SCALE_SHAPE, rate)

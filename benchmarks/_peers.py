@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from _cases import Case, load
+from _cases import SALMON, Case, load
 
 SCRIPTS = Path(__file__).resolve().with_name("peers")
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OPENBLAS", "OMP", "MKL", "RAYON")}
@@ -67,6 +67,7 @@ def command(tool: str, case: Case, folder: Path, seed: int, sweeps: list[int]) -
         case.design.to_csv(folder / "design.csv", index=False)
     settings = case.priors | {"method": case.method, "seed": seed}
     settings |= {"genotypes": _genotype_file(case.data).name}
+    settings |= {"response": "ordinal" if case.data == SALMON else "gaussian"}
     pd.DataFrame([settings]).to_csv(folder / "settings.csv", index=False)
     return [*COMMANDS[tool], str(folder), *map(str, sweeps)]
 

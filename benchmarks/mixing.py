@@ -14,7 +14,7 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pymc as pm
-from _cases import MICE_JOB, Case
+from _cases import MICE_JOB, SALMON, Case
 from _measure import QUIET, timed_sample, use_cores
 from _peers import bglr_draws, is_installed, seconds_per_sweep
 
@@ -34,6 +34,7 @@ LENGTHS = {
 }
 BGLR_SWEEPS = {case: sweeps for case, (_, sweeps) in LENGTHS.items()}
 BGLR_SWEEPS[Case(MICE_JOB, "bayes_cpi")] = 150_000  # For `real_jobs.py`.
+BGLR_SWEEPS[Case(SALMON, "bayes_cpi")] = 20_000  # For `likelihoods.py`.
 
 
 def least_ess(scalars: pd.DataFrame) -> float:

@@ -30,7 +30,9 @@ print_seconds(function(sweeps) {
     terms$cage <- list(X = model.matrix(~ 0 + cage, design), model = "BRR", df0 = df, S0 = residual)
   }
   if (ncol(y) == 1) {
-    BGLR::BGLR(y[, 1], ETA = terms, df0 = df, S0 = residual, nIter = sweeps, burnIn = 5, verbose = FALSE)
+    BGLR::BGLR(y[, 1], settings$response,
+      ETA = terms, df0 = df, S0 = residual, nIter = sweeps, burnIn = 5, verbose = FALSE
+    )
   } else {
     noise <- list(type = "UN", df0 = df + ncol(y), S0 = diag(residual, ncol(y)))
     BGLR::Multitrait(y, terms, resCov = noise, nIter = sweeps, burnIn = 5, thin = 5, verbose = FALSE)

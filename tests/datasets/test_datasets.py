@@ -102,3 +102,15 @@ def test_families_and_the_pedigree(data_folder):
     assert soybean.genotypes.map.loc["Gm01_3321482"].tolist() == ["1", 3.321482]
     assert soybean.phenotypes["family"].nunique() == 2
     assert pine.pedigree.loc["1092034"].to_dict() == {"sire": "44112", "dam": "44128"}
+
+
+def test_salmon_equals_its_plain_copy(data_folder):
+    salmon = ba.datasets.load_salmon()
+    copy = ba.read_phenotypes(data_folder / "salmon" / "phenotypes.csv")
+    pd.testing.assert_frame_equal(salmon.phenotypes[copy.columns], copy)
+    calls = pd.read_csv(data_folder / "salmon" / "genotypes.csv.gz", index_col=0, nrows=3)
+    assert (salmon.genotypes.to_pandas()[:3].fillna(9) == calls.fillna(9)).all(axis=None)
+    assert salmon.phenotypes["gill_score"].value_counts().sort_index().tolist() == [
+        *(91, 359, 640, 373, 18)
+    ]
+    assert salmon.pedigree.loc[copy.index].notna().all(axis=None)

@@ -64,6 +64,17 @@ def assert_stands_for(design, x, rounding, rng):
             block = gram[start : start + BLOCK, start : start + BLOCK]
             rows = found.gram[start : start + BLOCK, : len(block)]
             np.testing.assert_allclose(rows, block, 0, error * block.max())
+    buffer = new_buffer(design, np.ones(n), short_moments(design))
+    for w in (rng.gamma(1.0, size=n), np.exp(rng.normal(0, 6, n)), np.full(n, 1e-4)):
+        reweigh(buffer, w)
+        gram = stored.T * w @ stored
+        # Whole numbers are as fine as the largest weight allows.
+        floor = 1e-5 * w.max() * (stored**2).max()
+        np.testing.assert_allclose(buffer.squares, gram.diagonal(), 3e-3, floor)
+        for start in range(0, p, SHORT_BLOCK):
+            block = gram[start : start + SHORT_BLOCK, start : start + SHORT_BLOCK]
+            rows = buffer.gram[start : start + SHORT_BLOCK, : len(block)]
+            np.testing.assert_allclose(rows, block, 0, 3e-3 * block.max() + floor)
 
 
 @given(

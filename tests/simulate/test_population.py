@@ -35,3 +35,19 @@ def test_a_seed_repeats():
 def test_bad_options(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         ba.simulate.population(**options)
+
+
+def test_scores_censoring_and_outliers_have_the_shares_that_are_asked_for():
+    y = ba.simulate.population(200, 20, 5, random_seed=0).phenotypes
+    scores = ba.simulate.scores(y, [0.1, 0.6, 0.3])
+    assert scores[y.sort_values().index].tolist() == [0] * 20 + [1] * 120 + [2] * 60
+    assert ba.simulate.scores(y, 0.1).sum() == 20
+    days, alive = ba.simulate.censored(y, 0.4)
+    assert alive.sum() == 80
+    assert (days == y)[~alive].all()
+    assert (days < y)[alive].all()
+    wild, is_wild = ba.simulate.outliers(y, 0.02, random_seed=0)
+    assert is_wild.sum() == 4
+    assert (((wild - y).abs() >= 5 * y.std()) == is_wild).all()
+    with pytest.raises(ValueError, match="sum to 1"):
+        ba.simulate.scores(y, [0.5, 0.6])

@@ -8,8 +8,8 @@ import os
 import pytest
 
 from bayesalpha.step_methods.core.update import Update
-from tests.steps import dynamic, mixed, multitrait, single_trait
-from tests.support.cases import by_problem
+from tests.steps import dynamic, latent, mixed, multitrait, single_trait
+from tests.support.cases import by_problem, share_of
 from tests.support.checks import (
     LIMIT,
     against_each_other,
@@ -20,8 +20,9 @@ from tests.support.checks import (
 )
 from tests.support.mutation import mutate
 
-CASES = single_trait.CASES | multitrait.CASES | dynamic.CASES | mixed.CASES
-MUTANTS = single_trait.MUTANTS | multitrait.MUTANTS | dynamic.MUTANTS | mixed.MUTANTS
+FAMILIES = single_trait, multitrait, dynamic, mixed, latent
+CASES = {name: case for family in FAMILIES for name, case in family.CASES.items()}
+MUTANTS = {name: mutant for family in FAMILIES for name, mutant in family.MUTANTS.items()}
 
 
 QUICK = by_problem(CASES, long=lambda name: CASES[name].long)
@@ -48,12 +49,6 @@ def test_each_step_keeps_the_joint_distribution(name):
     default = CASES[name.split(",")[0]]
     steps = CASES[name].steps() - (set() if CASES[name] is default else default.steps())
     assert_small(CASES[name].joint_scores({step for step, *_ in steps} or None))
-
-
-def share_of(names, share):
-    """Return one run of neighbours, which share their references. "14/12" is the third of 12."""
-    number, count = map(int, share.split("/"))
-    return [name for k, name in enumerate(names) if k * count // len(names) == number % count]
 
 
 def test_the_shares_cover_every_wrong_formula_once():

@@ -49,20 +49,29 @@ class Case:
         """Return the z-scores of the joint-distribution test of each step by itself."""
         model = self.problem.build(**self.options)
         data, scores = checks.with_changeable_data(model), {}
-        for number, method in enumerate(self.schedule(model).methods):
+        methods = self.schedule(model).methods
+        # A response that is not in the point must be drawn for each step that reads it.
+        response = [method for method in methods if type(method).__name__ == "LatentResponse"]
+        for number, method in enumerate(methods):
             name = type(method).__name__
-            if only is None or name in only:
-                alone = Schedule([method], 1)
+            if method.vars and (only is None or name in only):
+                alone = Schedule([*(step for step in response if step is not method), method], 1)
                 found = checks.joint_distribution(self.problem, alone, data, _lengthen_stride)
                 assert found, f"{name} changed nothing"
                 scores |= {f"{number} {name}: {statistic}": z for statistic, z in found.items()}
         return scores
 
 
+def share_of(names, share):
+    """Return one run of neighbours, which share their references. "14/12" is the third of 12."""
+    number, count = map(int, share.split("/"))
+    return [name for k, name in enumerate(names) if k * count // len(names) == number % count]
+
+
 def by_problem(names, long):
     """Keep the cases of a problem on one worker, which caches its reference results.
 
-    All the quick dynamic tests share a worker, so that their kernels are compiled only once.
+    The quick dynamic tests share a worker, to compile their kernels once. So do the latent ones.
     Only a problem's default sampler is in `make test`. The others are marked as slow.
     """
 
@@ -70,7 +79,8 @@ def by_problem(names, long):
         problem = name.split(",")[0]
         if long(name):
             return [pytest.mark.xdist_group(problem), pytest.mark.long]
-        group = pytest.mark.xdist_group("dynamic" if problem.startswith("dynamic") else problem)
+        family = problem.split()[0]
+        group = pytest.mark.xdist_group(family if family in ("dynamic", "latent") else problem)
         return [group] if name == problem else [group, pytest.mark.slow]
 
     return [pytest.param(name, marks=marks(name)) for name in names]

@@ -145,7 +145,11 @@ def prior_draws(problem):
     draw = compile_function([], [*transformed, model["y"]], random_seed=2, mode=INTERPRETED)
     names = [model.rvs_to_values[variable].name for variable in model.free_RVs]
     draws = [[np.array(value) for value in draw()] for _ in range(count)]
-    return [dict(zip(names, values[:-1], strict=True)) for values in draws], [v[-1] for v in draws]
+    points = [dict(zip(names, values[:-1], strict=True)) for values in draws]
+    if not hasattr(problem, "with_latent"):
+        return points, [values[-1] for values in draws]
+    latent, ys = problem.with_latent(natural(model, points), np.random.default_rng(2))
+    return [point | {k: v[i] for k, v in latent.items()} for i, point in enumerate(points)], ys
 
 
 def joint_distribution(problem, step, data, prepare=lambda step: None):
@@ -156,7 +160,9 @@ def joint_distribution(problem, step, data, prepare=lambda step: None):
     """
     (before, ys), rng, after = prior_draws(problem), np.random.default_rng(3), []
     repeats = getattr(problem, "repeats", 2)
-    ys = np.where(np.isnan(data.get_value()), np.nan, ys)
+    ys = np.array(ys)
+    if np.isnan(data.get_value()).any():
+        ys[:, np.isnan(data.get_value())] = np.nan
     for point, y in zip(before, ys, strict=True):
         data.set_value(y)
         seed_step(step, rng, 0, repeats)
