@@ -36,8 +36,8 @@ def code_of(page):
     return "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
 
 
-def each(pattern, keep=lambda path: True):
-    paths = sorted(filter(keep, ROOT.glob(pattern)))
+def each(pattern, keep=lambda path: True, choose=list):
+    paths = choose(sorted(filter(keep, ROOT.glob(pattern))))
     assert paths
     return pytest.mark.parametrize("path", paths, ids=lambda path: str(path.relative_to(ROOT)))
 
@@ -102,7 +102,7 @@ def strays(notebook):
 
 
 @example
-@each("tutorials/*.ipynb")
+@each("tutorials/*.ipynb", choose=examples.this_share)
 def test_notebooks_run_cleanly(path, tmp_path, data_folder, monkeypatch):
     import nbclient
     import nbformat

@@ -11,6 +11,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.examples import this_share
+
 MODELS = Path(__file__).parents[1] / "models"
 QTL = ("23", "148", "332", "522", "23 x 332", "148 x 522")
 TABLE_4 = {f"power, {place}": (100, 0) for place in QTL} | {
@@ -154,7 +156,7 @@ def test_each_card_has_figures_to_check():
 
 
 @pytest.mark.example
-@pytest.mark.parametrize("method", FIGURES)
+@pytest.mark.parametrize("method", this_share(FIGURES))
 def test_the_short_run_gives_the_figures(method, tmp_path, data_folder):
     command = [sys.executable, MODELS / method / "reproduce.py", "--short"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

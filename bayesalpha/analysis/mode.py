@@ -92,7 +92,7 @@ def _maximise(
     """Return the intercept, the effects and the weights m. Missing cells take their means (EM)."""
     counts = np.bincount(rows).astype(float)
     precision = np.linalg.inv(noise)
-    squares = moments(design, counts, with_gram=False).squares
+    squares = moments(design, counts).squares
     zeros = np.zeros(y.size)
     basis = small_matrices.canonical(np.linalg.cholesky(scale), np.linalg.cholesky(noise))
     intercept = np.nanmean(y, axis=0)

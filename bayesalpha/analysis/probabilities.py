@@ -72,11 +72,10 @@ def predict_probabilities(
     """
     terms = stored_descriptions(group(idata, "constant_data"))
     scored = _scored_trait(idata, trait)
-    others = [term["name"] for term in terms if term["role"] != "genetic" and term.get("kept", 1)]
-    if data is None and others:
+    if data is None and any(term["role"] != "genetic" and term.get("kept", 1) for term in terms):
         raise ValueError(
-            f"The probabilities also depend on the terms {name_some(others)}. Pass data=, with the "
-            "covariates of the records to predict. To rank individuals, use predict."
+            "The probabilities also depend on the fit's fixed or random effects. Pass data=, with "
+            "the covariates of the records to predict. To rank individuals, use predict."
         )
     prediction = Prediction(idata, genotypes, data, families, fill_absent=fill_absent)
     column = scored["trait"]

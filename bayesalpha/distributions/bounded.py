@@ -15,11 +15,10 @@ from bayesalpha.distributions.partly_observed import log_density_of_seen
 from bayesalpha.kernels.likelihoods.intervals import LOG_ROOT_TWO_PI
 from bayesalpha.pymc_internals.versions import draw_with
 
-_Tensor = TensorVariable
 _ROOT_HALF = np.sqrt(np.float64(0.5))
 
 
-def _log_above(x: _Tensor) -> _Tensor:
+def _log_above(x: TensorVariable) -> TensorVariable:
     """Return log P(standard normal > x). Neither branch is given a value that it overflows at."""
     positive = pt.switch(x > 0.0, x, 0.0)
     negative = pt.switch(x > 0.0, 0.0, x)
@@ -27,13 +26,15 @@ def _log_above(x: _Tensor) -> _Tensor:
     return pt.switch(x > 0.0, far, pt.log1p(-0.5 * pt.erfc(-negative * _ROOT_HALF)))
 
 
-def _finite(lower: _Tensor, upper: _Tensor) -> tuple[_Tensor, _Tensor]:
+def _finite(lower: TensorVariable, upper: TensorVariable) -> tuple[TensorVariable, TensorVariable]:
     """Return bounds in which an open end is one unit from the other, so gradients stay finite."""
     lower = pt.switch(pt.isinf(lower), upper - 1.0, lower)
     return lower, pt.switch(pt.isinf(upper), lower + 1.0, upper)
 
 
-def _log_between(lower: _Tensor, upper: _Tensor, mu: _Tensor, sd: _Tensor) -> _Tensor:
+def _log_between(
+    lower: TensorVariable, upper: TensorVariable, mu: TensorVariable, sd: TensorVariable
+) -> TensorVariable:
     """Return the log probability of a normal between bounds, of which one can be infinite."""
     a, b = ((end - mu) / sd for end in _finite(lower, upper))
     is_mirrored = pt.isinf(lower) | (~pt.isinf(upper) & (a + b < 0.0))
@@ -43,14 +44,18 @@ def _log_between(lower: _Tensor, upper: _Tensor, mu: _Tensor, sd: _Tensor) -> _T
     return near + pt.switch(is_open, 0.0, pt.log1mexp(pt.switch(is_open, -1.0, far - near)))
 
 
-def _ends(categories: _Tensor, thresholds: _Tensor) -> tuple[_Tensor, _Tensor]:
+def _ends(
+    categories: TensorVariable, thresholds: TensorVariable
+) -> tuple[TensorVariable, TensorVariable]:
     """Return the ends of each record's category."""
     cuts = pt.concatenate([[-np.inf], thresholds.ravel(), [np.inf]])
     places = pt.clip(categories, 0, cuts.size - 2).astype("int64")
     return cuts[places], cuts[places + 1]
 
 
-def _is_censored(value: _Tensor, lower: _Tensor, upper: _Tensor) -> _Tensor:
+def _is_censored(
+    value: TensorVariable, lower: TensorVariable, upper: TensorVariable
+) -> TensorVariable:
     return (lower < upper) & (lower <= value) & (value <= upper)
 
 
@@ -58,10 +63,10 @@ class _FromNormals(SymbolicRandomVariable):
     """A function of standard normals. Its parameters have the numbers of dimensions in `core`."""
 
     core: tuple[int, ...]
-    records: Callable[..., _Tensor]  # From the normals and the parameters to the draws.
+    records: Callable[..., TensorVariable]  # From the normals and the parameters to the draws.
 
     @classmethod
-    def rv_op(cls, *given: TensorLike, size: Any = None, rng: Any = None) -> _Tensor:
+    def rv_op(cls, *given: TensorLike, size: Any = None, rng: Any = None) -> TensorVariable:
         """Return the random variable."""
         parameters = [pt.as_tensor_variable(value) for value in given]
         rng = normalize_rng_param(rng)
@@ -83,7 +88,9 @@ class ScoresRV(_FromNormals):
     core = (0, 0, 1)
 
     @staticmethod
-    def records(normals: _Tensor, mu: _Tensor, sd: _Tensor, thresholds: _Tensor) -> _Tensor:
+    def records(
+        normals: TensorVariable, mu: TensorVariable, sd: TensorVariable, thresholds: TensorVariable
+    ) -> TensorVariable:
         return ((mu + sd * normals)[..., None] > thresholds).sum(axis=-1, dtype="int64")
 
 
@@ -94,15 +101,15 @@ class Scores(Discrete):
     rv_op = ScoresRV.rv_op
 
     @classmethod
-    def dist(cls, *parameters: TensorLike, **kwargs: Any) -> _Tensor:
+    def dist(cls, *parameters: TensorLike, **kwargs: Any) -> TensorVariable:
         """Return the distribution."""
         return super().dist(parameters, **kwargs)
 
-    def support_point(rv: _Tensor, *_: _Tensor) -> _Tensor:
+    def support_point(rv: TensorVariable, *_: TensorVariable) -> TensorVariable:
         """Return the first category."""
         return pt.zeros_like(rv)
 
-    def logp(value: _Tensor, *parameters: _Tensor) -> _Tensor:
+    def logp(value: TensorVariable, *parameters: TensorVariable) -> TensorVariable:
         """Return the log probability."""
         mu, sd, thresholds = parameters[-3:]
         is_category = (value >= 0) & (value <= thresholds.size)
@@ -118,7 +125,9 @@ class CensoredNormalRV(_FromNormals):
     core = (0, 0, 0, 0)
 
     @staticmethod
-    def records(normals: _Tensor, mu: _Tensor, sd: _Tensor, *limits: _Tensor) -> _Tensor:
+    def records(
+        normals: TensorVariable, mu: TensorVariable, sd: TensorVariable, *limits: TensorVariable
+    ) -> TensorVariable:
         return mu + sd * normals
 
 
@@ -129,15 +138,15 @@ class CensoredNormal(Continuous):
     rv_op = CensoredNormalRV.rv_op
 
     @classmethod
-    def dist(cls, *parameters: TensorLike, **kwargs: Any) -> _Tensor:
+    def dist(cls, *parameters: TensorLike, **kwargs: Any) -> TensorVariable:
         """Return the distribution."""
         return super().dist(parameters, **kwargs)
 
-    def support_point(rv: _Tensor, *_: _Tensor) -> _Tensor:
+    def support_point(rv: TensorVariable, *_: TensorVariable) -> TensorVariable:
         """Return zero."""
         return pt.zeros_like(rv)
 
-    def logp(value: _Tensor, *parameters: _Tensor) -> _Tensor:
+    def logp(value: TensorVariable, *parameters: TensorVariable) -> TensorVariable:
         """Return the log probability of a censored value, and the log density of any other."""
         mu, sd, lower, upper = parameters[-4:]
         probability = _log_between(lower, pt.switch(lower < upper, upper, np.inf), mu, sd)
@@ -155,8 +164,12 @@ class BoundedTraitsRV(_FromNormals):
 
     @staticmethod
     def records(
-        normals: _Tensor, mu: _Tensor, cov: _Tensor, thresholds: _Tensor, *_: _Tensor
-    ) -> _Tensor:
+        normals: TensorVariable,
+        mu: TensorVariable,
+        cov: TensorVariable,
+        thresholds: TensorVariable,
+        *_: TensorVariable,
+    ) -> TensorVariable:
         values = mu + (pt.linalg.cholesky(cov) * normals[..., None, :]).sum(axis=-1)
         scores = (values[..., None] > thresholds).sum(axis=-1)
         return pt.switch(pt.isinf(thresholds[..., 0]), values, scores)
@@ -177,15 +190,15 @@ class BoundedTraits(Continuous):
     rv_op = BoundedTraitsRV.rv_op
 
     @classmethod
-    def dist(cls, *parameters: TensorLike, **kwargs: Any) -> _Tensor:
+    def dist(cls, *parameters: TensorLike, **kwargs: Any) -> TensorVariable:
         """Return the distribution. The size of `cov` must be known when it is built."""
         return super().dist(parameters, **kwargs)
 
-    def support_point(rv: _Tensor, *_: _Tensor) -> _Tensor:
+    def support_point(rv: TensorVariable, *_: TensorVariable) -> TensorVariable:
         """Return zeros."""
         return pt.zeros_like(rv)
 
-    def logp(value: _Tensor, *parameters: _Tensor) -> _Tensor:
+    def logp(value: TensorVariable, *parameters: TensorVariable) -> TensorVariable:
         """Return the liabilities' log density, and their log Jacobian over the positions' prior."""
         mu, cov, thresholds, lower, upper, positions = parameters[-6:]
         size = cov.type.shape[-1]

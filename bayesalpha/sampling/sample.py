@@ -153,8 +153,8 @@ def sample(
     thin : int, optional
         Sweeps per draw. By default 1 for ridge in its eigenbasis, whose draws are nearly
         independent (4 if some cells of y are missing), 3 beside other random terms, 5 for
-        `hierarchical`, 10 for the single-site samplers, 20 for `dynamic_qtl`, and at most 5 if NUTS
-        also runs.
+        `hierarchical` or under another likelihood, 10 for the single-site samplers, 20 for
+        `dynamic_qtl`, and at most 5 if NUTS also runs.
     until_ess : number, optional
         Sample until every scalar, and a sample of 20 genetic values, have so many effective draws
         and an R-hat of at most 1.01. The run chooses its own length and thinning. If you also give

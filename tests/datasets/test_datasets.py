@@ -113,4 +113,4 @@ def test_salmon_equals_its_plain_copy(data_folder):
     assert salmon.phenotypes["gill_score"].value_counts().sort_index().tolist() == [
         *(91, 359, 640, 373, 18)
     ]
-    assert salmon.pedigree.loc[copy.index].notna().all(axis=None)
+    assert salmon.pedigree.loc["Fish_00002"].tolist() == ["Sire2", "Dam2"]

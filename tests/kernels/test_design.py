@@ -142,8 +142,9 @@ def test_a_sweep_over_blocks_of_rows_is_the_plain_one(direction, are_fixed, wild
         e += x[j] * effects[j]
         effects[j] = x[j] @ (weights * e) / c[j] + z[j] / np.sqrt(c[j])
         e -= x[j] * effects[j]
-    # X'WX is float32, which shows only while the effects are far from where they belong.
-    error = max(1e-3, 1e-7 * wildness)
+    # X'WX is float32, or has 16-bit factors if the weights change. That shows only while the
+    # effects are far from where they belong.
+    error = max(1e-3, (1e-7 if are_fixed else 2**-16) * wildness)
     assert np.abs((new.slab - effects) * np.sqrt(c)).max() < error
     np.testing.assert_allclose(change, (new.slab - old.slab) @ x, 0, 1e-4)
 

@@ -91,7 +91,7 @@ def test_probabilities_are_averaged_over_the_draws(population, tmp_path):
     options = {"likelihood": "ordinal", "formula": "x + (1|pen)", "data": data}
     model = ba.bayes_c(population.genotypes, y, **options)
     idata = reloaded(ba.sample(model, 50, 10, 1, **QUIET), tmp_path)
-    with pytest.raises(ValueError, match=r"depend on the terms 'pen', 'fixed'\. Pass data="):
+    with pytest.raises(ValueError, match=r"fixed or random effects\. Pass data="):
         ba.predict_probabilities(idata, population.genotypes)
     found = ba.predict_probabilities(idata, population.genotypes, data=data.assign(pen="new"))
 

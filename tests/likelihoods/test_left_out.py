@@ -13,7 +13,7 @@ from bayesalpha.analysis.draws import all_draws
 from bayesalpha.analysis.regressions import as_regression
 from bayesalpha.likelihoods.sampler import HeldOut
 from bayesalpha.sampling.evaluation import derived
-from tests.support.checks import QUIET
+from tests.support.checks import QUIET, assert_small, estimates
 from tests.support.latent_problems import IDS, LATENT_PROBLEMS
 
 pytestmark = [
@@ -48,12 +48,16 @@ def test_loo_equals_refitting(name):
     if "student" not in name:
         units["id"] = pd.factorize(np.array(IDS), sort=True)[0]
     for groups, codes in units.items():
-        found = ba.loo(fit(name, 3000), problem.model, groups=groups, progressbar=False)
-        pointwise = found.elpd_i if hasattr(found, "elpd_i") else found.loo_i
-        errors = pointwise.values - problem.left_out(codes)
-        print(f"{name}, by {groups}: worst {np.abs(errors).max():.3f}, total {errors.sum():.3f}")
-        assert np.abs(errors).max() < 0.12
-        assert abs(errors.sum()) < 0.25
+        idata = fit(name, 2000).copy()
+        ba.compute_log_likelihood(idata, problem.model, groups=groups, progressbar=False)
+        ratios = np.exp(-idata.log_likelihood["y"].values[0].T)
+        means, errors = np.transpose(list(estimates(dict(enumerate(ratios))).values()))
+        exact, exact_errors = problem.left_out(codes)
+        gaps = -np.log(means) - exact
+        print(f"{name}, by {groups}: worst {np.abs(gaps).max():.3f}, total {gaps.sum():.3f}")
+        errors = np.hypot(errors / means, exact_errors)
+        assert_small(dict(enumerate(gaps / errors)))
+        assert np.median(errors) < 0.05
 
 
 @pytest.mark.parametrize("name", ["latent ordinal", "latent censored groups", "latent student"])

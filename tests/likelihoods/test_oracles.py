@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from scipy import special
 
@@ -62,7 +63,8 @@ def test_censoring_of_every_kind_agrees_with_survreg():
 def test_groups_agree_with_gls():
     # nlme::gls(y ~ x, weights = varIdent(form = ~ 1 | g)), by REML.
     y = 0.8 * DATA["x"] + (1 + ROWS % 3) * ERRORS
-    posterior = posterior_of(y, "x", residual_groups="g")
+    unpooled = pm.InverseGamma.dist(0.01, 0.01)
+    posterior = posterior_of(y, "x", residual_groups="g", residual_variance=unpooled)
     draws = [posterior["intercept"], posterior["fixed_effects"][:, 0]]
     assert_agrees(draws, [(0.01105, 0.05968), (0.79110, 0.05619)])
     variances = posterior["residual_variance"].mean("draw")

@@ -1,6 +1,7 @@
 """The names and the files that the examples in the docs and the docstrings take for granted."""
 
 import functools
+import os
 import shutil
 
 import arviz as az
@@ -12,6 +13,12 @@ import bayesalpha as ba
 
 sample = functools.partial(ba.sample, draws=200, tune=50, chains=2, cores=1, random_seed=0)
 MODULES = {"az": az, "ba": ba, "np": np, "pd": pd, "pm": pm}
+
+
+def this_share(names):
+    """Return those of the long examples that EXAMPLE_SHARE asks for: "5/4" is the second of 4."""
+    number, count = map(int, os.getenv("EXAMPLE_SHARE", "0/1").split("/"))
+    return list(names)[number % count :: count]
 
 
 @functools.cache

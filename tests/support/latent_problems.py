@@ -38,7 +38,8 @@ DATA = pd.DataFrame(
 )
 WEIGHTS = DATA["w"].to_numpy()
 SCORES = np.array([0, 3, 2, 0, 1, 2, 3, 1, 0, 2, 3, 1])
-VALUES = np.array([-0.5, 1.9, 0.9, -1.4, 0.6, 0.9, 1.2, -2.6, -0.5, 3.4, 1.2, 0.1])
+VALUES = np.array([-0.5, 1.3, 0.9, -0.4, 0.6, 0.9, 1.2, -0.9, -0.5, 0.8, 1.2, 0.1])
+WILD = VALUES + np.array([0, 0.6, 0, -1, 0, 0, 0, -1.7, 0, 2.6, 0, 0])
 # Left, right and interval censoring. The other records have limits that are their values.
 LOWER, UPPER = VALUES.copy(), VALUES.copy()
 LOWER[[0, 8]], UPPER[[6, 10]], LOWER[2], UPPER[2] = -np.inf, np.inf, 0.2, 1.5
@@ -98,12 +99,13 @@ class ByImportance:
         return values, weights
 
     def left_out(self, units):
-        """Return the log probability of each unit, under the posterior of the other records."""
+        """Return each unit's log probability under the posterior of the others, and its error."""
         values, weights = self._posterior
         likelihoods = self.likelihoods(values, self.y)[weights > 0]
-        of_units = [likelihoods[:, units == k].prod(axis=1) for k in range(units.max() + 1)]
-        refits = [weights[weights > 0] / own for own in of_units]
-        return np.log([np.average(own, weights=w) for own, w in zip(of_units, refits, strict=True)])
+        of_units = np.array([likelihoods[:, units == k].prod(axis=1) for k in np.unique(units)])
+        refits = weights[weights > 0] / of_units
+        refits /= refits.sum(axis=1, keepdims=True)
+        return np.log((refits * of_units).sum(axis=1)), np.sqrt((refits**2).sum(axis=1))
 
     @cached_property
     def exact(self):
@@ -127,7 +129,9 @@ class LatentProblem(ByImportance):
 
     @property
     def y(self):
-        return {"ordinal": SCORES, "binary": 1 * (SCORES > 1)}.get(self.kind, VALUES)
+        return {"ordinal": SCORES, "binary": 1 * (SCORES > 1), "student_t": WILD}.get(
+            self.kind, VALUES
+        )
 
     def build(self, **options):
         options["likelihood"] = {

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -16,7 +15,7 @@ from bayesalpha.analysis.comparison.scores import KEYS, OF_RECORDS, ON_ONE_SCALE
 from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.joins import ByRecord, with_data
 from bayesalpha.data.labels import as_text, name_some, said_once
-from bayesalpha.data.records import OneTraitOnlyError, Records, as_pandas, as_records
+from bayesalpha.data.records import BY_POSITION, OneTraitOnlyError, Records, as_pandas, as_records
 from bayesalpha.data.relationship_matrices import is_relationship_matrix
 from bayesalpha.kernels.jit import Floats, Mask
 from bayesalpha.kernels.numerics.threads import available_cores
@@ -233,8 +232,9 @@ def cross_validate(
         check_count(keyword, value, least)
     table, has_ids = as_pandas(y)
     table = table.to_frame("y" if table.name is None else table.name) if table.ndim == 1 else table
-    everyone = with_data(replace(as_records(table), has_ids=has_ids), options.get("data"))
-    everyone = everyone if has_ids else replace(everyone, ids_are_row_numbers=False)
+    if not has_ids:
+        table.attrs[BY_POSITION] = True
+    everyone = with_data(as_records(table), options.get("data"))
     traits = pd.Index(map(as_text, table.columns))
     values = np.full(table.shape, np.nan)
     values[everyone.positions] = everyone.values

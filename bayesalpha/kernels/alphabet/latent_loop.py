@@ -185,7 +185,7 @@ def iterate_with_latent(
     dispersion = latent.observations.dispersion
     rest = latent.predictor.copy()  # It becomes the part that no update here changes.
     for iteration in range(count):
-        by_level = _by_level(n_levels, state, np.bool_(True), design, every)
+        by_level = _by_level(n_levels, state, True, design, every)
         by_level[len(state.genetic)] += s.intercept
         if not iteration:
             _add_product(latent.z, by_level, -1.0, rest)

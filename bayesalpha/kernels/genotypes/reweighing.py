@@ -51,7 +51,7 @@ def _weigh_row(
         build = e.build
         halves = vector(I16, WIDE)
         row = e.byte(0, e.index(1))
-        centre = e.splat(*e.scalars(3, types.int16), WIDE)
+        centre = e.splat(e.scalars(3, types.int16)[0], WIDE)
         missing = each(3 << _CODE_SHIFT, centre)
         for gaps in e.cases(2, (0, 1)):
             with e.loop(e.array(4).nitems, CHUNK) as chunk:

@@ -5,8 +5,10 @@ covariate: the part of the predictor that can be stretched. Its coordinates are
 
     a shift of the predictor, log c, and the logarithm of each gap between thresholds
 
-where c multiplies that part (Liu and Sabatti 2000). The density is close to normal in them. So the
-proposal comes from one step of Newton's method, and is often an almost independent draw.
+where c multiplies that part (Liu and Sabatti 2000). The shift is measured from a threshold in the
+middle, because the first may have few records below it, or none. The density is close to normal in
+these coordinates. So the proposal comes from one step of Newton's method, and is often an almost
+independent draw.
 """
 
 import math
@@ -47,6 +49,14 @@ class Priors(NamedTuple):
     moves_gaps: bool
     shape: float
     rate: float
+
+
+class _Origin(NamedTuple):
+    """The mean of the stretched part, and the number and the old value of the middle threshold."""
+
+    centre: float
+    middle: int
+    threshold: float
 
 
 class _Place(NamedTuple):
@@ -167,13 +177,34 @@ def _moves(priors: Priors, coordinate: int) -> bool:
 
 
 @jit
-def _place(scores: Scores, priors: Priors, centre: float, x: Floats, cuts: Floats) -> _Place:
+def _hold_middle(x: Floats, middle: int, gradient: Floats, precision: Floats) -> None:
+    """Apply the chain rule, so that the predictor follows each gap below the `middle` threshold."""
+    slopes = np.zeros(len(x))
+    with_shift = np.empty(len(x))
+    for a in range(len(x)):
+        slopes[a] = math.exp(x[a]) if _FIRST_GAP <= a <= middle else 0.0
+        with_shift[a] = precision[a, _SHIFT]
+    for a in range(_FIRST_GAP, len(x)):
+        gradient[a] += slopes[a] * gradient[_SHIFT]
+        for b in range(a + 1):
+            precision[a, b] += slopes[a] * with_shift[b] + slopes[b] * with_shift[a]
+            precision[a, b] += slopes[a] * slopes[b] * with_shift[_SHIFT]
+
+
+@jit
+def _place(
+    scores: Scores, priors: Priors, origin: _Origin, coordinates: Floats, cuts: Floats
+) -> _Place:
+    centre = origin.centre
+    x = coordinates.copy()
+    x[_SHIFT] += cuts[origin.middle] - origin.threshold
     size = _FIRST_GAP + len(cuts)
     by_cut = np.zeros(size)
     of_cuts = np.zeros((size, size))
     log_density = _add_records(scores, centre, x, cuts, by_cut, of_cuts)
     gradient, precision = _in_coordinates(x, by_cut, of_cuts)
     log_density += _add_priors(priors, centre, x, cuts[-2], gradient, precision)
+    _hold_middle(x, origin.middle, gradient, precision)
     for a in range(len(x)):
         gradient[a] = gradient[a] if _moves(priors, a) else 0.0
         for b in range(a + 1):
@@ -197,6 +228,18 @@ def _log_proposal(place: _Place, start: Floats, end: Floats, step: float) -> flo
     return total
 
 
+@internal
+def _origin(scores: Scores, priors: Priors, cuts: Floats) -> _Origin:
+    """Return the origin from which no other coordinate is confounded with the shift."""
+    centre = 0.0
+    category = 0.0
+    for i in range(len(scores.means) * priors.moves_intercept):
+        centre += scores.stretched[i] / len(scores.means)
+        category += scores.categories[i] / len(scores.means)
+    middle = min(int(category) + 1, len(cuts) - 2)
+    return _Origin(centre, middle, cuts[middle])
+
+
 @jit
 def move_thresholds(
     scores: Scores, priors: Priors, cuts: Floats, rng: np.random.Generator
@@ -208,9 +251,8 @@ def move_thresholds(
     old = np.zeros(len(cuts) - 1)
     for k in range(_FIRST_GAP, len(old)):
         old[k] = np.log(cuts[k] - cuts[k - 1])
-    # About its mean, the stretched part is not confounded with the intercept.
-    centre = scores.stretched.sum() / len(scores.means) if priors.moves_intercept else 0.0
-    here = _place(scores, priors, centre, old, cuts)
+    origin = _origin(scores, priors, cuts)
+    here = _place(scores, priors, origin, old, cuts)
 
     step = min(1.0, _SHORTEST_STEP ** (2.0 * rng.random() - 1.0))
     drift = 1.0 - math.sqrt(1.0 - step * step)
@@ -223,7 +265,7 @@ def move_thresholds(
     new_cuts = cuts.copy()
     if priors.moves_gaps:
         _set_cuts(new, new_cuts)
-    there = _place(scores, priors, centre, new, new_cuts)
+    there = _place(scores, priors, origin, new, new_cuts)
 
     log_ratio = there.log_density - here.log_density
     log_ratio += _log_proposal(there, new, old, step) - _log_proposal(here, old, new, step)
@@ -232,4 +274,5 @@ def move_thresholds(
     for k in range(len(cuts)):
         cuts[k] = new_cuts[k]
     factor = math.exp(new[_STRETCH])
-    return new[_SHIFT] - (factor - 1.0) * centre, factor
+    shift = new[_SHIFT] + cuts[origin.middle] - origin.threshold
+    return shift - (factor - 1.0) * origin.centre, factor
