@@ -34,7 +34,7 @@ LENGTHS = {
 }
 BGLR_SWEEPS = {case: sweeps for case, (_, sweeps) in LENGTHS.items()}
 BGLR_SWEEPS[Case(MICE_JOB, "bayes_cpi")] = 150_000  # For `real_jobs.py`.
-BGLR_SWEEPS[Case(SALMON, "bayes_cpi")] = 20_000  # For `likelihoods.py`.
+BGLR_SWEEPS[Case(SALMON, "bayes_cpi")] = 10_000  # For `likelihoods.py`.
 
 
 def least_ess(scalars: pd.DataFrame) -> float:

@@ -37,9 +37,9 @@ DATA = pd.DataFrame(
     IDS,
 )
 WEIGHTS = DATA["w"].to_numpy()
-SCORES = np.array([0, 3, 2, 0, 1, 2, 3, 1, 0, 2, 3, 1])
-VALUES = np.array([-0.5, 1.3, 0.9, -0.4, 0.6, 0.9, 1.2, -0.9, -0.5, 0.8, 1.2, 0.1])
-WILD = VALUES + np.array([0, 0.6, 0, -1, 0, 0, 0, -1.7, 0, 2.6, 0, 0])
+SCORES = np.array([0, 3, 2, 0, 1, 2, 3, 1, 0, 2, 3, 2])
+VALUES = np.array([-0.5, 1.3, 0.9, -0.4, 0.6, 0.9, 1.2, -0.9, -0.5, 0.8, 1.2, 1.0])
+WILD = VALUES + np.array([0, 0.6, 0, -1, 0, 0, 0, -1.7, 0, 2.6, 0, -0.9])
 # Left, right and interval censoring. The other records have limits that are their values.
 LOWER, UPPER = VALUES.copy(), VALUES.copy()
 LOWER[[0, 8]], UPPER[[6, 10]], LOWER[2], UPPER[2] = -np.inf, np.inf, 0.2, 1.5
