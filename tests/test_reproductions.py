@@ -31,6 +31,12 @@ FIGURES = {
             "from the matrix": (0, 1e-10),
         }
     },
+    "likelihoods": {
+        "Mrode's example 15.1": {"t2": (1.150, 0.055), "female": (-0.382, 0.05)},
+        "Coverage of 90% intervals": {"ordinal: heritability": (0.9, 0.38)},
+        "Accuracy with 2% wild records": {"student_t": (0.889, 0.08), "normal": (0.573, 0.3)},
+        "Salmon, auc": {"gill_score, ordinal": (0.63, 0.04)},
+    },
     "lasso": {
         "Pine, correlation": {"rust_bin, lasso": (0.25, 0.1), "rust_bin, lasso - ridge": (0, 0.06)}
     },

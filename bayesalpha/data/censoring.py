@@ -1,7 +1,7 @@
 """Records of which only bounds are known.
 
 `limits` has a lower and an upper one for each cell, along its last axis. A value between them is
-known only to lie there. An exact cell has limits that are equal.
+known only to lie there. An exact cell has limits that are equal, and those of other traits are NaN.
 """
 
 from collections.abc import Mapping

@@ -41,7 +41,7 @@ class Records:
     that came with an order.
 
     The likelihood adds the rest. A scored trait has `categories`, by its column, and its values
-    count them from zero. Censored cells have `limits`, and `groups` labels the residuals.
+    count them from zero. The cells of a censored trait have `limits`, and `groups` labels the residuals.
     """
 
     ids: pd.Index
@@ -105,10 +105,10 @@ class Records:
 
     @property
     def is_bounded(self) -> Mask:
-        """Whether each trait is scored, or has a censored cell."""
+        """Whether each trait is scored, or can have censored cells."""
         if self.limits is None:
             return self.is_score
-        return self.is_score | (self.limits[..., 0] < self.limits[..., 1]).any(axis=0)
+        return self.is_score | ~np.isnan(self.limits[..., 0]).all(axis=0)
 
     def subset(self, kept: NDArray[np.bool_]) -> Records:
         """Return the records where `kept` is true."""

@@ -67,14 +67,13 @@ def by_trait(given: LikelihoodLike, traits: pd.Index) -> list[Any]:
 def _with_bounds(records: Records, choices: list[Any]) -> Records:
     """Return the records with their categories and their limits."""
     table = records.table.copy()
-    limits = np.stack([table, table], axis=-1)
+    limits = np.full((*table.shape, 2), np.nan)
     categories = {}
     for k, (choice, what) in enumerate(zip(choices, records.titles, strict=True)):
         if isinstance(choice, Ordinal):
             is_binary = isinstance(choice, _Binary)
             declared = records.declared.get(k)
             table[:, k], categories[k] = as_scores(table[:, k], declared, what, is_binary)
-            limits[:, k] = table[:, k, None]
         elif isinstance(choice, Censored):
             limits[:, k] = read_limits(records, table[:, k], what, vars(choice))
     shape = records.values.shape

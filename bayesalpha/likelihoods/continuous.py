@@ -52,7 +52,7 @@ class Continuous(WithLatent):
 
     def __init__(self, records: Records, choices: Sequence[Any]) -> None:
         super().__init__(records, choices)
-        self._limits = records.limits if records.is_bounded.any() else None
+        self._limits = records.limits
         self._df = _df_prior(choices[0].df) if self.has_heavy_tails else None
         self._groups = None if records.groups is None else GroupVariances(records.groups)
         self._is_dispersed = self.has_heavy_tails or self._groups is not None

@@ -11,7 +11,7 @@ from bayesalpha.data.records import Records
 from bayesalpha.distributions.priors import Known, Prior
 from bayesalpha.kernels.jit import Floats, Mask
 from bayesalpha.kernels.numerics.sketch import sketch
-from bayesalpha.step_methods.alphabet.fused import fuse
+from bayesalpha.step_methods.alphabet.fused import fuse, response_first
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.terms.core.context import Context
 from bayesalpha.terms.core.sampler import RecordSampler
@@ -84,7 +84,7 @@ class LikelihoodSampler(RecordSampler):
         """Return the `elpd` of each hidden cell, and any other scores, as records by traits."""
 
     def combine(self, updates: list[Update]) -> list[Update]:
-        return fuse(updates) if self.context.tuned else updates
+        return fuse(updates) if self.context.tuned else response_first(updates)
 
     def sketches(self) -> dict[str, float]:
         return {"weights": sketch(self.context.records.all_weights)}

@@ -203,6 +203,7 @@ def lande_thompson(
         ]
 
     with over_terms(as_records(y, several=False), options, terms, genotypes) as model:
-        if options.get("likelihood", "normal") == "normal" and "residual_groups" not in options:
+        is_normal = options.get("likelihood", "normal") == "normal"
+        if is_normal and options.get("residual_groups") is None:
             pm.Deterministic("fitted", parameters_of(model["y"])[0], dims="record")  # For `merit`.
     return model

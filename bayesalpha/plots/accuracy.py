@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesalpha.analysis.comparison.differences import check_table
-from bayesalpha.analysis.comparison.scores import METRICS, METRICS_BY_ID
+from bayesalpha.analysis.comparison.scores import METRICS, METRICS_BY_ID, METRICS_OF_BOUNDS
 from bayesalpha.data.labels import as_ids, as_text, name_some
 from bayesalpha.data.messages import check_choice
 from bayesalpha.plots.style import COLOURS, axes, diagonal, legend, one_trait, plain
@@ -21,6 +21,9 @@ _LABELS = {
     "mse": "mean squared error",
     "slope": "slope of observed on predicted",
     "elpd": "elpd per record",
+    "log_score": "log score",
+    "auc": "AUC",
+    "brier": "Brier score",
 }
 
 
@@ -107,7 +110,8 @@ def cross_validation(
     table : DataFrame
         From `cross_validate`.
     metric : {"correlation", "mse", "slope", "elpd"}, default "correlation"
-        Or one of the first three with "_by_id" after it.
+        Or one of the first three with "_by_id" after it. Scores and censored records also have
+        "log_score", "auc" and "brier".
     trait : str, optional
         By default the traits are side by side.
     ax : Axes, optional
@@ -117,7 +121,8 @@ def cross_validation(
     >>> ba.plots.cross_validation(table, "elpd")  # doctest: +SKIP
     """
     check_table(table)
-    check_choice("metric", metric, [name for name in METRICS + METRICS_BY_ID if name in table])
+    metrics = METRICS + METRICS_BY_ID + METRICS_OF_BOUNDS
+    check_choice("metric", metric, [name for name in metrics if name in table])
     table = table if trait is None else one_trait(table, trait)
     table = table.assign(elpd=table["elpd"] / table["n"])
     methods = list(table["method"].unique())

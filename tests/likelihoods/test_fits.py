@@ -60,9 +60,18 @@ def test_any_multitrait_prior_with_scores(factory, population, traits):
     assert len(ba.impute(idata, model)) == y.isna().sum(axis=None).sum()
 
 
-@pytest.mark.parametrize("name", ["ordinal", "binary", "censored groups", "student", "traits"])
-def test_a_resumed_run_has_the_draws_of_an_unbroken_one(name, tmp_path):
-    model = LATENT_PROBLEMS[f"latent {name}"].model
+@pytest.mark.parametrize(
+    ("name", "algorithm"),
+    [
+        *(
+            (name, "tuned")
+            for name in ("ordinal", "binary", "censored groups", "student", "traits")
+        ),
+        ("ordinal", "paper"),
+    ],
+)
+def test_a_resumed_run_has_the_draws_of_an_unbroken_one(name, algorithm, tmp_path):
+    model = LATENT_PROBLEMS[f"latent {name}"].build(algorithm=algorithm)
     whole = ba.sample(model, 8, 4, 1, **QUIET)
     ba.sample(model, 3, 4, 1, checkpoint=tmp_path / "run", **QUIET)
     resumed = reloaded(ba.sample(model, 8, 4, 1, checkpoint=tmp_path / "run", **QUIET), tmp_path)

@@ -131,6 +131,15 @@ def test_censored_pairs_count_only_if_their_order_is_known(population):
     assert table["auc"][0] == pytest.approx(0.5 + 0.5 * somers)
 
 
+def test_a_censored_record_is_scored_so_even_if_its_fold_fitted_none(population):
+    y = population.phenotypes.copy()
+    y.iloc[0] = -50.0  # It is almost sure to be above that.
+    censored = ba.likelihoods.Censored(right=y == -50.0)
+    options = CV | {"likelihood": censored, "return_predictions": True}
+    _, records = ba.cross_validate(ba.bayes_c, population.genotypes, y, **options)
+    assert records.set_index("id")["elpd"][y.index[0]] == pytest.approx(0, abs=1e-9)
+
+
 def test_a_group_that_is_new_has_a_variance_from_the_prior(population):
     sites = pd.DataFrame({"site": np.arange(60) % 4}, population.phenotypes.index)
     options = CV | {"folds": "site", "data": sites, "residual_groups": "site"}

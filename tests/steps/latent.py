@@ -29,7 +29,7 @@ KERNELS = "kernels.likelihoods"
 MUTANTS = {
     "latent ordinal, apart, no Jacobian of the gaps": (
         "Thresholds", f"{KERNELS}.thresholds", "total += x[a] + share", "total += share"),
-    "latent binary, no Hastings ratio": (
+    "latent ordinal, apart, no Hastings ratio": (
         "Thresholds", f"{KERNELS}.thresholds", "log_ratio += _log_proposal(there",
         "_ = _log_proposal(there"),
     "latent binary, a stretch without the rate of the scale's prior": (

@@ -248,7 +248,7 @@ def cross_validate(
         has_ids,
         options,
         sampling,
-        everyone.declared,
+        {k: labels for k, labels in everyone.declared.items() if labels.dtype != bool},
     )
 
     sets = _hidden_sets(hide, traits)

@@ -29,7 +29,7 @@ from bayesalpha.terms.core.stored import stored_descriptions
 class Study(NamedTuple):
     """What all tasks share. `y` has a column of numbers for each trait.
 
-    `declared` has the categories of the columns that the user gave with an order.
+    `declared` has the categories of the columns that the user gave as ordered categoricals.
     """
 
     factories: Mapping[str, Callable[..., pm.Model]]

@@ -199,7 +199,8 @@ class RegressionDensity:
             function, names = self._predictor
             with self._lock:  # A PyTensor function keeps its inputs in itself.
                 predictor = np.array(function(*(values[name] for name in names)))
-            values = {**values, "predictor": predictor + np.zeros(self._y.shape).squeeze()}
+            shape = self._likelihood.context.records.values.shape
+            values = {**values, "predictor": np.broadcast_to(predictor, shape)}
         return self._likelihood.response_in(self._y, values, rng)
 
     def _deviations(self, values: Parameters, response: Response) -> tuple[Precision, Floats]:

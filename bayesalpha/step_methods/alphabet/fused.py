@@ -178,6 +178,11 @@ def _without_repeats(ridge: InBasis, others: list[Update]) -> list[Update]:
     return [ridge, *(step for step in others if step not in repeats)]
 
 
+def response_first(steps: list[Update]) -> list[Update]:
+    """Return the steps, with those that make the response before those that read it."""
+    return sorted(steps, key=lambda step: not isinstance(step, _LEADING))
+
+
 def fuse(steps: list[Update]) -> list[Update]:
     """Return a faster form of the steps of a model with one term, if there is one."""
     leading = [step for step in steps if isinstance(step, _LEADING)]

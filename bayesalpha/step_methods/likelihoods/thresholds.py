@@ -105,12 +105,12 @@ class ThresholdMove:
 class Thresholds(Update):
     """That move, for a model of one trait. `LatentResponse` must follow it."""
 
-    description = "Metropolis-Hastings with the liabilities integrated out, and a rescaling"
-
     def __init__(self, chain: ChainState, cuts: Cuts) -> None:
         self.move = ThresholdMove(chain, cuts)
         super().__init__(chain, cuts.owned, self.move.moves)
         self._y = chain.slot("y")
+        self.description = "Metropolis-Hastings, with the liabilities integrated out"
+        self.description += ", and a change of scale" * bool(chain.stretches)
 
     def update(self, point: Point) -> Point:
         predictor = self.chain.predictor(point)
