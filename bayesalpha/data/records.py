@@ -41,7 +41,8 @@ class Records:
     that came with an order.
 
     The likelihood adds the rest. A scored trait has `categories`, by its column, and its values
-    count them from zero. The cells of a censored trait have `limits`, and `groups` labels the residuals.
+    count them from zero. The cells of a censored trait have `limits`, and `groups` labels the
+    residuals.
     """
 
     ids: pd.Index

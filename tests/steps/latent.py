@@ -35,13 +35,14 @@ MUTANTS = {
     "latent binary, a stretch without the rate of the scale's prior": (
         "Thresholds", f"{KERNELS}.stretch", "cost[4] -= rate * variance",
         "cost[4] -= 0.3 * rate * variance"),
-    "latent ordinal, the factor's variance is not stretched": (
-        "FusedSteps", "kernels.alphabet.latent_loop", "*= factor**2 if", "*= 4.0 * factor if"),
+    "latent ordinal, a stretch with too large a Jacobian of the fixed effects": (
+        "FusedSteps", f"{KERNELS}.stretch", "cost[0] += 1.0", "cost[0] += 5.0"),
     "latent censored, liabilities that are too close to their bound": (
         "FusedSteps", f"{KERNELS}.intervals", "return sign * x",
         "return sign * max(0.3 * x, near)"),
-    "latent groups, the split without its noise": (
-        "CollapsedRidge", f"{KERNELS}.dispersion", " + sd * rng.standard_normal()", ""),
+    "latent groups, a split that keeps too little of the residual": (
+        "CollapsedRidge", f"{KERNELS}.dispersion", "= share * residuals[i]",
+        "= 0.5 * share * residuals[i]"),
     "latent student, apart, weights without the record's degree of freedom": (
         "LatentResponse", f"{KERNELS}.dispersion", "standard_gamma(0.5 * (df + 1.0))",
         "standard_gamma(0.5 * df)"),
