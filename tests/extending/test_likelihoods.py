@@ -53,7 +53,7 @@ def test_what_needs_normal_records_refuses_poisson_by_name(poisson):
         lambda: ba.blup(ba.ridge(GENOTYPES, COUNTS, likelihood=Poisson())),
         lambda: ba.posterior_mode(ba.lasso(GENOTYPES, COUNTS, likelihood=Poisson())),
     ):
-        with pytest.raises(ValueError, match=r"needs the normal likelihood, and this .* Poisson"):
+        with pytest.raises(ValueError, match=r"needs the normal likelihood.*, and this .* Poisson"):
             call()
 
 
@@ -129,7 +129,7 @@ def normal_response(mean=lambda predictor: predictor, sd=1.0, also=lambda predic
 @pytest.mark.parametrize(
     ("likelihood", "options", "message"),
     [
-        ("poisson", {}, "likelihood must be 'normal', or an instance"),
+        ("poisson", {}, "likelihood must be 'normal', .* or an instance"),
         (Poisson, {}, "an instance of a subclass"),
         (Poisson(), {"weights": np.ones(12)}, "Poisson has no weights"),
         (Poisson(), {"residual_variance": 1.0}, "Poisson declares its own parameters"),
