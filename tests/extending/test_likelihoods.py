@@ -76,7 +76,7 @@ def test_a_response_gives_our_updates_and_the_exact_posterior():
     assert_small(problem.z_scores(idata, "intercept", BINARY, problem.probit))
     genetic = idata.posterior["genetic_variance"]
     np.testing.assert_allclose(idata.posterior["heritability"], genetic / (genetic + 1.0))
-    with pytest.raises(ValueError, match=r"LOO needs the normal likelihood, and this .* Probit"):
+    with pytest.raises(ValueError, match=r"LOO needs the normal likelihood.*, and this .* Probit"):
         ba.loo(idata, model)
 
 

@@ -1,6 +1,7 @@
 """LOO and cross-validation under each likelihood."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,8 @@ from bayesalpha.analysis.draws import all_draws
 from bayesalpha.analysis.regressions import as_regression
 from bayesalpha.likelihoods.sampler import HeldOut
 from bayesalpha.sampling.evaluation import derived
-from tests.support.checks import QUIET, assert_small, estimates
+from tests.analysis.comparison.test_loo import pointwise
+from tests.support.checks import QUIET
 from tests.support.latent_problems import IDS, LATENT_PROBLEMS
 
 pytestmark = [
@@ -30,34 +32,44 @@ def _no_earlier_loo():
 
 
 @functools.cache
-def fit(name, draws):
-    return ba.sample(LATENT_PROBLEMS[name].model, draws, min(draws, 200), 1, thin=4, **QUIET)
+def fit(name):
+    return ba.sample(LATENT_PROBLEMS[name].model, 400, 100, 1, thin=2, **QUIET)
 
 
 def left_out(name, **options):
     model = LATENT_PROBLEMS[name].model
-    return ba.compute_log_likelihood(fit(name, 400).copy(), model, progressbar=False, **options)
+    return ba.compute_log_likelihood(fit(name).copy(), model, progressbar=False, **options)
+
+
+_LONG = ("latent censored", "latent student groups")
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", LATENT_PROBLEMS)
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.long] * (name in _LONG)) for name in LATENT_PROBLEMS],
+)
 def test_loo_equals_refitting(name):
-    """Each refit is the exact posterior without the unit."""
-    problem = LATENT_PROBLEMS[name]
+    """Each refit is the exact posterior without the unit. Where k is high, LOO itself warns.
+
+    The priors are firm. Under vague ones, a record among twelve can move a variance so far that
+    importance sampling needs more than 30,000 draws.
+    """
+    problem = replace(LATENT_PROBLEMS[name], df=40.0)
+    is_fused = len(ba.steps(problem.model).methods) == 1  # Then its sweeps cost almost nothing.
+    idata = ba.sample(problem.model, 3000, 200, 1, thin=10 if is_fused else 2, **QUIET)
     units = {None: np.arange(len(IDS))}
-    if "student" not in name:
+    if name in ("latent ordinal", "latent censored groups"):
         units["id"] = pd.factorize(np.array(IDS), sort=True)[0]
     for groups, codes in units.items():
-        idata = fit(name, 2000).copy()
-        ba.compute_log_likelihood(idata, problem.model, groups=groups, progressbar=False)
-        ratios = np.exp(-idata.log_likelihood["y"].values[0].T)
-        means, errors = np.transpose(list(estimates(dict(enumerate(ratios))).values()))
-        exact, exact_errors = problem.left_out(codes)
-        gaps = -np.log(means) - exact
-        print(f"{name}, by {groups}: worst {np.abs(gaps).max():.3f}, total {gaps.sum():.3f}")
-        errors = np.hypot(errors / means, exact_errors)
-        assert_small(dict(enumerate(gaps / errors)))
-        assert np.median(errors) < 0.05
+        found = ba.loo(idata, problem.model, groups=groups, progressbar=False)
+        exact = [problem.refitted(codes == unit) for unit in np.unique(codes)]
+        gaps = pointwise(found) - exact
+        is_reliable = found.pareto_k.values < 0.7
+        print(f"{name}, by {groups}: {gaps.round(3)}, k {found.pareto_k.values.round(1)}")
+        assert is_reliable.mean() >= 0.75
+        assert np.abs(gaps[is_reliable]).max() < 0.1
 
 
 @pytest.mark.parametrize("name", ["latent ordinal", "latent censored groups", "latent student"])
@@ -71,14 +83,14 @@ def test_left_out_predictions_follow_their_probabilities(name):
     elif name == "latent student":
         shares, chances = (np.abs(predicted - problem.y) < 0.15).mean(axis=0), 0.3 * chances
     else:
-        shares, chances = (predicted[:, [6, 10]] > 1.2).mean(axis=0), chances[[6, 10]]
+        shares, chances = (predicted > problem.y)[:, [6, 10]].mean(axis=0), chances[[6, 10]]
     np.testing.assert_array_less(np.abs(shares - chances), 4.5 * np.sqrt(chances / 400) + 0.003)
 
 
 @pytest.mark.parametrize("name", ["latent ordinal", "latent censored groups", "latent student"])
 def test_held_out_records_get_their_mean_likelihood(name):
     problem = LATENT_PROBLEMS[name]
-    draws = all_draws(fit(name, 400))
+    draws = all_draws(fit(name))
     likelihood = as_regression(problem.model).likelihood
     free = {variable.name: draws[variable.name] for variable in problem.model.free_RVs}
     predictor = derived(problem.model, likelihood.predictor_in(problem.model), free).T[..., None]

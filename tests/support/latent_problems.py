@@ -15,14 +15,15 @@ from scipy.stats import qmc
 
 import bayesalpha as ba
 from bayesalpha.kernels.likelihoods.positions import positions_of
-from tests.support.problems import DF, GAMMA, SLAB, Twin, chi_squared, columns
+from tests.support.problems import DF, GAMMA, Twin, chi_squared, columns
 from tests.support.trait_problems import NOISE, covariance_statistics, inverse_wisharts
 from tests.support.trait_problems import SLAB as TRAIT_SLAB
 
 FIXED = Twin(pm.Normal.dist(0.3, 0.8), stats.norm(0.3, 0.8))
 LAST = Twin(pm.Gamma.dist(5.0, 3.0), stats.gamma(5.0, scale=1 / 3))
 TAILS = Twin(pm.Gamma.dist(3.0, 0.7), stats.gamma(3.0, scale=1 / 0.7))
-PEN, RESIDUAL, PI = chi_squared(0.2), chi_squared(0.4), 0.4
+SLAB, PEN, RESIDUAL = 0.3, 0.2, 0.4  # The scales of their variances.
+PI = 0.4
 
 IDS = list("abcdefghaceg")
 DOSAGES = pd.DataFrame({"m1": [0, 2, 1, 0, 2, 1, 2, 0], "m2": [1, 0, 2, 2, 1, 0, 2, 0]}, IDS[:8])
@@ -38,8 +39,8 @@ DATA = pd.DataFrame(
 )
 WEIGHTS = DATA["w"].to_numpy()
 SCORES = np.array([0, 3, 2, 0, 1, 2, 3, 1, 0, 2, 3, 2])
-VALUES = np.array([-0.5, 1.3, 0.9, -0.4, 0.6, 0.9, 1.2, -0.9, -0.5, 0.8, 1.2, 1.0])
-WILD = VALUES + np.array([0, 0.6, 0, -1, 0, 0, 0, -1.7, 0, 2.6, 0, -0.9])
+VALUES = np.array([-0.2, 0.4, 0.9, 0.3, -0.3, 1.3, 0.7, -0.9, 0.6, -0.1, 1.2, 1.0])
+WILD = np.array([-0.5, 1.9, 0.9, -1.4, 0.6, 0.9, 1.2, -2.6, -0.5, 3.4, 1.2, 0.1])
 # Left, right and interval censoring. The other records have limits that are their values.
 LOWER, UPPER = VALUES.copy(), VALUES.copy()
 LOWER[[0, 8]], UPPER[[6, 10]], LOWER[2], UPPER[2] = -np.inf, np.inf, 0.2, 1.5
@@ -71,7 +72,7 @@ def between(lower, upper, means, sds):
 
 
 class ByImportance:
-    """A subclass has `from_quantiles`, `log_likelihood` and `statistics`."""
+    """A subclass has `from_quantiles`, `likelihoods` and `statistics`."""
 
     replicates = 4000
 
@@ -79,43 +80,41 @@ class ByImportance:
     def model(self):
         return self.build()
 
-    def _weighted(self, mean, root, power, tempering=1.0):
+    def _weighted(self, proposal, power, tempering):
+        """Return weighted draws, and the next proposal. Each record's likelihood is tempered."""
+        mean, root = proposal
         standard = special.ndtri(qmc.Sobol(len(mean), seed=0, bits=40).random_base2(power))
         normals = mean + standard @ root.T
         values = self.from_quantiles(iter(special.ndtr(normals).clip(1e-12, 1 - 1e-12).T))
-        with np.errstate(divide="ignore"):
-            logs = tempering * self.log_likelihood(values, self.y)
-        return normals, values, special.softmax(logs + 0.5 * (standard**2 - normals**2).sum(axis=1))
+        likelihoods = self.likelihoods(values, self.y)
+        logs = special.xlogy(tempering, likelihoods).sum(axis=1)
+        weights = special.softmax(logs + 0.5 * (standard**2 - normals**2).sum(axis=1))
+        root = np.linalg.cholesky(1.25 * np.cov(normals.T, aweights=weights))
+        return values, likelihoods, weights, (weights @ normals, root)
 
     @cached_property
-    def _posterior(self):
-        mean, root = np.zeros(self.size), np.eye(self.size)
+    def _proposal(self):
+        proposal = np.zeros(self.size), np.eye(self.size)
         for tempering in (0.25, 0.6, 1.0):
-            normals, _, weights = self._weighted(mean, root, 15, tempering)
-            mean = weights @ normals
-            root = np.linalg.cholesky(1.25 * np.cov(normals.T, aweights=weights))
-        _, values, weights = self._weighted(mean, root, 18)
-        assert 1 / (weights**2).sum() > 10_000
-        return values, weights
-
-    def left_out(self, units):
-        """Return each unit's log probability under the posterior of the others, and its error."""
-        values, weights = self._posterior
-        likelihoods = self.likelihoods(values, self.y)[weights > 0]
-        of_units = np.array([likelihoods[:, units == k].prod(axis=1) for k in np.unique(units)])
-        refits = weights[weights > 0] / of_units
-        refits /= refits.sum(axis=1, keepdims=True)
-        return np.log((refits * of_units).sum(axis=1)), np.sqrt((refits**2).sum(axis=1))
+            *_, proposal = self._weighted(proposal, 15, tempering)
+        return proposal
 
     @cached_property
     def exact(self):
-        values, weights = self._posterior
+        values, _, weights, _ = self._weighted(self._proposal, 18, 1.0)
+        assert 1 / (weights**2).sum() > 10_000
         return {name: weights @ found for name, found in self.statistics(values).items()}
+
+    def refitted(self, is_left_out):
+        """Return the log probability of some records, under the posterior of the others."""
+        *_, proposal = self._weighted(self._proposal, 13, 1.0 - is_left_out)
+        _, likelihoods, weights, _ = self._weighted(proposal, 15, 1.0 - is_left_out)
+        return np.log(weights @ likelihoods[:, is_left_out].prod(axis=1))
 
     def joint_statistics(self, values, y):
         found = {name: np.arcsinh(own * 1.0) for name, own in self.statistics(values).items()}
-        with np.errstate(divide="ignore"):
-            return found | {"fit": np.arcsinh(self.log_likelihood(values, y).clip(-1e3))}
+        fit = np.log(self.likelihoods(values, y).clip(1e-300)).sum(axis=1)
+        return found | {"fit": np.arcsinh(fit)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +124,7 @@ class LatentProblem(ByImportance):
     kind: str
     is_plain: bool = False
     has_groups: bool = False
+    df: float = DF  # Of the priors of all the variances.
     size = 16
 
     @property
@@ -142,14 +142,19 @@ class LatentProblem(ByImportance):
         if self.has_groups:
             options["residual_groups"] = "site"
         elif self.kind in ("censored", "student_t"):
-            options["residual_variance"] = RESIDUAL.dist
-        options |= {"data": DATA, "weights": "w", "intercept": FIXED.dist}
+            options["residual_variance"] = chi_squared(RESIDUAL, self.df).dist
+        options |= {"data": DATA, "weights": "w", "intercept": FIXED.dist, "df": self.df}
         y = pd.Series(self.y, IDS)
         if self.is_plain:
             return ba.ridge(DOSAGES, y, marker_scale=GAMMA.dist, **options)
-        options |= {"fixed_effects": FIXED.dist, "random_variance": PEN.dist}
+        options |= {"fixed_effects": FIXED.dist, "random_variance": chi_squared(PEN, self.df).dist}
         return ba.bayes_c(
-            DOSAGES, y, pi=PI, marker_variance=SLAB.dist, formula="x + (1|pen)", **options
+            DOSAGES,
+            y,
+            pi=PI,
+            marker_variance=chi_squared(SLAB, self.df).dist,
+            formula="x + (1|pen)",
+            **options,
         )
 
     def from_quantiles(self, unit):
@@ -159,11 +164,15 @@ class LatentProblem(ByImportance):
         values = {"intercept": FIXED.frozen.ppf(next(unit))}
         if self.is_plain:
             values["marker_scale"] = scale = GAMMA.frozen.ppf(next(unit))
-            values["marker_variance"] = variance = scale * chi_squared(1.0).frozen.ppf(next(unit))
+            values["marker_variance"] = variance = scale * chi_squared(1.0, self.df).frozen.ppf(
+                next(unit)
+            )
             values["marker_effects"] = pair(stats.norm) * np.sqrt(variance)[:, None]
         else:
-            for name, effects, prior in (("marker", "slab", SLAB), ("pen", "pen", PEN)):
-                values[f"{name}_variance"] = variance = prior.frozen.ppf(next(unit))
+            for name, effects, scale in (("marker", "slab", SLAB), ("pen", "pen", PEN)):
+                values[f"{name}_variance"] = variance = chi_squared(scale, self.df).frozen.ppf(
+                    next(unit)
+                )
                 values[f"{effects}_effects"] = pair(stats.norm) * np.sqrt(variance)[:, None]
             values["included"] = 1 * (pair(stats.uniform) > PI)
             values["fixed_effects"] = FIXED.frozen.ppf(next(unit))[:, None]
@@ -176,11 +185,9 @@ class LatentProblem(ByImportance):
         if self.has_groups:  # The default prior is pooled, and its mean comes from the records.
             mean = float(self.model["residual_scale"].owner.inputs[-1].eval())
             values["residual_scale"] = scale = stats.expon(scale=mean).ppf(next(unit))
-            values["residual_variance"] = scale[:, None] * pair(
-                stats.invgamma(DF / 2, scale=DF / 2)
-            )
+            values["residual_variance"] = scale[:, None] * pair(chi_squared(1.0, self.df).frozen)
         elif self.kind in ("censored", "student_t"):
-            values["residual_variance"] = RESIDUAL.frozen.ppf(next(unit))
+            values["residual_variance"] = chi_squared(RESIDUAL, self.df).frozen.ppf(next(unit))
         return values
 
     def _effects(self, values):
@@ -199,9 +206,6 @@ class LatentProblem(ByImportance):
         if self.kind in ("ordinal", "binary"):
             return between(*ends_of(y, thresholds_of(values, len(means))), means, sds)
         return between(*(bounds(y) if self.kind == "censored" else (y, y)), means, sds)
-
-    def log_likelihood(self, values, y):
-        return np.log(self.likelihoods(values, y)).sum(axis=1)
 
     def statistics(self, values):
         found = columns("effect", self._effects(values))
@@ -222,12 +226,17 @@ _TABLE = np.column_stack([SCORES.clip(0, 2), VALUES]).astype(float)
 _TABLE[[3, 6], 0] = _TABLE[[4, 7], 1] = np.nan
 
 
+@dataclass(frozen=True, eq=False)
 class ScoredTraitsProblem(ByImportance):
     """An ordinal trait and a censored one, with weights and missing cells."""
 
+    df: float = DF  # The priors of the covariances grow firmer in step with it.
     y = _TABLE
     size = 13
     generic_draws = 6000
+
+    def _firmer(self, prior):
+        return [parameter * self.df / DF for parameter in prior]
 
     def build(self, **options):
         censored = ba.likelihoods.Censored(
@@ -242,19 +251,19 @@ class ScoredTraitsProblem(ByImportance):
             likelihood={"score": ba.likelihoods.Ordinal(LAST.dist), "days": censored},
             weights=WEIGHTS,
             intercept=FIXED.dist,
-            marker_covariance=ba.InverseWishart(*TRAIT_SLAB),
-            residual_covariance=ba.InverseWishart(*NOISE),
+            marker_covariance=ba.InverseWishart(*self._firmer(TRAIT_SLAB)),
+            residual_covariance=ba.InverseWishart(*self._firmer(NOISE)),
             **options,
         )
 
     def from_quantiles(self, unit):
-        covariance = inverse_wisharts(*TRAIT_SLAB, unit)
+        covariance = inverse_wisharts(*self._firmer(TRAIT_SLAB), unit)
         normals = special.ndtri([next(unit) for _ in range(4)]).T.reshape(-1, 2, 2)
         return {
             "marker_covariance": covariance,
             "marker_effects": normals @ np.linalg.cholesky(covariance).mT,
             "intercept": FIXED.frozen.ppf([next(unit), next(unit)]).T,
-            "unscaled_residual_covariance": inverse_wisharts(*NOISE, unit),
+            "unscaled_residual_covariance": inverse_wisharts(*self._firmer(NOISE), unit),
             "last_threshold": LAST.frozen.ppf(next(unit)),
         }
 
@@ -293,9 +302,6 @@ class ScoredTraitsProblem(ByImportance):
         found[:, rows] = np.where(is_exact[:, rows], found[:, rows], averaged)
         of_days = between(lower[..., 1], upper[..., 1], 0.0, 1.0)
         return found * of_days / np.where(is_exact, sds[..., 1], 1.0)
-
-    def log_likelihood(self, values, y):
-        return np.log(self.likelihoods(values, y)).sum(axis=1)
 
     def statistics(self, values):
         found = columns("effect", values["marker_effects"]) | columns("mean", values["intercept"])

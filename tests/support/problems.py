@@ -25,8 +25,8 @@ class Twin(NamedTuple):
     frozen: Any
 
 
-def chi_squared(scale):
-    return Twin(ba.ScaledInvChiSquared(DF, scale), stats.invgamma(DF / 2, scale=DF * scale / 2))
+def chi_squared(scale, df=DF):
+    return Twin(ba.ScaledInvChiSquared(df, scale), stats.invgamma(df / 2, scale=df * scale / 2))
 
 
 def half_normal(sd):
