@@ -128,6 +128,11 @@ class LatentProblem(ByImportance):
     size = 16
 
     @property
+    def is_pooled(self):
+        """Whether groups have the default prior. Its scale is vague, whatever the df."""
+        return self.has_groups and self.df == DF
+
+    @property
     def y(self):
         return {"ordinal": SCORES, "binary": 1 * (SCORES > 1), "student_t": WILD}.get(
             self.kind, VALUES
@@ -141,7 +146,7 @@ class LatentProblem(ByImportance):
         }.get(self.kind, self.kind)
         if self.has_groups:
             options["residual_groups"] = "site"
-        elif self.kind in ("censored", "student_t"):
+        if not self.is_pooled and self.kind not in ("ordinal", "binary"):
             options["residual_variance"] = chi_squared(RESIDUAL, self.df).dist
         options |= {"data": DATA, "weights": "w", "intercept": FIXED.dist, "df": self.df}
         y = pd.Series(self.y, IDS)
@@ -182,10 +187,12 @@ class LatentProblem(ByImportance):
             values["threshold_shares"] = np.column_stack([share, 1 - share])
         if self.kind == "student_t":
             values["residual_df"] = TAILS.frozen.ppf(next(unit))
-        if self.has_groups:  # The default prior is pooled, and its mean comes from the records.
+        if self.is_pooled:  # The default prior is pooled, and its mean comes from the records.
             mean = float(self.model["residual_scale"].owner.inputs[-1].eval())
             values["residual_scale"] = scale = stats.expon(scale=mean).ppf(next(unit))
             values["residual_variance"] = scale[:, None] * pair(chi_squared(1.0, self.df).frozen)
+        elif self.has_groups:
+            values["residual_variance"] = pair(chi_squared(RESIDUAL, self.df).frozen)
         elif self.kind in ("censored", "student_t"):
             values["residual_variance"] = chi_squared(RESIDUAL, self.df).frozen.ppf(next(unit))
         return values
