@@ -66,7 +66,7 @@ class Equations:
         y = np.array(model.rvs_to_values[model["y"]].eval(mode=INTERPRETED), float)
         y = y.reshape(len(y), -1)
         self.traits = context.records.traits
-        weights = np.ones(len(y)) if context.records.weights is None else context.records.weights
+        weights = context.records.all_weights
         fixed, precisions = self._read_fixed(y)
         self.system = MixedModel(
             y - fixed @ self._offsets,

@@ -104,7 +104,7 @@ def marker_scan(
     coding = learn_coding(genotypes, individuals, standardize=False)
     table = np.empty((len(rows), 0)) if fixed is None else fixed.table.to_numpy()
     each = np.ones(len(rows)) if records.weights is None else records.weights
-    traits = [_Trait(column, each, table) for column in np.atleast_2d(records.values.T)]
+    traits = [_Trait(column, each, table) for column in records.table.T]
     parts = []
     for block in blocks(len(coding.markers), len(rows)):
         x = centred(genotypes, individuals, coding.reordered(block))[rows]

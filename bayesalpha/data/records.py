@@ -223,7 +223,7 @@ def check_variation(records: Records) -> None:
                 f"{records.titles[k]} has the categories {name_some(categories)}, and not numbers. "
                 "They need the likelihood 'ordinal' or 'binary'."
             )
-    for what, column in zip(_names(records.traits), np.atleast_2d(records.values.T), strict=True):
+    for what, column in zip(records.titles, records.table.T, strict=True):
         values = column[~np.isnan(column)]
         if not len(values):
             raise ValueError(f"{what} has no records, or none with genotypes.")

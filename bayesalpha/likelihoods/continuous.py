@@ -52,12 +52,11 @@ class Continuous(WithLatent):
 
     def __init__(self, records: Records, choices: Sequence[Any]) -> None:
         super().__init__(records, choices)
-        self._limits = records.limits
         self._df = _df_prior(choices[0].df) if self.has_heavy_tails else None
         self._groups = None if records.groups is None else GroupVariances(records.groups)
         self._is_dispersed = self.has_heavy_tails or self._groups is not None
         self.latent_weights = _WEIGHTS if self.has_heavy_tails else None
-        self.title = "residual_groups" if self._limits is None else "censored"
+        self.title = "residual_groups" if self._records.limits is None else "censored"
         self.title = "student_t" if self.has_heavy_tails else self.title
 
     def _noise_prior(self, given: PriorLike, mean: ByTrait) -> Known | Prior:
@@ -83,8 +82,8 @@ class Continuous(WithLatent):
             pm.StudentT("y", df, mu=predictor, sigma=sds, **data)
             squares = (records.values - predictor) ** 2 / variances
             pm.Deterministic(_WEIGHTS, (df + 1.0) / (df + squares), dims="record")
-        elif self._limits is not None:
-            CensoredNormal("y", predictor, sds, *self._limits.T.copy(), **data)
+        elif self._records.limits is not None:
+            CensoredNormal("y", predictor, sds, *self._records.limits.T.copy(), **data)
         else:
             pm.Normal("y", predictor, sds, **data)
         return noise
@@ -128,8 +127,8 @@ class Continuous(WithLatent):
 
     def updates(self, state: ChainState) -> list[Update]:
         if self._is_dispersed:
-            return [LatentResponse(state, limits=self._limits, spread=self._spread(state))]
-        return [LatentResponse(state, limits=self._limits), *super().updates(state)]
+            return [LatentResponse(state, limits=self._records.limits, spread=self._spread(state))]
+        return [LatentResponse(state, limits=self._records.limits), *super().updates(state)]
 
     def start(self, heritability: float, rng: np.random.Generator) -> Start:
         if self._groups is None:
@@ -152,7 +151,7 @@ class Continuous(WithLatent):
             squares = weights * (y[:, 0] - values["predictor"]) ** 2 / noise
             latent = rng.chisquare(df + 1.0, len(y)) / (df + squares)
             return response._replace(weights=weights * latent, tails=(df, noise / weights))
-        if self._limits is None:
+        if self._records.limits is None:
             return response
         bounds = self.bounds(y, values)
         means = values["predictor"].reshape(y.shape)

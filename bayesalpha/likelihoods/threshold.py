@@ -1,6 +1,7 @@
 """Binary and ordinal records: the intervals in which a normal liability falls (Wright 1934)."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -23,15 +24,15 @@ from bayesalpha.terms.core.covariance import Parameters
 class Threshold(WithLatent):
     """The likelihood of one scored trait. The residual variance of its liability is one."""
 
-    title = "ordinal"
+    def __init__(self, records: Records, choices: Sequence[Any]) -> None:
+        super().__init__(records, choices)
+        self.title = "binary" if len(records.categories[0]) == 2 else "ordinal"
 
     def _noise_prior(self, given: PriorLike, mean: ByTrait) -> Known:
         if given is not None:
             raise TypeError(
                 "residual_variance is given, but that of a binary or ordinal trait is always 1."
             )
-        if len(self.scored[0].categories) == 2:
-            self.title = "binary"
         return Known(1.0)
 
     def declare(self, records: Records, predictor: TensorVariable) -> TensorVariable:

@@ -119,7 +119,7 @@ def _estimable(idata: Fit, fitted: Records, records: Records, hidden: list[int])
     """Say which hidden cells have fixed effects that the records of their trait determine."""
     terms = stored_descriptions(group(idata, "constant_data"))
     found = np.ones((len(records), len(hidden)), bool)
-    seen = ~np.isnan(fitted.values.reshape(len(fitted), -1))
+    seen = ~np.isnan(fitted.table)
     for formula in (Formula.stored(term) for term in terms if term["kind"] == "formula"):
         for k, trait in enumerate(hidden):
             found[:, k] &= formula.is_estimable(_covariates(records), among=seen[:, trait])

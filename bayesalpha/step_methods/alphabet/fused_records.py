@@ -66,9 +66,10 @@ class FusedRecords:
 
         z = sparse.hstack(self._columns, "csr")
         self._transposed = sparse.csr_array(z.T)
-        weighted = z if chain.weights is None else sparse.diags_array(chain.weights) @ z
-        gram = sparse.csr_array(self._transposed @ weighted)
-        if not chain.has_fixed_weights:  # The loop fills it in, so no entry may have cancelled.
+        if chain.has_fixed_weights:
+            weighted = z if chain.weights is None else sparse.diags_array(chain.weights) @ z
+            gram = sparse.csr_array(self._transposed @ weighted)
+        else:  # The loop fills it in, so no entry may have cancelled.
             gram = sparse.csr_array(abs(self._transposed) @ abs(z))
         self._gram = gram.indptr.astype(np.uint64), gram.indices.astype(np.uint32), gram.data
         self._weights = gram.diagonal()

@@ -20,9 +20,8 @@ from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.parameters import Covariance
 from bayesalpha.step_methods.core.slots import Free, Slot
 from bayesalpha.step_methods.core.update import Update
+from bayesalpha.step_methods.likelihoods.response import LatentResponse
 from bayesalpha.step_methods.likelihoods.thresholds import Cuts, ThresholdMove
-
-_SWEEPS_PER_DRAW = 5
 
 
 class Liabilities(Slot):
@@ -81,7 +80,7 @@ class TraitLiabilities(Update):
     """
 
     description = "thresholds with the liabilities integrated out, then the liabilities"
-    sweeps_per_draw = _SWEEPS_PER_DRAW
+    sweeps_per_draw = LatentResponse.sweeps_per_draw
 
     def __init__(self, chain: ChainState, response: Liabilities, positions: Free) -> None:
         self._moves = {k: ThresholdMove(chain, cuts, k) for k, cuts in response.cuts.items()}
