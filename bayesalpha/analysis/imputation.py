@@ -100,7 +100,8 @@ def impute(idata: Fit, model: pm.Model | None = None, *, prob: float = 0.95) -> 
     noise = draws.get("residual_covariance", values["residual_covariance"])
     response = y[None, rows]
     if isinstance(likelihood := regression.likelihood, BoundedTraitsLikelihood):
-        response = np.array([likelihood.liabilities(y, one_draw(values, k))[rows] for k in kept])
+        each = (likelihood.response_of(y, one_draw(values, k), rows) for k in kept)
+        response = np.array([drawn.values for drawn in each])
     means, variances = _conditionals(response, fitted, noise)
     if records.weights is not None:
         variances /= records.weights[rows, None]

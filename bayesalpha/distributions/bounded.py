@@ -79,6 +79,20 @@ class _FromNormals(SymbolicRandomVariable):
         return cls(inputs=inputs, outputs=[next_rng, cls.records(normals, *parameters)])(*inputs)
 
 
+class _ByPosition:
+    """A distribution whose parameters are given in the order of its random variable's."""
+
+    @classmethod
+    def dist(cls, *parameters: TensorLike, **kwargs: Any) -> TensorVariable:
+        """Return the distribution."""
+        return super().dist(parameters, **kwargs)  # type: ignore[misc]
+
+
+def _zeros(rv: TensorVariable, *_: TensorVariable) -> TensorVariable:
+    """Return a support point. PyMC looks for one in each class, and not in its bases."""
+    return pt.zeros_like(rv)
+
+
 class ScoresRV(_FromNormals):
     """Counts the thresholds below a normal liability."""
 
@@ -94,20 +108,12 @@ class ScoresRV(_FromNormals):
         return ((mu + sd * normals)[..., None] > thresholds).sum(axis=-1, dtype="int64")
 
 
-class Scores(Discrete):
+class Scores(_ByPosition, Discrete):
     """The ordered probit, with the parameters mu, sd and thresholds. It is exact in the tails."""
 
     rv_type = ScoresRV
     rv_op = ScoresRV.rv_op
-
-    @classmethod
-    def dist(cls, *parameters: TensorLike, **kwargs: Any) -> TensorVariable:
-        """Return the distribution."""
-        return super().dist(parameters, **kwargs)
-
-    def support_point(rv: TensorVariable, *_: TensorVariable) -> TensorVariable:
-        """Return the first category."""
-        return pt.zeros_like(rv)
+    support_point = _zeros
 
     def logp(value: TensorVariable, *parameters: TensorVariable) -> TensorVariable:
         """Return the log probability."""
@@ -131,20 +137,12 @@ class CensoredNormalRV(_FromNormals):
         return mu + sd * normals
 
 
-class CensoredNormal(Continuous):
+class CensoredNormal(_ByPosition, Continuous):
     """A normal by mu and sd. A value between lower and upper stands for that whole interval."""
 
     rv_type = CensoredNormalRV
     rv_op = CensoredNormalRV.rv_op
-
-    @classmethod
-    def dist(cls, *parameters: TensorLike, **kwargs: Any) -> TensorVariable:
-        """Return the distribution."""
-        return super().dist(parameters, **kwargs)
-
-    def support_point(rv: TensorVariable, *_: TensorVariable) -> TensorVariable:
-        """Return zero."""
-        return pt.zeros_like(rv)
+    support_point = _zeros
 
     def logp(value: TensorVariable, *parameters: TensorVariable) -> TensorVariable:
         """Return the log probability of a censored value, and the log density of any other."""
@@ -175,11 +173,12 @@ class BoundedTraitsRV(_FromNormals):
         return pt.switch(pt.isinf(thresholds[..., 0]), values, scores)
 
 
-class BoundedTraits(Continuous):
+class BoundedTraits(_ByPosition, Continuous):
     """Correlated traits that are scored, censored or normal, with NaN for a missing cell.
 
     Its parameters are mu, cov, thresholds, lower, upper and positions. Each trait has a row of
-    thresholds, which ends in infinities. That of a trait without scores has nothing else.
+    thresholds, which ends in infinities. That of a trait without scores has nothing else. The size
+    of cov must be known when the distribution is built.
 
     A cell with bounds has its liability at its position: see `kernels.likelihoods.positions`. The
     positions must have standard logistic priors. With those, `logp` gives the joint density of the
@@ -188,15 +187,7 @@ class BoundedTraits(Continuous):
 
     rv_type = BoundedTraitsRV
     rv_op = BoundedTraitsRV.rv_op
-
-    @classmethod
-    def dist(cls, *parameters: TensorLike, **kwargs: Any) -> TensorVariable:
-        """Return the distribution. The size of `cov` must be known when it is built."""
-        return super().dist(parameters, **kwargs)
-
-    def support_point(rv: TensorVariable, *_: TensorVariable) -> TensorVariable:
-        """Return zeros."""
-        return pt.zeros_like(rv)
+    support_point = _zeros
 
     def logp(value: TensorVariable, *parameters: TensorVariable) -> TensorVariable:
         """Return the liabilities' log density, and their log Jacobian over the positions' prior."""

@@ -20,9 +20,9 @@ from bayesalpha.distributions.trait_priors import (
 )
 from bayesalpha.kernels.jit import ByTrait, Floats
 from bayesalpha.kernels.likelihoods.positions import liabilities_at
-from bayesalpha.likelihoods.latent import WithLatent
+from bayesalpha.likelihoods.latent import ALL_ROWS, Rows, WithLatent
 from bayesalpha.likelihoods.multivariate_normal import MultivariateNormal
-from bayesalpha.likelihoods.sampler import HeldOut, Response, one_draw
+from bayesalpha.likelihoods.sampler import HeldOut, Predictor, Response, one_draw
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.parameters import owned_covariance
 from bayesalpha.step_methods.core.trait_state import TraitChainState
@@ -138,16 +138,18 @@ class BoundedTraitsLikelihood(WithLatent, MultivariateNormal):
             start[self._declared_noise] = start.pop(self.noise_name)
         return start
 
-    def liabilities(self, y: Floats, values: Parameters) -> Floats:
-        """Return the response of the fitted records, in one draw."""
-        lower, upper = (side[:, self._bounded] for side in self.bounds(y, values))
-        response = y.copy()
-        response[:, self._bounded] = liabilities_at(values[_POSITIONS], lower, upper)
-        return response
+    def response_of(self, y: Floats, values: Parameters, rows: Rows = ALL_ROWS) -> Response:
+        """Return the response of some rows of y in one draw, which has their liabilities."""
+        bounds = self.bounds(y, values, rows)
+        lower, upper = (side[:, self._bounded] for side in bounds)
+        response = y[rows].copy()
+        response[:, self._bounded] = liabilities_at(values[_POSITIONS][rows], lower, upper)
+        return Response(response, values[self.noise_name], bounds=bounds)
 
-    def response_in(self, y: Floats, values: Parameters, rng: np.random.Generator) -> Response:
-        bounds = self.bounds(y, values)
-        return Response(self.liabilities(y, values), values[self.noise_name], bounds=bounds)
+    def response_in(
+        self, y: Floats, values: Parameters, predictor: Predictor, rng: np.random.Generator
+    ) -> Response:
+        return self.response_of(y, values)
 
     def _fitted_cells(self, held_out: HeldOut, draws: Mapping[str, Floats]) -> Floats:
         fitted = self._records
@@ -155,7 +157,6 @@ class BoundedTraitsLikelihood(WithLatent, MultivariateNormal):
         is_fitted = np.isin(held_out.records.positions, fitted.positions)
         rows = np.searchsorted(fitted.positions, held_out.records.positions[is_fitted])
         for number in range(found.shape[1] if len(rows) else 0):
-            found[is_fitted, number] = self.liabilities(fitted.values, one_draw(draws, number))[
-                rows
-            ]
+            response = self.response_of(fitted.values, one_draw(draws, number), rows)
+            found[is_fitted, number] = response.values
         return found

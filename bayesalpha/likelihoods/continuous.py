@@ -27,7 +27,7 @@ from bayesalpha.kernels.likelihoods.intervals import draw_liabilities
 from bayesalpha.kernels.likelihoods.predictive import log_student_densities
 from bayesalpha.likelihoods.groups import SCALE, GroupVariances
 from bayesalpha.likelihoods.latent import WithLatent
-from bayesalpha.likelihoods.sampler import HeldOut, Response
+from bayesalpha.likelihoods.sampler import HeldOut, Predictor, Response
 from bayesalpha.pymc_internals.distributions import parameters_of
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.slots import Slot
@@ -139,7 +139,9 @@ class Continuous(WithLatent):
             start[_DF] = supported(self._df, np.exp(rng.uniform(np.log(3.0), np.log(30.0))))
         return start
 
-    def response_in(self, y: Floats, values: Parameters, rng: np.random.Generator) -> Response:
+    def response_in(
+        self, y: Floats, values: Parameters, predictor: Predictor, rng: np.random.Generator
+    ) -> Response:
         noise = values[self.noise_name]
         weights = self.context.records.all_weights
         if self._groups is not None:
@@ -148,14 +150,14 @@ class Continuous(WithLatent):
         response = Response(y, np.full((1, 1), noise), weights if self._groups else None)
         if self.has_heavy_tails:
             df = float(values[_DF])
-            squares = weights * (y[:, 0] - values["predictor"]) ** 2 / noise
+            squares = weights * (y - predictor(values))[:, 0] ** 2 / noise
             latent = rng.chisquare(df + 1.0, len(y)) / (df + squares)
             return response._replace(weights=weights * latent, tails=(df, noise / weights))
         if self._records.limits is None:
             return response
         bounds = self.bounds(y, values)
-        means = values["predictor"].reshape(y.shape)
-        liabilities = draw_liabilities(means, np.sqrt(noise / weights)[:, None], *bounds, rng)
+        sds = np.sqrt(noise / weights)[:, None]
+        liabilities = draw_liabilities(predictor(values), sds, *bounds, rng)
         return response._replace(values=liabilities, bounds=bounds)
 
     def _noises(self, held_out: HeldOut, draws: Mapping[str, Floats]) -> Floats:

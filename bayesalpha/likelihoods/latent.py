@@ -10,7 +10,7 @@ from scipy import special, stats
 from bayesalpha.data.censoring import cell_bounds, censored_bounds
 from bayesalpha.data.records import Records
 from bayesalpha.distributions.priors import PriorLike
-from bayesalpha.kernels.jit import ByTrait, Floats
+from bayesalpha.kernels.jit import ByTrait, Floats, Indices
 from bayesalpha.kernels.likelihoods.intervals import log_likelihoods
 from bayesalpha.kernels.likelihoods.predictive import category_probabilities
 from bayesalpha.kernels.numerics.sketch import sketch
@@ -23,6 +23,8 @@ from bayesalpha.terms.core.covariance import Parameters
 from bayesalpha.terms.core.naming import identifier
 from bayesalpha.terms.core.sampler import Start
 
+Rows = Indices | slice
+ALL_ROWS = slice(None)
 _WILD_SDS = 4.0  # A record beyond so many robust sds counts as if it were there.
 
 
@@ -110,10 +112,11 @@ class WithLatent(Normal):
             start |= trait.start(rng)
         return start
 
-    def bounds(self, y: Floats, values: Parameters) -> tuple[Floats, Floats]:
-        """Return those of each cell's response in one draw, as records by traits."""
+    def bounds(self, y: Floats, values: Parameters, rows: Rows = ALL_ROWS) -> tuple[Floats, Floats]:
+        """Return those of the response of some rows of y in one draw, as records by traits."""
         cuts = {k: trait.cuts_in(values) for k, trait in self.scored.items()}
-        return cell_bounds(y, self._records.limits, cuts)
+        limits = self._records.limits
+        return cell_bounds(y[rows], None if limits is None else limits[rows], cuts)
 
     def observe(self, response: Floats, values: Parameters) -> Floats:
         y = response.copy()

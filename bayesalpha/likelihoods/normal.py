@@ -22,7 +22,7 @@ from bayesalpha.distributions.priors import (
 )
 from bayesalpha.kernels.jit import ByTrait, Floats, Mask
 from bayesalpha.likelihoods.likelihood import Likelihood
-from bayesalpha.likelihoods.sampler import HeldOut, LikelihoodSampler, Response
+from bayesalpha.likelihoods.sampler import HeldOut, LikelihoodSampler, Predictor, Response
 from bayesalpha.pymc_internals.distributions import parameters_of
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.trait_state import TraitChainState
@@ -92,8 +92,10 @@ class Normal(LikelihoodSampler, Likelihood):
         """Return the linear predictor of a model that has this likelihood."""
         return parameters_of(model["y"])[0]
 
-    def response_in(self, y: Floats, values: Parameters, rng: np.random.Generator) -> Response:
-        """Return the response of y, as records by traits, given one draw and its "predictor"."""
+    def response_in(
+        self, y: Floats, values: Parameters, predictor: Predictor, rng: np.random.Generator
+    ) -> Response:
+        """Return the response of y, as records by traits, in one draw."""
         return Response(y, np.atleast_2d(values[self.noise_name]))
 
     def observe(self, response: Floats, values: Parameters) -> Floats:

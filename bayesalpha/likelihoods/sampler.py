@@ -1,7 +1,7 @@
 """What the rest of the package asks of a likelihood, once it is in a model."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +11,15 @@ from bayesalpha.data.records import Records
 from bayesalpha.distributions.priors import Known, Prior
 from bayesalpha.kernels.jit import Floats, Mask
 from bayesalpha.kernels.numerics.sketch import sketch
-from bayesalpha.step_methods.alphabet.fused import fuse, response_first
+from bayesalpha.step_methods.alphabet.fused import fuse
 from bayesalpha.step_methods.core.update import Update
+from bayesalpha.step_methods.likelihoods.response import LatentResponse
+from bayesalpha.step_methods.likelihoods.thresholds import Thresholds
 from bayesalpha.terms.core.context import Context
+from bayesalpha.terms.core.covariance import Parameters
 from bayesalpha.terms.core.sampler import RecordSampler
+
+Predictor = Callable[[Parameters], Floats]  # From one draw, as records by traits.
 
 
 class HeldOut(NamedTuple):
@@ -84,7 +89,10 @@ class LikelihoodSampler(RecordSampler):
         """Return the `elpd` of each hidden cell, and any other scores, as records by traits."""
 
     def combine(self, updates: list[Update]) -> list[Update]:
-        return fuse(updates) if self.context.tuned else response_first(updates)
+        """Put the updates that make the response before those that read it."""
+        leading = [step for step in updates if isinstance(step, Thresholds | LatentResponse)]
+        others = [step for step in updates if step not in leading]
+        return fuse(leading, others) if self.context.tuned else [*leading, *others]
 
     def sketches(self) -> dict[str, float]:
         return {"weights": sketch(self.context.records.all_weights)}

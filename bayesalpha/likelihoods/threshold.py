@@ -13,7 +13,7 @@ from bayesalpha.distributions.priors import Known, PriorLike, declare
 from bayesalpha.kernels.jit import ByTrait, Floats
 from bayesalpha.kernels.likelihoods.intervals import draw_liabilities
 from bayesalpha.likelihoods.latent import WithLatent
-from bayesalpha.likelihoods.sampler import Response
+from bayesalpha.likelihoods.sampler import Predictor, Response
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.likelihoods.response import Drawn, LatentResponse
@@ -58,9 +58,10 @@ class Threshold(WithLatent):
         response = LatentResponse(state, cuts=cuts)
         return [thresholds, response] if thresholds.vars else [response]
 
-    def response_in(self, y: Floats, values: Parameters, rng: np.random.Generator) -> Response:
+    def response_in(
+        self, y: Floats, values: Parameters, predictor: Predictor, rng: np.random.Generator
+    ) -> Response:
         weights = self.context.records.all_weights
         bounds = self.bounds(y, values)
-        means = values["predictor"].reshape(y.shape)
-        liabilities = draw_liabilities(means, weights[:, None] ** -0.5, *bounds, rng)
+        liabilities = draw_liabilities(predictor(values), weights[:, None] ** -0.5, *bounds, rng)
         return Response(liabilities, np.ones((1, 1)), bounds=bounds)

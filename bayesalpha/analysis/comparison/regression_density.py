@@ -7,7 +7,7 @@ out with the effects.
 
 import copy
 import threading
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 from typing import Any
 
@@ -78,9 +78,7 @@ class RegressionDensity:
         assert isinstance(regression.likelihood, Normal)
         self._likelihood = likelihood = regression.likelihood
         self._has_fixed_weights = not likelihood.has_heavy_tails and records.groups is None
-        self._predictor = None
-        if not likelihood.is_normal:
-            self._predictor = as_function(model, likelihood.predictor_in(model), free)
+        self._model = model
         self._lock = threading.Lock()
         self._y = y.reshape(len(y), -1)
         seen = ~np.isnan(self._y)
@@ -194,14 +192,20 @@ class RegressionDensity:
         )
         return Dense(total)
 
-    def _response(self, values: Parameters, rng: np.random.Generator) -> Response:
-        if self._predictor is not None:
-            function, names = self._predictor
-            with self._lock:  # A PyTensor function keeps its inputs in itself.
-                predictor = np.array(function(*(values[name] for name in names)))
-            shape = self._likelihood.context.records.values.shape
-            values = {**values, "predictor": np.broadcast_to(predictor, shape)}
-        return self._likelihood.response_in(self._y, values, rng)
+    @cached_property
+    def _predictor_function(self) -> tuple[Callable[..., Floats], list[str]]:
+        free = {variable.name for variable in self._model.free_RVs}
+        found = as_function(self._model, self._likelihood.predictor_in(self._model), free)
+        assert found is not None
+        return found
+
+    def _predictor(self, values: Parameters) -> Floats:
+        """Return it in one draw. Only a likelihood that draws its latent variables asks for it."""
+        with self._lock:  # A PyTensor function keeps its inputs in itself.
+            function, names = self._predictor_function
+            predictor = np.array(function(*(values[name] for name in names)))
+        shape = self._likelihood.context.records.values.shape
+        return np.broadcast_to(predictor, shape).reshape(self._y.shape)
 
     def _deviations(self, values: Parameters, response: Response) -> tuple[Precision, Floats]:
         """Return the precision of the response's cells, and how far each is from its mean."""
@@ -260,7 +264,7 @@ class RegressionDensity:
     ) -> tuple[Floats, Floats]:
         """Return the log density of each unit given the others, and perhaps a draw of y from it."""
         records, traits, *_ = self._cells
-        response = self._response(values, rng)
+        response = self._likelihood.response_in(self._y, values, self._predictor, rng)
         precision, deviations = self._deviations(values, response)
         if response.bounds is None and response.tails is None:
             normals = rng.standard_normal(len(records)) if predicts else None

@@ -39,7 +39,6 @@ _VARIANCE_UPDATES = MarkerVariance, ResidualVariance, MarkerCovariance, Residual
 _FOLLOWING = {
     Rescale, MixingVariances, MarkerVariance, MarkerScale, Pi, Intercept, ResidualVariance
 }  # fmt: skip
-_LEADING = Thresholds, LatentResponse  # They make the response for all the others.
 _MOST_SHIFTS = 128  # With more, LAPACK's Cholesky factor is worth the return to Python.
 
 
@@ -178,15 +177,11 @@ def _without_repeats(ridge: InBasis, others: list[Update]) -> list[Update]:
     return [ridge, *(step for step in others if step not in repeats)]
 
 
-def response_first(steps: list[Update]) -> list[Update]:
-    """Return the steps, with those that make the response before those that read it."""
-    return sorted(steps, key=lambda step: not isinstance(step, _LEADING))
+def fuse(leading: list[Update], steps: list[Update]) -> list[Update]:
+    """Return a faster form of the steps of a model with one term, if there is one.
 
-
-def fuse(steps: list[Update]) -> list[Update]:
-    """Return a faster form of the steps of a model with one term, if there is one."""
-    leading = [step for step in steps if isinstance(step, _LEADING)]
-    steps = [step for step in steps if step not in leading]
+    The `leading` steps make the response, and the others read it.
+    """
     if (
         steps
         and isinstance(steps[0], InBasis)
