@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesalpha.data.booleans import with_booleans
 from bayesalpha.data.joins import by_record, labelled
 from bayesalpha.data.labels import name_some
 from bayesalpha.data.messages import warn
@@ -60,6 +61,8 @@ class _Reader:
         cells = by_record(given, self._records, keyword)
         if cells.ndim != 1:
             raise ValueError(f"Censored: {keyword} must have one value for each record.")
+        if keyword in ("left", "right"):
+            cells = with_booleans(cells)
         cells = cells.astype(object).where(cells.notna(), np.nan)
         values = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
         self.refuse(np.isnan(values) & cells.notna().to_numpy(), f"{keyword} has text")

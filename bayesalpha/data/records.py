@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from bayesalpha.data.genotypes import Labelled
+from bayesalpha.data.booleans import with_booleans
 from bayesalpha.data.labels import (
     as_ids,
     as_unique_labels,
@@ -192,7 +193,8 @@ def as_records(y: Any, several: bool | None = None) -> Records:
         )
     ids = as_ids(table.index, "y: IDs", "record")
     traits = as_unique_labels(table.columns if several else [], "y: trait names", "trait")
-    columns = [_as_numbers(table.iloc[:, k], ids, what) for k, what in enumerate(_names(traits))]
+    given = [with_booleans(column) for _, column in table.items()]
+    columns = [_as_numbers(given[k], ids, what) for k, what in enumerate(_names(traits))]
     values = np.column_stack(columns)
     numbered = has_ids and is_row_numbers(table.index)
     observed = ~np.isnan(values).all(axis=1)
@@ -202,7 +204,7 @@ def as_records(y: Any, several: bool | None = None) -> Records:
         logger.info("%d records have no phenotype, and are not fitted.", (~observed).sum())
     values = values if several else columns[0]
     positions = np.arange(len(ids))
-    declared = {k: _declared(table.iloc[:, k]) for k in range(table.shape[1])}
+    declared = dict(enumerate(map(_declared, given)))
     return Records(
         *(ids, traits, values, positions, ids, has_ids, numbered),
         other_ids=getattr(y, "attrs", {}).get(ATTRIBUTE, "{}"),

@@ -190,3 +190,22 @@ def test_the_variances_of_groups_can_be_known_or_have_a_prior():
     assert first == pytest.approx(second)
     model = ba.regression(Y, residual_groups=FLAGS, residual_variance=pm.HalfNormal.dist(5))
     assert {variable.name for variable in model.free_RVs} == {"intercept", "residual_variance"}
+
+
+@pytest.mark.parametrize("words", [("TRUE", "FALSE"), ("True", "False"), ("true", "false")])
+def test_true_and_false_in_a_file_are_booleans(words, save):
+    flags = FLAGS.map(dict(zip((True, False), words, strict=True)))
+    table = pd.DataFrame({"sick": flags.mask(IDS == "l"), "days": Y, "alive": flags})
+    data = ba.read_phenotypes(save(table.to_csv(index_label="id")))
+    binary = records_of(data["sick"], likelihood="binary")
+    assert binary.categories[0].tolist() == [False, True]
+    assert binary.values.tolist() == FLAGS[:-1].tolist()
+    censored = records_of(data["days"], likelihood=Censored(right="alive"), data=data)
+    assert np.isinf(censored.limits[:, 1]).tolist() == FLAGS.tolist()
+    with pytest.raises(ValueError, match="Text is unordered"):
+        ba.regression(data["sick"].fillna("maybe"), likelihood="binary")
+
+
+def test_an_order_of_true_and_false_that_was_given_is_kept():
+    y = ordered(FLAGS.astype(str), ["True", "False"])
+    assert records_of(y, likelihood="binary").values.tolist() == (~FLAGS).tolist()
