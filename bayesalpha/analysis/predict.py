@@ -13,7 +13,9 @@ from bayesalpha.data.messages import check_choice
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.pymc_internals.versions import Fit, group
 from bayesalpha.sampling.kept import moments_of, posterior_of
-from bayesalpha.terms.core.stored import stored_descriptions
+from bayesalpha.terms.core.stored import likelihood_in, stored_descriptions
+
+LIABILITIES = "liabilities"  # The attribute of a table of predictions that names its scored traits.
 
 
 class PredictedBatch(NamedTuple):
@@ -195,4 +197,8 @@ def predict(
         parts.append(columns := values.summary(prob))
         if data is None:
             columns["reliability"] = reliability(columns["sd"] ** 2, values.prior)
-    return prediction.table(parts)
+    table = prediction.table(parts)
+    if scores := likelihood_in(group(idata, "constant_data")).get("scores"):
+        traits = list(prediction.traits) or ["y"]
+        table.attrs[LIABILITIES] = [traits[score["trait"]] for score in scores]
+    return table

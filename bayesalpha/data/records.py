@@ -11,8 +11,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from bayesalpha.data.genotypes import Labelled
 from bayesalpha.data.booleans import with_booleans
+from bayesalpha.data.genotypes import Labelled
 from bayesalpha.data.labels import (
     as_ids,
     as_unique_labels,

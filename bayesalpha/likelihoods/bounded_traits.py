@@ -73,7 +73,9 @@ class BoundedTraitsLikelihood(WithLatent, MultivariateNormal):
         noise = declare_covariance(self._declared_noise, self.noise)
         if self._declared_noise == _UNSCALED:
             sds = pt.switch(self._records.is_score, pt.sqrt(pt.diagonal(noise)), 1.0)
-            noise = pm.Deterministic(self.noise_name, noise / sds / sds[:, None], dims=TRAIT_PAIR)
+            # Exactly one, or the rounding errors would be checked for convergence.
+            noise = pt.switch(np.diag(self._records.is_score), 1.0, noise / sds / sds[:, None])
+            noise = pm.Deterministic(self.noise_name, noise, dims=TRAIT_PAIR)
         if isinstance(self.noise, Prior):
             declare_correlation("residual_correlation", noise)
         return pt.specify_shape(noise, (len(self._records.traits),) * 2)

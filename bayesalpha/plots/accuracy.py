@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesalpha.analysis.comparison.differences import check_table
-from bayesalpha.analysis.comparison.scores import METRICS, METRICS_BY_ID, METRICS_OF_BOUNDS
+from bayesalpha.analysis.comparison.kinds import DENSITIES
+from bayesalpha.analysis.comparison.scores import METRICS_BY_ID, metrics_of
+from bayesalpha.analysis.predict import LIABILITIES
 from bayesalpha.data.labels import as_ids, as_text, name_some
 from bayesalpha.data.messages import check_choice
+from bayesalpha.data.records import as_pandas, as_records, category_numbers
 from bayesalpha.plots.style import COLOURS, axes, diagonal, legend, one_trait, plain
 
 if TYPE_CHECKING:
@@ -27,39 +30,61 @@ _LABELS = {
 }
 
 
-def _pairs(predicted: Any, observed: Any, trait: Hashable) -> pd.DataFrame:
+class _Pairs(NamedTuple):
+    """Records as numbers, with their predictions. Scores may have `categories` to name them."""
+
+    predicted: pd.Series
+    observed: pd.Series
+    on_one_scale: bool
+    categories: pd.Index | None = None
+
+
+def _chosen(traits: pd.Index, trait: Hashable) -> str:
+    return one_trait(pd.DataFrame({"trait": traits}), trait)["trait"].iloc[0]
+
+
+def _cross_validated(table: pd.DataFrame, trait: Hashable) -> _Pairs:
+    table = one_trait(table, trait)
+    if "observed" not in table:
+        raise TypeError("observed is needed, unless the predictions are those of cross_validate.")
+    if table["method"].nunique() > 1:
+        raise ValueError(
+            f"Choose the rows of one method among {name_some(table['method'].unique())}."
+        )
+    on_one_scale = "scored_as" not in table or (table["scored_as"] == DENSITIES).all()
+    return _Pairs(table["predicted"], table["observed"], on_one_scale)
+
+
+def _joined(predicted: Any, observed: Any, trait: Hashable) -> _Pairs:
+    liabilities = predicted.attrs.get(LIABILITIES, [])
+    is_liability = bool(liabilities)
+    if "trait" in predicted.index.names:
+        is_liability = _chosen(predicted.index.unique("trait"), trait) in liabilities
     predicted = one_trait(predicted, trait)
-    if observed is None:
-        if "observed" not in predicted:
-            raise TypeError(
-                "observed is needed, unless the predictions are those of cross_validate."
-            )
-        if predicted["method"].nunique() > 1:
-            raise ValueError(
-                f"Choose the rows of one method among {name_some(predicted['method'].unique())}."
-            )
-        return predicted
     values = predicted["mean"] if predicted.ndim == 2 else predicted
     if isinstance(observed, pd.DataFrame):
-        observed = observed.rename(columns=as_text).rename_axis(columns="trait").stack()
-        observed = one_trait(observed, trait)
+        observed = observed.rename(columns=as_text)
+        observed = observed[_chosen(observed.columns, trait)]
     if isinstance(observed, pd.Series):
         observed = observed.set_axis(as_ids(observed.index, "observed: IDs"))
         values = values if values.index.equals(observed.index) else values.reindex(observed.index)
     elif np.shape(observed) != values.shape:
         raise ValueError(f"observed must be a Series by ID, or have {len(values)} values.")
-    pairs = pd.DataFrame(
-        {"predicted": values.to_numpy(), "observed": np.asarray(observed, float)}
-    ).dropna()
-    if len(pairs) < 2:
+    observed, _ = as_pandas(observed)
+    has_both = values.notna().to_numpy() & observed.notna().to_numpy()
+    if has_both.sum() < 2:
         raise ValueError("predicted and observed have fewer than two IDs in common.")
-    return pairs
+    records = as_records(observed[has_both])
+    x = pd.Series(values.to_numpy()[has_both])
+    return _Pairs(x, pd.Series(records.values), not is_liability, records.declared.get(0))
 
 
 def predicted_observed(
     predicted: Any, observed: Any = None, *, trait: Hashable = None, ax: Axes | None = None
 ) -> Axes:
     """Plot records against their predictions, with the fitted line and a line of slope one.
+
+    Scores are not on the scale of their predictions, so they get no lines.
 
     Parameters
     ----------
@@ -75,23 +100,26 @@ def predicted_observed(
     --------
     >>> ba.plots.predicted_observed(ba.predict(idata, candidates), y)  # doctest: +SKIP
     """
-    pairs = _pairs(predicted, observed, trait)
+    x, y, on_one_scale, categories = (
+        _cross_validated(predicted, trait)
+        if observed is None
+        else _joined(predicted, observed, trait)
+    )
     ax = axes(ax, 4.8, 4.5)
-    x = pairs["predicted"]
-    y = pairs["observed"]
     ax.scatter(x, y, s=14, color=COLOURS[0], alpha=0.5, linewidths=0)
-    centre = (x.mean(), y.mean())
-    slope = x.cov(y) / x.var()
-    fitted = ax.axline(
-        centre, slope=slope, color=COLOURS[1], label=f"slope {slope:.2f}, r = {x.corr(y):.2f}"
-    )
-    legend(
-        ax,
-        [fitted, diagonal(ax, "slope 1", centre)],
-        loc="lower left",
-        bbox_to_anchor=(0.0, 1.0),
-        ncols=2,
-    )
+    correlation = f"r = {x.corr(y):.2f}"
+    if on_one_scale:
+        centre = (x.mean(), y.mean())
+        slope = x.cov(y) / x.var()
+        label = f"slope {slope:.2f}, {correlation}"
+        fitted = ax.axline(centre, slope=slope, color=COLOURS[1], label=label)
+        lines = [fitted, diagonal(ax, "slope 1", centre)]
+        legend(ax, lines, loc="lower left", bbox_to_anchor=(0.0, 1.0), ncols=2)
+    else:
+        ax.set_title(correlation, loc="left", fontsize="medium")
+        ax.locator_params(axis="y", integer=True)
+    if categories is not None:
+        ax.set_yticks(category_numbers(categories), list(map(plain, categories)))
     ax.set(xlabel="predicted", ylabel="observed" if trait is None else f"observed {plain(trait)}")
     return ax
 
@@ -121,9 +149,8 @@ def cross_validation(
     >>> ba.plots.cross_validation(table, "elpd")  # doctest: +SKIP
     """
     check_table(table)
-    metrics = METRICS + METRICS_BY_ID + METRICS_OF_BOUNDS
-    check_choice("metric", metric, [name for name in metrics if name in table])
     table = table if trait is None else one_trait(table, trait)
+    check_choice("metric", metric, metrics_of(table))
     table = table.assign(elpd=table["elpd"] / table["n"])
     methods = list(table["method"].unique())
     traits = list(table["trait"].unique())

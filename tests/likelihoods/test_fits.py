@@ -55,7 +55,7 @@ def test_any_multitrait_prior_with_scores(factory, population, traits):
     model = build(population.genotypes, y, likelihood={"a": "ordinal"})
     assert all(isinstance(step, Update) for step in ba.steps(model).methods)
     idata = ba.sample(model, 60, 20, 1, thin=2, **QUIET)
-    np.testing.assert_allclose(idata.posterior["residual_covariance"][..., 0, 0], 1.0)
+    np.testing.assert_array_equal(idata.posterior["residual_covariance"][..., 0, 0], 1.0)
     assert ba.predict_probabilities(idata, population.genotypes)[2].corr(traits["a"]) > 0.4
     assert len(ba.impute(idata, model)) == y.isna().sum(axis=None).sum()
 

@@ -190,7 +190,8 @@ def cross_validate(
     cores, random_seed, progressbar
         As in `sample`. The seed also draws the folds.
     return_predictions : bool, default False
-        Also return a table of the hidden records: `observed`, `predicted` and `elpd`.
+        Also return a table of the hidden records: `observed`, `predicted` and `elpd`. For a
+        score, `observed` is the number of its category, counted from 0.
     **options
         Passed to every factory, such as `formula=` and `data=`.
 
@@ -284,7 +285,10 @@ def cross_validate(
     on_one_scale = np.array([whole.on_one_scale[k] for whole, k in map(by_trait.__getitem__, keys)])
     summary.loc[~on_one_scale, list(ON_ONE_SCALE)] = np.nan
     if "auc" in summary:
-        summary["scored_as"] = [kinds[key] for key in keys]
+        for result in (summary, predictions):
+            result["scored_as"] = [
+                kinds[key] for key in zip(result["method"], result["trait"], strict=True)
+            ]
     if (poor := summary["ess"] < MIN_ESS).any():
         warnings.warn(
             f"{poor.sum()} of {len(poor)} rows come from fits with fewer than {MIN_ESS} effective "

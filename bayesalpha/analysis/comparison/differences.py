@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesalpha.analysis.comparison.kinds import warn_of_kinds
-from bayesalpha.analysis.comparison.scores import METRICS, METRICS_BY_ID, METRICS_OF_BOUNDS
+from bayesalpha.analysis.comparison.scores import METRICS_BY_ID, metrics_of
 from bayesalpha.data.labels import name_some
 
 _KEYS = ["trait", "repeat", "fold"]
@@ -59,12 +59,12 @@ def paired_differences(table: pd.DataFrame, reference: str | None = None) -> pd.
         if not method_rows["n"].sort_index().equals(base["n"].sort_index()):
             raise ValueError(f"{name!r} and {reference!r} do not have the same folds.")
     has_repeats = (table.get("n_ids", table["n"]) < table["n"]).any()
-    metrics = METRICS + METRICS_BY_ID * bool(has_repeats) + METRICS_OF_BOUNDS * ("auc" in table)
     if "scored_as" in table:
         warn_of_kinds(table.groupby(["method", "trait"], sort=False)["scored_as"].first().to_dict())
     for trait, counts in base.groupby("trait", sort=False):
         overlap = counts["n"].sum() / counts["n_train"].sum()
-        for metric in metrics:
+        metrics = metrics_of(table[table["trait"] == trait])
+        for metric in (name for name in metrics if has_repeats or name not in METRICS_BY_ID):
             for name, method_rows in methods.items():
                 values = method_rows.loc[counts.index, metric]
                 gaps = values - counts[metric]

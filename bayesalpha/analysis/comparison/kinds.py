@@ -15,6 +15,7 @@ from bayesalpha.data.messages import warn
 from bayesalpha.data.records import Records
 from bayesalpha.kernels.jit import Floats
 
+DENSITIES = "densities"
 _ADVICE = "Probabilities and densities of different kinds cannot be compared by their elpd."
 # `az.compare` sees only numbers. So `loo` keeps the last few traits that it has scored.
 _SCORED = collections.deque[tuple[pd.Index, Floats, str]](maxlen=32)
@@ -24,7 +25,7 @@ def kind_of(records: Records, trait: int) -> str:
     """Say what the elpd of a trait is of."""
     if trait in records.categories:
         return f"probabilities of {len(records.categories[trait])} categories"
-    return "probabilities of censored records" if records.is_bounded[trait] else "densities"
+    return "probabilities of censored records" if records.is_bounded[trait] else DENSITIES
 
 
 def warn_of_kinds(kinds: Mapping[tuple[str, str], str]) -> None:

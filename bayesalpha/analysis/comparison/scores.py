@@ -18,6 +18,12 @@ ON_ONE_SCALE = ("mse", "slope", "mse_by_id", "slope_by_id")
 _PAIRS_AT_ONCE = 1 << 22
 
 
+def metrics_of(table: pd.DataFrame) -> list[str]:
+    """Return the metrics of a table. With scores or censored records, not all of them apply."""
+    metrics = [name for name in METRICS + METRICS_BY_ID + METRICS_OF_BOUNDS if name in table]
+    return [name for name in metrics if "scored_as" not in table or table[name].notna().any()]
+
+
 def _concordance(scored: pd.DataFrame) -> float:
     """Return how often the higher of two records is expected to be higher (Harrell et al. 1982).
 
