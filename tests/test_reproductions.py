@@ -35,6 +35,7 @@ FIGURES = {
         "Mrode's example 15.1": {"t2": (1.150, 0.055), "female": (-0.382, 0.05)},
         "Coverage of 90% intervals": {"ordinal: heritability": (0.9, 0.38)},
         "Accuracy with 2% wild records": {"student_t": (0.889, 0.08), "normal": (0.573, 0.3)},
+        "A record's elpd by LOO, less that by a new fit": {"ordinal, mean": (0.001, 0.02)},
         "Salmon, auc": {"gill_score, ordinal": (0.63, 0.04)},
     },
     "lasso": {

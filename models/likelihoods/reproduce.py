@@ -1,4 +1,4 @@
-"""Mrode's calving scores, the coverage of intervals in simulation, and outliers."""
+"""Mrode's calving scores, the coverage of intervals, outliers, and LOO against new fits."""
 
 import functools
 import sys
@@ -126,6 +126,35 @@ def outliers(short: bool) -> None:
     show("Accuracy with 2% wild records", means_of(replicates), {})
 
 
+def refits(short: bool) -> None:
+    """Print how far LOO is from a new fit without each record, under the default priors."""
+    data = ba.simulate.population(60, 40, 5, random_seed=0)
+    y = data.phenotypes
+    days, alive = ba.simulate.censored(y, 0.4)
+    wild, _ = ba.simulate.outliers(y, 0.05, random_seed=0)
+    cases = {
+        "binary": (ba.simulate.scores(y, 0.3), {"likelihood": "binary"}),
+        "ordinal": (ba.simulate.scores(y, [0.3, 0.3, 0.2, 0.2]), {"likelihood": "ordinal"}),
+        "censored": (days, {"likelihood": ba.likelihoods.Censored(right=alive)}),
+        "student_t": (wild, {"likelihood": "student_t"}),
+        "groups": (y, {"residual_groups": np.arange(len(y)) % 3}),
+    }
+    draws = 100 if short else 1000
+    figures = {}
+    for name in ["ordinal"] if short else cases:
+        records, options = cases[name]
+        model = ba.bayes_cpi(data.genotypes, records, **options)
+        idata = ba.sample(model, draws, draws, random_seed=0, **QUIET)
+        loo = ba.loo(idata, model, progressbar=False)
+        options |= {"folds": len(y), "return_predictions": True}
+        _, found = cross_validated(ba.bayes_cpi, data.genotypes, records, 4 * draws, **options)
+        elpd = loo.elpd_i if hasattr(loo, "elpd_i") else loo.loo_i  # ArviZ 1 renamed it.
+        gaps = elpd.to_series() - found.set_index("id")["elpd"]
+        figures[f"{name}, mean"] = gaps.mean(), gaps.sem()
+        figures[f"{name}, largest"] = gaps.abs().max(), np.nan
+    show("A record's elpd by LOO, less that by a new fit", figures, {})
+
+
 def salmon(short: bool) -> None:
     """Print how well each likelihood ranks the gill scores of fish that it has not seen."""
     data = ba.datasets.load_salmon()
@@ -134,11 +163,11 @@ def salmon(short: bool) -> None:
         name: functools.partial(ba.bayes_cpi, likelihood=name) for name in ("normal", "ordinal")
     }
     y = data.phenotypes["gill_score"]
-    with warnings.catch_warnings():  # Only the auc is compared, and not the elpd.
-        warnings.filterwarnings("ignore", ".*cannot be compared by their elpd")
-        scores = cross_validated(methods, genotypes, y, 40 if short else 200, folds=5)
-        show("Salmon, auc", compared(scores, "auc"), {})
+    scores = cross_validated(methods, genotypes, y, 40 if short else 200, folds=5)
+    show("Salmon, auc", compared(scores, "auc"), {})
 
 
 if __name__ == "__main__":
-    run(__doc__, mrode, coverage, outliers, salmon)
+    # No part compares the elpd of one likelihood with that of another.
+    warnings.filterwarnings("ignore", ".*cannot be compared by their elpd")
+    run(__doc__, mrode, coverage, outliers, refits, salmon)

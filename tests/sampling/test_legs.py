@@ -43,6 +43,7 @@ def test_an_executor_gives_the_same_draws_and_a_checkpoint(pool, tmp_path):
     assert_same(run("bayes_cpi", checkpoint=tmp_path), unbroken("bayes_cpi"))
 
 
+@pytest.mark.slow
 def test_a_worker_of_dask_that_dies_loses_nothing(tmp_path, monkeypatch, short_legs):
     flag, walk = tmp_path / "died", legs.walk
 

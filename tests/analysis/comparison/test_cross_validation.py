@@ -201,6 +201,7 @@ def test_tasks_do_not_carry_the_genotypes_unless_a_worker_cannot_see_the_file(mo
         assert [own.sum() for _, own in executors.run_all(np.dot, shared, [2.0], pool, 1)] == [2e5]
 
 
+@pytest.mark.slow
 def test_dask_survives_a_worker_that_dies(tmp_path):
     parent, flag = os.getpid(), tmp_path / "died"
 
