@@ -31,7 +31,7 @@ MUTANTS = {
         "Thresholds", f"{KERNELS}.thresholds", "total += x[a] + share", "total += share"),
     "latent ordinal, apart, no Hastings ratio": (
         "Thresholds", f"{KERNELS}.thresholds", "log_ratio += _log_proposal(there",
-        "_ = _log_proposal(there"),
+        "log_ratio += _log_proposal(here, old, new, correlation)  # "),
     "latent binary, a stretch without the rate of the scale's prior": (
         "Thresholds", f"{KERNELS}.stretch", "cost[4] -= rate * variance",
         "cost[4] -= 0.3 * rate * variance"),

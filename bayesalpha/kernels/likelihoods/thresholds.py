@@ -9,6 +9,10 @@ where c multiplies that part (Liu and Sabatti 2000). The shift is measured from 
 middle, because the first may have few records below it, or none. The density is close to normal in
 these coordinates. So the proposal comes from one step of Newton's method, and is often an almost
 independent draw.
+
+A binary trait says little about c, but the other unknowns let it move only a short way at a time.
+So most of its proposals are over-relaxed (Adler 1981): they go to the far side of the mean. With
+more categories that gains nothing.
 """
 
 import math
@@ -23,6 +27,8 @@ from bayesalpha.kernels.numerics.small_matrices import factorise, solve_lower
 
 _SHIFT, _STRETCH, _FIRST_GAP = range(3)
 _SHORTEST_STEP = 0.05  # Of a proposal, in posterior sds. Short ones serve where few records are.
+_OVER_RELAXED = -0.75
+_SHARE_OVER_RELAXED = 0.9
 
 
 class Scores(NamedTuple):
@@ -216,9 +222,24 @@ def _place(
 
 
 @internal
-def _log_proposal(place: _Place, start: Floats, end: Floats, step: float) -> float:
+def _draw_correlation(is_binary: bool, rng: np.random.Generator) -> float:
+    """Return that of the proposal with the present place, were the density normal."""
+    if is_binary and rng.random() < _SHARE_OVER_RELAXED:
+        return _OVER_RELAXED
+    step = min(1.0, _SHORTEST_STEP ** (2.0 * rng.random() - 1.0))
+    return math.sqrt(1.0 - step * step)
+
+
+@internal
+def _drift_and_step(correlation: float) -> tuple[float, float]:
+    """Return how far the proposal goes towards Newton's mean, and its sd in posterior sds."""
+    return 1.0 - correlation, math.sqrt(1.0 - correlation * correlation)
+
+
+@internal
+def _log_proposal(place: _Place, start: Floats, end: Floats, correlation: float) -> float:
     """Return the log density of proposing `end`, up to a constant."""
-    drift = 1.0 - math.sqrt(1.0 - step * step)
+    drift, step = _drift_and_step(correlation)
     total = 0.0
     for a in range(len(start)):
         whitened = -drift * place.gradient[a]
@@ -254,8 +275,8 @@ def move_thresholds(
     origin = _origin(scores, priors, cuts)
     here = _place(scores, priors, origin, old, cuts)
 
-    step = min(1.0, _SHORTEST_STEP ** (2.0 * rng.random() - 1.0))
-    drift = 1.0 - math.sqrt(1.0 - step * step)
+    correlation = _draw_correlation(len(old) == _FIRST_GAP, rng)
+    drift, step = _drift_and_step(correlation)
     new = old.copy()
     for a in range(len(old) - 1, -1, -1):
         change = drift * here.gradient[a] + step * rng.standard_normal() * _moves(priors, a)
@@ -268,7 +289,8 @@ def move_thresholds(
     there = _place(scores, priors, origin, new, new_cuts)
 
     log_ratio = there.log_density - here.log_density
-    log_ratio += _log_proposal(there, new, old, step) - _log_proposal(here, old, new, step)
+    log_ratio += _log_proposal(there, new, old, correlation)
+    log_ratio -= _log_proposal(here, old, new, correlation)
     if not -rng.standard_exponential() < log_ratio:
         return 0.0, 1.0
     for k in range(len(cuts)):
