@@ -31,7 +31,8 @@ def _traits() -> Iterator[tuple[str, Any, Any, Any]]:
     rice = ba.read_genotypes(folder / "rice_growth" / "genotypes.csv.gz")
     scores = ba.read_phenotypes(folder / "rice_growth" / "scores.csv")
     yield "rice, blast score", rice, scores["blast_score"], "ordinal"
-    yield "rice, awn", rice, scores["awn"], "binary"
+    for name in ("awn", "leaf_pubescence", "pericarp_colour", "seed_colour"):
+        yield f"rice, {name}", rice, scores[name], "binary"
     salmon = ba.datasets.load_salmon()
     for name in ("gill_score", "mean_gill_score"):
         yield f"salmon, {name}", salmon.genotypes, salmon.phenotypes[name], "ordinal"

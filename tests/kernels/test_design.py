@@ -136,7 +136,7 @@ def test_a_sweep_over_blocks_of_rows_is_the_plain_one(direction, are_fixed, wild
         buffer = new_buffer(design, np.ones(len(e)), short_moments(design))
         reweigh(buffer, weights)
     given = weights * e, 1.0, old, np.ones(150), z, np.full(150, -np.inf), direction
-    new, change, _ = gibbs_sweep(buffer, *given)
+    new, change, _ = gibbs_sweep(buffer, *given, 0)
     effects, c = old.slab.copy(), x**2 @ weights + 1.0
     for j in range(150)[::direction]:
         e += x[j] * effects[j]
@@ -147,6 +147,28 @@ def test_a_sweep_over_blocks_of_rows_is_the_plain_one(direction, are_fixed, wild
     error = max(1e-3, (1e-7 if are_fixed else 2**-16) * wildness)
     assert np.abs((new.slab - effects) * np.sqrt(c)).max() < error
     np.testing.assert_allclose(change, (new.slab - old.slab) @ x, 0, 1e-4)
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_parts_that_end_inside_blocks_add_up_to_the_whole_sweep(direction, rng):
+    design, _ = in_blocks(rng)
+    weights, e = rng.uniform(0.5, 2.0, design.n_individuals), rng.normal(size=design.n_individuals)
+    buffer = new_buffer(design, weights, moments(design, weights))
+    slab, included = rng.normal(0, 0.02, 150), rng.integers(0, 2, 150, np.int8)
+    by_marker = rng.random(150), rng.normal(size=150), rng.choice([-np.inf, np.inf], 150)
+
+    def sweep(first, stop):
+        old = Effects(slab[first:stop], included[first:stop])
+        given = (values[first:stop] for values in by_marker)
+        return gibbs_sweep(buffer, weights * e, 1.0, old, *given, direction, first)
+
+    whole, *_ = sweep(0, 150)
+    for first, stop in [(0, 1), (1, 40), (40, 131), (131, 150)][::direction]:
+        new, change, _ = sweep(first, stop)
+        e -= change
+        np.testing.assert_array_equal(new.included, whole.included[first:stop])
+        errors = (new.slab - whole.slab[first:stop]) * np.sqrt(buffer.squares[first:stop])
+        assert np.abs(errors).max() < 1e-3
 
 
 @pytest.mark.parametrize("worst", [False, True])
@@ -160,7 +182,7 @@ def test_sixteen_bit_dots_are_close_and_cannot_overflow(worst, rng):
     e = np.ones(n) if worst else rng.normal(size=n)
     zeros, never = Effects(np.zeros(2), np.zeros(2, np.int8)), np.full(2, np.inf)
     buffer = new_buffer(design, np.ones(n), moments(design, np.ones(n)))
-    *_, rhs = gibbs_sweep(buffer, e, 1.0, zeros, np.ones(2), np.ones(2), never, 1)
+    *_, rhs = gibbs_sweep(buffer, e, 1.0, zeros, np.ones(2), np.ones(2), never, 1, 0)
     assert (np.abs(rhs - e @ x) < 2e-4 * np.sqrt(buffer.squares)).all()
 
 
@@ -172,7 +194,7 @@ def test_threads_change_no_bit():
     given = e, 1.0, Effects(z / 100, np.ones(p, np.int8)), np.ones(p), z, np.full(p, -np.inf), 1
 
     def sweep_and_count(*arguments):
-        return *gibbs_sweep(*arguments)[1:], threading.active_count() - alone
+        return *gibbs_sweep(*arguments, 0)[1:], threading.active_count() - alone
 
     found, alone = [], threading.active_count()
     for count in (1, 2, 3, 9):

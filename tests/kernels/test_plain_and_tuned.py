@@ -73,7 +73,7 @@ def effects(rng, pi):
 
 def tuned_without_indicators(data, sums, noise, slab, variances, z):
     old, always = Effects(slab, np.ones(P, np.int8)), np.full(P, -np.inf)
-    new, change, _ = gibbs_sweep(data.tuned, sums, noise, old, variances, z, always, 1)
+    new, change, _ = gibbs_sweep(data.tuned, sums, noise, old, variances, z, always, 1, 0)
     return new.slab, change
 
 
@@ -107,7 +107,7 @@ def test_bayes_cpi(coding, weighted, direction, rng):
     z, u = rng.normal(size=P), rng.random(P)
     thresholds = inclusion_thresholds(data.moments.squares, NOISE, mixture, u)
     new, change, _ = gibbs_sweep(
-        data.tuned, data.sums, NOISE, old, mixture.variances, z, thresholds, direction
+        data.tuned, data.sums, NOISE, old, mixture.variances, z, thresholds, direction, 0
     )
     X, alpha, delta, variances, z, u = (
         part[::direction].copy() for part in (data.X, *old, mixture.variances, z, u)

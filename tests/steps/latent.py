@@ -8,10 +8,12 @@ CASES = dict(
     [
         case("latent ordinal", draws=6000),
         case("latent ordinal, apart", apart=True, draws=6000, long=True),
+        case("latent ordinal, in parts", sweep_parts=2, draws=6000),
         case("latent ordinal, paper", PAPER, long=True),
         case("latent ordinal, nuts", nuts=["last_threshold"], draws=6000, long=True),
         case("latent binary", draws=6000),
         case("latent binary, single site", {"sampler": "single_site"}, long=True),
+        case("latent binary, in parts", {"sampler": "single_site"}, sweep_parts=2, long=True),
         case("latent censored", long=True),
         case("latent censored groups", draws=6000),
         case("latent groups", long=True),
@@ -32,6 +34,9 @@ MUTANTS = {
     "latent ordinal, apart, no Hastings ratio": (
         "Thresholds", f"{KERNELS}.thresholds", "log_ratio += _log_proposal(there",
         "log_ratio += _log_proposal(here, old, new, correlation)  # "),
+    "latent ordinal, in parts, each with the genotypes of the first": (
+        "FusedSteps", "kernels.alphabet.latent_loop", "used[markers], first, rng",
+        "used[markers], 0 * first, rng"),
     "latent binary, a stretch without the rate of the scale's prior": (
         "Thresholds", f"{KERNELS}.stretch", "cost[4] -= rate * variance",
         "cost[4] -= 0.3 * rate * variance"),

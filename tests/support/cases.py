@@ -29,9 +29,12 @@ class Case:
     enumerable: bool = True
     proper: bool = True
     apart: bool = False  # Run the parts of a fused step, as a model with more terms does.
+    sweep_parts: int = 0  # Cut the sweep of a scored trait, as far more markers would.
 
     def schedule(self, model=None):
         whole = ba.steps(model or self.problem.build(**self.options), thin=1, nuts=self.nuts)
+        if self.sweep_parts:
+            whole.methods[0]._latent._n_parts = self.sweep_parts
         return Schedule(whole.methods[0].parts, 1) if self.apart else whole
 
     def steps(self):

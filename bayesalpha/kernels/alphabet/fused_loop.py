@@ -41,7 +41,7 @@ from bayesalpha.kernels.conjugate import (
 from bayesalpha.kernels.genotypes.matrix import MAX_DRIFT, product
 from bayesalpha.kernels.genotypes.residual_buffer import Residuals
 from bayesalpha.kernels.genotypes.tiles import Design
-from bayesalpha.kernels.jit import Floats, Indicators, hot, inline, jit
+from bayesalpha.kernels.jit import Floats, Indicators, hot, inline, jit, signed
 from bayesalpha.kernels.log_priors import (
     log_beta_prior,
     log_chi_squared_prior,
@@ -170,29 +170,35 @@ def _thresholds(
 
 
 @jit
-def _sweep(
+def sweep(
     working: Residuals,
     records: LevelSums,
     state: LoopState,
     wanted: Wanted,
     normals: Floats,
     used: Indicators,
+    first: int,
     rng: np.random.Generator,
 ) -> None:
-    """`GibbsSweep`, or `JointSweep`. It draws only those `normals` that the last one has `used`."""
+    """`GibbsSweep`, or `JointSweep`. It draws only those `normals` that the last one has `used`.
+
+    The `state` may have only some of the markers, from the `first`. No joint move is made then.
+    """
     _renew(normals, used, rng)
     s = state.scalars
-    squares = working.squares
     slab, included, _, _, genetic, _ = state
-    s.visits += 1
-    joint = (wanted.pi or wanted.scaling) and (s.visits > PLAIN_SWEEPS or not wanted.tuning)
+    squares = working.squares[first : first + len(slab)]
+    is_whole = len(slab) == len(working.squares)
+    s.visits += is_whole
+    is_under_way = s.visits > PLAIN_SWEEPS or not wanted.tuning
+    joint = (wanted.pi or wanted.scaling) and is_whole and is_under_way
     pi, factor, log_ratio = _propose(state, wanted, rng) if joint else (s.pi, 1.0, 0.0)
     mixture = Mixture(pi, _slab_variances(state, factor))
     residuals = records.sums[: len(genetic)]
     thresholds = _thresholds(squares, s.noise, mixture, rng)
     new, change, rhs = gibbs_sweep(
         working, residuals, s.noise, Effects(slab, included), mixture.variances,
-        normals, thresholds, scan_direction(rng),
+        normals, thresholds, scan_direction(rng), first,
     )  # fmt: skip
     for j in range(len(used)):
         used[j] = new.included[j]
@@ -209,7 +215,7 @@ def _sweep(
         slab[j] = new.slab[j]
         included[j] = new.included[j]
     _add_genetic(records, state, change)
-    s.drift += 1.0
+    s.drift += len(slab) / len(working.squares)
 
 
 @jit
@@ -306,18 +312,15 @@ def _likelihood(
 
 
 @inline
-def one_iteration(
+def after_sweep(
     working: Residuals,
     records: LevelSums,
     design: RecordDesign | None,
     state: LoopState,
     wanted: Wanted,
-    normals: Floats,
-    used: Indicators,
     rng: np.random.Generator,
 ) -> None:
-    """Make each update once."""
-    _sweep(working, records, state, wanted, normals, used, rng)
+    """Make each of the other updates once."""
     if wanted.scaling:
         _rescale(records, state, wanted, rng)
     if not state.scalars.drift < MAX_DRIFT:
@@ -350,5 +353,6 @@ def iterate(
     normals = np.empty(len(state.slab))
     used = np.ones(len(normals), np.int8)
     for _ in range(count):
-        one_iteration(working, records, design, state, wanted, normals, used, rng)
+        sweep(working, records, state, wanted, normals, used, signed(0), rng)
+        after_sweep(working, records, design, state, wanted, rng)
     draw_unused_slabs(state, rng)

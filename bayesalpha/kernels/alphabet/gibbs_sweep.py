@@ -21,7 +21,7 @@ from bayesalpha.kernels.genotypes.residual_buffer import (
     load,
     visit,
 )
-from bayesalpha.kernels.jit import Floats, Indicators, inline, internal, jit
+from bayesalpha.kernels.jit import Floats, Indicators, inline, internal, jit, unsigned
 from bayesalpha.kernels.numerics.fast_exp_log import exp_negative, fast_log, log_product
 
 
@@ -66,18 +66,21 @@ def _visit_markers(
     normals: Floats,
     thresholds: Floats,
     direction: int,
+    first: int,
     right_sides: Floats,
 ) -> None:
     effects, included = new
+    skipped = first if direction > 0 else len(working.squares) - first - len(effects)
     for position in range(len(effects)):
-        j = visit(working, position, direction)
-        rhs = cross_product(working, 0, j) + working.squares[j] * effects[j]
+        marker = visit(working, skipped + position, direction)
+        j = unsigned(marker - first)
+        rhs = cross_product(working, 0, marker) + working.squares[marker] * effects[j]
         score = rhs * spreads[j]
         right_sides[j] = rhs
         included[j] = 0.5 * score * score > thresholds[j]
         effect = spreads[j] * (score + normals[j]) if included[j] else 0.0
         if effect != effects[j]:
-            add(working, 0, j, effects[j] - effect)
+            add(working, 0, marker, effects[j] - effect)
         effects[j] = effect
 
 
@@ -91,18 +94,20 @@ def gibbs_sweep(
     normals: Floats,
     thresholds: Floats,
     direction: int,
+    first: int,
 ) -> tuple[Effects, Floats, Floats]:
     """Draw each marker's indicator and effect together, given all of the others.
 
     The indicator is drawn with the effect integrated out, and then the effect given it. The slab
     of an excluded marker comes from its prior. `residuals` is W e, `noise` is the residual
-    variance, and `direction` is 1 or -1.
+    variance, and `direction` is 1 or -1. The arrays by marker begin at the marker `first`, and
+    may end before the last one.
 
     Returns the new effects, the change in the genetic values, and each marker's `rhs`.
     """
     n_markers = len(old.slab)
     sd = math.sqrt(noise)
-    squares = working.squares
+    squares = working.squares[first:]
     effects = np.empty(n_markers)
     spreads = np.empty(n_markers)
     for j in range(n_markers):
@@ -114,7 +119,7 @@ def gibbs_sweep(
     new = Effects(effects, np.empty(n_markers, np.int8))
     included = new.included
     right_sides = np.empty(n_markers)
-    _visit_markers(working, new, spreads, normals, thresholds, direction, right_sides)
+    _visit_markers(working, new, spreads, normals, thresholds, direction, first, right_sides)
     for j in range(n_markers):
         from_prior = math.sqrt(variances[j]) * normals[j]
         effects[j] = effects[j] * sd if included[j] else from_prior

@@ -2,6 +2,11 @@
 
 `Thresholds` and `LatentResponse` come first. They need each record, so this loop also has the
 records' design, and it makes the sums by level itself.
+
+The liabilities of scores and the effects hold each other in place, so their scale moves in short
+steps. With far more markers than records, a few of the markers can follow new liabilities. So some
+sweeps are made in parts, with those two updates before each part. Each marker is still drawn once.
+The other sweeps are whole, because the joint move of the prior needs that.
 """
 
 from typing import NamedTuple
@@ -11,14 +16,15 @@ import numpy as np
 from bayesalpha.kernels.alphabet.fused_loop import (
     LoopState,
     Wanted,
+    after_sweep,
     draw_unused_slabs,
     multiply_all,
-    one_iteration,
     scale_variances,
+    sweep,
 )
 from bayesalpha.kernels.genotypes.residual_buffer import Residuals
 from bayesalpha.kernels.genotypes.reweighing import reweigh
-from bayesalpha.kernels.jit import Floats, Mask, internal, jit
+from bayesalpha.kernels.jit import Floats, Mask, inline, internal, jit
 from bayesalpha.kernels.likelihoods.response import Observations, draw_residuals, residual_sds
 from bayesalpha.kernels.likelihoods.stretch import (
     COST_SIZE,
@@ -30,13 +36,15 @@ from bayesalpha.kernels.likelihoods.thresholds import Priors, Scores, move_thres
 from bayesalpha.kernels.normal.design_loop import RecordDesign, reweigh_shifts
 from bayesalpha.kernels.normal.level_sums import LevelSums, SparseRows, set_record_weights
 
+_SHARE_IN_PARTS = 0.5
+
 
 class Latent(NamedTuple):
     """The records, and their `predictor` at the start.
 
     The loop fills in those of the `priors` that change. Among the effects of the design,
     `stretched` marks those that the move of the thresholds multiplies, and `intercept_at` is the
-    place of the intercept, or -1.
+    place of the intercept, or -1. A sweep in parts has `n_parts` of them.
     """
 
     observations: Observations
@@ -47,6 +55,7 @@ class Latent(NamedTuple):
     priors: Priors
     stretched: Mask
     intercept_at: int
+    n_parts: int
 
 
 @internal
@@ -165,6 +174,52 @@ def _set_sums(records: LevelSums, z: SparseRows, weights: Floats, residuals: Flo
             records.sums[z.columns[entry]] += z.entries[entry] * weighted
 
 
+@inline
+def _part_of(state: LoopState, markers: slice) -> LoopState:
+    slab, included, variances, mixing, genetic, scalars = state
+    variances = variances[markers] if len(variances) > 1 else variances
+    return LoopState(slab[markers], included[markers], variances, mixing[markers], genetic, scalars)
+
+
+@jit
+def _add_terms(
+    latent: Latent,
+    n_levels: int,
+    design: RecordDesign | None,
+    state: LoopState,
+    factor: float,
+    predictor: Floats,
+) -> Floats:
+    """Return the `predictor`, plus `factor` times the part that the loop changes."""
+    by_level = _by_level(n_levels, state, True, design, np.ones(len(latent.stretched), np.bool_))
+    by_level[len(state.genetic)] += state.scalars.intercept
+    total = predictor.copy()
+    _add_product(latent.z, by_level, factor, total)
+    return total
+
+
+@inline
+def _renew_response(
+    working: Residuals,
+    records: LevelSums,
+    design: RecordDesign | None,
+    state: LoopState,
+    latent: Latent,
+    predictor: Floats,
+    rng: np.random.Generator,
+) -> None:
+    """`LatentResponse`. It sets the `records`, and any new weights."""
+    s = state.scalars
+    dispersion = latent.observations.dispersion
+    residuals, s.noise = draw_residuals(latent.observations, predictor, s.noise, rng)
+    if dispersion.df[0] < np.inf:
+        set_record_weights(records, latent.z, latent.transposed, dispersion.working_weights)
+        reweigh(working, records.weights[: len(state.genetic)])
+        if design is not None:
+            reweigh_shifts(records, design)
+    _set_sums(records, latent.z, dispersion.working_weights, residuals)
+
+
 @jit
 def iterate_with_latent(
     working: Residuals,
@@ -177,28 +232,22 @@ def iterate_with_latent(
     latent: Latent,
 ) -> None:
     """Do as `iterate`."""
-    normals = np.empty(len(state.slab))
-    used = np.ones(len(normals), np.int8)
-    every = np.ones(len(latent.stretched), np.bool_)
+    n_markers = len(state.slab)
+    normals = np.empty(n_markers)
+    used = np.ones(n_markers, np.int8)
     n_levels = len(records.sums)
-    s = state.scalars
-    dispersion = latent.observations.dispersion
-    rest = latent.predictor.copy()  # It becomes the part that no update here changes.
-    for iteration in range(count):
-        by_level = _by_level(n_levels, state, True, design, every)
-        by_level[len(state.genetic)] += s.intercept
-        if not iteration:
-            _add_product(latent.z, by_level, -1.0, rest)
-        predictor = rest.copy()
-        _add_product(latent.z, by_level, 1.0, predictor)
-        if latent.moves_thresholds:
-            _thresholds(latent, n_levels, design, state, wanted, predictor, rng)
-        residuals, s.noise = draw_residuals(latent.observations, predictor, s.noise, rng)
-        if dispersion.df[0] < np.inf:
-            set_record_weights(records, latent.z, latent.transposed, dispersion.working_weights)
-            reweigh(working, records.weights[: len(state.genetic)])
-            if design is not None:
-                reweigh_shifts(records, design)
-        _set_sums(records, latent.z, dispersion.working_weights, residuals)
-        one_iteration(working, records, design, state, wanted, normals, used, rng)
+    rest = _add_terms(latent, n_levels, design, state, -1.0, latent.predictor)
+    for _ in range(count):
+        is_in_parts = latent.n_parts > 1 and rng.random() < _SHARE_IN_PARTS
+        n_parts = latent.n_parts if is_in_parts else 1
+        for number in range(n_parts):
+            predictor = _add_terms(latent, n_levels, design, state, 1.0, rest)
+            if latent.moves_thresholds:
+                _thresholds(latent, n_levels, design, state, wanted, predictor, rng)
+            _renew_response(working, records, design, state, latent, predictor, rng)
+            first = number * n_markers // n_parts
+            markers = slice(first, (number + 1) * n_markers // n_parts)
+            part = _part_of(state, markers)
+            sweep(working, records, part, wanted, normals[markers], used[markers], first, rng)
+        after_sweep(working, records, design, state, wanted, rng)
     draw_unused_slabs(state, rng)

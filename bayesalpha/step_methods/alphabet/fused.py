@@ -50,7 +50,10 @@ def _is_of_a_factor(step: Any) -> bool:
 
 
 class FusedSteps(Update):
-    """The same transitions as its `parts`, in the same order, without returning to Python."""
+    """The same transitions as its `parts`, in the same order, without returning to Python.
+
+    For a scored trait the loop may also make its first two more often: see `latent_loop`.
+    """
 
     adapts: tuple[str, ...] = ("_stride", "_visits")
 
@@ -70,7 +73,8 @@ class FusedSteps(Update):
         self._records = FusedRecords(self.markers, self._factors, step_by_type.get(Location))
         self._latent = None
         if response := step_by_type.get(LatentResponse):
-            self._latent = FusedLatent(response, step_by_type.get(Thresholds), self._records)
+            thresholds = step_by_type.get(Thresholds)
+            self._latent = FusedLatent(response, thresholds, self._records, self.markers.count)
         slots = self.markers.slots
         variance = step_by_type.get(MarkerVariance)
         self._wanted = Wanted(

@@ -62,7 +62,7 @@ class GibbsSweep(Update):
         noise = self.chain.noise.get(point)
         normals = self.rng.standard_normal(len(old.slab))
         direction = scan_direction(self.rng)
-        draws = normals, self._thresholds(noise, old, mixture), direction
+        draws = normals, self._thresholds(noise, old, mixture), direction, 0
         new, change, right_sides = self.markers.run(gibbs_sweep, point, mixture.variances, *draws)
         if self.holds_indicators:
             new = new._replace(included=old.included)

@@ -95,6 +95,7 @@ class CanonicalSweep(StridingUpdate):
                 normals,
                 self._always,
                 direction,
+                0,
             )
             slabs.append(new.slab)
             changes.append(change)
