@@ -1,9 +1,9 @@
 """The cases with scores, censoring, heavy tails or groups of residuals, and wrong formulas."""
 
 from tests.support.cases import PAPER, cases_of
-from tests.support.latent_problems import LATENT_PROBLEMS
+from tests.support.latent_problems import LATENT_PROBLEMS, LatentProblem
 
-case = cases_of(LATENT_PROBLEMS)
+case = cases_of(LATENT_PROBLEMS | {"latent binary mixture": LatentProblem("binary")})
 CASES = dict(
     [
         case("latent ordinal", draws=6000),
@@ -13,7 +13,7 @@ CASES = dict(
         case("latent ordinal, nuts", nuts=["last_threshold"], draws=6000, long=True),
         case("latent binary", draws=6000),
         case("latent binary, single site", {"sampler": "single_site"}, long=True),
-        case("latent binary, in parts", {"sampler": "single_site"}, sweep_parts=2, long=True),
+        case("latent binary mixture, in parts", sweep_parts=2, long=True),
         case("latent censored", long=True),
         case("latent censored groups", draws=6000),
         case("latent groups", long=True),
