@@ -13,6 +13,7 @@ CASES = dict(
         case("latent ordinal, nuts", nuts=["last_threshold"], draws=6000, long=True),
         case("latent binary", draws=6000),
         case("latent binary, single site", {"sampler": "single_site"}, long=True),
+        case("latent binary mixture", long=True),
         case("latent binary mixture, in parts", sweep_parts=2, long=True),
         case("latent censored", long=True),
         case("latent censored groups", draws=6000),
