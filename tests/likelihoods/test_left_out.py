@@ -41,7 +41,7 @@ def left_out(name, **options):
     return ba.compute_log_likelihood(fit(name).copy(), model, progressbar=False, **options)
 
 
-_LONG = ("latent censored", "latent student groups")
+_LONG = ("latent binary mixture", "latent censored", "latent student groups")
 
 
 @pytest.mark.slow

@@ -1,9 +1,9 @@
 """The cases with scores, censoring, heavy tails or groups of residuals, and wrong formulas."""
 
 from tests.support.cases import PAPER, cases_of
-from tests.support.latent_problems import LATENT_PROBLEMS, LatentProblem
+from tests.support.latent_problems import LATENT_PROBLEMS
 
-case = cases_of(LATENT_PROBLEMS | {"latent binary mixture": LatentProblem("binary")})
+case = cases_of(LATENT_PROBLEMS)
 CASES = dict(
     [
         case("latent ordinal", draws=6000),

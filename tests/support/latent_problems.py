@@ -340,6 +340,7 @@ class ScoredTraitsProblem(ByImportance):
 LATENT_PROBLEMS = {
     "latent ordinal": LatentProblem("ordinal"),
     "latent binary": LatentProblem("binary", is_plain=True),
+    "latent binary mixture": LatentProblem("binary"),
     "latent censored": LatentProblem("censored"),
     "latent censored groups": LatentProblem("censored", has_groups=True),
     "latent groups": LatentProblem("normal", is_plain=True, has_groups=True),
