@@ -45,9 +45,14 @@ class Coding:
     alleles: pd.DataFrame | None
 
     @property
+    def variances(self) -> Floats:
+        """The variance of each column of X."""
+        return (self.sds / self.divisors) ** 2
+
+    @property
     def total_variance(self) -> float:
-        """The sum of the variances of the columns of X."""
-        return float(np.sum((self.sds / self.divisors) ** 2))
+        """The sum of those."""
+        return float(np.sum(self.variances))
 
     def reordered(self, order: Indices | slice) -> "Coding":
         """Return the coding of some of its markers in any order, without their alleles."""

@@ -20,7 +20,7 @@ from pymc.logprob.utils import ParameterValueError
 from pytensor.tensor import TensorVariable
 
 from bayesalpha.distributions.scaled_inv_chi_squared import JeffreysVariance, ScaledInvChiSquared
-from bayesalpha.kernels.jit import ByTrait
+from bayesalpha.kernels.jit import ByTrait, Floats
 from bayesalpha.kernels.log_priors import log_beta_prior, log_chi_squared_prior, log_gamma_prior
 from bayesalpha.pymc_internals.distributions import (
     constant_parameters,
@@ -142,6 +142,11 @@ class BetaPrior(Prior):
 
     alpha: float
     beta: float
+
+    @property
+    def alphas(self) -> Floats:
+        """Those of the same prior as a Dirichlet, of x and 1 - x."""
+        return np.array([self.alpha, self.beta])
 
     def log_density(self, x: float) -> float:
         return log_beta_prior(x, self.alpha, self.beta)

@@ -29,6 +29,7 @@ from bayesalpha.distributions.priors import (
     declare,
 )
 from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.log_priors import log_dirichlet_prior
 from bayesalpha.kernels.numerics.small_matrices import log_inverse_wishart
 from bayesalpha.pymc_internals.distributions import (
     LKJ_CHOLESKY,
@@ -80,7 +81,7 @@ class DirichletPrior(Prior):
     alphas: Floats
 
     def log_density(self, x: Floats) -> float:
-        return float((self.alphas - 1.0) @ np.log(x))
+        return log_dirichlet_prior(x, self.alphas)
 
     def probes(self) -> list[Any]:
         ranks = np.arange(1.0, len(self.alphas) + 1.0)
@@ -178,9 +179,8 @@ def one_or_each(
     return Known(values)
 
 
-def as_probs_prior(given: PriorLike, labels: pd.Index) -> Known | Prior:
-    """Return the prior of the category probabilities."""
-    keyword = "category_probs"
+def as_probs_prior(given: PriorLike, keyword: str, labels: pd.Index) -> Known | Prior:
+    """Return the prior of a vector of probabilities."""
     if is_distribution(given):
         prior = Prior(given)
         parameters = constant_parameters(given)

@@ -116,13 +116,37 @@ def draw_scale(
     return rng.standard_gamma(shape + 0.5 * df * variances.size) / posterior_rate
 
 
+def inside_unit_interval(probability: float) -> float:
+    """Return a probability that is never quite 0 or 1."""
+    return min(max(probability, _SMALLEST), _LARGEST)
+
+
+@jit
+def count_classes(classes: np.ndarray, n_classes: int) -> Indices:
+    """Return the number of markers in each class."""
+    counts = np.zeros(n_classes, np.int64)
+    for k in range(n_classes):
+        count = 0
+        for j in range(len(classes)):
+            count += classes[j] == k
+        counts[k] = count
+    return counts
+
+
 @shared
-def draw_pi(
-    n_included: int, n_markers: int, alpha: float, beta: float, rng: np.random.Generator
-) -> float:
-    """Draw the probability of a zero effect from Beta(alpha + excluded, beta + included)."""
-    pi = rng.beta(alpha + n_markers - n_included, beta + n_included)
-    return min(max(pi, _SMALLEST), _LARGEST)
+def draw_probs(counts: Indices, alphas: Floats, rng: np.random.Generator) -> Floats:
+    """Draw from Dirichlet(alphas + counts).
+
+    With two classes the first probability is pi, from Beta(alpha + excluded, beta + included).
+    """
+    probs = np.empty(len(alphas))
+    total = 0.0
+    for k in range(len(probs)):
+        probs[k] = rng.standard_gamma(alphas[k] + counts[k])
+        total += probs[k]
+    for k in range(len(probs)):
+        probs[k] = max(probs[k] / total, _SMALLEST)
+    return probs
 
 
 @inline
@@ -150,8 +174,3 @@ def draw_mixing_variances(distances: Floats, rng: np.random.Generator) -> Floats
     draws = distances.copy()
     _replace_by_mixing_variances(draws, rng)
     return draws
-
-
-def draw_category_probs(counts: Indices, alphas: Floats, rng: np.random.Generator) -> Floats:
-    """Draw from Dirichlet(alphas + counts)."""
-    return np.maximum(rng.dirichlet(alphas + counts), _SMALLEST)

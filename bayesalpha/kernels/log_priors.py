@@ -1,9 +1,9 @@
-"""The log densities of the conjugate priors of scalars, up to their constants."""
+"""The log densities of the conjugate priors, up to their constants."""
 
 import math
 from collections.abc import Callable
 
-from bayesalpha.kernels.jit import shared
+from bayesalpha.kernels.jit import Floats, shared
 
 
 @shared
@@ -28,6 +28,15 @@ def log_beta_prior(x: float, alpha: float, beta: float) -> float:
     if not 0.0 < x < 1.0:
         return -math.inf
     return (alpha - 1.0) * math.log(x) + (beta - 1.0) * math.log1p(-x)
+
+
+@shared
+def log_dirichlet_prior(x: Floats, alphas: Floats) -> float:
+    """Return that of a Dirichlet."""
+    total = 0.0
+    for k in range(len(x)):
+        total += (alphas[k] - 1.0) * math.log(x[k])
+    return total
 
 
 @shared

@@ -22,7 +22,7 @@ class Options(CommonOptions, total=False):
     random_variance: PriorLike
 
 
-_COMMON = """genotypes : Genotypes, DataFrame, DataArray or array
+COMMON = """genotypes : Genotypes, DataFrame, DataArray or array
         Individuals in rows. Dosages are centred at the means of the individuals with records.
     y : Series or 1-D array
         Phenotypes. A Series is joined to the genotypes by ID, and an array by position.
@@ -43,7 +43,7 @@ _COMMON = """genotypes : Genotypes, DataFrame, DataArray or array
         As in `regression`."""
 
 
-@documented(_COMMON)
+@documented(COMMON)
 def ridge(
     genotypes: GenotypesLike,
     y: RecordsLike,
@@ -71,7 +71,7 @@ def ridge(
     return marker_model(Ridge, genotypes, as_records(y, several=False), options, sampler=sampler)
 
 
-@documented(_COMMON)
+@documented(COMMON)
 def bayes_a(genotypes: GenotypesLike, y: RecordsLike, **options: Unpack[Options]) -> pm.Model:
     """Return BayesA, in which each locus has its own variance, so that effects are Student's t.
 
@@ -90,7 +90,7 @@ def bayes_a(genotypes: GenotypesLike, y: RecordsLike, **options: Unpack[Options]
     return marker_model(BayesA, genotypes, as_records(y, several=False), options)
 
 
-@documented(_COMMON)
+@documented(COMMON)
 def bayes_b(
     genotypes: GenotypesLike,
     y: RecordsLike,
@@ -125,7 +125,7 @@ def bayes_b(
     )
 
 
-@documented(_COMMON)
+@documented(COMMON)
 def bayes_c(
     genotypes: GenotypesLike, y: RecordsLike, *, pi: PriorLike = 0.95, **options: Unpack[Options]
 ) -> pm.Model:
@@ -148,7 +148,7 @@ def bayes_c(
     return marker_model(BayesC, genotypes, as_records(y, several=False), options, pi=pi)
 
 
-@documented(_COMMON)
+@documented(COMMON)
 def bayes_cpi(
     genotypes: GenotypesLike, y: RecordsLike, *, pi: PriorLike = None, **options: Unpack[Options]
 ) -> pm.Model:
@@ -172,7 +172,7 @@ def bayes_cpi(
     return marker_model(BayesCpi, genotypes, as_records(y, several=False), options, pi=pi)
 
 
-@documented(_COMMON)
+@documented(COMMON)
 def lasso(genotypes: GenotypesLike, y: RecordsLike, **options: Unpack[Options]) -> pm.Model:
     """Return the Bayesian LASSO, in which effects are Laplace with variance `marker_variance`.
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import bayesalpha as ba
 from bayesalpha.data.coding import coded_rows, encode, learn_coding
 from bayesalpha.kernels.alphabet.gibbs_sweep import Effects, gibbs_sweep
+from bayesalpha.kernels.alphabet.mixture import without_zeros
 from bayesalpha.kernels.genotypes import matrix as kernels
 from bayesalpha.kernels.genotypes.assembly import Rows, assemble
 from bayesalpha.kernels.genotypes.moments import moments
@@ -135,8 +136,8 @@ def test_a_sweep_over_blocks_of_rows_is_the_plain_one(direction, are_fixed, wild
     if not are_fixed:
         buffer = new_buffer(design, np.ones(len(e)), short_moments(design))
         reweigh(buffer, weights)
-    given = weights * e, 1.0, old, np.ones(150), z, np.full(150, -np.inf), direction
-    new, change, _ = gibbs_sweep(buffer, *given, 0)
+    given = without_zeros(np.ones(150)), z, np.full((1, 150), -np.inf), direction
+    new, change, _ = gibbs_sweep(buffer, weights * e, 1.0, old, *given, 0)
     effects, c = old.slab.copy(), x**2 @ weights + 1.0
     for j in range(150)[::direction]:
         e += x[j] * effects[j]
@@ -159,7 +160,8 @@ def test_parts_that_end_inside_blocks_add_up_to_the_whole_sweep(direction, rng):
 
     def sweep(first, stop):
         old = Effects(slab[first:stop], included[first:stop])
-        given = (values[first:stop] for values in by_marker)
+        variances, normals, thresholds = (values[first:stop] for values in by_marker)
+        given = without_zeros(variances), normals, thresholds.reshape(1, -1)
         return gibbs_sweep(buffer, weights * e, 1.0, old, *given, direction, first)
 
     whole, *_ = sweep(0, 150)
@@ -180,9 +182,9 @@ def test_sixteen_bit_dots_are_close_and_cannot_overflow(worst, rng):
     design = encode(genotypes, rows, learn_coding(genotypes, rows, False))
     x = np.nan_to_num(dosages - np.nanmean(dosages, axis=0))
     e = np.ones(n) if worst else rng.normal(size=n)
-    zeros, never = Effects(np.zeros(2), np.zeros(2, np.int8)), np.full(2, np.inf)
+    zeros, never = Effects(np.zeros(2), np.zeros(2, np.int8)), np.full((1, 2), np.inf)
     buffer = new_buffer(design, np.ones(n), moments(design, np.ones(n)))
-    *_, rhs = gibbs_sweep(buffer, e, 1.0, zeros, np.ones(2), np.ones(2), never, 1, 0)
+    *_, rhs = gibbs_sweep(buffer, e, 1.0, zeros, without_zeros(np.ones(2)), np.ones(2), never, 1, 0)
     assert (np.abs(rhs - e @ x) < 2e-4 * np.sqrt(buffer.squares)).all()
 
 
@@ -191,7 +193,8 @@ def test_threads_change_no_bit():
     calls = rng.integers(0, 3, (p, n), np.int8)
     calls[rng.integers(0, 100, (p, n), np.int8) < rng.choice([0, 1, 20], (p, 1))] = -128
     e, z, weights = rng.normal(size=n), rng.normal(size=p), rng.uniform(0.5, 2.0, n)
-    given = e, 1.0, Effects(z / 100, np.ones(p, np.int8)), np.ones(p), z, np.full(p, -np.inf), 1
+    old = Effects(z / 100, np.ones(p, np.int8))
+    given = e, 1.0, old, without_zeros(np.ones(p)), z, np.full((1, p), -np.inf), 1
 
     def sweep_and_count(*arguments):
         return *gibbs_sweep(*arguments, 0)[1:], threading.active_count() - alone

@@ -1,10 +1,10 @@
 import numba
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import bayesalpha as ba
-from bayesalpha.kernels.alphabet.gibbs_sweep import Mixture, log_evidence_ratio
+from bayesalpha.kernels.alphabet.mixture import Mixture, log_evidence_ratio
 from bayesalpha.kernels.conjugate import draw_chi_squared, draw_mixing_variances
 from bayesalpha.kernels.genotypes.assembly import padded_singles
 from bayesalpha.kernels.genotypes.matrix import product
@@ -27,19 +27,26 @@ def test_mixing_variances_are_generalised_inverse_gaussian(distance, rng):
     assert stats.kstest(draws, (exact or stats.gamma(0.5)).cdf).pvalue > 1e-4
 
 
-@pytest.mark.parametrize("pi", [0.0, 0.9])
-def test_evidence_of_many_markers_with_huge_bayes_factors(pi, rng):
-    squares, variances, new_pi = rng.uniform(50, 500, 1001), rng.random(1001), pi / 2
+@pytest.mark.parametrize("factors", [(0.0, 1.0), (0.0, 0.01, 0.1, 1.0)])
+@pytest.mark.parametrize("columns", [1, 1001])
+@pytest.mark.parametrize("has_zeros", [False, True])
+def test_evidence_of_many_markers_with_huge_bayes_factors(factors, columns, has_zeros, rng):
+    squares, factors = rng.uniform(50, 500, 1001), np.array(factors)
     rhs = np.sqrt(squares) * rng.standard_t(1, 1001).clip(-200, 200)
 
-    def log_evidence(pi, ratio):
-        factor = stats.norm.logpdf(rhs, 0, np.sqrt(squares**2 * ratio + squares))
-        factor -= stats.norm.logpdf(rhs, 0, np.sqrt(squares))
-        return np.logaddexp(np.log(pi) if pi else -np.inf, np.log1p(-pi) + factor).sum()
+    def mixture():
+        weights = rng.random((len(factors), columns))
+        weights[0] *= 20 * has_zeros
+        return Mixture(weights / weights.sum(axis=0), factors, rng.random(1001))
 
-    found = log_evidence_ratio(rhs, squares, 2.0, Mixture(pi, variances), new_pi, 1.3)
-    expected = log_evidence(new_pi, 1.3 * variances / 2) - log_evidence(pi, variances / 2)
-    assert found == pytest.approx(expected, abs=1e-7)
+    def log_evidence(mixture):
+        ratios = np.outer(factors, mixture.variances) / 2.0
+        densities = stats.norm.logpdf(rhs, 0, np.sqrt(squares**2 * ratios + squares))
+        return special.logsumexp(densities - densities[0], axis=0, b=mixture.probs).sum()
+
+    old, new = mixture(), mixture()
+    found = log_evidence_ratio(rhs, squares, 2.0, old, new)
+    assert found == pytest.approx(log_evidence(new) - log_evidence(old), abs=1e-7)
 
 
 @pytest.mark.parametrize(("n", "p"), [(12, 30), (30, 12)])

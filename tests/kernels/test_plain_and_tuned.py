@@ -13,13 +13,14 @@ import pytest
 
 from bayesalpha.kernels import paper
 from bayesalpha.kernels.alphabet.bayes_b_metropolis import metropolis_sweep
-from bayesalpha.kernels.alphabet.gibbs_sweep import (
-    Effects,
-    Mixture,
-    gibbs_sweep,
-    inclusion_thresholds,
-)
+from bayesalpha.kernels.alphabet.gibbs_sweep import Effects, gibbs_sweep
 from bayesalpha.kernels.alphabet.hyperparameters import draw_locus_variances
+from bayesalpha.kernels.alphabet.mixture import (
+    OUT_OR_IN,
+    Mixture,
+    inclusion_thresholds,
+    without_zeros,
+)
 from bayesalpha.kernels.genotypes.matrix import tiles_of
 from bayesalpha.kernels.genotypes.moments import moments
 from bayesalpha.kernels.genotypes.residual_buffer import new_buffer
@@ -71,9 +72,15 @@ def effects(rng, pi):
     return Effects(rng.normal(0, 0.2, P), (rng.random(P) >= pi).astype(np.int8))
 
 
+def two_classes(pi, variances):
+    return Mixture(np.array([[pi], [1.0 - pi]]), OUT_OR_IN, variances)
+
+
 def tuned_without_indicators(data, sums, noise, slab, variances, z):
-    old, always = Effects(slab, np.ones(P, np.int8)), np.full(P, -np.inf)
-    new, change, _ = gibbs_sweep(data.tuned, sums, noise, old, variances, z, always, 1, 0)
+    old, always = Effects(slab, np.ones(P, np.int8)), np.full((1, P), -np.inf)
+    new, change, _ = gibbs_sweep(
+        data.tuned, sums, noise, old, without_zeros(variances), z, always, 1, 0
+    )
     return new.slab, change
 
 
@@ -92,7 +99,9 @@ def test_ridge(rng):
 def test_bayes_a(rng):
     data, alpha, variances, z = Data(rng), rng.normal(0, 0.2, P), rng.random(P), rng.normal(size=P)
     new, change = tuned_without_indicators(data, data.sums, NOISE, alpha, variances, z)
-    drawn = draw_locus_variances(new, np.ones(P, np.int8), 4.0, 0.02, np.random.default_rng(1))
+    drawn = draw_locus_variances(
+        new, np.ones(P, np.int8), np.ones(P), 4.0, 0.02, np.random.default_rng(1)
+    )
     chi2 = np.random.default_rng(1).chisquare(5.0, P)
     data.e = bayes_a.sweep(data.X, data.e, alpha, variances, NOISE, 4.0, 0.02, z, chi2)
     data.check(new, alpha, change)
@@ -103,16 +112,17 @@ def test_bayes_a(rng):
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("direction", [1, -1])
 def test_bayes_cpi(coding, weighted, direction, rng):
-    data, old, mixture = Data(rng, coding, weighted), effects(rng, 0.5), Mixture(0.4, rng.random(P))
+    data, old = Data(rng, coding, weighted), effects(rng, 0.5)
+    mixture = two_classes(0.4, rng.random(P))
     z, u = rng.normal(size=P), rng.random(P)
-    thresholds = inclusion_thresholds(data.moments.squares, NOISE, mixture, u)
+    thresholds = inclusion_thresholds(data.moments.squares, NOISE, mixture, u[None])
     new, change, _ = gibbs_sweep(
-        data.tuned, data.sums, NOISE, old, mixture.variances, z, thresholds, direction, 0
+        data.tuned, data.sums, NOISE, old, mixture, z, thresholds, direction, 0
     )
     X, alpha, delta, variances, z, u = (
         part[::direction].copy() for part in (data.X, *old, mixture.variances, z, u)
     )
-    data.e = bayes_cpi.sweep(X, data.e, alpha, delta, variances, NOISE, mixture.pi, z, u)
+    data.e = bayes_cpi.sweep(X, data.e, alpha, delta, variances, NOISE, 0.4, z, u)
     assert 10 < delta.sum() < P - 10
     np.testing.assert_array_equal(new.included, delta[::direction])
     data.check(new.slab, alpha[::direction], change)
@@ -121,7 +131,7 @@ def test_bayes_cpi(coding, weighted, direction, rng):
 @pytest.mark.parametrize("local", [False, True])
 def test_bayes_b(local, rng):
     data, (alpha, delta), variances = Data(rng), effects(rng, 0.5), 0.1 * rng.random(P)
-    given = Effects(alpha, delta), Mixture(0.6, variances), 4.0, 0.02, local
+    given = Effects(alpha, delta), two_classes(0.6, variances), 4.0, 0.02, local
     new, change, drawn = metropolis_sweep(
         data.tuned, data.sums, NOISE, *given, np.random.default_rng(1)
     )

@@ -73,8 +73,7 @@ MUTANTS = {
     "traits b, one locus df too many": (
         "MarkerCovariance", CONJUGATE, "counts, prior.df,", "counts, prior.df + 1,"),
     "traits cpi, paper I, one marker too many": (
-        "CategoryProbs", "kernels.conjugate", "dirichlet(alphas + counts)",
-        "dirichlet(alphas + counts + 1)"),
+        "CategoryProbs", "kernels.conjugate", "alphas[k] + counts[k]", "alphas[k] + counts[k] + 1"),
     "traits lasso, 1/8 as a scale": (
         "TraitMixing", CONJUGATE, "new = 8.0 * ", "new = 0.125 * "),
     "traits lasso, paper, ratio upside down": (

@@ -50,26 +50,26 @@ MUTANTS = {
         "GibbsSweep", "kernels.alphabet.gibbs_sweep", "(score + normals[j])",
         "(score + 1.2 * normals[j])"),
     "bayes_cpi, apart, no determinant": (
-        "JointSweep", "kernels.alphabet.gibbs_sweep", "prior_odds * math.sqrt(inflation)",
-        "prior_odds"),
+        "JointSweep", "kernels.alphabet.mixture", "math.sqrt(inflation) * gap", "gap"),
     "bayes_cpi, apart, no Jacobian of pi": (
-        "JointSweep", "kernels.alphabet.joint_proposals", "math.log(new_pi / pi / factor)", "0.0"),
+        "JointSweep", "kernels.alphabet.joint_proposals", "distance - len(new) * math.log(total)",
+        "0.0"),
     "bayes_cpi, too few records counted": (
         "FusedSteps", "kernels.alphabet.fused_loop", "records.n_records", "records.n_records - 2"),
     "bayes_a, no prior of the scale in the joint moves": (
         "FusedSteps", "kernels.alphabet.fused_loop", "(s.shape, s.rate)", "(s.shape, 0.0)"),
     "bayes_b, one locus df too many": (
         "FusedSteps", "kernels.alphabet.fused_loop",
-        "draw_locus_variances(slab, used, s.df, s.scale,",
-        "draw_locus_variances(slab, used, s.df + 1, s.scale * s.df / (s.df + 1),"),
+        "draw_locus_variances(slab, used, mixing, s.df, s.scale,",
+        "draw_locus_variances(slab, used, mixing, s.df + 1, s.scale * s.df / (s.df + 1),"),
     "bayes_a, apart, no evidence": (
-        "JointSweep", "kernels.alphabet.gibbs_sweep", "log_ratio += new_h - old_h", "pass"),
+        "JointSweep", "kernels.alphabet.mixture", "log_ratio += new_h[j] - old_h[j]", "pass"),
     "lasso, apart, Haar measure upside down": (
         "Rescale", "kernels.alphabet.joint_proposals", "c, math.log(abs(c))",
         "c, -math.log(abs(c))"),
     "bayes_cpi, nuts, no half": (
-        "IndicatorSweep", "kernels.alphabet.gibbs_sweep", "0.5 * squares * slab**2",
-        "squares * slab**2"),
+        "IndicatorSweep", "kernels.alphabet.gibbs_sweep", "0.5 * squares * effect**2",
+        "squares * effect**2"),
     "bayes_b, mh_prior, one df too many": (
         "MetropolisSweep", "kernels.paper.bayes_b_proposals",
         "else nu * S2 / rng.chisquare(nu))", "else nu * S2 / rng.chisquare(nu + 1))"),
@@ -91,10 +91,11 @@ MUTANTS = {
         "ResidualVariance", "step_methods.likelihoods.normal", "count = len(residuals)",
         "count = len(residuals) + 1"),
     "bayes_cpi, paper, df from all markers": (
-        "MarkerVariance", "kernels.alphabet.hyperparameters", "count += used[j]", "count += 1"),
+        "MarkerVariance", "kernels.alphabet.hyperparameters", "count += used[j] != 0",
+        "count += 1"),
     "bayes_a, apart, one locus df too many": (
-        "MarkerVariance", "kernels.alphabet.hyperparameters", "slab**2, used,",
-        "slab**2, used + 1,"),
+        "MarkerVariance", "kernels.alphabet.hyperparameters", "/ mixing, used,",
+        "/ mixing, used + 1,"),
     "lasso, paper, Laplace rate": (
         "MixingVariances", "kernels.alphabet.hyperparameters", "(2.0 / variance)",
         "(1.0 / variance)"),
@@ -102,8 +103,7 @@ MUTANTS = {
         "MarkerScale", "kernels.conjugate", "0.5 * df * variances.size",
         "0.5 * (df * variances.size + 1)"),
     "bayes_cpi, paper, pi as the inclusion probability": (
-        "Pi", "kernels.conjugate", "alpha + n_markers - n_included, beta + n_included",
-        "alpha + n_included, beta + n_markers - n_included"),
+        "Pi", "kernels.conjugate", "alphas[k] + counts[k]", "alphas[k] + counts[1 - k]"),
     "horseshoe, draws that are too large": (
         "UserGibbs", "step_methods.core.user_updates", "point, value.astype(",
         "point, (1.3 * value).astype("),

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from bayesalpha.kernels.alphabet.gibbs_sweep import Effects, Mixture
+from bayesalpha.kernels.alphabet.gibbs_sweep import Effects
+from bayesalpha.kernels.alphabet.mixture import Mixture
 from bayesalpha.kernels.genotypes.residual_buffer import (
     Residuals,
     add,
@@ -45,6 +46,7 @@ def metropolis_sweep(
     excluded locus takes its variance and its slab from their priors.
     """
     n_markers = len(old.slab)
+    pi = mixture.probs[0, 0]
     sd = math.sqrt(noise)
     scale = scale / noise
     table = residuals.reshape(1, -1)
@@ -59,7 +61,7 @@ def metropolis_sweep(
         ratio = mixture.variances[j] / noise * old.included[j]
         rhs = cross_product(working, 0, j) + squares * before
         for _ in range(CYCLES):
-            proposed, log_odds = propose(ratio, mixture.pi, df, scale, local, rng)
+            proposed, log_odds = propose(ratio, pi, df, scale, local, rng)
             log_odds += log_bayes_factor(rhs, squares, proposed)
             if -rng.standard_exponential() < log_odds - log_bayes_factor(rhs, squares, ratio):
                 ratio = proposed

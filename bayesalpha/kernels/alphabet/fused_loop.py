@@ -10,13 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesalpha.kernels.alphabet.gibbs_sweep import (
-    Effects,
-    Mixture,
-    gibbs_sweep,
-    inclusion_thresholds,
-    log_evidence_ratio,
-)
+from bayesalpha.kernels.alphabet.gibbs_sweep import Effects, gibbs_sweep, realised
 from bayesalpha.kernels.alphabet.hyperparameters import (
     draw_common_variance,
     draw_laplace_mixing,
@@ -29,12 +23,20 @@ from bayesalpha.kernels.alphabet.joint_proposals import (
     is_accepted,
     next_stride,
     propose_factor,
-    propose_prior,
     scan_direction,
+    shift_odds,
+    tuning_rate,
+)
+from bayesalpha.kernels.alphabet.mixture import (
+    Mixture,
+    expected_variance,
+    inclusion_thresholds,
+    log_evidence_ratio,
 )
 from bayesalpha.kernels.conjugate import (
+    count_classes,
     draw_location,
-    draw_pi,
+    draw_probs,
     draw_scale,
     draw_variance,
 )
@@ -43,8 +45,8 @@ from bayesalpha.kernels.genotypes.residual_buffer import Residuals
 from bayesalpha.kernels.genotypes.tiles import Design
 from bayesalpha.kernels.jit import Floats, Indicators, hot, inline, jit, signed
 from bayesalpha.kernels.log_priors import (
-    log_beta_prior,
     log_chi_squared_prior,
+    log_dirichlet_prior,
     log_gamma_prior,
     log_scaling_ratio,
 )
@@ -52,8 +54,8 @@ from bayesalpha.kernels.normal.design_loop import RecordDesign, draw_design
 from bayesalpha.kernels.normal.level_sums import LevelSums, add_to_levels
 
 # The scalars that change, and then those that do not.
-_STATE = "intercept noise pi scale stride visits drift"
-_PRIORS = "mean precision noise_df noise_scale df shape rate alpha beta"
+_STATE = "intercept noise scale visits drift"
+_PRIORS = "mean precision noise_df noise_scale df shape rate"
 SCALARS = np.dtype([(name, float) for name in f"{_STATE} {_PRIORS}".split()])
 
 
@@ -65,11 +67,23 @@ class Wanted(NamedTuple):
     variance: bool
     mixing: bool
     scale: bool
-    pi: bool
+    probs: bool
     scaling: bool
     included_only: bool
     per_locus: bool
     tuning: bool
+
+
+class Classes(NamedTuple):
+    """The classes of the markers: their `probs`, the prior of those, and their variance factors.
+
+    The joint move takes the `strides` in turn. Each is for the log odds of one class.
+    """
+
+    probs: Floats
+    alphas: Floats
+    factors: Floats
+    strides: Floats
 
 
 class LoopState(NamedTuple):
@@ -83,6 +97,7 @@ class LoopState(NamedTuple):
     variances: Floats
     mixing: Floats
     genetic: Floats
+    classes: Classes
     scalars: Any
 
 
@@ -104,12 +119,18 @@ def multiply_all(values: Floats, factor: float) -> None:
 
 
 @jit
-def _slab_variances(state: LoopState, factor: float) -> Floats:
+def _copy(values: Floats, into: Floats) -> None:
+    for k in range(len(values)):
+        into[k] = values[k]
+
+
+@jit
+def _slab_variances(state: LoopState) -> Floats:
     variances = state.variances
     mixing = state.mixing
     result = np.empty(len(state.slab))
     for j in range(len(result)):
-        result[j] = factor * mixing[j] * (variances[j] if len(variances) > 1 else variances[0])
+        result[j] = mixing[j] * (variances[j] if len(variances) > 1 else variances[0])
     return result
 
 
@@ -132,17 +153,23 @@ def scale_variances(state: LoopState, wanted: Wanted, factor: float) -> None:
 
 @jit
 def _propose(
-    state: LoopState, wanted: Wanted, rng: np.random.Generator
-) -> tuple[float, float, float]:
-    """Return the new pi, the factor of the variances, and the log ratio of the priors."""
-    s = state.scalars
-    distance = draw_distance(s.stride, rng)
-    pi, factor, log_ratio = propose_prior(s.pi, distance, wanted.pi, wanted.scaling)
-    if wanted.pi:
-        log_ratio += log_beta_prior(pi, s.alpha, s.beta) - log_beta_prior(s.pi, s.alpha, s.beta)
-    if wanted.scaling:
-        log_ratio += _log_scaling_ratio(state, wanted, factor)
-    return pi, factor, log_ratio
+    state: LoopState, wanted: Wanted, squares: Floats, old: Mixture, line: int, distance: float
+) -> tuple[Mixture, float, float]:
+    """Return the new prior, the factor of the variances, and the log ratio of the priors."""
+    probs, alphas, factors, _ = state.classes
+    variances = old.variances.copy()
+    new = Mixture(old.probs, factors, variances)
+    factor = math.exp(distance)
+    log_ratio = 0.0
+    if wanted.probs:
+        shifted, log_ratio = shift_odds(probs, line, distance)
+        log_ratio += log_dirichlet_prior(shifted, alphas) - log_dirichlet_prior(probs, alphas)
+        new = Mixture(shifted.reshape(-1, 1), factors, variances)
+        factor = expected_variance(squares, old) / expected_variance(squares, new)
+    if not wanted.scaling:
+        return new, 1.0, log_ratio
+    multiply_all(variances, factor)
+    return new, factor, log_ratio + _log_scaling_ratio(state, wanted, factor)
 
 
 @hot
@@ -162,10 +189,10 @@ def _renew(normals: Floats, used: Indicators, rng: np.random.Generator) -> None:
 def _thresholds(
     squares: Floats, noise: float, mixture: Mixture, rng: np.random.Generator
 ) -> Floats:
-    if mixture.pi == 0.0:
-        return np.full(len(squares), -math.inf)
-    uniforms = np.empty(len(squares))
-    _fill_uniforms(uniforms, rng)
+    if len(mixture.factors) == 2 and mixture.probs[0, 0] == 0.0:
+        return np.full((1, len(squares)), -math.inf)
+    uniforms = np.empty((len(mixture.factors) - 1, len(squares)))
+    _fill_uniforms(uniforms.ravel(), rng)
     return inclusion_thresholds(squares, noise, mixture, uniforms)
 
 
@@ -186,30 +213,34 @@ def sweep(
     """
     _renew(normals, used, rng)
     s = state.scalars
-    slab, included, _, _, genetic, _ = state
+    slab, included, _, _, genetic, classes, _ = state
     squares = working.squares[first : first + len(slab)]
     is_whole = len(slab) == len(working.squares)
     s.visits += is_whole
     is_under_way = s.visits > PLAIN_SWEEPS or not wanted.tuning
-    joint = (wanted.pi or wanted.scaling) and is_whole and is_under_way
-    pi, factor, log_ratio = _propose(state, wanted, rng) if joint else (s.pi, 1.0, 0.0)
-    mixture = Mixture(pi, _slab_variances(state, factor))
+    joint = (wanted.probs or wanted.scaling) and is_whole and is_under_way
+    line = int(s.visits) % len(classes.strides)
+    old = Mixture(classes.probs.reshape(-1, 1), classes.factors, _slab_variances(state))
+    mixture, factor, log_ratio = old, 1.0, 0.0
+    if joint:
+        distance = draw_distance(classes.strides[line], rng)
+        mixture, factor, log_ratio = _propose(state, wanted, squares, old, line, distance)
     residuals = records.sums[: len(genetic)]
     thresholds = _thresholds(squares, s.noise, mixture, rng)
     new, change, rhs = gibbs_sweep(
-        working, residuals, s.noise, Effects(slab, included), mixture.variances,
+        working, residuals, s.noise, Effects(slab, included), mixture,
         normals, thresholds, scan_direction(rng), first,
     )  # fmt: skip
     for j in range(len(used)):
         used[j] = new.included[j]
     if joint:
-        old = Mixture(s.pi, _slab_variances(state, 1.0))
-        log_ratio += log_evidence_ratio(rhs, squares, s.noise, old, pi, factor)
+        log_ratio += log_evidence_ratio(rhs, squares, s.noise, old, mixture)
         accepted = is_accepted(log_ratio, rng)
-        s.stride = next_stride(s.stride, accepted, wanted.tuning / math.sqrt(s.visits))
+        rate = tuning_rate(wanted.tuning, s.visits, len(classes.strides))
+        classes.strides[line] = next_stride(classes.strides[line], accepted, rate)
         if not accepted:
             return
-        s.pi = pi
+        _copy(mixture.probs.ravel(), classes.probs)
         scale_variances(state, wanted, factor)
     for j in range(len(slab)):
         slab[j] = new.slab[j]
@@ -241,9 +272,7 @@ def _rescale(
 
 @jit
 def _refresh(design: Design, records: LevelSums, state: LoopState) -> None:
-    effects = np.empty(len(state.slab))
-    for j in range(len(effects)):
-        effects[j] = state.slab[j] * state.included[j]
+    effects = realised(Effects(state.slab, state.included), state.classes.factors, np.float64(1.0))
     errors = product(design, effects)
     for i in range(len(errors)):
         errors[i] -= state.genetic[i]
@@ -252,18 +281,12 @@ def _refresh(design: Design, records: LevelSums, state: LoopState) -> None:
 
 
 @jit
-def _copy(values: Floats, into: Floats) -> None:
-    for k in range(len(values)):
-        into[k] = values[k]
-
-
-@jit
 def _marker_variances(state: LoopState, wanted: Wanted, rng: np.random.Generator) -> None:
     """`MarkerVariance`."""
-    slab, included, variances, mixing, _, s = state
+    slab, included, variances, mixing, _, _, s = state
     used = included if wanted.included_only else np.ones(len(slab), np.int8)
     if wanted.per_locus:
-        new = draw_locus_variances(slab, used, s.df, s.scale, rng)
+        new = draw_locus_variances(slab, used, mixing, s.df, s.scale, rng)
     else:
         new = np.full(1, draw_common_variance(slab, used, mixing, s.df, s.scale, rng))
     if wanted.included_only:
@@ -274,15 +297,16 @@ def _marker_variances(state: LoopState, wanted: Wanted, rng: np.random.Generator
 @jit
 def _hyperparameters(state: LoopState, wanted: Wanted, rng: np.random.Generator) -> None:
     """`MixingVariances`, `MarkerVariance`, `MarkerScale` and `Pi`."""
-    slab, included, variances, mixing, _, s = state
+    slab, included, variances, mixing, _, classes, s = state
     if wanted.mixing:
         _copy(draw_laplace_mixing(slab, variances[0], rng), mixing)
     if wanted.variance:
         _marker_variances(state, wanted, rng)
     if wanted.scale:
         s.scale = draw_scale(variances, s.df, s.shape, s.rate, rng)
-    if wanted.pi:
-        s.pi = draw_pi(int(included.sum()), len(included), s.alpha, s.beta, rng)
+    if wanted.probs:
+        counts = count_classes(included, len(classes.probs))
+        _copy(draw_probs(counts, classes.alphas, rng), classes.probs)
 
 
 @jit
@@ -333,7 +357,7 @@ def after_sweep(
 @jit
 def draw_unused_slabs(state: LoopState, rng: np.random.Generator) -> None:
     """Draw the slab of each excluded marker. No update reads those, so once is enough."""
-    variances = _slab_variances(state, 1.0)
+    variances = _slab_variances(state)
     for j in range(len(variances)):
         if not state.included[j]:
             state.slab[j] = math.sqrt(variances[j]) * rng.standard_normal()

@@ -1,7 +1,7 @@
 """Gibbs updates of the variances of the single-trait effects (Fernando 2010).
 
-Only the markers that are `used` inform a variance. In units of its prior sd, the slab of any other
-marker is independent of everything, so it is stretched to match the new variance.
+Only markers whose `used` is not zero inform a variance. In units of its prior sd, the slab of any
+other marker is independent of everything, so it is stretched to match the new variance.
 """
 
 import math
@@ -17,8 +17,8 @@ def _sum_of_squares(slab: Floats, used: Indicators, mixing: Floats) -> tuple[flo
     squares = 0.0
     count = 0
     for j in range(len(slab)):
-        squares += used[j] * slab[j] ** 2 / mixing[j]
-        count += used[j]
+        squares += (used[j] != 0) * slab[j] ** 2 / mixing[j]
+        count += used[j] != 0
     return squares, count
 
 
@@ -38,10 +38,15 @@ def draw_common_variance(
 
 @shared
 def draw_locus_variances(
-    slab: Floats, used: Indicators, df: float, scale: float, rng: np.random.Generator
+    slab: Floats,
+    used: Indicators,
+    mixing: Floats,
+    df: float,
+    scale: float,
+    rng: np.random.Generator,
 ) -> Floats:
-    """Draw each v_j, where slab_j ~ N(0, v_j)."""
-    return draw_variance(used * slab**2, used, df, scale, rng)
+    """Draw each v_j, where slab_j ~ N(0, v_j * mixing_j). There are at most two classes."""
+    return draw_variance(used * slab**2 / mixing, used, df, scale, rng)
 
 
 @jit

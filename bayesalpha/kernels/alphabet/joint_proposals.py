@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bayesalpha.kernels.jit import shared
+from bayesalpha.kernels.jit import Floats, shared
 
 PLAIN_SWEEPS = 20  # At the start of tuning, to leave the initial point.
 FIRST_STRIDE = 0.2
@@ -31,6 +31,12 @@ def is_accepted(log_ratio: float, rng: np.random.Generator) -> bool:
 
 
 @shared
+def tuning_rate(is_tuning: bool, visits: float, n_lines: int) -> float:
+    """Return how fast a stride adapts, after so many visits to all the lines."""
+    return is_tuning * math.sqrt(n_lines / max(visits, n_lines))
+
+
+@shared
 def next_stride(stride: float, accepted: bool, rate: float) -> float:
     """Return a stride that turns round on rejection, with its length adapted at this `rate`."""
     stride *= math.exp((accepted - _TARGET_ACCEPTANCE) * rate)
@@ -39,22 +45,25 @@ def next_stride(stride: float, accepted: bool, rate: float) -> float:
 
 
 @shared
-def propose_prior(
-    pi: float, distance: float, moves_pi: bool, moves_variances: bool
-) -> tuple[float, float, float]:
-    """Return a new pi, the factor of the variances, and the log Jacobian of pi's log odds.
+def count_odds_lines(n_classes: int) -> int:
+    """Return how many classes have log odds of their own. Two differ only in their sign."""
+    return n_classes - (n_classes == 2)
 
-    The `distance` is added to the log odds of pi, and the factor then keeps (1 - pi) * variance
-    as it was. If pi is held, it is added to the logarithm of the variances. The Jacobian is minus
-    infinity if the new pi rounds to 0 or 1.
+
+@shared
+def shift_odds(probs: Floats, chosen: int, distance: float) -> tuple[Floats, float]:
+    """Add `distance` to the log odds of one class, and return the probabilities and log Jacobian.
+
+    The Jacobian is minus infinity, and the probabilities stay, if one would round to 0 or 1.
     """
-    if not moves_pi:
-        return pi, math.exp(distance), 0.0
-    new_pi = pi * math.exp(distance) / (1.0 - pi + pi * math.exp(distance))
-    if not 0.0 < new_pi < 1.0:
-        return pi, 1.0, -math.inf
-    factor = (1.0 - pi) / (1.0 - new_pi)
-    return new_pi, factor if moves_variances else 1.0, math.log(new_pi / pi / factor)
+    new = probs.copy()
+    new[chosen] *= math.exp(distance)
+    total = new.sum()
+    for k in range(len(new)):
+        new[k] /= total
+        if not 0.0 < new[k] < 1.0:
+            return probs, -math.inf
+    return new, distance - len(new) * math.log(total)
 
 
 @shared

@@ -176,9 +176,11 @@ def _set_sums(records: LevelSums, z: SparseRows, weights: Floats, residuals: Flo
 
 @inline
 def _part_of(state: LoopState, markers: slice) -> LoopState:
-    slab, included, variances, mixing, genetic, scalars = state
+    slab, included, variances, mixing, genetic, classes, scalars = state
     variances = variances[markers] if len(variances) > 1 else variances
-    return LoopState(slab[markers], included[markers], variances, mixing[markers], genetic, scalars)
+    return LoopState(
+        slab[markers], included[markers], variances, mixing[markers], genetic, classes, scalars
+    )
 
 
 @jit

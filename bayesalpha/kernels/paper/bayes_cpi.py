@@ -2,7 +2,7 @@
 
 The effect is delta_j alpha_j,    alpha_j ~ N(0, var_alpha),    Pr(delta_j = 0) = pi
 
-After the sweep, `conjugate.draw_variance` draws var_alpha, and `conjugate.draw_pi` draws pi.
+After the sweep, `conjugate.draw_variance` draws var_alpha, and `conjugate.draw_probs` draws pi.
 """
 
 from math import exp, log, sqrt

@@ -5,7 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from bayesalpha.kernels.alphabet.fused_loop import SCALARS, LoopState, Wanted, iterate
+from bayesalpha.kernels.alphabet.fused_loop import SCALARS, Classes, LoopState, Wanted, iterate
 from bayesalpha.kernels.alphabet.gibbs_sweep import Effects
 from bayesalpha.kernels.alphabet.joint_proposals import FIRST_STRIDE, scan_direction
 from bayesalpha.kernels.alphabet.latent_loop import iterate_with_latent
@@ -14,6 +14,7 @@ from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.alphabet.fused_latent import FusedLatent
 from bayesalpha.step_methods.alphabet.fused_records import FusedRecords
 from bayesalpha.step_methods.alphabet.hyperparameters import (
+    CategoryProbs,
     MarkerScale,
     MarkerVariance,
     MixingVariances,
@@ -37,7 +38,8 @@ from bayesalpha.step_methods.normal.ridge import CollapsedRidge
 
 _VARIANCE_UPDATES = MarkerVariance, ResidualVariance, MarkerCovariance, ResidualCovariance
 _FOLLOWING = {
-    Rescale, MixingVariances, MarkerVariance, MarkerScale, Pi, Intercept, ResidualVariance
+    Rescale, MixingVariances, MarkerVariance, MarkerScale, Pi, CategoryProbs, Intercept,
+    ResidualVariance,
 }  # fmt: skip
 _MOST_SHIFTS = 128  # With more, LAPACK's Cholesky factor is worth the return to Python.
 
@@ -75,7 +77,8 @@ class FusedSteps(Update):
         if response := step_by_type.get(LatentResponse):
             thresholds = step_by_type.get(Thresholds)
             self._latent = FusedLatent(response, thresholds, self._records, self.markers.count)
-        slots = self.markers.slots
+        self._probs = step_by_type.get(Pi) or step_by_type.get(CategoryProbs)
+        self._n_lines = getattr(sweep, "n_lines", 1)
         variance = step_by_type.get(MarkerVariance)
         self._wanted = Wanted(
             intercept=Intercept in step_by_type,
@@ -83,28 +86,27 @@ class FusedSteps(Update):
             variance=MarkerVariance in step_by_type,
             mixing=MixingVariances in step_by_type,
             scale=MarkerScale in step_by_type,
-            pi=Pi in step_by_type,
+            probs=self._probs is not None,
             scaling=Rescale in step_by_type,
             included_only=bool(variance and variance.included_only),
             per_locus=bool(variance and not variance.variance.is_scalar),
             tuning=True,
         )
         self._scalar_slots = {"intercept": chain.intercept, "noise": chain.noise}
-        self._scalar_slots |= {"pi": slots.pi, "scale": variance.scale if variance else Slot(0.0)}
+        self._scalar_slots["scale"] = variance.scale if variance else Slot(0.0)
         self._fixed: Any = np.zeros(1, SCALARS)
         self._fixed["df"] = variance.df if variance else 0.0
         for kind, fields in {
             Intercept: {"mean": "mean", "precision": "precision"},
             ResidualVariance: {"noise_df": "df", "noise_scale": "scale"},
             MarkerScale: {"shape": "shape", "rate": "rate"},
-            Pi: {"alpha": "alpha", "beta": "beta"},
         }.items():
             for field, name in fields.items() if kind in step_by_type else ():
                 self._fixed[field] = getattr(step_by_type[kind].prior, name)
 
     def start_chain(self, rng: np.random.Generator) -> None:
         super().start_chain(rng)
-        self._stride = FIRST_STRIDE * scan_direction(rng)
+        self._stride = np.array([FIRST_STRIDE * scan_direction(rng) for _ in range(self._n_lines)])
         self._visits = 0
         for step in self._factors:
             step.start_chain(rng)
@@ -127,16 +129,19 @@ class FusedSteps(Update):
         slab, included = markers.effects(point)
         for name, slot in self._scalar_slots.items():
             scalars[name] = slot.get(point)
-        scalars["stride"] = self._stride
         scalars["visits"] = self._visits
         scalars["drift"] = markers.drift
         mixing = markers.slots.mixing
+        probs = markers.slots.probs.get(point).flatten()
+        alphas = self._probs.alphas if self._probs else np.ones(len(probs))
+        strides = np.array(self._stride, ndmin=1)  # A checkpoint may have a single number.
         return LoopState(
             slab.copy(),
             included.copy(),
             np.array(markers.slots.variance.get(point), float, ndmin=1),
             np.ones(markers.count) if mixing is None else mixing.get(point).copy(),
             genetic.copy(),
+            Classes(probs, alphas, markers.slots.factors, strides),
             scalars,
         )
 
@@ -157,7 +162,7 @@ class FusedSteps(Update):
             latent = self._latent.at(point)
             swept(iterate_with_latent, *arguments, latent)
             point = self._latent.put(point, latent)
-        self._stride = float(scalars["stride"])
+        self._stride = state.classes.strides
         self._visits = int(scalars["visits"])
         effects = Effects(state.slab, state.included)
         point = markers.put(point, effects, state.genetic, scalars["drift"])
@@ -167,6 +172,8 @@ class FusedSteps(Update):
         for slot, value in values.items():
             if slot in self._drawn:
                 point = cast(Free, slot).put(point, value)
+        if self._probs:
+            point = self._probs.probs.put(point, state.classes.probs)
         return point if design is None else self._records.put(point, design)
 
     def update(self, point: Point) -> Point:
@@ -237,5 +244,6 @@ def _fits_the_loop(steps: list[Any]) -> bool:
         and _fits_the_design(of_design)
         and markers.incidence.slopes is None
         and not sweep.holds_indicators
+        and not getattr(markers.slots.probs, "by_marker", False)
         and (MarkerVariance in kinds or MarkerScale not in kinds)
     )

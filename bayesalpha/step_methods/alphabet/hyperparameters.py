@@ -1,8 +1,11 @@
 """Gibbs updates of the parameters of the effects' prior, where those are conjugate."""
 
+from typing import cast
+
 import numpy as np
 
 from bayesalpha.distributions.priors import BetaPrior, GammaPrior
+from bayesalpha.distributions.trait_priors import DirichletPrior
 from bayesalpha.kernels import conjugate
 from bayesalpha.kernels.alphabet.hyperparameters import (
     draw_common_variance,
@@ -10,8 +13,8 @@ from bayesalpha.kernels.alphabet.hyperparameters import (
     draw_locus_variances,
     stretch_unused,
 )
-from bayesalpha.kernels.jit import Floats
 from bayesalpha.pymc_internals.steps import Point
+from bayesalpha.step_methods.core.class_probs import ClassProbs
 from bayesalpha.step_methods.core.effect_state import EffectState
 from bayesalpha.step_methods.core.slots import Free, Slot
 from bayesalpha.step_methods.core.update import Update
@@ -40,12 +43,8 @@ class MarkerVariance(Update):
         markers = self.markers
         slab = markers.independent(point)
         used = markers.effects(point).included if self.included_only else markers.all_included
-        prior = self.df, self.scale.get(point)
-        new: float | Floats
-        if self.variance.is_scalar:
-            new = draw_common_variance(slab, used, markers.mixing(point), *prior, self.rng)
-        else:
-            new = draw_locus_variances(slab, used, *prior, self.rng)
+        draw = draw_common_variance if self.variance.is_scalar else draw_locus_variances
+        new = draw(slab, used, markers.mixing(point), self.df, self.scale.get(point), self.rng)
         if self.included_only:
             slab = slab.copy()
             stretch_unused(slab, used, np.atleast_1d(self.variance.get(point)), np.atleast_1d(new))
@@ -89,19 +88,25 @@ class MarkerScale(Update):
         return self.scale.put(point, value)
 
 
-class Pi(Update):
+class CategoryProbs(Update):
+    """Draws the probabilities of the markers' classes, or with several traits their categories."""
+
+    description = "Gibbs (Dirichlet)"
+
+    def __init__(
+        self, markers: EffectState, probs: ClassProbs, prior: BetaPrior | DirichletPrior
+    ) -> None:
+        super().__init__(markers.chain, [cast(Free, probs.source)])
+        self.markers = markers
+        self.probs = probs
+        self.alphas = np.array(prior.alphas, float)
+
+    def update(self, point: Point) -> Point:
+        counts = conjugate.count_classes(self.markers.effects(point).included, len(self.alphas))
+        return self.probs.put(point, conjugate.draw_probs(counts, self.alphas, self.rng))
+
+
+class Pi(CategoryProbs):
     """Draws pi, the probability of a zero effect."""
 
     description = "Gibbs (beta)"
-
-    def __init__(self, markers: EffectState, pi: Free, prior: BetaPrior) -> None:
-        super().__init__(markers.chain, [pi])
-        self.markers = markers
-        self._pi = pi
-        self.prior = prior
-
-    def update(self, point: Point) -> Point:
-        included = self.markers.effects(point).included
-        prior = self.prior
-        counts = int(np.count_nonzero(included)), len(included)
-        return self._pi.put(point, conjugate.draw_pi(*counts, prior.alpha, prior.beta, self.rng))

@@ -4,29 +4,63 @@ Given thousands of effects, their variance and pi are all but fixed, so Gibbs up
 """
 
 import functools
+import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from typing import cast
 
 import numpy as np
 
-from bayesalpha.kernels.alphabet.gibbs_sweep import Mixture, log_evidence_ratio
-from bayesalpha.kernels.alphabet.joint_proposals import (
-    propose_factor,
-    propose_prior,
-)
+from bayesalpha.distributions.priors import Prior
+from bayesalpha.kernels.alphabet.joint_proposals import propose_factor, shift_odds
+from bayesalpha.kernels.alphabet.mixture import Mixture, expected_variance, log_evidence_ratio
 from bayesalpha.kernels.numerics.sums import inner
 from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.alphabet.sweeps import GibbsSweep
+from bayesalpha.step_methods.core.class_probs import ClassProbs
 from bayesalpha.step_methods.core.effect_state import EffectState
-from bayesalpha.step_methods.core.parameters import Parameter, Scaling
+from bayesalpha.step_methods.core.parameters import Scaling
 from bayesalpha.step_methods.core.slots import Free
 from bayesalpha.step_methods.core.striding import StridingUpdate
 from bayesalpha.step_methods.core.update import Update
 
 
-class JointSweep(GibbsSweep, StridingUpdate):
-    """Proposes pi or the variances, sweeps under the proposal, and accepts or rejects the two.
+class Line(ABC):
+    """A direction in which `JointSweep` can move one variable of the prior, the `slot`."""
 
-    With both unknown it moves along the ridge on which (1 - pi) * variance is constant.
+    slot: Free
+
+    @abstractmethod
+    def move(self, point: Point, distance: float) -> tuple[Point, float]:
+        """Return the point at a distance, and the log of the prior ratio times the Jacobian.
+
+        The opposite distance must lead back. Outside the prior, return the point that was given.
+        """
+
+
+class OddsLine(Line):
+    """The log odds of one class."""
+
+    def __init__(self, probs: ClassProbs, prior: Prior, chosen: int) -> None:
+        self.slot = cast(Free, probs.source)
+        self._probs = probs
+        self._prior = prior
+        self._chosen = chosen
+
+    def move(self, point: Point, distance: float) -> tuple[Point, float]:
+        probs = self._probs
+        old = probs.get(point).ravel()
+        new, log_ratio = shift_odds(old, self._chosen, distance)
+        log_ratio += self._prior.log_density(probs.as_variable(new))
+        log_ratio -= self._prior.log_density(probs.as_variable(old))
+        return probs.put(point, new) if math.isfinite(log_ratio) else point, log_ratio
+
+
+class JointSweep(GibbsSweep, StridingUpdate):
+    """Proposes a new prior, sweeps under it, and accepts or rejects the two.
+
+    It takes the `lines` in turn. If it has a `scaling`, the variances change too, so that the
+    expected genetic variance does not. Without lines it moves the variances alone.
     """
 
     description = "single-site Gibbs, as a joint move with the prior"
@@ -35,38 +69,43 @@ class JointSweep(GibbsSweep, StridingUpdate):
         self,
         markers: EffectState,
         draws: Sequence[Free],
-        pi: Parameter | None,
+        lines: Sequence[Line],
         scaling: Scaling | None,
     ) -> None:
-        moves = ([pi.slot] if pi else []) + (scaling.slots if scaling else [])
+        moves = [*dict.fromkeys(line.slot for line in lines), *(scaling.slots if scaling else [])]
         super().__init__(markers, draws, moves)
-        self._pi = pi
+        self.n_lines = max(1, len(lines))
+        self._lines = lines
         self._scaling = scaling
 
-    def _propose(self, point: Point, pi: float, distance: float) -> tuple[float, float, float]:
-        """Return the new pi, the factor of the variances, and the log ratio of the priors."""
-        moving = self._pi is not None, self._scaling is not None
-        new_pi, factor, log_ratio = propose_prior(pi, distance, *moving)
-        if self._pi is not None:
-            log_ratio += self._pi.log_prior(point, new_pi) - self._pi.log_prior(point, pi)
-        if self._scaling is not None:
-            log_ratio += self._scaling.log_prior_ratio(point, factor)
-        return new_pi, factor, log_ratio
+    def _propose(self, point: Point, old: Mixture) -> tuple[Point, Mixture, float, float]:
+        """Return the moved point, the new prior, the factor of its variances and the ratio."""
+        distance = self.distance()
+        new = old
+        factor = math.exp(distance)
+        log_ratio = 0.0
+        if self._lines:
+            point, log_ratio = self._lines[self.line].move(point, distance)
+            new = self.markers.mixture(point)
+            squares = self.markers.squares
+            factor = expected_variance(squares, old) / expected_variance(squares, new)
+        if self._scaling is None:
+            return point, new, 1.0, log_ratio
+        log_ratio += self._scaling.log_prior_ratio(point, factor)
+        return point, new._replace(variances=factor * new.variances), factor, log_ratio
 
     def update(self, point: Point) -> Point:
         if not self.may_stride():
             return super().update(point)
         markers = self.markers
-        old = self.markers.mixture(point)
-        pi, factor, log_ratio = self._propose(point, old.pi, self.distance())
-        effects, change, rhs = self.sweep(point, Mixture(pi, old.variances * factor))
+        old = markers.mixture(point)
+        moved, new, factor, log_ratio = self._propose(point, old)
+        effects, change, rhs = self.sweep(point, new)
         noise = self.chain.noise.get(point)
-        log_ratio += log_evidence_ratio(rhs, markers.squares, noise, old, pi, factor)
+        log_ratio += log_evidence_ratio(rhs, markers.squares, noise, old, new)
         if not self.accept(log_ratio):
             return point
-        point = markers.put_swept(point, effects, change)
-        if self._pi is not None:
-            point = self._pi.slot.put(point, pi)
+        point = markers.put_swept(moved, effects, change)
         return point if self._scaling is None else self._scaling.apply(point, factor)
 
 

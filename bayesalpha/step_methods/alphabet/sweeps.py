@@ -1,19 +1,13 @@
 """Steps that visit the markers one at a time."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from bayesalpha.kernels.alphabet.bayes_b_metropolis import metropolis_sweep
-from bayesalpha.kernels.alphabet.gibbs_sweep import (
-    Effects,
-    Mixture,
-    gibbs_sweep,
-    inclusion_thresholds,
-    indicator_sweep,
-)
+from bayesalpha.kernels.alphabet.gibbs_sweep import Effects, gibbs_sweep, indicator_sweep
 from bayesalpha.kernels.alphabet.joint_proposals import scan_direction
+from bayesalpha.kernels.alphabet.mixture import Mixture, inclusion_thresholds
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.effect_state import EffectState
@@ -32,8 +26,9 @@ class GibbsSweep(Update):
         odds of inclusion = (1 - pi) / pi * sqrt(s / (c v)) * exp(r^2 / (2 c s))
         b ~ N(r / c, s / c) if the marker is included, and otherwise b = 0.
 
-    The kernel takes the logarithms for all markers first, as `inclusion_thresholds`. The same
-    update is written plainly in `kernels/paper/bayes_cpi.py`.
+    With more than two classes, each has such odds against class 0, with its own probability and
+    variance. The kernel takes the logarithms for all markers first, as `inclusion_thresholds`. The
+    same update is written plainly in `kernels/paper/bayes_cpi.py`.
     """
 
     description = "single-site Gibbs"
@@ -46,14 +41,15 @@ class GibbsSweep(Update):
         self.markers = markers
         self.holds_indicators = markers.slots.included not in (None, *draws)
         markers.prepare()
-        self._always = np.full(markers.count, -np.inf)
+        self._always = np.full((1, markers.count), -np.inf)
 
     def _thresholds(self, noise: float, effects: Effects, mixture: Mixture) -> Floats:
+        classes = np.arange(1, len(mixture.factors))
         if self.holds_indicators:
-            return np.where(effects.included, -np.inf, np.inf)
-        if mixture.pi == 0.0:
+            return np.where(effects.included == classes[:, None], -np.inf, np.inf)
+        if len(classes) == 1 and not mixture.probs[0].any():
             return self._always
-        uniforms = self.rng.random(self.markers.count)
+        uniforms = self.rng.random((len(classes), self.markers.count))
         return inclusion_thresholds(self.markers.squares, noise, mixture, uniforms)
 
     def sweep(self, point: Point, mixture: Mixture) -> tuple[Effects, Floats, Floats]:
@@ -63,7 +59,7 @@ class GibbsSweep(Update):
         normals = self.rng.standard_normal(len(old.slab))
         direction = scan_direction(self.rng)
         draws = normals, self._thresholds(noise, old, mixture), direction, 0
-        new, change, right_sides = self.markers.run(gibbs_sweep, point, mixture.variances, *draws)
+        new, change, right_sides = self.markers.run(gibbs_sweep, point, mixture, *draws)
         if self.holds_indicators:
             new = new._replace(included=old.included)
         return new, change, right_sides
@@ -84,10 +80,11 @@ class IndicatorSweep(Update):
 
     def update(self, point: Point) -> Point:
         markers = self.markers
-        pi = self.markers.slots.pi.get(point)
-        prior_log_odds = math.log1p(-pi) - math.log(pi) if pi else math.inf
-        logistics = self.rng.logistic(size=markers.count)
-        included, change = markers.run(indicator_sweep, point, prior_log_odds, logistics)
+        factors = markers.slots.factors
+        head_starts = self.rng.gumbel(size=(len(factors), markers.count))
+        with np.errstate(divide="ignore"):
+            head_starts += np.log(markers.slots.probs.get(point))
+        included, change = markers.run(indicator_sweep, point, factors, head_starts)
         return markers.put_swept(point, markers.effects(point)._replace(included=included), change)
 
 

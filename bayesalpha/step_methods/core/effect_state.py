@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from bayesalpha.kernels.alphabet.gibbs_sweep import Effects, Mixture
+from bayesalpha.kernels.alphabet.gibbs_sweep import Effects, realised
+from bayesalpha.kernels.alphabet.mixture import ALWAYS_IN, OUT_OR_IN, Mixture
 from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.kernels.genotypes.matrix import MAX_DRIFT
 from bayesalpha.kernels.genotypes.moments import moments
@@ -25,13 +26,17 @@ _LEAST_DRIFT = 1e-9  # Rescaled values too differ from a new product, in their l
 
 
 class EffectSlots(NamedTuple):
-    """effects = included * slab, where slab ~ N(0, variance * mixing). None stands for one."""
+    """effects = sqrt(factors[included]) * slab, where slab ~ N(0, variance * mixing).
+
+    None stands for one. `probs` gives the probabilities of the classes, as `Mixture` has them.
+    """
 
     slab: Slot
     variance: Slot
     included: Slot | None = None
-    pi: Slot = Slot(0.0)
+    probs: Slot = Slot(ALWAYS_IN)
     mixing: Slot | None = None
+    factors: Floats = OUT_OR_IN
 
 
 class EffectState:
@@ -112,7 +117,9 @@ class EffectState:
 
     def realised(self, effects: Effects) -> Floats:
         """Return the marker effects that a slab and its indicators give."""
-        return effects.slab * effects.included
+        if self.slots.included is None:
+            return effects.slab.copy()
+        return realised(effects, self.slots.factors, 1.0)
 
     def mixing(self, point: Point) -> Floats:
         """Return what multiplies the variance at each marker."""
@@ -125,7 +132,7 @@ class EffectState:
             variances = variances * self.slots.mixing.get(point)
         if isinstance(variances, float):
             variances = np.full(self.count, variances)
-        return Mixture(self.slots.pi.get(point), variances)
+        return Mixture(self.slots.probs.get(point), self.slots.factors, variances)
 
     def genetic_values(self, point: Point) -> Floats:
         """Return X @ effects, for each individual."""

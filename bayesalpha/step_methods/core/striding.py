@@ -1,7 +1,5 @@
 """Metropolis-Hastings moves whose proposals keep their direction."""
 
-import math
-
 import numpy as np
 
 from bayesalpha.kernels.alphabet.joint_proposals import (
@@ -11,6 +9,7 @@ from bayesalpha.kernels.alphabet.joint_proposals import (
     is_accepted,
     next_stride,
     scan_direction,
+    tuning_rate,
 )
 from bayesalpha.step_methods.core.update import Update
 
@@ -46,6 +45,6 @@ class StridingUpdate(Update):
     def accept(self, log_ratio: float) -> bool:
         """Decide on the proposal."""
         accepted = is_accepted(log_ratio, self.rng)
-        rate = self.tune * math.sqrt(self.n_lines / max(self._visits, self.n_lines))
+        rate = tuning_rate(self.tune, self._visits, self.n_lines)
         self._strides[self.line] = next_stride(self._strides[self.line], accepted, rate)
         return accepted

@@ -51,8 +51,8 @@ class TraitChainState(ChainState):
 class TraitEffectState(EffectState):
     """A marker term with a column of effects for each trait.
 
-    Its `included` slot holds each marker's category, a row of `patterns`. Its `pi` slot holds the
-    probabilities of the categories, and its `variance` slot the covariance.
+    Its `included` slot holds each marker's category, a row of `patterns`. Its `probs` slot holds
+    the probabilities of the categories, and its `variance` slot the covariance.
     """
 
     chain: TraitChainState

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from bayesalpha.distributions.trait_priors import DirichletPrior
 from bayesalpha.kernels import conjugate
 from bayesalpha.kernels.numerics import small_matrices
 from bayesalpha.kernels.paper.multitrait_lasso import update_v2
@@ -51,22 +50,6 @@ class MarkerCovariance(Update):
             )
             point = markers.put_latent(point, latent)
         return slot.put(point, new if self._per_locus else new[0])
-
-
-class CategoryProbs(Update):
-    """Draws the probabilities of the categories."""
-
-    description = "Gibbs (Dirichlet)"
-
-    def __init__(self, markers: TraitEffectState, probs: Free, prior: DirichletPrior) -> None:
-        super().__init__(markers.chain, [probs])
-        self.markers = markers
-        self._probs = probs
-        self._alphas = prior.alphas
-
-    def update(self, point: Point) -> Point:
-        counts = np.bincount(self.markers.effects(point).included, minlength=len(self._alphas))
-        return self._probs.put(point, conjugate.draw_category_probs(counts, self._alphas, self.rng))
 
 
 class TraitMixing(Update):

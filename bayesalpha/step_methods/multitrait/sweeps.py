@@ -6,13 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesalpha.distributions.trait_priors import DirichletPrior
-from bayesalpha.kernels.alphabet.gibbs_sweep import (
-    Effects,
-    Mixture,
-    gibbs_sweep,
-    log_evidence_ratio,
-)
-from bayesalpha.kernels.alphabet.joint_proposals import scan_direction
+from bayesalpha.kernels.alphabet.gibbs_sweep import Effects, gibbs_sweep
+from bayesalpha.kernels.alphabet.joint_proposals import count_odds_lines, scan_direction, shift_odds
+from bayesalpha.kernels.alphabet.mixture import log_evidence_ratio, without_zeros
 from bayesalpha.kernels.genotypes.residual_buffer import swept
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.multitrait import categories
@@ -64,7 +60,7 @@ class CanonicalSweep(StridingUpdate):
         super().__init__(markers.chain, [slab], [covariance.slot] if covariance else [])
         self.markers = markers
         self._covariance = covariance
-        self._always = np.full(markers.count, -np.inf)
+        self._always = np.full((1, markers.count), -np.inf)
         self.description = "single-site Gibbs" + _JOINT * bool(covariance)
 
     def update(self, point: Point) -> Point:
@@ -83,7 +79,8 @@ class CanonicalSweep(StridingUpdate):
         for variance, trait_residuals, trait_slab in zip(
             basis.variances, basis.split(residuals), basis.split(slab), strict=True
         ):
-            variances = variance * mixing
+            old = without_zeros(variance * mixing)
+            proposal = without_zeros(factor * old.variances)
             normals = rng.standard_normal(markers.count)
             new, change, rhs = swept(
                 gibbs_sweep,
@@ -91,7 +88,7 @@ class CanonicalSweep(StridingUpdate):
                 trait_residuals,
                 1.0,
                 Effects(trait_slab, included),
-                factor * variances,
+                proposal,
                 normals,
                 self._always,
                 direction,
@@ -100,8 +97,7 @@ class CanonicalSweep(StridingUpdate):
             slabs.append(new.slab)
             changes.append(change)
             if covariance:
-                old = Mixture(0.0, variances)
-                log_ratio += log_evidence_ratio(rhs, markers.squares, 1.0, old, 0.0, factor)
+                log_ratio += log_evidence_ratio(rhs, markers.squares, 1.0, old, proposal)
         if covariance:
             proposed = covariance.slot.get(point) * math.sqrt(factor)
             if not self.accept(log_ratio + covariance.log_prior_ratio(point, proposed)):
@@ -137,7 +133,7 @@ class CategorySweep(StridingUpdate):
         self._neighbours = categories.find_neighbours(markers.patterns)
         self._null = next(iter(np.flatnonzero(~markers.patterns.any(axis=1)).tolist()), -1)
         count, size = markers.patterns.shape
-        self._odds_lines = 0 if probs is None else count - (count == 2)
+        self._odds_lines = 0 if probs is None else count_odds_lines(count)
         axes = np.eye(size * (size + 1) // 2)
         self._axes = axes[size if probs else 0 :] if covariance else axes[:0]
         self.n_lines = max(1, self._odds_lines + len(self._axes))
@@ -154,9 +150,8 @@ class CategorySweep(StridingUpdate):
             new_probs = probs
             new_factor = small_matrices.from_free(small_matrices.to_free(factor) + move)
         else:
-            new_probs = probs * np.exp(distance * (np.arange(len(probs)) == self.line))
-            new_probs /= new_probs.sum()
-            log_ratio = float(self._probs[1].alphas @ np.log(new_probs / probs))
+            new_probs, log_ratio = shift_odds(probs, self.line, distance)
+            log_ratio += self._probs[1].log_density(new_probs) - self._probs[1].log_density(probs)
             if self._covariance is None:
                 return new_probs, factor, log_ratio
             patterns = self.markers.patterns
@@ -213,7 +208,7 @@ class CategorySweep(StridingUpdate):
         sds = self.markers.chain.noise_sds(point)
         precision = small_matrices.precision(self.chain.noise.get(point) / sds[:, None])
         factors = markers.factors(point)
-        old = self._prior(markers.slots.pi.get(point), factors, sds)
+        old = self._prior(markers.slots.probs.get(point), factors, sds)
         if not (self.moves and self.may_stride()):
             return markers.put_swept(point, *self._sweep(point, old, sds, precision)[:2])
 

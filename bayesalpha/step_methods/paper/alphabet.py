@@ -78,7 +78,8 @@ class PlainBayesC(PlainSweep):
         markers = self.markers
         data = PlainData(markers, self.chain.residuals(point))
         alpha, delta = copy.deepcopy(markers.effects(point))
-        pi, variances = markers.mixture(point)
+        probs, _, variances = markers.mixture(point)
+        pi = probs[0, 0]
         noise = self.chain.noise.get(point)
         z = self.rng.standard_normal(markers.count)
         u = self.rng.random(markers.count)
@@ -97,7 +98,7 @@ class PlainBayesB(MetropolisSweep):
         alpha, delta = copy.deepcopy(markers.effects(point))
         variances = self._variance.get(point).copy()
         noise = self.chain.noise.get(point)
-        prior = markers.slots.pi.get(point), self._df, self._scale.get(point)
+        prior = markers.slots.probs.get(point)[0, 0], self._df, self._scale.get(point)
         for some, x in data.blocks():
             unknowns = alpha[some], delta[some], variances[some]
             data.e = bayes_b.sweep(x, data.e, *unknowns, noise, prior, self._local, self.rng)

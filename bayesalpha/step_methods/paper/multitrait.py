@@ -41,7 +41,7 @@ class PlainCategories(PlainSweep):
 
     def update(self, point: Point) -> Point:
         markers = self.markers
-        probs = markers.slots.pi.get(point)
+        probs = markers.slots.probs.get(point)
         if self._by_trait and not probs.all():
             check_irreducible(markers.patterns, probs)  # pm.set_data may have changed them.
         data = PlainData(markers, self.chain.completed_residuals(point, self.rng))

@@ -20,12 +20,13 @@ from bayesalpha.distributions.trait_priors import (
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.multitrait.categories import find_neighbours, is_connected
 from bayesalpha.kernels.multitrait.category_sweep import BY_TRAIT, CATEGORY_ONLY, JOINTLY, SLAB_ONLY
+from bayesalpha.step_methods.alphabet.hyperparameters import CategoryProbs
 from bayesalpha.step_methods.core.chain_state import ChainState
+from bayesalpha.step_methods.core.class_probs import ClassProbs
 from bayesalpha.step_methods.core.effect_state import EffectState
 from bayesalpha.step_methods.core.slots import Free
 from bayesalpha.step_methods.core.trait_state import TraitEffectState
 from bayesalpha.step_methods.core.update import Update
-from bayesalpha.step_methods.multitrait.hyperparameters import CategoryProbs
 from bayesalpha.step_methods.multitrait.sweeps import CategorySweep, check_irreducible
 from bayesalpha.step_methods.paper.multitrait import PlainCategories
 from bayesalpha.terms.alphabet.mixture import DEFAULT_PI, MixturePrior, starting_inclusion
@@ -66,7 +67,8 @@ class CategoryMixture(MixturePrior):
         table = as_patterns(self.options.get("categories", "all"), traits)
         given = self.options.get("category_probs")
         self._patterns = np.array(table, float, order="C")
-        self.probs = as_probs_prior(self.default(table) if given is None else given, table.index)
+        given = self.default(table) if given is None else given
+        self.probs = as_probs_prior(given, "category_probs", table.index)
         if not self.inclusion().all():
             trait = traits[self.inclusion().argmin()]
             raise ValueError(f"category_probs gives no marker an effect on {trait!r}.")
@@ -133,8 +135,9 @@ class CategoryMixture(MixturePrior):
     def updates(self, state: TraitEffectState) -> list[Update]:
         updates = self._sweep(state)
         updates += self.slab.variance_updates(state, skips_excluded=self.effects.context.tuned)
-        if probs := self._owned_probs(state.chain):
-            updates.append(CategoryProbs(state, *probs))
+        if owned := self._owned_probs(state.chain):
+            probs, prior = owned
+            updates.append(CategoryProbs(state, ClassProbs(probs), prior))
         return updates
 
     def start(self, heritability: float, rng: np.random.Generator) -> Start:

@@ -24,7 +24,7 @@ class MixturePrior(SlabPrior):
     """marker_effects = included * slab_effects.
 
     Each marker makes a choice, which has the probabilities `probs`. With one trait the choice is
-    `included` itself, and with several it is the marker's category.
+    the marker's class, and with several it is its category.
 
     Parameters
     ----------
@@ -64,7 +64,7 @@ class MixturePrior(SlabPrior):
 
     def slots(self, chain: ChainState) -> EffectSlots:
         """Return the slots of all its variables."""
-        return self.slab.slots(chain, included=self.choice_name, pi=self.probs_name)
+        return self.slab.slots(chain, included=self.choice_name, probs=self.probs_name)
 
     def owned_effects(self, chain: ChainState) -> list[Free]:
         """Return those of the slab and the choices that the chain owns."""

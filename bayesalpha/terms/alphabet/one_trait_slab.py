@@ -143,7 +143,7 @@ class OneTraitSlab(Slab):
         elif not self.context.tuned:
             sweep = PlainRidge(state, [slab])
         elif scaling := self.scaling(chain):
-            sweep = JointSweep(state, [slab], None, scaling)
+            sweep = JointSweep(state, [slab], [], scaling)
         else:
             sweep = GibbsSweep(state, [slab])
         return [sweep, *self.rescale(state)]

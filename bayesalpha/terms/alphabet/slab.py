@@ -67,7 +67,8 @@ class Slab(ABC):
     def slots(self, chain: ChainState, **others: str) -> EffectSlots:
         """Return the slots of the slab, of its variance, and of the prior's `others`."""
         names = {"slab": self.name, "variance": self.variance_name, **others}
-        return EffectSlots(**{field: chain.slot(name) for field, name in names.items()})
+        slots: dict[str, Any] = {field: chain.slot(name) for field, name in names.items()}
+        return EffectSlots(**slots)
 
     @abstractmethod
     def sweep(self, state: Any, sampler: str) -> list[Update]:

@@ -19,31 +19,28 @@ from bayesalpha.distributions.priors import (
     declare,
     supported,
 )
-from bayesalpha.kernels.jit import Floats
+from bayesalpha.kernels.alphabet.mixture import OUT_OR_IN
 from bayesalpha.step_methods.alphabet.hyperparameters import Pi
-from bayesalpha.step_methods.alphabet.joint_moves import JointSweep
-from bayesalpha.step_methods.alphabet.sweeps import GibbsSweep, IndicatorSweep, MetropolisSweep
+from bayesalpha.step_methods.alphabet.sweeps import MetropolisSweep
 from bayesalpha.step_methods.core.chain_state import ChainState
+from bayesalpha.step_methods.core.class_probs import ClassProbs, PiProbs
 from bayesalpha.step_methods.core.effect_state import EffectState
-from bayesalpha.step_methods.core.parameters import owned_parameter
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.paper.alphabet import PlainBayesB, PlainBayesC
 from bayesalpha.terms.alphabet.categories import CategoryMixture, mostly_null, uniform_probs
+from bayesalpha.terms.alphabet.class_mixture import ClassMixture
 from bayesalpha.terms.alphabet.letter import letter
-from bayesalpha.terms.alphabet.mixture import DEFAULT_PI, MixturePrior, starting_inclusion
-from bayesalpha.terms.alphabet.one_trait_slab import OneTraitSlab
+from bayesalpha.terms.alphabet.mixture import DEFAULT_PI, starting_inclusion
 from bayesalpha.terms.core.context import Context
-from bayesalpha.terms.core.covariance import Parameters
 from bayesalpha.terms.core.effect_prior import EffectPrior
-from bayesalpha.terms.core.effect_sampler import EffectSet
 from bayesalpha.terms.core.marker_term import MarkerTerm
 from bayesalpha.terms.core.sampler import Start
 
 
-class SpikeSlab(MixturePrior):
-    """The mixture of one trait."""
+class SpikeSlab(ClassMixture):
+    """The mixture with two classes."""
 
-    slab: OneTraitSlab
+    factors = OUT_OR_IN
 
     def keywords(self, context: Context) -> tuple[str, ...]:
         return ("pi", "sampler") if self.per_locus else ("pi",)
@@ -63,45 +60,29 @@ class SpikeSlab(MixturePrior):
             )
         return sampler
 
-    def declare(self, effects: EffectSet) -> TensorVariable:
-        options = self.options
-        self.choice_name = effects.name("included")
-        self.probs_name = effects.name("pi")
-        self.probs = as_prior(options.get("pi", self.default()), "pi", PROBABILITY)
-        self.slab = OneTraitSlab(effects, options, "slab_effects", self.per_locus, self.inclusion())
+    def read_classes(self) -> None:
+        self.choice_name = self.effects.name("included")
+        self.probs_name = self.effects.name("pi")
+        self.probs = as_prior(self.options.get("pi", self.default()), "pi", PROBABILITY)
+
+    def declare_classes(self) -> TensorVariable:
         self._sampler = self._choose_sampler()
-
-        slab = self.slab.declare(self.slab.declare_variance())
         pi = declare(self.probs_name, self.probs)
-        included = pm.Bernoulli(self.choice_name, 1.0 - pi, dims=effects.dims, dtype="int8")
-        return pm.Deterministic(effects.name("marker_effects"), included * slab, dims=effects.dims)
+        return pm.Bernoulli(self.choice_name, 1.0 - pi, dims=self.effects.dims, dtype="int8")
 
-    def variances(self, values: Parameters) -> Floats:
-        return values[self.choice_name] * self.slab.variances(values)
+    def class_probs(self, chain: ChainState) -> ClassProbs:
+        return PiProbs(chain.slot(self.probs_name))
 
-    def state(self, chain: ChainState) -> EffectState:
-        return self.effects.state(chain, self.slots(chain))
+    def plain_sweep(self, state: EffectState) -> Update:
+        return PlainBayesC(state, self.owned_effects(state.chain))
 
-    def _gibbs_updates(self, state: EffectState) -> list[Update]:
-        """Return the updates of the effects, and then those of their variance."""
-        chain = state.chain
-        owned = self.owned_effects(chain)
-        variance = self.slab.variance_updates(state, skips_excluded=True)
-        if not chain.owns(self.slab.name):
-            return [*(IndicatorSweep(state, included) for included in owned), *variance]
-        owns_indicators = chain.owns(self.choice_name)
-        if owns_indicators and not self.effects.context.tuned:
-            return [PlainBayesC(state, owned), *variance]
-        pi = owned_parameter(chain, self.probs_name, self.probs)
-        scaling = self.slab.scaling(chain)
-        if owns_indicators and (pi or scaling):
-            return [JointSweep(state, owned, pi, scaling), *self.slab.rescale(state), *variance]
-        return [GibbsSweep(state, owned), *self.slab.rescale(state), *variance]
-
-    def _metropolis_updates(self, state: EffectState) -> list[Update]:
-        """Return the same for BayesB's other samplers, whose sweep also draws the variances."""
+    def effect_updates(self, state: EffectState) -> list[Update]:
+        """BayesB's other samplers have a sweep that also draws the variances."""
         chain = state.chain
         slab = self.slab
+        owns_loci = chain.owns(slab.name, self.choice_name, self.variance_name)
+        if self._sampler == "gibbs" or not owns_loci:
+            return super().effect_updates(state)
         assert isinstance(slab.prior, ChiSquaredPrior)
         sweep = (MetropolisSweep if self.effects.context.tuned else PlainBayesB)(
             state,
@@ -113,16 +94,10 @@ class SpikeSlab(MixturePrior):
         )
         return [sweep, *slab.rescale(state), *slab.scale_updates(state)]
 
-    def updates(self, state: EffectState) -> list[Update]:
-        chain = state.chain
-        owns_loci = chain.owns(self.slab.name, self.choice_name, self.variance_name)
-        if self._sampler != "gibbs" and owns_loci:
-            updates = self._metropolis_updates(state)
-        else:
-            updates = self._gibbs_updates(state)
-        if isinstance(self.probs, BetaPrior) and chain.owns(self.probs_name):
-            updates.append(Pi(state, chain.free(self.probs_name), self.probs))
-        return updates
+    def probs_updates(self, state: EffectState) -> list[Update]:
+        if isinstance(self.probs, BetaPrior) and state.chain.owns(self.probs_name):
+            return [Pi(state, self.class_probs(state.chain), self.probs)]
+        return []
 
     def start(self, heritability: float, rng: np.random.Generator) -> Start:
         count = self.effects.design.n_effects

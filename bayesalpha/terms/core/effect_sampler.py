@@ -4,6 +4,9 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
+import pymc as pm
+
+from bayesalpha.data.coding import Coding
 from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.kernels.jit import ByTrait, Floats
 from bayesalpha.step_methods.core.chain_state import ChainState
@@ -15,6 +18,7 @@ from bayesalpha.terms.core.context import Context
 from bayesalpha.terms.core.covariance import Parameters
 from bayesalpha.terms.core.marker_covariance import CommonMarkerCovariance, LocusCovariance
 from bayesalpha.terms.core.sampler import TermSampler
+from bayesalpha.terms.core.stored import constants_of, stored_coding
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,10 @@ class EffectSet:
     def variance(self) -> ByTrait:
         """The variance of an effect at which the term has its guessed variance."""
         return self.context.prior_guess() / self.design.total_variance
+
+    def coding(self) -> Coding:
+        """Return the names and the coding of the markers, from the model that is being built."""
+        return stored_coding(constants_of(pm.modelcontext(None)), self.context.names.dim)
 
     def state(
         self, chain: ChainState, slots: EffectSlots, patterns: Floats | None = None
