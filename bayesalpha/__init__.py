@@ -40,6 +40,7 @@ from bayesalpha.io.maps import read_map
 from bayesalpha.io.pedigrees import read_pedigree
 from bayesalpha.io.phenotypes import read_phenotypes
 from bayesalpha.models.alphabet import bayes_a, bayes_b, bayes_c, bayes_cpi, lasso, ridge
+from bayesalpha.models.bayes_r import bayes_r
 from bayesalpha.models.dynamic import dynamic_qtl
 from bayesalpha.models.gblup import gblup
 from bayesalpha.models.hierarchy import hierarchical, lande_thompson
@@ -70,6 +71,7 @@ __all__ = [
     "bayes_b",
     "bayes_c",
     "bayes_cpi",
+    "bayes_r",
     "blup",
     "compute_log_likelihood",
     "cross_validate",

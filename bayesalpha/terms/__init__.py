@@ -1,5 +1,6 @@
 """The pieces of a linear predictor, for `regression` and for `terms=` in any factory."""
 
+from bayesalpha.terms.alphabet.bayes_r import BayesR
 from bayesalpha.terms.alphabet.laplace import Lasso
 from bayesalpha.terms.alphabet.markers import Markers
 from bayesalpha.terms.alphabet.normal import BayesA, Ridge
@@ -15,6 +16,7 @@ __all__ = [
     "BayesB",
     "BayesC",
     "BayesCpi",
+    "BayesR",
     "Custom",
     "Epistasis",
     "Kernel",
