@@ -46,6 +46,7 @@ bench: $(VENV)/installed
 	$(BIN)/python benchmarks/plain.py
 	$(BIN)/python benchmarks/mixing.py
 	$(BIN)/python benchmarks/likelihoods.py
+	$(BIN)/python benchmarks/bayes_r.py
 	$(BIN)/python benchmarks/resources.py
 	$(BIN)/python benchmarks/dynamic.py
 	$(BIN)/python benchmarks/scaling.py

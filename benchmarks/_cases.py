@@ -21,6 +21,7 @@ TRAITS = {
 MICE_JOB = "mice job"  # With 5% of the calls missing, and the formula sex + (1|cage).
 SALMON = "salmon"  # Its gill score, as an ordinal trait with five categories.
 PI = {"bayes_b": 0.95, "bayes_cpi": 0.5}  # Its value, or the mean of its uniform prior.
+PI["bayes_r"] = 1 - np.mean([0, 0.01, 0.1, 1])  # The pi that gives the same scale.
 
 
 def simulated(individuals: int, markers: int) -> tuple[ba.Genotypes, pd.DataFrame]:

@@ -27,7 +27,8 @@ COMMANDS = {
     "JanusX": [os.environ.get("JANUSX_PYTHON", ""), str(SCRIPTS / "janusx_fit.py")],
 }
 _ALPHABET = ("bayes_a", "bayes_b", "bayes_cpi")
-_METHODS = {"hibayes": (*_ALPHABET, "lasso"), "JanusX": _ALPHABET}
+_METHODS = {"hibayes": (*_ALPHABET, "bayes_r", "lasso"), "JanusX": _ALPHABET}
+_ONLY_IN_HIBAYES = ("bayes_r",)
 
 
 @functools.cache
@@ -45,7 +46,7 @@ def peers_for(case: Case) -> list[str]:
     """Return the installed tools that have a case's method."""
     return [
         tool
-        for tool in COMMANDS
+        for tool in (["hibayes"] if case.method in _ONLY_IN_HIBAYES else COMMANDS)
         if case.method in _METHODS.get(tool, [case.method]) and is_installed(tool)
     ]
 
@@ -104,6 +105,12 @@ def seconds_per_sweep(tool: str, case: Case, seed: int, sweeps: int) -> float:
     if long <= short:
         raise RuntimeError(f"{tool} took {short} s for 10 sweeps, and {long} s for more.")
     return (long - short) / sweeps
+
+
+def run_hibayes(case: Case, sweeps: int, thin: int, folder: Path) -> None:
+    """Write the draws of hibayes's scalars, and its mean genetic values, to a folder."""
+    arguments = command("hibayes", case, folder.resolve(), 1, [sweeps, thin])
+    subprocess.run(arguments, env=ENVIRONMENT, stdout=subprocess.DEVNULL, check=True)
 
 
 def bglr_draws(case: Case, sweeps: int) -> pd.DataFrame:

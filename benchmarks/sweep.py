@@ -16,7 +16,7 @@ from _peers import peers_for, seconds_per_sweep
 
 import bayesalpha as ba
 
-METHODS = ["bayes_a", "bayes_b", "bayes_cpi", "lasso"]
+METHODS = ["bayes_a", "bayes_b", "bayes_cpi", "bayes_r", "lasso"]
 SWEEPS = {"wheat": (15_000, 3000), "mice": (2000, 250)}  # Ours, theirs.
 CASES = [Case(data, method) for data in SWEEPS for method in METHODS]
 CASES += [Case("mice", "multitrait_bayes_cpi", count) for count in (2, 4, 8)]
