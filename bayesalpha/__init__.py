@@ -39,7 +39,7 @@ from bayesalpha.io.kinship import read_kinship
 from bayesalpha.io.maps import read_map
 from bayesalpha.io.pedigrees import read_pedigree
 from bayesalpha.io.phenotypes import read_phenotypes
-from bayesalpha.models.alphabet import bayes_a, bayes_b, bayes_c, bayes_cpi, lasso, ridge
+from bayesalpha.models.alphabet import bayes_a, bayes_b, bayes_c, bayes_cpi, horseshoe, lasso, ridge
 from bayesalpha.models.bayes_r import bayes_r
 from bayesalpha.models.dynamic import dynamic_qtl
 from bayesalpha.models.gblup import gblup
@@ -86,6 +86,7 @@ __all__ = [
     "gini",
     "heritability_curve",
     "hierarchical",
+    "horseshoe",
     "impute",
     "lande_thompson",
     "lasso",

@@ -91,8 +91,9 @@ class LikelihoodSampler(RecordSampler):
     def combine(self, updates: list[Update]) -> list[Update]:
         """Put the updates that make the response before those that read it."""
         leading = [step for step in updates if isinstance(step, Thresholds | LatentResponse)]
-        others = [step for step in updates if step not in leading]
-        return fuse(leading, others) if self.context.tuned else [*leading, *others]
+        closing = [step for step in updates if step.is_once_per_draw]
+        others = [step for step in updates if step not in (*leading, *closing)]
+        return (fuse(leading, others) if self.context.tuned else [*leading, *others]) + closing
 
     def sketches(self) -> dict[str, float]:
         return {"weights": sketch(self.context.records.all_weights)}

@@ -1,13 +1,16 @@
-"""The single-trait alphabet (Fernando 2010), and the Bayesian LASSO."""
+"""The single-trait alphabet (Fernando 2010), the Bayesian LASSO and the horseshoe."""
 
 from typing import Unpack
 
+import numpy as np
+import pandas as pd
 import pymc as pm
 
 from bayesalpha.data.genotypes import GenotypesLike
 from bayesalpha.data.records import RecordsLike, as_records
 from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.models.regression import CommonOptions, documented, marker_model
+from bayesalpha.terms.alphabet.horseshoe import Horseshoe
 from bayesalpha.terms.alphabet.laplace import Lasso
 from bayesalpha.terms.alphabet.normal import BayesA, Ridge
 from bayesalpha.terms.alphabet.spike_slab import BayesB, BayesC, BayesCpi
@@ -20,6 +23,14 @@ class Options(CommonOptions, total=False):
     marker_scale: PriorLike
     residual_variance: PriorLike
     random_variance: PriorLike
+
+
+class MixtureOptions(Options, total=False):
+    """Those that the mixtures also take."""
+
+    annotations: pd.DataFrame | pd.Series | np.ndarray
+    annotation_effects: PriorLike
+    heterozygosity_exponent: PriorLike
 
 
 COMMON = """genotypes : Genotypes, DataFrame, DataArray or array
@@ -41,6 +52,18 @@ COMMON = """genotypes : Genotypes, DataFrame, DataArray or array
         The fixed and random effects, and the weights of the records, as in `regression`.
     residual_variance, intercept, heritability, df, algorithm, likelihood, residual_groups
         As in `regression`."""
+
+MIXTURE = f"""{COMMON}
+    annotations : DataFrame or Series, optional
+        Indexed by marker, with columns of groups or numbers. They change each marker's probability
+        of an effect, and `enrichment` says how. `pi` or `class_probs` is then that of a marker with
+        average annotations, as which a marker without a row is taken.
+    annotation_effects : numbers or distribution, optional
+        Their effects on the probit scale: of being in a group, or of one sd of a number. By default
+        they are normal, with an sd of at most 1.
+    heterozygosity_exponent : number or distribution, optional
+        An effect's variance is proportional to 2p(1 - p) to this power (BayesS). Below zero, rare
+        alleles have larger effects. To estimate it, give a prior such as `pm.Normal.dist(0, 1)`."""
 
 
 @documented(COMMON)
@@ -90,14 +113,14 @@ def bayes_a(genotypes: GenotypesLike, y: RecordsLike, **options: Unpack[Options]
     return marker_model(BayesA, genotypes, as_records(y, several=False), options)
 
 
-@documented(COMMON)
+@documented(MIXTURE)
 def bayes_b(
     genotypes: GenotypesLike,
     y: RecordsLike,
     *,
     pi: PriorLike = 0.95,
     sampler: str | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[MixtureOptions],
 ) -> pm.Model:
     """Return BayesB: an effect is zero with probability pi, and otherwise as in BayesA.
 
@@ -107,8 +130,9 @@ def bayes_b(
     Parameters
     ----------
     {common}
-    pi : number or distribution, default 0.95
-        The probability of a zero effect. BGLR's `probIn` is 1 - pi.
+    pi : number, Series or distribution, default 0.95
+        The probability of a zero effect. BGLR's `probIn` is 1 - pi. A Series has one for each
+        marker.
     sampler : {"gibbs", "mh_prior", "mh_local"}, optional
         The last two are the course's Metropolis-Hastings updates of each locus's indicator and
         variance. They propose from the prior, or near the current variance. The default is "gibbs".
@@ -125,9 +149,13 @@ def bayes_b(
     )
 
 
-@documented(COMMON)
+@documented(MIXTURE)
 def bayes_c(
-    genotypes: GenotypesLike, y: RecordsLike, *, pi: PriorLike = 0.95, **options: Unpack[Options]
+    genotypes: GenotypesLike,
+    y: RecordsLike,
+    *,
+    pi: PriorLike = 0.95,
+    **options: Unpack[MixtureOptions],
 ) -> pm.Model:
     """Return BayesC: an effect is zero with probability pi, and otherwise as in ridge.
 
@@ -136,8 +164,9 @@ def bayes_c(
     Parameters
     ----------
     {common}
-    pi : number or distribution, default 0.95
-        The probability of a zero effect. BGLR's `probIn` is 1 - pi.
+    pi : number, Series or distribution, default 0.95
+        The probability of a zero effect. BGLR's `probIn` is 1 - pi. A Series has one for each
+        marker.
 
     Examples
     --------
@@ -148,9 +177,13 @@ def bayes_c(
     return marker_model(BayesC, genotypes, as_records(y, several=False), options, pi=pi)
 
 
-@documented(COMMON)
+@documented(MIXTURE)
 def bayes_cpi(
-    genotypes: GenotypesLike, y: RecordsLike, *, pi: PriorLike = None, **options: Unpack[Options]
+    genotypes: GenotypesLike,
+    y: RecordsLike,
+    *,
+    pi: PriorLike = None,
+    **options: Unpack[MixtureOptions],
 ) -> pm.Model:
     """Return BayesCpi: BayesC in which the data also say how many markers have no effect.
 
@@ -160,8 +193,9 @@ def bayes_cpi(
     Parameters
     ----------
     {common}
-    pi : number or distribution, default uniform
-        The probability of a zero effect. BGLR's `probIn` is 1 - pi.
+    pi : number, Series or distribution, default uniform
+        The probability of a zero effect. BGLR's `probIn` is 1 - pi. A Series has one for each
+        marker.
 
     Examples
     --------
@@ -190,3 +224,28 @@ def lasso(genotypes: GenotypesLike, y: RecordsLike, **options: Unpack[Options]) 
     >>> model = ba.lasso(data.genotypes, data.phenotypes)
     """
     return marker_model(Lasso, genotypes, as_records(y, several=False), options)
+
+
+@documented(COMMON)
+def horseshoe(genotypes: GenotypesLike, y: RecordsLike, **options: Unpack[Options]) -> pm.Model:
+    """Return the horseshoe, which shrinks most effects to almost zero and leaves the large ones.
+
+    marker_effects[j] ~ N(0, marker_variance * local_scales[j]^2), and each local scale is
+    half-Cauchy. The default prior of the root of `marker_variance` is half-t with `df` degrees of
+    freedom. Its scale makes the median genetic variance about heritability * var(y).
+
+    Parameters
+    ----------
+    {common}
+
+    References
+    ----------
+    Carvalho, Polson and Scott (2010), Biometrika 97:465.
+
+    Examples
+    --------
+    >>> import bayesalpha as ba
+    >>> data = ba.simulate.population(100, 200, random_seed=1)
+    >>> model = ba.horseshoe(data.genotypes, data.phenotypes)
+    """
+    return marker_model(Horseshoe, genotypes, as_records(y, several=False), options)

@@ -8,19 +8,19 @@ import pymc as pm
 from bayesalpha.data.genotypes import GenotypesLike
 from bayesalpha.data.records import RecordsLike, as_records
 from bayesalpha.distributions.priors import PriorLike
-from bayesalpha.models.alphabet import COMMON, Options
+from bayesalpha.models.alphabet import MIXTURE, MixtureOptions
 from bayesalpha.models.regression import documented, marker_model
 from bayesalpha.terms.alphabet.bayes_r import DEFAULT_CLASSES, BayesR
 
 
-@documented(COMMON)
+@documented(MIXTURE)
 def bayes_r(
     genotypes: GenotypesLike,
     y: RecordsLike,
     *,
     classes: Sequence[float] = DEFAULT_CLASSES,
     class_probs: PriorLike = None,
-    **options: Unpack[Options],
+    **options: Unpack[MixtureOptions],
 ) -> pm.Model:
     """Return BayesR: each marker is in a class of zero, small, medium or large effects.
 

@@ -28,6 +28,7 @@ from bayesalpha.sampling.run import Run
 from bayesalpha.sampling.step_states import form_of
 from bayesalpha.sampling.stopping import Target
 from bayesalpha.sampling.workers import explaining_dead_workers
+from bayesalpha.step_methods.alphabet.swaps import Swap
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.schedule import Schedule
 
@@ -114,12 +115,13 @@ def _first_tuning(schedule: Schedule) -> int:
 
 
 def _as_it_ran(schedule: Schedule, steps: list[Any] | None) -> Schedule:
-    """Return the schedule, or its fused steps apart if a checkpoint has them so."""
+    """Return the schedule as a checkpoint has it: perhaps without swaps, and then perhaps apart."""
     if steps is None or form_of(schedule) == steps:
         return schedule
-    parts = [part for step in schedule.methods for part in getattr(step, "parts", [step])]
-    apart = Schedule(parts, schedule.thin, schedule.chain)
-    return apart if form_of(apart) == steps else schedule
+    fused = [step for step in schedule.methods if not isinstance(step, Swap)]
+    apart = [part for step in fused for part in getattr(step, "parts", [step])]
+    earlier = (Schedule(methods, schedule.thin, schedule.chain) for methods in (fused, apart))
+    return next((other for other in earlier if form_of(other) == steps), schedule)
 
 
 def sample(

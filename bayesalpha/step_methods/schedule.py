@@ -29,28 +29,33 @@ class Schedule(StepSequence):
         self.threads = 1  # That share a sweep.
         self.chain = chain
         self.products_by_label = chain.products if chain else {}
+        self._closing = [step for step in self.methods if getattr(step, "is_once_per_draw", False)]
+        self._in_rounds = [pair for pair in enumerate(self.methods) if pair[1] not in self._closing]
         for method in self.methods:
             if isinstance(method, Update):  # So that `step` also works outside pm.sample.
                 method.start_chain(method.rng)
 
     def step(self, point: Point) -> tuple[Point, Stats]:
         with using_threads(self.threads):
-            return self._rounds(point)
+            point, kept = self._rounds(point)
+            for method in self._closing:
+                point = method.repeat(point, 1)
+        for stats in kept[:-1]:
+            stats.pop("model_logp", None)
+        return point, kept
 
     def _rounds(self, point: Point) -> tuple[Point, Stats]:
-        if len(self.methods) == 1 and isinstance(self.methods[0], Update):
-            return self.methods[0].repeat(point, self.thin), [{}]
         kept: Stats = [{} for _ in self.methods]
+        if len(self._in_rounds) == 1 and isinstance(only := self._in_rounds[0][1], Update):
+            return only.repeat(point, self.thin), kept
         for _ in range(self.thin):
-            for index, method in enumerate(self.methods):
+            for index, method in self._in_rounds:
                 if isinstance(method, Update):
                     point = method.repeat(point, 1)
                     continue
                 point, (stats,) = method.step(point)
                 if not kept[index].get("diverging"):  # Thinning must not hide a divergence.
                     kept[index] = stats
-        for stats in kept[:-1]:
-            stats.pop("model_logp", None)
         return point, kept
 
     def warm_up(self, point: Point) -> None:

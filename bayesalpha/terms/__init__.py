@@ -1,6 +1,7 @@
 """The pieces of a linear predictor, for `regression` and for `terms=` in any factory."""
 
 from bayesalpha.terms.alphabet.bayes_r import BayesR
+from bayesalpha.terms.alphabet.horseshoe import Horseshoe
 from bayesalpha.terms.alphabet.laplace import Lasso
 from bayesalpha.terms.alphabet.markers import Markers
 from bayesalpha.terms.alphabet.normal import BayesA, Ridge
@@ -19,6 +20,7 @@ __all__ = [
     "BayesR",
     "Custom",
     "Epistasis",
+    "Horseshoe",
     "Kernel",
     "Lasso",
     "Markers",

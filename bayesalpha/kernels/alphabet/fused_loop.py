@@ -13,6 +13,7 @@ import numpy as np
 from bayesalpha.kernels.alphabet.gibbs_sweep import Effects, gibbs_sweep, realised
 from bayesalpha.kernels.alphabet.hyperparameters import (
     draw_common_variance,
+    draw_horseshoe_mixing,
     draw_laplace_mixing,
     draw_locus_variances,
     stretch_unused,
@@ -65,7 +66,8 @@ class Wanted(NamedTuple):
     intercept: bool
     noise: bool
     variance: bool
-    mixing: bool
+    laplace: bool
+    horseshoe: bool
     scale: bool
     probs: bool
     scaling: bool
@@ -296,9 +298,11 @@ def _marker_variances(state: LoopState, wanted: Wanted, rng: np.random.Generator
 
 @jit
 def _hyperparameters(state: LoopState, wanted: Wanted, rng: np.random.Generator) -> None:
-    """`MixingVariances`, `MarkerVariance`, `MarkerScale` and `Pi`."""
+    """`LocalScales`, `MixingVariances`, `MarkerVariance`, `MarkerScale` and `Pi`."""
     slab, included, variances, mixing, _, classes, s = state
-    if wanted.mixing:
+    if wanted.horseshoe:
+        _copy(draw_horseshoe_mixing(slab, variances[0], mixing, rng), mixing)
+    if wanted.laplace:
         _copy(draw_laplace_mixing(slab, variances[0], rng), mixing)
     if wanted.variance:
         _marker_variances(state, wanted, rng)

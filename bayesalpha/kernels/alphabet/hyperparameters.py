@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from bayesalpha.kernels.conjugate import draw_mixing_variances, draw_variance
-from bayesalpha.kernels.jit import Floats, Indicators, jit, shared
+from bayesalpha.kernels.jit import Floats, Indicators, hot, jit, shared
 
 
 @jit
@@ -65,3 +65,27 @@ def stretch_unused(slab: Floats, used: Indicators, old: Floats, new: Floats) -> 
 def draw_laplace_mixing(slab: Floats, variance: float, rng: np.random.Generator) -> Floats:
     """Draw the LASSO's mixing variances, whose prior is exponential (Park and Casella 2008)."""
     return draw_mixing_variances(np.abs(slab) * math.sqrt(2.0 / variance), rng)
+
+
+@hot
+def _fill_exponentials(values: Floats, rng: np.random.Generator) -> None:
+    for k in range(len(values)):
+        values[k] = rng.standard_exponential()
+
+
+@jit
+def draw_horseshoe_mixing(
+    slab: Floats, variance: float, mixing: Floats, rng: np.random.Generator
+) -> Floats:
+    """Draw the horseshoe's squared local scales, given their old values.
+
+    A squared half-Cauchy is inverse gamma with a gamma rate (Makalic and Schmidt 2016). Each rate
+    is drawn, used once and dropped.
+    """
+    draws = np.empty(2 * len(slab))
+    _fill_exponentials(draws, rng)
+    new = np.empty(len(slab))
+    for j in range(len(slab)):
+        rate = draws[2 * j] * mixing[j] / (1.0 + mixing[j])
+        new[j] = (rate + 0.5 * slab[j] ** 2 / variance) / draws[2 * j + 1]
+    return new

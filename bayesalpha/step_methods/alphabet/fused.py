@@ -15,6 +15,7 @@ from bayesalpha.step_methods.alphabet.fused_latent import FusedLatent
 from bayesalpha.step_methods.alphabet.fused_records import FusedRecords
 from bayesalpha.step_methods.alphabet.hyperparameters import (
     CategoryProbs,
+    LocalScales,
     MarkerScale,
     MarkerVariance,
     MixingVariances,
@@ -39,7 +40,7 @@ from bayesalpha.step_methods.normal.ridge import CollapsedRidge
 _VARIANCE_UPDATES = MarkerVariance, ResidualVariance, MarkerCovariance, ResidualCovariance
 _FOLLOWING = {
     Rescale, MixingVariances, MarkerVariance, MarkerScale, Pi, CategoryProbs, Intercept,
-    ResidualVariance,
+    ResidualVariance, LocalScales,
 }  # fmt: skip
 _MOST_SHIFTS = 128  # With more, LAPACK's Cholesky factor is worth the return to Python.
 
@@ -78,13 +79,15 @@ class FusedSteps(Update):
             thresholds = step_by_type.get(Thresholds)
             self._latent = FusedLatent(response, thresholds, self._records, self.markers.count)
         self._probs = step_by_type.get(Pi) or step_by_type.get(CategoryProbs)
+        self._mixing = step_by_type.get(MixingVariances) or step_by_type.get(LocalScales)
         self._n_lines = getattr(sweep, "n_lines", 1)
         variance = step_by_type.get(MarkerVariance)
         self._wanted = Wanted(
             intercept=Intercept in step_by_type,
             noise=ResidualVariance in step_by_type,
             variance=MarkerVariance in step_by_type,
-            mixing=MixingVariances in step_by_type,
+            laplace=MixingVariances in step_by_type,
+            horseshoe=LocalScales in step_by_type,
             scale=MarkerScale in step_by_type,
             probs=self._probs is not None,
             scaling=Rescale in step_by_type,
@@ -168,10 +171,11 @@ class FusedSteps(Update):
         point = markers.put(point, effects, state.genetic, scalars["drift"])
         values: dict[Any, Any] = {slot: scalars[k] for k, slot in self._scalar_slots.items()}
         values[slots.variance] = state.variances if wanted.per_locus else state.variances[0]
-        values[slots.mixing] = state.mixing
         for slot, value in values.items():
             if slot in self._drawn:
                 point = cast(Free, slot).put(point, value)
+        if self._mixing:
+            point = self._mixing.put(point, state.mixing)
         if self._probs:
             point = self._probs.probs.put(point, state.classes.probs)
         return point if design is None else self._records.put(point, design)

@@ -9,10 +9,12 @@ from bayesalpha.distributions.trait_priors import DirichletPrior
 from bayesalpha.kernels import conjugate
 from bayesalpha.kernels.alphabet.hyperparameters import (
     draw_common_variance,
+    draw_horseshoe_mixing,
     draw_laplace_mixing,
     draw_locus_variances,
     stretch_unused,
 )
+from bayesalpha.kernels.jit import Floats
 from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.class_probs import ClassProbs
 from bayesalpha.step_methods.core.effect_state import EffectState
@@ -65,7 +67,35 @@ class MixingVariances(Update):
     def update(self, point: Point) -> Point:
         slab = self.markers.slots.slab.get(point)
         variance = self.markers.slots.variance.get(point)
-        return self._mixing.put(point, draw_laplace_mixing(slab, variance, self.rng))
+        return self.put(point, draw_laplace_mixing(slab, variance, self.rng))
+
+    def put(self, point: Point, mixing: Floats) -> Point:
+        """Return the point with these mixing variances."""
+        return self._mixing.put(point, mixing)
+
+
+class Squares(Slot):
+    """The squares of another slot."""
+
+    def __init__(self, source: Slot) -> None:
+        self._source = source
+
+    def get(self, point: Point) -> Floats:
+        return self._source.get(point) ** 2
+
+
+class LocalScales(MixingVariances):
+    """Draws the horseshoe's half-Cauchy scales, whose squares are its mixing variances."""
+
+    description = "Gibbs (inverse gamma) for each locus"
+
+    def update(self, point: Point) -> Point:
+        slots = self.markers.slots
+        given = slots.slab.get(point), slots.variance.get(point), self.markers.mixing(point)
+        return self.put(point, draw_horseshoe_mixing(*given, self.rng))
+
+    def put(self, point: Point, mixing: Floats) -> Point:
+        return super().put(point, np.sqrt(mixing))
 
 
 class MarkerScale(Update):

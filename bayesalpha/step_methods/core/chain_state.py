@@ -99,6 +99,7 @@ class ChainState:
         self.weights = self._given_weights = weights
         self._latent_weights = None if latent_weights is None else self.slot(latent_weights)
         self.drawn_weights: Slot | None = None
+        self.draw_response: Callable[[Point, np.random.Generator], Point] | None = None
         self._weights_are_for: Floats | None = None
         self._root_weights = ByWeights(self, self._roots)
         self.intercept = Slot(0.0)
@@ -110,6 +111,13 @@ class ChainState:
         # What they offer to the move of the thresholds: see `ThresholdMove`.
         self.stretches: list[Stretch] = []
         self.intercept_prior: NormalPrior | None = None  # If the intercept may move.
+
+    def with_response(self, point: Point, rng: np.random.Generator) -> Point:
+        """Return the point after drawing any response that is not part of it, and its weights."""
+        if self.draw_response is not None:
+            point = self.draw_response(point, rng)
+            self.follow_weights(point)
+        return point
 
     def stand_in(
         self, response: Slot, noise: Slot | None = None, weights: Slot | None = None

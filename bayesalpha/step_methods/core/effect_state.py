@@ -125,14 +125,16 @@ class EffectState:
         """Return what multiplies the variance at each marker."""
         return np.ones(self.count) if self.slots.mixing is None else self.slots.mixing.get(point)
 
-    def mixture(self, point: Point) -> Mixture:
-        """Return the prior of the effects, given its parameters."""
+    def slab_variances(self, point: Point) -> Floats:
+        """Return the variance of each marker's slab."""
         variances = self.slots.variance.get(point)
         if self.slots.mixing is not None:
             variances = variances * self.slots.mixing.get(point)
-        if isinstance(variances, float):
-            variances = np.full(self.count, variances)
-        return Mixture(self.slots.probs.get(point), self.slots.factors, variances)
+        return np.full(self.count, variances) if isinstance(variances, float) else variances
+
+    def mixture(self, point: Point) -> Mixture:
+        """Return the prior of the effects, given its parameters."""
+        return Mixture(self.slots.probs.get(point), self.slots.factors, self.slab_variances(point))
 
     def genetic_values(self, point: Point) -> Floats:
         """Return X @ effects, for each individual."""

@@ -92,6 +92,7 @@ class LatentResponse(Update):
         unknowns = spread.variances, spread.scale, spread.df
         self._drawn = [(k, u.slot) for k, u in enumerate(unknowns) if u.prior is not None]
         super().__init__(chain, [slot for _, slot in self._drawn if isinstance(slot, Free)])
+        chain.draw_response = self._draw
         parts = ["the liabilities"] * (cuts is not None or limits is not None)
         if self._is_dispersed:
             parts.append("the working response" if chain.has_fixed_weights else "the weights")
@@ -127,10 +128,13 @@ class LatentResponse(Update):
         return point
 
     def update(self, point: Point) -> Point:
+        return self._draw(point, self.rng)
+
+    def _draw(self, point: Point, rng: np.random.Generator) -> Point:
         chain = self.chain
         predictor = chain.predictor(point)
         observations = self.observations(point)
-        residuals, noise = draw_residuals(observations, predictor, chain.noise.get(point), self.rng)
+        residuals, noise = draw_residuals(observations, predictor, chain.noise.get(point), rng)
         assert isinstance(chain.response, Drawn)
         chain.response.set(predictor + residuals)
         if isinstance(chain.noise, Drawn):

@@ -15,12 +15,8 @@ from bayesalpha.data.labels import as_text
 from bayesalpha.distributions.priors import declare
 from bayesalpha.distributions.trait_priors import DirichletPrior, as_probs_prior
 from bayesalpha.kernels.jit import Floats
-from bayesalpha.step_methods.alphabet.hyperparameters import CategoryProbs
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.class_probs import ClassProbs
-from bayesalpha.step_methods.core.effect_state import EffectState
-from bayesalpha.step_methods.core.update import Update
-from bayesalpha.step_methods.paper.bayes_r import PlainBayesR
 from bayesalpha.terms.alphabet.class_mixture import ClassMixture
 from bayesalpha.terms.alphabet.letter import letter
 from bayesalpha.terms.alphabet.mixture import starting_inclusion
@@ -65,9 +61,9 @@ class NormalMixture(ClassMixture):
     """The mixture with any number of classes."""
 
     def keywords(self, context: Context) -> tuple[str, ...]:
-        return ("classes", "class_probs")
+        return "classes", "class_probs", *super().keywords(context)
 
-    def inclusion(self) -> float:
+    def mean_factor(self) -> float:
         return float(self.probs.typical_value() @ self.factors)
 
     def read_classes(self) -> None:
@@ -88,6 +84,7 @@ class NormalMixture(ClassMixture):
         dims = self.effects.dims
         pm.modelcontext(None).add_coord(self._dim, self.factors.tolist())
         probs = declare(self.probs_name, self.probs, value_dims=(self._dim,))
+        probs = self.ladder.declare(probs) if self.ladder else probs
         classes = pm.Categorical(self.choice_name, probs, dims=dims, dtype="int8")
         pm.Deterministic(self.indicators, (classes > 0).astype("int8"), dims=dims)
         return pt.constant(np.sqrt(self.factors))[classes]
@@ -106,18 +103,7 @@ class NormalMixture(ClassMixture):
     def class_probs(self, chain: ChainState) -> ClassProbs:
         return ClassProbs(chain.slot(self.probs_name))
 
-    def has_odds_lines(self) -> bool:
-        return isinstance(self.probs, DirichletPrior)
-
-    def plain_sweep(self, state: EffectState) -> Update:
-        return PlainBayesR(state, self.owned_effects(state.chain))
-
-    def probs_updates(self, state: EffectState) -> list[Update]:
-        if isinstance(self.probs, DirichletPrior) and state.chain.owns(self.probs_name):
-            return [CategoryProbs(state, self.class_probs(state.chain), self.probs)]
-        return []
-
-    def start(self, heritability: float, rng: np.random.Generator) -> Start:
+    def start_classes(self, rng: np.random.Generator) -> tuple[Start, float]:
         count = self.effects.design.n_effects
         probs = self.probs.typical_value()
         if isinstance(self.probs, DirichletPrior):
@@ -125,8 +111,7 @@ class NormalMixture(ClassMixture):
             shares = rng.dirichlet(np.ones(len(probs) - 1))
             probs = np.append(1.0 - inclusion, inclusion * shares)
         classes = rng.choice(len(probs), count, p=probs / probs.sum()).astype(np.int8)
-        slab = self.slab.start(heritability, probs @ self.factors, rng)
-        return {self.probs_name: probs, self.choice_name: classes, **slab}
+        return {self.probs_name: probs, self.choice_name: classes}, float(probs @ self.factors)
 
 
 @letter

@@ -138,7 +138,7 @@ class CategoryMixture(MixturePrior):
         if owned := self._owned_probs(state.chain):
             probs, prior = owned
             updates.append(CategoryProbs(state, ClassProbs(probs), prior))
-        return updates
+        return updates + self.swaps(state, self.choice_name)
 
     def start(self, heritability: float, rng: np.random.Generator) -> Start:
         count = self.effects.design.n_effects

@@ -8,8 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
+from bayesalpha.kernels.genotypes.near_copies import NearCopies
 from bayesalpha.kernels.jit import ByTrait
+from bayesalpha.step_methods.alphabet.swaps import Swap
+from bayesalpha.step_methods.core.effect_state import EffectState
+from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.likelihoods.stretches import Stretch
+from bayesalpha.terms.alphabet.heterozygosity import EXPONENT
 from bayesalpha.terms.alphabet.multitrait_slab import MultitraitSlab
 from bayesalpha.terms.alphabet.one_trait_slab import OneTraitSlab
 from bayesalpha.terms.alphabet.slab import Slab
@@ -44,7 +49,8 @@ Examples
 """
 
 # A term for dominance has its own name and variances, and takes over the other keywords.
-NOT_FOR_DOMINANCE = {"name", "coding", "pairs", *OneTraitSlab.keywords, *MultitraitSlab.keywords}
+NOT_FOR_DOMINANCE = {"name", "coding", "pairs", EXPONENT}
+NOT_FOR_DOMINANCE |= {*OneTraitSlab.keywords, *MultitraitSlab.keywords}
 
 _Letter = TypeVar("_Letter", bound=type[MarkerTerm])
 
@@ -108,8 +114,29 @@ class SlabPrior(EffectSampler, EffectPrior):
     def stretches(self, state: Any) -> list[Stretch]:
         return self.slab.stretches(state) if state.chain.owns(self.slab.name) else []
 
+    @property
+    def markers_differ(self) -> bool:
+        """Whether some markers have another prior than others."""
+        return False
+
+    def swaps(self, state: EffectState, carried: str) -> list[Update]:
+        """Return the move in which two markers exchange their slabs and this variable, if any."""
+        chain = state.chain
+        context = self.effects.context
+        design = self.effects.design
+        names = [carried, *[self.variance_name] * self.slab.per_locus]
+        if not (context.tuned and chain.owns(self.slab.name, *names)):
+            return []
+        squares = len(context.records) * design.total_variance / design.n_effects
+        units = np.sqrt(np.atleast_1d(context.variance) / squares)
+        slab, *others = map(chain.free, (self.slab.name, *names))
+        return [Swap(state, slab, others, NearCopies(design), units, self.markers_differ)]
+
     def inclusion(self) -> ByTrait:
-        """Return the share of the markers that have effects, at the prior mean."""
+        """Return the typical variance of an effect under the prior, over the slab's own.
+
+        With two classes that is the share of the markers that have effects.
+        """
         return 1.0
 
     def start(self, heritability: float, rng: np.random.Generator) -> Start:

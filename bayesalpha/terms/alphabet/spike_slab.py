@@ -6,21 +6,24 @@ BayesB has a variance for each locus. On several traits, the prior is that of `c
 """
 
 import numpy as np
+import pandas as pd
 import pymc as pm
+import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from bayesalpha.data.annotations import pi_by_marker
 from bayesalpha.data.messages import check_choice
 from bayesalpha.distributions.priors import (
     PROBABILITY,
-    BetaPrior,
     ChiSquaredPrior,
+    Known,
     PriorLike,
     as_prior,
     declare,
     supported,
 )
 from bayesalpha.kernels.alphabet.mixture import OUT_OR_IN
-from bayesalpha.step_methods.alphabet.hyperparameters import Pi
+from bayesalpha.kernels.jit import Floats
 from bayesalpha.step_methods.alphabet.sweeps import MetropolisSweep
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.class_probs import ClassProbs, PiProbs
@@ -43,37 +46,57 @@ class SpikeSlab(ClassMixture):
     factors = OUT_OR_IN
 
     def keywords(self, context: Context) -> tuple[str, ...]:
-        return ("pi", "sampler") if self.per_locus else ("pi",)
+        return "pi", *["sampler"] * self.per_locus, *super().keywords(context)
 
-    def inclusion(self) -> float:
+    def read_classes(self) -> None:
+        self.choice_name = self.effects.name("included")
+        self.probs_name = self.effects.name("pi")
+        given = self.options.get("pi", self.default())
+        self._has_own_pi = isinstance(given, pd.Series | np.ndarray | list) and np.ndim(given) > 0
+        if self._has_own_pi:
+            self.probs = Known(pi_by_marker(given, self.effects.coding()))
+        else:
+            self.probs = as_prior(given, "pi", PROBABILITY)
+        if "annotations" in self.options and (self._has_own_pi or self.probs == Known(0.0)):
+            raise ValueError(
+                "With annotations, pi is that of an average marker, so it must be one positive "
+                "number or a distribution."
+            )
+
+    def mean_factor(self) -> float | Floats:
         return 1.0 - self.probs.typical_value()
 
     def _choose_sampler(self) -> str:
         is_conjugate = isinstance(self.slab.prior, ChiSquaredPrior)
-        as_in_course = self.per_locus and is_conjugate and not self.effects.context.tuned
-        sampler = self.options.get("sampler", "mh_prior" if as_in_course else "gibbs")
+        is_as_in_course = is_conjugate and self.per_locus and not self.markers_differ
+        is_plain = is_as_in_course and not self.effects.context.tuned
+        sampler = self.options.get("sampler", "mh_prior" if is_plain else "gibbs")
         check_choice("sampler", sampler, ("gibbs", "mh_prior", "mh_local"))
         if sampler != "gibbs" and not is_conjugate:
             raise ValueError(
                 f"sampler={sampler!r} needs marker_variance to have a scaled inverse chi-squared "
                 "or inverse gamma prior. Use sampler='gibbs'."
             )
+        if sampler != "gibbs" and self.markers_differ:
+            raise ValueError(
+                f"sampler={sampler!r} needs one prior for all markers, so it takes no annotations, "
+                "heterozygosity_exponent or pi by marker. Use sampler='gibbs'."
+            )
         return sampler
-
-    def read_classes(self) -> None:
-        self.choice_name = self.effects.name("included")
-        self.probs_name = self.effects.name("pi")
-        self.probs = as_prior(self.options.get("pi", self.default()), "pi", PROBABILITY)
 
     def declare_classes(self) -> TensorVariable:
         self._sampler = self._choose_sampler()
-        pi = declare(self.probs_name, self.probs)
-        return pm.Bernoulli(self.choice_name, 1.0 - pi, dims=self.effects.dims, dtype="int8")
+        dims = self.effects.dims
+        pi = declare(self.probs_name, self.probs, value_dims=dims if self._has_own_pi else ())
+        chance = self.ladder.declare(pt.stack([pi, 1.0 - pi]))[:, 1] if self.ladder else 1.0 - pi
+        return pm.Bernoulli(self.choice_name, chance, dims=dims, dtype="int8")
 
     def class_probs(self, chain: ChainState) -> ClassProbs:
-        return PiProbs(chain.slot(self.probs_name))
+        return PiProbs(chain.slot(self.probs_name), self._has_own_pi)
 
     def plain_sweep(self, state: EffectState) -> Update:
+        if self.markers_differ:
+            return super().plain_sweep(state)
         return PlainBayesC(state, self.owned_effects(state.chain))
 
     def effect_updates(self, state: EffectState) -> list[Update]:
@@ -94,17 +117,11 @@ class SpikeSlab(ClassMixture):
         )
         return [sweep, *slab.rescale(state), *slab.scale_updates(state)]
 
-    def probs_updates(self, state: EffectState) -> list[Update]:
-        if isinstance(self.probs, BetaPrior) and state.chain.owns(self.probs_name):
-            return [Pi(state, self.class_probs(state.chain), self.probs)]
-        return []
-
-    def start(self, heritability: float, rng: np.random.Generator) -> Start:
+    def start_classes(self, rng: np.random.Generator) -> tuple[Start, float]:
         count = self.effects.design.n_effects
         pi = supported(self.probs, 1.0 - starting_inclusion(count, rng))
         included = (rng.random(count) >= pi).astype(np.int8)
-        slab = self.slab.start(heritability, 1.0 - pi, rng)
-        return {self.probs_name: pi, self.choice_name: included, **slab}
+        return {self.probs_name: pi, self.choice_name: included}, 1.0 - float(np.mean(pi))
 
 
 def _known_pi() -> PriorLike:

@@ -27,6 +27,7 @@ class EffectSet:
 
     context: Context
     design: EffectDesign
+    is_per_allele: bool = False  # Whether an effect is that of one more copy of an allele.
 
     def name(self, word: str) -> str:
         """Return the name of one of the term's variables."""

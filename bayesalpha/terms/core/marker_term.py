@@ -141,7 +141,8 @@ class MarkerTerm(GenotypeTerm):
         self, context: Context, design: EffectDesign
     ) -> tuple[TensorVariable, EffectSampler]:
         """Add the effects to the current model, and return them with their sampler."""
-        return self._prior(context)._build(EffectSet(context, design))
+        is_recoded = self._standardize or self._pairs is not None or self._heterozygote is not None
+        return self._prior(context)._build(EffectSet(context, design, not is_recoded))
 
     def _build(self, context: Context) -> BuiltTerm:
         design = self._design(context)
