@@ -5,6 +5,8 @@ from bayesalpha.analysis.blup import blup
 from bayesalpha.analysis.comparison.cross_validation import cross_validate
 from bayesalpha.analysis.comparison.differences import paired_differences
 from bayesalpha.analysis.comparison.loo import compute_log_likelihood, loo
+from bayesalpha.analysis.credible_sets import credible_sets
+from bayesalpha.analysis.enrichment import enrichment
 from bayesalpha.analysis.imputation import impute
 from bayesalpha.analysis.inequality import gini, lorenz
 from bayesalpha.analysis.markers import marker_table
@@ -74,10 +76,12 @@ __all__ = [
     "bayes_r",
     "blup",
     "compute_log_likelihood",
+    "credible_sets",
     "cross_validate",
     "datasets",
     "dynamic_qtl",
     "effect_curves",
+    "enrichment",
     "epistasis_profile",
     "epistasis_table",
     "fit_traits",

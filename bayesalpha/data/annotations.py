@@ -1,4 +1,4 @@
-"""Tables by marker that shape the prior: annotations, and a `pi` for each marker."""
+"""What makes one marker's prior unlike another's: annotations, a `pi` or heterozygosity."""
 
 from typing import Any, NamedTuple
 
@@ -127,16 +127,34 @@ def as_annotations(given: Any, coding: Coding) -> Annotations:
     return Annotations(names, values, is_listed)
 
 
+def numbers_by_marker(given: Any, coding: Coding, keyword: str) -> pd.Series:
+    """Return one number for each of a model's markers, and refuse if any has none."""
+    table = _rows_of_markers(given, coding, keyword)
+    if table.shape[1] != 1 or not _is_numeric(table.iloc[:, 0]):
+        raise TypeError(f"{keyword} must have one number for each marker, as a Series has.")
+    values = table.iloc[:, 0].astype(float).reindex(coding.markers)
+    if len(missing := values.index[~np.isfinite(values)]):
+        raise ValueError(f"{keyword} is missing or infinite for {name_some(missing)}.")
+    return values
+
+
 def pi_by_marker(given: Any, coding: Coding) -> Floats:
     """Return each marker's own probability of a zero effect."""
-    table = _rows_of_markers(given, coding, "pi")
-    if table.shape[1] != 1 or not _is_numeric(table.iloc[:, 0]):
-        raise TypeError("pi must have one number for each marker, as a Series by marker has.")
-    pi = table.iloc[:, 0].astype(float).reindex(coding.markers)
-    if pi.isna().any():
-        raise ValueError(f"pi is missing for these markers: {name_some(pi.index[pi.isna()])}.")
+    pi = numbers_by_marker(given, coding, "pi")
     if len(wrong := pi[(pi < 0.0) | (pi >= 1.0)]):
         raise ValueError(
             f"pi must be in [0, 1), but is {wrong.iloc[0]:g} for marker {quoted(wrong.index[0])}."
         )
     return pi.to_numpy(copy=True)
+
+
+def log_heterozygosities(coding: Coding) -> Floats:
+    """Return them, less their mean. The least and the greatest dosage are the homozygotes."""
+    low, high = coding.span
+    if low < 0.0 and (low < -1.0 or high > 1.0 or np.abs(coding.means).max() < 1e-3):
+        raise ValueError(
+            f"heterozygosity_exponent needs allele frequencies, but the dosages run from {low:.3g} "
+            f"to {high:.3g}, so they seem to be centred. Give counts of alleles."
+        )
+    logs = np.log((coding.means - low) * (high - coding.means))
+    return logs - logs.mean()

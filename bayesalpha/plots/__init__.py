@@ -4,11 +4,13 @@ from bayesalpha.plots.accuracy import cross_validation, predicted_observed
 from bayesalpha.plots.effects import pleiotropy, priors, shrinkage
 from bayesalpha.plots.genome import manhattan
 from bayesalpha.plots.inequality import lorenz
+from bayesalpha.plots.mapping import enrichment, region
 from bayesalpha.plots.qtl import curves, epistasis_map, qtl_profile
 
 __all__ = [
     "cross_validation",
     "curves",
+    "enrichment",
     "epistasis_map",
     "lorenz",
     "manhattan",
@@ -16,5 +18,6 @@ __all__ = [
     "predicted_observed",
     "priors",
     "qtl_profile",
+    "region",
     "shrinkage",
 ]

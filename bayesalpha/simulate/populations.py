@@ -1,4 +1,4 @@
-"""Random-mating populations with a map, linkage disequilibrium and one additive trait."""
+"""Random-mating populations with a map and linkage disequilibrium, and additive traits."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesalpha.data.genotypes import Genotypes
+from bayesalpha.data.annotations import log_heterozygosities, numbers_by_marker
+from bayesalpha.data.coding import centred, learn_coding
+from bayesalpha.data.genotypes import Genotypes, GenotypesLike
 from bayesalpha.kernels.jit import Floats
 
 
@@ -124,17 +126,84 @@ def population(
     effects = np.zeros(n_markers)
     effects[qtl] = rng.standard_normal(n_qtl)
     values = np.sum([effects[j] * calls[j] for j in qtl], axis=0)
+    genotypes = Genotypes._from_calls(calls, _names("id", n_individuals), _names("m", n_markers))
+    table = pd.DataFrame({"chromosome": chromosomes, "position": positions}, genotypes.markers)
+    return _with_records(Genotypes(genotypes, table), effects, values, heritability, rng)
+
+
+def _with_records(
+    genotypes: Genotypes,
+    effects: Floats,
+    values: Floats,
+    heritability: float,
+    rng: np.random.Generator,
+) -> Population:
+    """Scale the effects and their genetic `values` to the heritability, and add residuals."""
     if np.ptp(values) == 0.0:
         raise ValueError("No QTL varies in this population. Simulate more individuals or QTL.")
     factor = np.sqrt(heritability) / values.std()
     values = factor * (values - values.mean())
-    phenotypes = values + np.sqrt(1.0 - heritability) * rng.standard_normal(n_individuals)
-
-    genotypes = Genotypes._from_calls(calls, _names("id", n_individuals), _names("m", n_markers))
-    table = pd.DataFrame({"chromosome": chromosomes, "position": positions}, genotypes.markers)
+    phenotypes = values + np.sqrt(1.0 - heritability) * rng.standard_normal(len(values))
     return Population(
-        genotypes=Genotypes(genotypes, table),
+        genotypes=genotypes,
         phenotypes=pd.Series(phenotypes, genotypes.ids, name="phenotype"),
         genetic_values=pd.Series(values, genotypes.ids, name="genetic_value"),
         effects=pd.Series(factor * effects, genotypes.markers, name="effect"),
     )
+
+
+def trait(
+    genotypes: GenotypesLike,
+    n_qtl: int = 20,
+    *,
+    heritability: float = 0.5,
+    chances: pd.Series | None = None,
+    heterozygosity_exponent: float = 0.0,
+    random_seed: int | np.random.Generator | None = None,
+) -> Population:
+    """Simulate a trait on given genotypes, with normal QTL effects and a variance of about one.
+
+    Parameters
+    ----------
+    genotypes : Genotypes, DataFrame, DataArray or array
+        A missing call has its marker's mean.
+    n_qtl : int, default 20
+        They are chosen among the markers that vary.
+    heritability : float, default 0.5
+    chances : Series, optional
+        By marker, a weight of being chosen. Use it to put more QTL in an annotation.
+    heterozygosity_exponent : float, default 0
+        An effect's variance is proportional to 2p(1 - p) to this power.
+    random_seed : int or Generator, optional
+
+    Examples
+    --------
+    >>> import bayesalpha as ba, numpy as np, pandas as pd
+    >>> genotypes = ba.simulate.population(200, 500, random_seed=1).genotypes
+    >>> coding = pd.Series(np.arange(500) % 10 == 0, genotypes.markers)
+    >>> ba.simulate.trait(genotypes, 30, chances=1 + 9 * coding, random_seed=1)
+    <Population: <Genotypes: 200 individuals x 500 markers on 5 chromosomes>, 30 QTL>
+    """
+    genotypes = Genotypes(genotypes)
+    everyone = np.arange(genotypes.shape[0])
+    coding = learn_coding(genotypes, everyone, False)
+    weights = np.ones(len(coding.markers))
+    if chances is not None:
+        weights = numbers_by_marker(chances, coding, "chances").to_numpy()
+    if weights.min() < 0.0:
+        raise ValueError(f"chances must not be negative, but one is {weights.min():g}.")
+    if not 1 <= n_qtl <= (most := np.count_nonzero(weights)):
+        raise ValueError(
+            f"n_qtl must be from 1 to {most}, the markers that can be QTL, not {n_qtl}."
+        )
+    if not 0 <= heritability <= 1:
+        raise ValueError(f"heritability must be between 0 and 1, not {heritability}.")
+    rng = np.random.default_rng(random_seed)
+    qtl = rng.choice(len(weights), n_qtl, replace=False, p=weights / weights.sum())
+    sizes = rng.standard_normal(n_qtl)
+    if heterozygosity_exponent:
+        sizes *= np.exp(0.5 * heterozygosity_exponent * log_heterozygosities(coding)[qtl])
+    effects = np.zeros(genotypes.shape[1])
+    effects[coding.columns[qtl]] = sizes
+    values = centred(genotypes, everyone, coding.reordered(qtl)) @ sizes
+    return _with_records(genotypes, effects, values, heritability, rng)

@@ -10,6 +10,7 @@ from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics.blas_threads import one_thread
 from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.alphabet.joint_moves import Line
+from bayesalpha.step_methods.alphabet.sweeps import SWEEPS_PER_DRAW
 from bayesalpha.step_methods.core.class_probs import ClassProbs
 from bayesalpha.step_methods.core.effect_state import EffectState
 from bayesalpha.step_methods.core.slots import Free, Slot
@@ -70,9 +71,10 @@ class Rungs(Update):
     It has the slopes if they have a `prior`, and the intercepts if the average probabilities have
     `alphas`. Under that Dirichlet prior the rungs' probabilities are independent betas. For an
     intercept, Beta(a, b) is a standard normal with a - 1 markers that climb and b - 1 that stay.
-    """
 
-    description = "Metropolis-Hastings for each probit, with Newton's proposal"
+    If the algorithm `is_tuned`, the joint sweep moves the same coefficients. This update then runs
+    once per draw: more often costs as much as the sweeps, and gains little.
+    """
 
     def __init__(
         self,
@@ -80,6 +82,7 @@ class Rungs(Update):
         ladder: LadderProbs,
         prior: NormalPrior | None,
         alphas: Floats | None,
+        is_tuned: bool,
     ) -> None:
         drawn = [ladder.slopes] * (prior is not None)
         drawn += [ladder.average.source] * (alphas is not None)
@@ -87,6 +90,9 @@ class Rungs(Update):
         self.markers = markers
         self._ladder = ladder
         n_classes = len(markers.slots.factors)
+        self.is_once_per_draw = is_tuned
+        self.sweeps_per_draw = SWEEPS_PER_DRAW * (1 + (n_classes > 2))  # The rungs trade slowly.
+        self.description = "Metropolis-Hastings for each probit" + ", once per draw" * is_tuned
         width = ladder.profiles.shape[1]
         self._free = np.array([alphas is not None] + [prior is not None] * (width - 1))
         self._profiles = np.vstack([ladder.profiles, np.eye(1, width)])  # The last is the prior's.

@@ -10,7 +10,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from bayesalpha.data.coding import Coding
+from bayesalpha.data.annotations import log_heterozygosities
 from bayesalpha.distributions.priors import REAL, PriorLike, as_prior, declare
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.step_methods.alphabet.heterozygosity import Exponent, ExponentLine, Powers
@@ -22,18 +22,6 @@ from bayesalpha.step_methods.core.update import Update
 from bayesalpha.terms.core.effect_sampler import EffectSet
 
 EXPONENT = "heterozygosity_exponent"
-
-
-def _log_heterozygosities(coding: Coding) -> Floats:
-    """Return them, less their mean. The least and the greatest dosage are the homozygotes."""
-    low, high = coding.span
-    if low < 0.0 and (low < -1.0 or high > 1.0 or np.abs(coding.means).max() < 1e-3):
-        raise ValueError(
-            f"{EXPONENT} needs allele frequencies, but the dosages run from {low:.3g} to "
-            f"{high:.3g}, so they seem to be centred. Give counts of alleles."
-        )
-    logs = np.log((coding.means - low) * (high - coding.means))
-    return logs - logs.mean()
 
 
 class Heterozygosity:
@@ -48,7 +36,7 @@ class Heterozygosity:
             )
         self.name = effects.name(EXPONENT)
         self._prior = as_prior(given, EXPONENT, REAL)
-        self._logs = _log_heterozygosities(effects.coding())
+        self._logs = log_heterozygosities(effects.coding())
 
     def at(self, exponent: float) -> Floats:
         """Return what multiplies the variance at each marker."""

@@ -24,6 +24,7 @@ from bayesalpha.terms.core.sampler import Start
 SLOPES = "annotation_effects"
 VALUES = "annotations"
 IS_LISTED = "has_annotations"
+RUNG = "above_class"
 
 _SPREAD_OF_STARTS = 0.3  # In prior sds.
 
@@ -49,7 +50,7 @@ class Ladder:
         self._coords = {effects.name("annotation"): annotations.names.tolist()}
         sds = default_sds(annotations.values)
         if len(factors) > 2:
-            self._coords[effects.name("above_class")] = factors[:-1].tolist()
+            self._coords[effects.name(RUNG)] = factors[:-1].tolist()
             sds = np.outer(sds, np.ones(len(factors) - 1))
         axes = [pd.Index(map(as_text, labels)) for labels in self._coords.values()]
         given = pm.Normal.dist(0.0, sds) if given is None else given
@@ -96,7 +97,9 @@ class Ladder:
         prior = self._owned_prior(state.chain)
         assert isinstance(state.slots.probs, LadderProbs)
         is_idle = prior is None and alphas is None
-        return [] if is_idle else [Rungs(state, state.slots.probs, prior, alphas)]
+        if is_idle:
+            return []
+        return [Rungs(state, state.slots.probs, prior, alphas, self._effects.context.tuned)]
 
     def start(self, rng: np.random.Generator) -> Start:
         """Return effects near their prior mean."""
