@@ -35,7 +35,8 @@ def bayes_r(
         The factor of the variance in each class. They must increase from 0.
     class_probs : list of numbers or distribution, optional
         The probability of each class. The default is uniform: `pm.Dirichlet.dist([1, 1, 1, 1])`.
-        The default scale of the variance takes them at their prior mean.
+        With that default, `marker_scale` is unknown too, and its prior allows a few large QTL.
+        Otherwise the default scale takes the probabilities at their prior mean.
 
     References
     ----------

@@ -16,7 +16,7 @@ from pytensor.compile.ops import ViewOp
 from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.rewriting.basic import MergeOptimizer
-from pytensor.scalar import Cast
+from pytensor.scalar import Cast, Identity
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.math import Sum
@@ -42,7 +42,7 @@ def _numpy_function(node: Apply) -> Callable[..., Any] | None:
             return operator.itemgetter(tuple(None if k == "x" else slice(None) for k in order))
     if not isinstance(node.op, Elemwise):
         return None
-    if isinstance(node.op.scalar_op, Cast):
+    if isinstance(node.op.scalar_op, Cast | Identity):
         return np.asarray
     name, *counts = getattr(node.op.scalar_op, "nfunc_spec", None) or ("",)
     is_plain = counts == [len(node.inputs), 1] and "float64" in {

@@ -19,7 +19,7 @@ from bayesalpha.step_methods.core.effect_state import EffectState
 from bayesalpha.step_methods.core.slots import Free
 from bayesalpha.step_methods.core.update import Update
 
-_LARGE = 2.0  # In the `units` of an effect.
+_LARGE = 3.0  # In `units`. A sweep often drops a smaller effect, which can then come back anywhere.
 _LEAST_TRIES = 4
 _MARKERS_PER_TRY = 2000  # So that the tries cost a small share of a draw.
 

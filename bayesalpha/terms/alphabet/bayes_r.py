@@ -64,6 +64,15 @@ class NormalMixture(ClassMixture):
         return "classes", "class_probs", *super().keywords(context)
 
     def mean_factor(self) -> float:
+        """Under the default prior of the probabilities, return a smaller factor than their mean.
+
+        At their mean the largest class has a quarter of the markers, and so has small effects. A
+        trait with a few QTL needs far larger ones. So half of the markers are taken to have
+        effects, as in BayesCpi, with the same variance from each class. The data can lower that
+        scale.
+        """
+        if self.learns_scale:
+            return 0.5 / float(np.mean(1.0 / self.factors[1:]))
         return float(self.probs.typical_value() @ self.factors)
 
     def read_classes(self) -> None:
@@ -72,6 +81,7 @@ class NormalMixture(ClassMixture):
         self._dim = self.effects.name("effect_class")
         self.factors = _as_factors(self.options.get("classes", DEFAULT_CLASSES))
         labels = pd.Index([as_text(factor) for factor in self.factors])
+        self.learns_scale = "class_probs" not in self.options and len(labels) > 2
         given = self.options.get("class_probs", self.default(len(labels)))
         self.probs = as_probs_prior(given, "class_probs", labels)
         if not (typical := self.probs.typical_value()).all():
@@ -93,7 +103,7 @@ class NormalMixture(ClassMixture):
         """Also add each class's number of markers, and its share of their variance."""
         marker_effects = super().declare(effects)
         classes = pm.modelcontext(None)[self.choice_name]
-        members = pt.eq(classes, np.arange(len(self.factors), dtype=np.int8)[:, None])
+        members = pt.eq(classes, np.arange(len(self.factors), dtype=float)[:, None])
         pm.Deterministic(effects.name("class_counts"), members.sum(axis=1), dims=self._dim)
         variances = (members * (effects.coding().variances * marker_effects**2)).sum(axis=1)
         shares = variances / pt.maximum(variances.sum(), np.finfo(float).tiny)

@@ -39,6 +39,7 @@ class ClassMixture(MixturePrior):
 
     slab: OneTraitSlab
     factors: Floats  # Of the variance in each class. The first is zero.
+    learns_scale = False  # As for `OneTraitSlab`.
     ladder: Ladder | None = None
     heterozygosity: Heterozygosity | None = None
 
@@ -48,7 +49,7 @@ class ClassMixture(MixturePrior):
 
     @abstractmethod
     def mean_factor(self) -> float | Floats:
-        """Return the prior mean of the factor: one for all markers, or one for each."""
+        """Return the typical factor under the prior: one for all markers, or one for each."""
 
     @abstractmethod
     def declare_classes(self) -> TensorVariable:
@@ -85,7 +86,12 @@ class ClassMixture(MixturePrior):
         weights = effects.coding().variances if np.ndim(factors) else None
         self._inclusion = float(np.average(factors, weights=weights))
         self.slab = OneTraitSlab(
-            effects, self.options, "slab_effects", self.per_locus, self._inclusion
+            effects,
+            self.options,
+            "slab_effects",
+            self.per_locus,
+            self._inclusion,
+            self.learns_scale,
         )
         variance = self.slab.declare_variance()
         if self.heterozygosity:

@@ -1,9 +1,6 @@
 """The horseshoe (Carvalho, Polson and Scott 2010).
 
 effect_j ~ N(0, variance * local_scale_j^2), where each local scale is half-Cauchy.
-
-By default the root of the variance is half-t. That is a scaled inverse chi-squared variance whose
-scale is gamma with shape 1/2 (Huang and Wand 2013), so it has the updates of the other letters.
 """
 
 import numpy as np
@@ -24,8 +21,9 @@ from bayesalpha.terms.core.effect_sampler import EffectSet
 from bayesalpha.terms.core.marker_term import MarkerTerm
 from bayesalpha.terms.core.sampler import Start
 
-# The mean of p squared half-Cauchy values has no expectation. Its median is about this times p.
-_MEDIAN_SQUARE = 1.4
+# The effects' mean square has no expectation. Over the prior mean of the variance, its median is
+# about this times the number of markers, by simulation with 4 degrees of freedom.
+_MEDIAN_SQUARE = 0.41
 
 
 class HorseshoeEffects(SlabPrior):
@@ -40,12 +38,9 @@ class HorseshoeEffects(SlabPrior):
         return _MEDIAN_SQUARE * self.effects.design.n_effects
 
     def declare(self, effects: EffectSet) -> TensorVariable:
-        options = self.options
-        if not options.keys() & set(OneTraitSlab.keywords):
-            options = {
-                "marker_scale": pm.Gamma.dist(0.5, 0.5 * self.inclusion() / effects.variance)
-            }
-        self.slab = OneTraitSlab(effects, options, "marker_effects", False)
+        self.slab = OneTraitSlab(
+            effects, self.options, "marker_effects", False, self.inclusion(), learns_scale=True
+        )
         self.local_name = effects.name("local_scales")
         variance = self.slab.declare_variance()
         local = pm.HalfCauchy(self.local_name, 1.0, dims=effects.dims)

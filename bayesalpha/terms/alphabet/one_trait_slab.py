@@ -51,8 +51,13 @@ class OneTraitSlab(Slab):
         word: str,
         per_locus: bool,
         inclusion: float = 1.0,
+        learns_scale: bool = False,
     ) -> None:
-        """Read the keywords. By default the expected genetic variance is the guessed one."""
+        """Read the keywords. By default the expected genetic variance is the guessed one.
+
+        If it `learns_scale`, the default scale is only the mean of a gamma prior with shape 1/2.
+        The sd of the slab is then half-t (Huang and Wand 2013), and can be far smaller.
+        """
         context = effects.context
         df = context.df
         scale = None
@@ -69,6 +74,8 @@ class OneTraitSlab(Slab):
         else:
             mean = context.prior_guess() / (inclusion * effects.design.total_variance)
             prior = chi_squared_with_mean(mean, df)
+            if learns_scale:
+                scale = as_prior(pm.Gamma.dist(0.5, 0.5 / prior.scale), "marker_scale", POSITIVE)
         super().__init__(effects, word, prior, per_locus)
         self._scale = scale if isinstance(scale, Prior) else None
         self._scale_name = effects.name("marker_scale")
