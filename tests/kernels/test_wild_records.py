@@ -46,7 +46,7 @@ def test_the_posterior_is_exact(sampler, size, fractions, rng):
 
 @pytest.mark.parametrize("weight", [1e-8, 1.0, 1e8])
 def test_only_wild_records_leave_the_fast_path_in_any_unit_of_weight(weight, population, rng):
-    (step,) = ba.steps(ba.bayes_cpi(population.genotypes, population.phenotypes)).methods
+    step, _ = ba.steps(ba.bayes_cpi(population.genotypes, population.phenotypes)).methods
     design, weights = step.markers.design, np.full(60, weight)
     buffer = residual_buffer.new_buffer(design, weights, moments(design, weights))
     errors = rng.normal(size=(1, 60)) / weight**0.5

@@ -57,7 +57,7 @@ def test_loo_equals_refitting(name):
     importance sampling needs more than 30,000 draws.
     """
     problem = replace(LATENT_PROBLEMS[name], df=40.0)
-    is_fused = len(ba.steps(problem.model).methods) == 1  # Then its sweeps cost almost nothing.
+    is_fused = hasattr(ba.steps(problem.model).methods[0], "parts")  # Then sweeps cost little.
     idata = ba.sample(problem.model, 3000, 200, 1, thin=10 if is_fused else 2, **QUIET)
     units = {None: np.arange(len(IDS))}
     if name in ("latent ordinal", "latent censored groups"):

@@ -31,7 +31,7 @@ def trial_model(population, formula=FORMULA, **options):
 )
 def test_the_same_random_numbers_give_the_same_draws(known, population):
     model = trial_model(population, df=9, **known)  # With fewer, the loop has its own chi-squared.
-    (fused,) = ba.steps(model).methods
+    fused, _ = ba.steps(model).methods
     point = fused.repeat(model.initial_point(0), 5)
     chain, records = fused.chain, fused._records
     kinds = [type(part) for part in fused.parts]
@@ -77,7 +77,7 @@ def test_which_designs_are_fused(options, is_fused, population):
 def test_a_start_far_from_the_records_leaves_the_variance_positive(population):
     y = population.phenotypes + 1e12
     model = ba.bayes_cpi(population.genotypes, y, intercept=pm.Flat.dist())
-    (step,) = ba.steps(model).methods
+    step, _ = ba.steps(model).methods
     point = model.initial_point(0)
     for _ in range(3):
         point = step.repeat(point, 10)

@@ -18,7 +18,7 @@ def test_only_scores_with_far_more_markers_than_records_have_parts(
     n_markers, likelihood, n_parts, rng
 ):
     dosages = rng.permuted(np.tile(np.arange(10)[:, None] % 3, n_markers), axis=0)
-    (fused,) = ba.steps(ba.bayes_cpi(dosages, np.arange(10) % 2, likelihood=likelihood)).methods
+    fused, _ = ba.steps(ba.bayes_cpi(dosages, np.arange(10) % 2, likelihood=likelihood)).methods
     assert fused._latent._n_parts == n_parts
 
 

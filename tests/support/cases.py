@@ -6,6 +6,7 @@ from typing import Any
 import pytest
 
 import bayesalpha as ba
+from bayesalpha.step_methods.alphabet.swaps import Swap
 from bayesalpha.step_methods.schedule import Schedule
 from tests.support import checks
 
@@ -16,7 +17,7 @@ def _lengthen_stride(step):
         if hasattr(method, "_strides"):
             method._strides = [6 * stride for stride in method._strides]
         if hasattr(method, "_stride"):
-            method._stride *= 6
+            method._stride = 6 * method._stride
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +31,17 @@ class Case:
     proper: bool = True
     apart: bool = False  # Run the parts of a fused step, as a model with more terms does.
     sweep_parts: int = 0  # Cut the sweep of a scored trait, as far more markers would.
+    swaps: bool = False  # Keep that move, which is idle unless the problem has near copies.
 
     def schedule(self, model=None):
         whole = ba.steps(model or self.problem.build(**self.options), thin=1, nuts=self.nuts)
         if self.sweep_parts:
             whole.methods[0]._latent._n_parts = self.sweep_parts
-        return Schedule(whole.methods[0].parts, 1) if self.apart else whole
+        methods = [step for step in whole.methods if self.swaps or not isinstance(step, Swap)]
+        for step in methods:
+            if isinstance(step, Swap):
+                step._precisions *= 50  # So that most effects count as large.
+        return Schedule([*methods[0].parts, *methods[1:]] if self.apart else methods, 1)
 
     def steps(self):
         return {

@@ -15,6 +15,7 @@ import pytensor.tensor as pt
 from pymc.pytensorf import compile as compile_function
 
 import bayesalpha as ba
+from bayesalpha.pymc_internals.distributions import family_of
 from bayesalpha.pymc_internals.graphs import INTERPRETED
 from bayesalpha.pymc_internals.versions import new_fit
 from bayesalpha.sampling.convergence import diagnose
@@ -109,15 +110,17 @@ def generic_estimates(problem):
     model, draws = problem.model, getattr(problem, "generic_draws", 8000)
     samplers = {
         "float64": functools.partial(pm.Slice, blocked=True),
-        "int8": pm.BinaryGibbsMetropolis,
+        "bernoulli": pm.BinaryGibbsMetropolis,
         "int64": functools.partial(pm.Metropolis, scaling=2.0),
-        "int16": pm.CategoricalGibbsMetropolis,
+        "categorical": pm.CategoricalGibbsMetropolis,
     }
+    kinds = {rv: family_of(rv) if family_of(rv) in samplers else rv.dtype for rv in model.free_RVs}
+    assert set(kinds.values()) <= set(samplers)
     with model:
         methods = [
             sampler(variables)
-            for dtype, sampler in samplers.items()
-            if (variables := [rv for rv in model.free_RVs if rv.dtype == dtype])
+            for kind, sampler in samplers.items()
+            if (variables := [rv for rv in kinds if kinds[rv] == kind])
         ]
     return estimates(
         problem.statistics(run_chain(model, pm.step_methods.CompoundStep(methods), draws, seed=1))

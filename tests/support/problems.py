@@ -59,6 +59,9 @@ class Problem:
     n_markers: int = 3
     records: tuple = tuple(range(10))
 
+    factors = (0.0, 1.0)  # Of the variance, in each class.
+    n_quantiles = 12
+
     @cached_property
     def data(self):
         rng = np.random.default_rng(5)
@@ -95,16 +98,35 @@ class Problem:
             found |= {"pi": values["pi"], "pi squared": values["pi"] ** 2}
         return found
 
+    @staticmethod
+    def _classes(values):
+        return values.get("marker_class", values.get("included", 1))
+
+    def _class_statistics(self, classes):
+        return columns("included", np.eye(len(self.factors))[classes][..., 1:])
+
+    def _chances(self, values):
+        """Return the prior probabilities, as draws by classes by markers."""
+        pi = np.reshape(values.get("pi", self.pi or 0.0), (-1, 1, 1)) * np.ones(self.n_markers)
+        return np.concatenate([pi, 1 - pi], axis=1)
+
+    def _multiples(self, values):
+        return 1.0
+
+    def _more_nodes(self, unit):
+        return {}
+
     def _coefficients(self, values):
         slab = values.get("slab_effects", values.get("marker_effects"))
-        return np.column_stack([values["intercept"], slab * values.get("included", 1)])
+        roots = np.sqrt(self.factors)[self._classes(values)]
+        return np.column_stack([values["intercept"], slab * roots])
 
     def statistics(self, values):
         coefficients = self._coefficients(values)
         found = self._hyper_statistics(values) | columns("coefficient", coefficients)
         found |= columns("coefficient squared", coefficients**2)
-        if "included" in values:
-            found |= columns("included", values["included"])
+        if "slab_effects" in values:
+            found |= self._class_statistics(self._classes(values))
             found |= columns("log slab", np.log(np.abs(values["slab_effects"])))
         return found
 
@@ -116,7 +138,9 @@ class Problem:
         noise = values.get("residual_variance", self.noise)
         variance = np.reshape(values.get("marker_variance", [self.variance] * count), (count, -1))
         slab = values.get("slab_effects", values.get("marker_effects"))
-        standard = slab**2 / variance / values.get("mixing_variances", 1.0)
+        standard = (
+            slab**2 / variance / values.get("mixing_variances", 1.0) / self._multiples(values)
+        )
         found["fit"] = np.log((residuals**2).sum(axis=1) / noise)
         found["slab in sds"] = np.log(standard.mean(axis=1))
         if "marker_scale" in values:
@@ -131,7 +155,7 @@ class Problem:
 
     def quadrature_nodes(self):
         """Return Sobol nodes through the priors' quantiles, and the slab variances at each."""
-        p, unit = self.n_markers, iter(qmc.Sobol(12, seed=0).random_base2(15).T)
+        p, unit = self.n_markers, iter(qmc.Sobol(self.n_quantiles, seed=0).random_base2(15).T)
         values = {}
 
         def draw(name, prior, size=None):
@@ -150,29 +174,39 @@ class Problem:
             values["marker_variance"] = variances if size else variances[:, 0]
         if self.mixing:
             variances = variances * draw("mixing_variances", self.mixing, p)
-        return values, noise, variances * np.ones(p), draw("pi", self.pi or 0.0)[:, 0]
+        if isinstance(self.pi, Twin):
+            draw("pi", self.pi)
+        values |= self._more_nodes(unit)
+        return (
+            values,
+            noise,
+            variances * np.ones(p) * self._multiples(values),
+            self._chances(values),
+        )
 
     @cached_property
     def exact(self):
-        """Enumerate the indicators; given them and the variances, all the rest is normal."""
+        """Enumerate the classes; given them and the variances, all the rest is normal."""
         (_, y, x), p = self.data, self.n_markers
         y, z = y.to_numpy() - INTERCEPT_MEAN, np.column_stack([np.ones(len(x)), x])
-        values, noise, variances, pi = self.quadrature_nodes()
+        values, noise, variances, chances = self.quadrature_nodes()
         hyper, totals, mass = self._hyper_statistics(values), {}, 0.0
-        for pattern in itertools.product([0, 1] if self.pi else [1], repeat=p):
-            sds = np.column_stack([np.full(len(pi), INTERCEPT_SD), np.sqrt(variances) * pattern])
+        classes = np.flatnonzero(chances.any(axis=(0, 2)))
+        for pattern in map(list, itertools.product(classes, repeat=p)):
+            sds = np.sqrt(variances * np.take(self.factors, pattern))
+            sds = np.column_stack([np.full(len(noise), INTERCEPT_SD), sds])
             scaled = sds / np.sqrt(noise)[:, None]
             precision = np.eye(p + 1) + scaled[:, :, None] * (z.T @ z) * scaled[:, None, :]
             covariance, rhs = np.linalg.inv(precision), sds * (z.T @ y) / noise[:, None]
             mean = np.einsum("kij,kj->ki", covariance, rhs)
             deviance = np.linalg.slogdet(precision)[1] + len(y) * np.log(noise)
             deviance += y @ y / noise - (mean * rhs).sum(axis=1)
-            weights = np.exp(-deviance / 2) * pi ** (p - sum(pattern)) * (1 - pi) ** sum(pattern)
+            weights = np.exp(-deviance / 2) * chances[:, pattern, range(p)].prod(axis=1)
             mean = mean * sds + np.eye(p + 1)[0] * INTERCEPT_MEAN
             squares = mean**2 + sds**2 * np.einsum("kii->ki", covariance)
             found = hyper | columns("coefficient", mean) | columns("coefficient squared", squares)
-            if self.pi:
-                found |= columns("included", np.tile(pattern, (len(pi), 1)))
+            if len(classes) > 1:
+                found |= self._class_statistics(np.tile(pattern, (len(noise), 1)))
             totals = {name: totals.get(name, 0.0) + weights @ v for name, v in found.items()}
             mass += weights.sum()
         return {name: total / mass for name, total in totals.items()}
