@@ -67,6 +67,30 @@ def compared(scores: pd.DataFrame, metric: str = "correlation") -> dict[str, tup
     return figures
 
 
+def on_simulated_traits(
+    methods: Mapping[str, Any], n_qtl: int, replicates: int, draws: int
+) -> dict[str, tuple[float, float]]:
+    """Return each method's accuracy in new individuals, its gain over the first, and heritability.
+
+    There are 500 records, 500 new individuals and 2,000 markers. The true heritability is 0.5.
+    """
+    runs = []
+    for seed in range(replicates):
+        data = ba.simulate.population(1000, 2000, n_qtl, random_seed=seed)
+        y = data.phenotypes.iloc[:500]
+        figures: dict[str, float] = {}
+        for name, factory in methods.items():
+            model = factory(data.genotypes, y)
+            idata = ba.sample(model, draws, draws // 4, 1, random_seed=seed, **QUIET)
+            predicted = ba.predict(idata, data.genotypes)["mean"].drop(y.index)
+            figures[f"{name}: accuracy"] = accuracy = predicted.corr(data.genetic_values)
+            if name != (first := next(iter(methods))):
+                figures[f"{name}: gain over {first}"] = accuracy - figures[f"{first}: accuracy"]
+            figures[f"{name}: heritability"] = float(idata.posterior["heritability"].mean())
+        runs.append(figures)
+    return means_of(runs)
+
+
 def run(description: str | None, *parts: Callable[[bool], None]) -> None:
     """Run the parts that the command line names, or all of them."""
     by_name = {part.__name__: part for part in parts}

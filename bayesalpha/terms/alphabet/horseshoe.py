@@ -23,7 +23,7 @@ from bayesalpha.terms.core.sampler import Start
 
 # The effects' mean square has no expectation. Over the prior mean of the variance, its median is
 # about this times the number of markers, by simulation with 4 degrees of freedom.
-_MEDIAN_SQUARE = 0.41
+_MEDIAN_SQUARE = 0.26
 
 
 class HorseshoeEffects(SlabPrior):

@@ -1,0 +1,8 @@
+# Prints susieR's credible sets of each trait: the trait's number, and then those of a set's markers.
+folder <- commandArgs(trailingOnly = TRUE)[1]
+y <- as.matrix(read.csv(file.path(folder, "y.csv")))
+path <- file.path(folder, "x.bin")
+x <- matrix(readBin(path, "double", file.size(path) / 8), nrow(y))
+for (trait in seq_len(ncol(y))) {
+  for (markers in susieR::susie(x, y[, trait], L = 10)$sets$cs) cat(trait - 1, markers - 1, "\n")
+}
