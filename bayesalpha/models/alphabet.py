@@ -240,7 +240,7 @@ def horseshoe(genotypes: GenotypesLike, y: RecordsLike, **options: Unpack[Option
 
     References
     ----------
-    Carvalho, Polson and Scott (2010), Biometrika 97:465.
+    Carvalho, Polson and Scott (2010), and for the updates Makalic and Schmidt (2016).
 
     Examples
     --------

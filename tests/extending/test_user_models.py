@@ -78,6 +78,12 @@ X = problem.centred(["a", "e", "c"], pd.Index(["a", "e", "c"]))
     ("term", "expected"),
     [
         (ba.terms.Ridge(GENOTYPES, marker_variance=2.0), X @ X.T),
+        (
+            ba.terms.BayesR(
+                GENOTYPES, classes=(0, 1, 3), class_probs=(0.1, 0.6, 0.3), marker_variance=4 / 3
+            ),
+            X @ X.T,
+        ),
         (ba.terms.Pedigree(PEDIGREE, variance=2.0), RELATIONSHIPS),
         (ba.terms.Kernel(KERNEL, variance=2.0), 0.5 + 0.5 * np.eye(3)),
         (ba.terms.Random(["x", "y", "y", "x"], variance=2.0), [[1, 0, 0], [0, 1, 1], [0, 1, 1]]),

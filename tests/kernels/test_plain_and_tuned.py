@@ -31,6 +31,7 @@ from bayesalpha.kernels.paper import (
     bayes_a,
     bayes_b,
     bayes_cpi,
+    bayes_r,
     multitrait_lasso,
     ridge,
     sampler_one,
@@ -126,6 +127,24 @@ def test_bayes_cpi(coding, weighted, direction, rng):
     assert 10 < delta.sum() < P - 10
     np.testing.assert_array_equal(new.included, delta[::direction])
     data.check(new.slab, alpha[::direction], change)
+
+
+@pytest.mark.parametrize("n_columns", [1, P])
+def test_bayes_r(n_columns, rng):
+    data, alpha, classes = Data(rng), rng.normal(0, 0.2, P), rng.integers(0, 4, P, np.int8)
+    probs = rng.dirichlet([9, 9, 9, 9], n_columns)
+    mixture = Mixture(probs.T.copy(), np.array([0, 0.01, 0.1, 1]), rng.random(P))
+    z, u = rng.normal(size=P), rng.random((3, P))
+    gaps = np.roll(np.diff(np.sort(u.T), prepend=0, append=1), 1, axis=1)
+    thresholds = inclusion_thresholds(data.moments.squares, NOISE, mixture, u)
+    old = Effects(alpha, classes)
+    new, change, _ = gibbs_sweep(data.tuned, data.sums, NOISE, old, mixture, z, thresholds, 1, 0)
+    prior = mixture.variances, NOISE, mixture.factors, probs * np.ones((P, 1))
+    data.e = bayes_r.sweep(data.X, data.e, alpha, classes, *prior, z, np.ascontiguousarray(gaps))
+    assert np.bincount(classes, minlength=4).min() > 10
+    np.testing.assert_array_equal(new.included, classes)
+    roots = np.sqrt(mixture.factors)[classes]
+    data.check(new.slab * roots, alpha * roots, change)
 
 
 @pytest.mark.parametrize("local", [False, True])

@@ -18,6 +18,11 @@ pytestmark = pytest.mark.xdist_group("latent")
 FAMILIES = np.arange(60) // 20
 FACTORIES = {
     **{name: getattr(ba, name) for name in ("ridge", "bayes_a", "bayes_b", "lasso", "gblup")},
+    "bayes_r": ba.bayes_r,
+    "horseshoe": ba.horseshoe,
+    "annotated": functools.partial(
+        ba.bayes_r, annotations=np.arange(40) % 2, heterozygosity_exponent=pm.Normal.dist(0, 1)
+    ),
     "hierarchical": functools.partial(ba.hierarchical, families=FAMILIES, correlation="ar1"),
     "lande_thompson": functools.partial(ba.lande_thompson, families=FAMILIES),
 }
@@ -75,6 +80,18 @@ def test_a_resumed_run_has_the_draws_of_an_unbroken_one(name, algorithm, tmp_pat
     whole = ba.sample(model, 8, 4, 1, **QUIET)
     ba.sample(model, 3, 4, 1, checkpoint=tmp_path / "run", **QUIET)
     resumed = reloaded(ba.sample(model, 8, 4, 1, checkpoint=tmp_path / "run", **QUIET), tmp_path)
+    for variable, draws in whole.posterior.data_vars.items():
+        np.testing.assert_array_equal(resumed.posterior[variable], draws)
+
+
+@pytest.mark.parametrize("likelihood", ["binary", "student_t"])
+def test_so_has_one_with_swaps_and_sweeps_in_parts(likelihood, rng, tmp_path):
+    dosages = np.tile(rng.permuted(np.tile(np.arange(20)[:, None] % 3, 100), axis=0), 6)
+    y = (dosages[:, 0] + rng.normal(0, 0.3, 20) > 1).astype(int)
+    model = ba.bayes_r(dosages, y, likelihood=likelihood, marker_variance=9.0)
+    whole = ba.sample(model, 8, 4, 1, **QUIET)
+    ba.sample(model, 3, 4, 1, checkpoint=tmp_path, **QUIET)
+    resumed = ba.sample(model, 8, 4, 1, checkpoint=tmp_path, **QUIET)
     for variable, draws in whole.posterior.data_vars.items():
         np.testing.assert_array_equal(resumed.posterior[variable], draws)
 

@@ -50,6 +50,39 @@ def test_manhattan(idata, ax):
         ba.plots.manhattan(idata, ax=ax)
 
 
+def test_region(idata, ax):
+    centre, other = NAMED.markers[[3, 5]]
+    sets = pd.DataFrame({"markers": [(centre, other)] * 2, "trait": [ODD, "b"]})
+    sets = sets.assign(lead=centre, n_markers=2, probability=0.97)
+    ba.plots.region(idata, NAMED, sets=sets, trait=ODD, ax=ax)
+    places = NAMED.map[NAMED.map["chromosome"] == NAMED.map.at[centre, "chromosome"]]
+    table = ba.marker_table(idata).xs(ODD, level="trait").loc[places.index]
+    dosages = NAMED.to_pandas().astype(float)[places.index]
+    fit_means = dosages.loc[BOTH.dropna(how="all").index.unique()].mean()
+    expected = places["position"], table["inclusion_probability"]
+    order = points(ax)[0].argsort()
+    np.testing.assert_allclose(points(ax)[:, order], expected)
+    squares = dosages.fillna(fit_means).corr()[centre] ** 2
+    np.testing.assert_allclose(ax.collections[-1].get_array()[order], squares, atol=1e-5)
+    (rings,) = ax.lines
+    assert set(rings.get_xdata()) == set(places["position"][[centre, other]])
+    ba.plots.region(idata, NAMED, other, width=1e-9, trait="b", ax=ax)
+    assert points(ax).shape == (2, 1)
+    with pytest.raises(ValueError, match="no marker 'absent'"):
+        ba.plots.region(idata, NAMED, "absent", trait="b", ax=ax)
+
+
+def test_enrichment(ax):
+    annotations = pd.DataFrame({ODD: np.arange(G.shape[1]) % 2}, G.markers)
+    fit = ba.sample(ba.bayes_r(G, Y, annotations=annotations), 10, 5, 1, progressbar=False)
+    table = ba.enrichment(fit)
+    for column, ends in {"enrichment": "", "effect_above_0.1": "effect_above_0.1_"}.items():
+        ba.plots.enrichment(fit, column=column, ax=ax)
+        np.testing.assert_allclose(points(ax)[0], table[column])
+        (line,) = ax.collections[-2].get_segments()
+        np.testing.assert_allclose(line[:, 0], table[[f"{ends}lower", f"{ends}upper"]].iloc[0])
+
+
 def test_effects_against_each_other(idata, ax):
     effects = ba.marker_table(idata)["effect"].unstack()
     ba.plots.pleiotropy(idata, ["b", ODD], ax=ax)

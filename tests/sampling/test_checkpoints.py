@@ -67,6 +67,12 @@ def test_a_run_that_is_interrupted_again_and_again_has_the_same_draws(name, tmp_
         )
 
 
+@pytest.mark.parametrize("name", ["bayes_r", "annotated", "horseshoe"])
+def test_a_run_that_is_made_longer_has_the_same_draws(name, tmp_path):
+    run(name, checkpoint=tmp_path, draws=10)
+    assert_same(run(name, checkpoint=tmp_path), unbroken(name))
+
+
 @pytest.mark.skipif(os.name != "posix", reason="kills a process group")
 @pytest.mark.parametrize(
     "name", [FAMILIES[0], *(pytest.param(name, marks=pytest.mark.long) for name in FAMILIES[1:])]

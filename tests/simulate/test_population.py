@@ -1,5 +1,7 @@
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import stats
 
 import bayesalpha as ba
 
@@ -51,3 +53,25 @@ def test_scores_censoring_and_outliers_have_the_shares_that_are_asked_for():
     assert (((wild - y).abs() >= 5 * y.std()) == is_wild).all()
     with pytest.raises(ValueError, match="sum to 1"):
         ba.simulate.scores(y, [0.5, 0.6])
+
+
+def test_a_trait_on_given_genotypes_follows_its_chances_and_exponent():
+    dosages = ba.simulate.population(
+        200, 2000, n_founders=None, random_seed=0
+    ).genotypes.to_pandas()
+    dosages.iloc[:, 1] = 2
+    chances = pd.Series(np.arange(2000) % 2, dosages.columns)[::-1]
+    trait = ba.simulate.trait(
+        dosages, 999, heritability=0.3, chances=chances, heterozygosity_exponent=-2, random_seed=1
+    )
+    qtl = trait.effects[trait.effects != 0]
+    assert list(qtl.index) == list(dosages.columns[3::2])
+    np.testing.assert_allclose(
+        trait.genetic_values, (dosages - dosages.mean()) @ trait.effects, 0, 1e-6
+    )
+    assert trait.genetic_values.var(ddof=0) == pytest.approx(0.3)
+    p = dosages[qtl.index].mean() / 2
+    line = stats.linregress(np.log(p * (1 - p)), np.log(qtl**2))
+    assert abs(line.slope + 2) < 4 * line.stderr < 1
+    with pytest.raises(ValueError, match="n_qtl must be from 1 to 999"):
+        ba.simulate.trait(dosages, 1000, chances=chances)

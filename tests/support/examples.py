@@ -29,6 +29,8 @@ def population():
     phenotypes = pd.DataFrame({name: y + rng.normal(size=80) for name in traits})
     frame = phenotypes.assign(sex=rng.choice(["f", "m"], 80), age=rng.random(80), cage=places // 5)
     frame = frame.assign(site=rng.choice(["a", "b"], 80), block=places % 4, n_plots=1 + places % 3)
+    annotations = pd.DataFrame({"coding": np.arange(40) % 4 == 0}, data.genotypes.markers)
+    annotations["conservation"] = np.cos(np.arange(40))
     models = {"ridge": ba.ridge(data.genotypes, y), "Cpi": ba.bayes_cpi(data.genotypes, y)}
     fits = {name: sample(model) for name, model in models.items()}
     return MODULES | {
@@ -39,6 +41,7 @@ def population():
         "phenotypes": phenotypes,
         "frame": frame,
         "trial": pd.concat([frame, frame.assign(**{"yield": y})]),
+        "annotations": annotations,
         "basis": rng.normal(size=(80, 9)),
         "models": models,
         "fits": fits,
@@ -69,6 +72,9 @@ def names_for(where):
     if "merit" in where:
         given = names["genotypes"], names["y"]
         names["idata"] = sample(ba.lande_thompson(*given, families=np.arange(80) // 20))
+    if "enrichment" in where:
+        given = names["genotypes"], names["y"]
+        names["idata"] = sample(ba.bayes_cpi(*given, annotations=names["annotations"]))
     if "selection" in where:
         names["idata"] = names["multitrait_idata"]
     return names

@@ -45,6 +45,10 @@ def build(name):
     if name == "design":
         data = y.to_frame("x").rank().assign(pen=np.arange(40) // 5)
         return ba.bayes_cpi(g, y, formula="sin + (1|pen)", data=data.assign(sin=np.sin(data["x"])))
+    if name == "annotated":  # With a copy of each marker, so that there are swaps.
+        copies = g.to_pandas().join(g.to_pandas().add_suffix("b"))
+        prior = pm.Normal.dist(0, 1)
+        return ba.bayes_r(copies, y, annotations=np.arange(60) % 7, heterozygosity_exponent=prior)
     if name == "nuts":
         return ba.bayes_cpi(g, y, residual_variance=pm.HalfNormal.dist(1))
     return getattr(ba, name)(g, y)

@@ -1,4 +1,5 @@
 import dataclasses
+import functools
 
 import arviz as az
 import numpy as np
@@ -119,6 +120,22 @@ def test_densities_of_the_alphabet_are_exact(name, trial):
     each = each * np.reshape(draw.get("mixing_variances", 1), (-1, 1, 1))
     v = np.kron(np.diag(1 / trial.data["w"]), draw[f"residual_{word}"])
     v += sum(np.kron(np.outer(column, column), own) for column, own in zip(x.T, each, strict=True))
+    assert_conditionals(idata, model, y, draw["intercept"], v)
+
+
+@pytest.mark.parametrize("name", ["bayes_r", "bayes_s", "horseshoe"])
+def test_densities_with_classes_an_exponent_or_local_scales_are_exact(name):
+    y, prior = WIDE.y["a"], pm.Normal.dist(-1, 1)
+    options = {"annotations": np.arange(20) % 2, "heterozygosity_exponent": prior}
+    factory = getattr(ba, name, functools.partial(ba.bayes_r, **options))
+    model = factory(WIDE.genotypes, y, weights=WIDE.data["w"])
+    idata = fit(model)
+    draw = {key: own.values[0, 0] for key, own in idata.posterior.items()}
+    p = WIDE.dosages.loc[y.dropna().index.unique()].mean().to_numpy() / 2
+    each = (p * (1 - p) / stats.gmean(p * (1 - p))) ** draw.get("heterozygosity_exponent", 0)
+    each *= np.array([0, 0.01, 0.1, 1])[draw.get("marker_class", 3)] * draw["marker_variance"]
+    x = WIDE.centred(WIDE.dosages).loc[y.index].to_numpy() * draw.get("local_scales", 1)
+    v = x * each @ x.T + np.diag(draw["residual_variance"] / WIDE.data["w"])
     assert_conditionals(idata, model, y, draw["intercept"], v)
 
 
