@@ -65,6 +65,7 @@ def marker_table(idata: Fit, term: str | None = None) -> pd.DataFrame:
         - `effect` and `sd`: the posterior mean and sd, per unit of the coded dosage.
         - `standardized_effect`: effect / sd, or zero if the marker was never included.
         - `inclusion_probability`, in a mixture: that the effect is not zero.
+        - `large_effect_probability`, in BayesR: that it is above the class of smallest effects.
         - `pleiotropy_probability`, in a multi-trait mixture: that it affects two traits or more.
         - `mahalanobis_distance`, for several traits: of the marker's mean effects from zero, under
           the posterior mean of `marker_covariance`. Gianola and Fernando (2020) plot its square.
@@ -96,6 +97,9 @@ def marker_table(idata: Fit, term: str | None = None) -> pd.DataFrame:
                 axis=2, keepdims=True, dtype=np.int16
             )
             columns["pleiotropy_probability"] = (counts > 1).mean(axis=0)
+    for column, name in description.get("flags", {}).items():
+        if name in posterior:
+            columns[column] = moments(idata, name, dim, "trait")[0]
     if several and description["variance"]:
         columns["mahalanobis_distance"] = _mahalanobis(idata, description, means)
     markers = pd.Index(posterior[dim].values, name="marker", dtype=str)

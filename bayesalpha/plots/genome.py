@@ -22,6 +22,7 @@ _LABELS = {
     "effect": "absolute effect",
     "standardized_effect": "absolute effect / sd",
     "inclusion_probability": "inclusion probability",
+    "large_effect_probability": "probability of a large effect",
     "pleiotropy_probability": "probability of pleiotropy",
     "mahalanobis_distance": "Mahalanobis distance",
     "share": "share of genetic variance",

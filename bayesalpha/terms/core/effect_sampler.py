@@ -71,6 +71,11 @@ class EffectSampler(TermSampler):
         """The variable that holds the variance or the covariance of the effects, if any does."""
         return None
 
+    @property
+    def flags(self) -> dict[str, str]:
+        """More columns for `marker_table`: each is the mean of a variable that is 0 or 1."""
+        return {}
+
     @abstractmethod
     def variances(self, values: Parameters) -> Floats:
         """Return each effect's variance, or each marker's covariance, in one draw."""

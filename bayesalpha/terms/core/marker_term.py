@@ -149,6 +149,8 @@ class MarkerTerm(GenotypeTerm):
         assert design.matrix is not None
         effects, sampler = self._declare(context, design)
         description = self._describe(context, self._prediction, design.total_variance)
+        if sampler.flags:
+            description["flags"] = sampler.flags
         return BuiltTerm(
             design.incidence.spread(genotype_product(design.matrix, effects, context.names.term)),
             sampler,
