@@ -58,6 +58,15 @@ def test_a_ladder_without_effects_is_plain_bayes_r():
     np.testing.assert_allclose(found, np.tile(probs, (12, 1)), 1e-6)
 
 
+def test_a_changed_model_is_sampled_as_it_now_is():
+    model = ba.bayes_c(G, Y, pi=0.5, marker_variance=1e-9, annotations=TABLE["coding"])
+    pm.set_data({"annotations": -model["annotations"].get_value()}, model)
+    fixed = pm.do(model, {"annotation_effects": np.array([30.0])})
+    assert "BinaryGibbs" not in repr(ba.steps(fixed))
+    included = ba.marker_table(ba.sample(fixed, 5, 1, 1, **QUIET))["inclusion_probability"]
+    np.testing.assert_array_equal(included, ~TABLE["coding"])
+
+
 def test_many_annotations_share_the_prior_variance():
     model = ba.bayes_cpi(G, Y, annotations=TABLE)
     sds = model["annotation_effects"].owner.inputs[3].eval(mode=INTERPRETED)

@@ -72,8 +72,9 @@ def test_each_class_has_its_count_and_its_share(population):
     each = draws["chip_effects"].values ** 2 * population.genotypes.to_pandas().var().to_numpy()
     shares = np.einsum("dj,djk->dk", each / each.sum(axis=1, keepdims=True), members)
     np.testing.assert_allclose(draws["chip_class_variance_shares"], shares, 1e-5)
-    probabilities = ba.marker_table(idata)["inclusion_probability"]
-    np.testing.assert_allclose(probabilities, (draws["chip_class"] > 0).mean("draw"))
+    for above, column in enumerate(["inclusion_probability", "large_effect_probability"]):
+        expected = (draws["chip_class"] > above).mean("draw")
+        np.testing.assert_allclose(ba.marker_table(idata)[column], expected)
     assert "chip_class_counts[0.5]" in ba.summary(idata).index
 
 

@@ -39,9 +39,9 @@ MUTANTS = {
         "JointSweep", MIXTURE, "upper[j] - (k > 0) * lower[j]", "upper[j]"),
     "bayes_r, apart, no evidence of the middle classes": (
         "JointSweep", MIXTURE, "range(1, len(mixture.factors) - 1)", "range(0)"),
-    "bayes_r, no prior of the probabilities in the joint move": (
-        "FusedSteps", "kernels.alphabet.fused_loop", "log_dirichlet_prior(shifted, alphas) - ",
-        "log_dirichlet_prior(shifted, alphas + 1.0) - "),
+    "bayes_r, a joint move that cannot be undone": (
+        "FusedSteps", "kernels.alphabet.fused_loop", "factor = expected_variance(",
+        "factor = 2.0 * expected_variance("),
     "bayes_r, paper, the variance without its factor": (
         "PlainBayesR", "kernels.paper.bayes_r", "gamma[k] * var_alpha[j]",
         "(k > 0) * var_alpha[j]"),
@@ -52,10 +52,10 @@ MUTANTS = {
         "there.log_proposal"),
     "annotated c, no prior of the slopes in the joint move": (
         "JointSweep", ANNOTATIONS, "new), float(log_ratio)", "new), 0.0"),
-    "bayes_s, paper, no determinant": (
-        "Exponent", EXPONENT, "move * total + ", ""),
-    "annotated, no prior of the exponent in the joint move": (
-        "JointSweep", EXPONENT, "else point, log_ratio", "else point, -log_ratio"),
+    "bayes_s, paper, the sign of the exponent": (
+        "Exponent", EXPONENT, "np.exp(-move * logs)", "np.exp(move * logs)"),
+    "annotated, a move of the exponent that cannot be undone": (
+        "JointSweep", EXPONENT, "put(point, old + distance)", "put(point, old - 4.0)"),
     "twins, no Hastings ratio": (
         "Swap", SWAPS, "math.log(len(copies) / len(self._copies.of(k)[0]))", "0.0"),
     "unlike twins, no ratio of the priors": (

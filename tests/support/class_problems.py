@@ -47,6 +47,7 @@ class ClassProblem(Problem):
     alphas: tuple = ()
     annotations: tuple = ()
     exponent: Any = None
+    replicates: int = 3000
 
     n_quantiles = 16
     repeats = 4  # So that the joint move takes several lines.
@@ -139,6 +140,8 @@ class HorseshoeProblem(ClassProblem):
 class TraitTwins(TraitProblem):
     """The second marker is nearly the first, and counts the other allele."""
 
+    replicates = 6000
+
     @cached_property
     def data(self):
         dosages = CHAIN[: max(self.records) + 1, :2] * [1, -1] + [0, 2]
@@ -170,9 +173,15 @@ CLASS_PROBLEMS = {
     "known exponent": ClassProblem(
         ba.bayes_b, scale=GAMMA, pi=BETA, noise=NOISE, dosages=UNLIKE, exponent=-1.5
     ),
-    "twins": bayes_r(variance=SLAB, dosages=CHAIN, **THREE),
+    "twins": bayes_r(variance=SLAB, dosages=CHAIN, replicates=8000, **THREE),
     "unlike twins": ClassProblem(
-        ba.bayes_b, SLAB, pi=[0.9, 0.3, 0.6], noise=NOISE, dosages=CHAIN, exponent=-12.0
+        ba.bayes_b,
+        SLAB,
+        pi=[0.9, 0.3, 0.6],
+        noise=NOISE,
+        dosages=CHAIN,
+        exponent=-12.0,
+        replicates=20000,
     ),
     "trait twins": TraitTwins(
         ba.multitrait_bayes_cpi, ALL, missing=True, records=(0, 1, 2, 3, 4, 5, 5, 1)

@@ -90,6 +90,12 @@ class NormalMixture(ClassMixture):
                 "positive."
             )
 
+    @property
+    def flags(self) -> dict[str, str]:
+        """The smallest class is almost zero, so to be above it says more than to be included."""
+        flag = {"large_effect_probability": self.effects.name("has_large_effect")}
+        return flag if len(self.factors) > 2 else {}
+
     def declare_classes(self) -> TensorVariable:
         dims = self.effects.dims
         pm.modelcontext(None).add_coord(self._dim, self.factors.tolist())
@@ -97,6 +103,8 @@ class NormalMixture(ClassMixture):
         probs = self.ladder.declare(probs) if self.ladder else probs
         classes = pm.Categorical(self.choice_name, probs, dims=dims, dtype="int8")
         pm.Deterministic(self.indicators, (classes > 0).astype("int8"), dims=dims)
+        for name in self.flags.values():
+            pm.Deterministic(name, (classes > 1).astype("int8"), dims=dims)
         return pt.constant(np.sqrt(self.factors))[classes]
 
     def declare(self, effects: EffectSet) -> TensorVariable:

@@ -110,7 +110,7 @@ class ClassMixture(MixturePrior):
 
     @property
     def variables(self) -> list[str]:
-        return super().variables + [part.name for part in self._additions]
+        return super().variables + [name for part in self._additions for name in part.variables]
 
     def variances(self, values: Parameters) -> Floats:
         classes = np.asarray(values[self.choice_name], np.intp)

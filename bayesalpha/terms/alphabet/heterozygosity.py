@@ -35,6 +35,7 @@ class Heterozygosity:
                 "exponent -1."
             )
         self.name = effects.name(EXPONENT)
+        self.variables = [self.name]
         self._prior = as_prior(given, EXPONENT, REAL)
         self._logs = log_heterozygosities(effects.coding())
 

@@ -47,6 +47,7 @@ class Ladder:
         self._effects = effects
         self._annotations = annotations
         self.name = effects.name(SLOPES)
+        self.variables = [self.name, effects.name(VALUES)]
         self._coords = {effects.name("annotation"): annotations.names.tolist()}
         sds = default_sds(annotations.values)
         if len(factors) > 2:
@@ -80,11 +81,12 @@ class Ladder:
 
     def slot(self, chain: ChainState, average: ClassProbs) -> LadderProbs:
         """Return the slot of each marker's probabilities."""
-        return LadderProbs(average, chain.slot(self.name), self._annotations.values)
+        values = chain.slot(self._effects.name(VALUES)).get({})  # `pm.set_data` may change them.
+        return LadderProbs(average, chain.slot(self.name), values)
 
     def _owned_prior(self, chain: ChainState) -> NormalPrior | None:
-        is_normal = isinstance(self._prior, NormalPrior)
-        return self._prior if is_normal and chain.owns(self.name) else None  # type: ignore[return-value]
+        prior = self._prior
+        return prior if isinstance(prior, NormalPrior) and chain.owns(self.name) else None
 
     def lines(self, chain: ChainState) -> list[Line]:
         """Return a line of the joint move for each effect."""
