@@ -12,6 +12,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.type import RandomType
+from pytensor.tensor.shape import SpecifyShape
 
 # Runs a graph as it stands, with no time spent on compiling.
 INTERPRETED = Mode(linker="py", optimizer=None)
@@ -29,7 +30,7 @@ def graph_digest(variable: Variable, known: dict[Variable, str]) -> str:
     for parent in inputs:
         if parent not in known:
             known[parent] = graph_digest(parent, known)
-    if isinstance(op, ViewOp):  # How PyMC gives a Deterministic its name.
+    if isinstance(op, ViewOp | SpecifyShape):  # PyMC adds these, for a name or in `pm.do`.
         return known[inputs[0]]
     return hashlib.sha256(repr([str(op), *map(known.get, inputs)]).encode()).hexdigest()
 

@@ -54,8 +54,8 @@ MUTANTS = {
         "JointSweep", ANNOTATIONS, "new), float(log_ratio)", "new), 0.0"),
     "bayes_s, paper, the sign of the exponent": (
         "Exponent", EXPONENT, "np.exp(-move * logs)", "np.exp(move * logs)"),
-    "annotated, a move of the exponent that cannot be undone": (
-        "JointSweep", EXPONENT, "put(point, old + distance)", "put(point, old - 4.0)"),
+    "bayes_s, a move of the exponent that cannot be undone": (
+        "JointSweep", EXPONENT, "put(point, old + distance)", "put(point, -2.9)"),
     "twins, no Hastings ratio": (
         "Swap", SWAPS, "math.log(len(copies) / len(self._copies.of(k)[0]))", "0.0"),
     "unlike twins, no ratio of the priors": (
