@@ -67,7 +67,7 @@ def compared(scores: pd.DataFrame, metric: str = "correlation") -> dict[str, tup
     return figures
 
 
-def on_simulated_traits(
+def _on_simulated_traits(
     methods: Mapping[str, Any], n_qtl: int, replicates: int, draws: int
 ) -> dict[str, tuple[float, float]]:
     """Return each method's accuracy in new individuals, its gain over the first, and heritability.
@@ -89,6 +89,13 @@ def on_simulated_traits(
             figures[f"{name}: heritability"] = float(idata.posterior["heritability"].mean())
         runs.append(figures)
     return means_of(runs)
+
+
+def compare_on_simulated_traits(methods: Mapping[str, Any], short: bool) -> None:
+    """Print those figures for traits with few QTL and with many."""
+    replicates, draws = (3, 100) if short else (20, 400)
+    for n_qtl in (10,) if short else (10, 100, 1000):
+        show(f"{n_qtl} QTL", _on_simulated_traits(methods, n_qtl, replicates, draws), {})
 
 
 def run(description: str | None, *parts: Callable[[bool], None]) -> None:

@@ -27,10 +27,11 @@ def _grow(lead: int, is_large: Mask, x: Singles, coverage: float, purity: float)
     members = [lead]
     uncovered = ~is_large[lead]
     allowed = np.arange(len(x))
-    while 1.0 - uncovered.mean() < coverage:
+    most_uncovered = (1.0 - coverage) * len(uncovered) + 1e-6
+    while uncovered.sum() > most_uncovered:
         allowed = allowed[np.abs(x[allowed] @ x[members[-1]]) >= purity - _ROUNDING]
         covers = is_large[allowed] & uncovered
-        if 1.0 - (uncovered & ~covers.any(axis=0)).mean() < coverage:
+        if np.sum(uncovered & ~covers.any(axis=0)) > most_uncovered:
             return []
         members.append(int(allowed[covers.sum(axis=1).argmax()]))
         uncovered &= ~is_large[members[-1]]
@@ -98,8 +99,8 @@ def _span(places: pd.DataFrame, names: tuple[str, ...]) -> list[Any]:
     return [chromosome, positions.min(), positions.max()]
 
 
-def _check_share(keyword: str, value: Any, may_be: float) -> None:
-    if not (isinstance(value, numbers.Real) and (0.0 < float(value) < 1.0 or value == may_be)):
+def _check_share(keyword: str, value: Any, ends: tuple[float, ...]) -> None:
+    if not (isinstance(value, numbers.Real) and (0.0 < float(value) < 1.0 or value in ends)):
         raise ValueError(f"{keyword} must be between 0 and 1, not {value!r}.")
 
 
@@ -155,9 +156,9 @@ def credible_sets(
     --------
     >>> ba.credible_sets(idata, genotypes)  # doctest: +SKIP
     """
-    _check_share("coverage", coverage, 1.0)
-    _check_share("purity", purity, float(purity == 1.0))
-    _check_share("threshold", threshold, 0.0)
+    _check_share("coverage", coverage, (1.0,))
+    _check_share("purity", purity, (0.0, 1.0))
+    _check_share("threshold", threshold, (0.0,))
     markers = LinkedMarkers(idata, genotypes, term)
     if markers.effects.all():
         raise ValueError(

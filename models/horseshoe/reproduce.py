@@ -6,16 +6,14 @@ from pathlib import Path
 import bayesalpha as ba
 
 sys.path.append(str(Path(__file__).parents[1]))
-from figures import on_simulated_traits, run, show
+from figures import compare_on_simulated_traits, run
 
 METHODS = {"ridge": ba.ridge, "LASSO": ba.lasso, "horseshoe": ba.horseshoe}
 
 
 def simulation(short: bool) -> None:
     """Print the accuracies and the heritabilities."""
-    replicates, draws = (3, 100) if short else (20, 400)
-    for n_qtl in (10,) if short else (10, 100, 1000):
-        show(f"{n_qtl} QTL", on_simulated_traits(METHODS, n_qtl, replicates, draws), {})
+    compare_on_simulated_traits(METHODS, short)
 
 
 if __name__ == "__main__":

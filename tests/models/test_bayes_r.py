@@ -78,6 +78,14 @@ def test_each_class_has_its_count_and_its_share(population):
     assert "chip_class_counts[0.5]" in ba.summary(idata).index
 
 
+@pytest.mark.filterwarnings("error::bayesalpha.ConvergenceWarning")
+def test_the_share_that_is_always_zero_does_not_keep_a_run_going(population):
+    model = ba.bayes_r(population.genotypes, population.phenotypes)
+    idata = ba.sample(model, until_ess=50, max_time=600, cores=1, random_seed=0, progressbar=False)
+    assert not idata.posterior["class_variance_shares"][..., 0].any()
+    assert ba.summary(idata)["ess_bulk"].min() >= 50
+
+
 def test_the_default_scale_is_known_only_beside_given_probabilities(population):
     data = population.genotypes, population.phenotypes
     total = population.genotypes.to_pandas().astype(float).var(ddof=0).sum()
@@ -144,7 +152,7 @@ SPLITS = {
         x, y, marker_variance=4.0, class_probs=(0.9997, 1e-4, 1e-4, 1e-4)
     ),
     "bayes_c": lambda x, y: ba.bayes_c(x, y, **SPARSE),
-    "traits": lambda x, y: ba.multitrait_bayes_cpi(
+    "traits": lambda x, y: ba.multitrait_bayes_b(
         x, np.column_stack([y, y[::-1] + y]), category_probs=(0.9997, 1e-4, 1e-4, 1e-4)
     ),
     "binary": lambda x, y: ba.bayes_c(x, y > 2, likelihood="binary", **SPARSE),

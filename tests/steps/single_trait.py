@@ -57,7 +57,7 @@ MUTANTS = {
     "bayes_cpi, too few records counted": (
         "FusedSteps", "kernels.alphabet.fused_loop", "records.n_records", "records.n_records - 2"),
     "bayes_a, no prior of the scale in the joint moves": (
-        "FusedSteps", "kernels.alphabet.fused_loop", "(s.shape, s.rate)", "(s.shape, 0.0)"),
+        "FusedSteps", "kernels.alphabet.loop_state", "(s.shape, s.rate)", "(s.shape, 0.0)"),
     "bayes_b, one locus df too many": (
         "FusedSteps", "kernels.alphabet.fused_loop",
         "draw_locus_variances(slab, used, mixing, s.df, s.scale,",

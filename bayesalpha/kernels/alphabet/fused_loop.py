@@ -6,7 +6,6 @@ only the sums of the residuals, and the writing of each draw into the state.
 """
 
 import math
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +27,16 @@ from bayesalpha.kernels.alphabet.joint_proposals import (
     shift_odds,
     tuning_rate,
 )
+from bayesalpha.kernels.alphabet.loop_state import (
+    LoopState,
+    Wanted,
+    add_genetic,
+    copy_into,
+    log_prior_of_scaling,
+    multiply_all,
+    scale_variances,
+    slab_variances,
+)
 from bayesalpha.kernels.alphabet.mixture import (
     Mixture,
     expected_variance,
@@ -46,111 +55,10 @@ from bayesalpha.kernels.genotypes.residual_buffer import Residuals
 from bayesalpha.kernels.genotypes.tiles import Design
 from bayesalpha.kernels.jit import Floats, Indicators, hot, inline, jit, signed
 from bayesalpha.kernels.log_priors import (
-    log_chi_squared_prior,
     log_dirichlet_prior,
-    log_gamma_prior,
-    log_scaling_ratio,
 )
 from bayesalpha.kernels.normal.design_loop import RecordDesign, draw_design
 from bayesalpha.kernels.normal.level_sums import LevelSums, add_to_levels
-
-# The scalars that change, and then those that do not.
-_STATE = "intercept noise scale visits drift"
-_PRIORS = "mean precision noise_df noise_scale df shape rate"
-SCALARS = np.dtype([(name, float) for name in f"{_STATE} {_PRIORS}".split()])
-
-
-class Wanted(NamedTuple):
-    """Which updates to make. `scaling` lets the joint moves change the variances."""
-
-    intercept: bool
-    noise: bool
-    variance: bool
-    laplace: bool
-    horseshoe: bool
-    scale: bool
-    probs: bool
-    scaling: bool
-    included_only: bool
-    per_locus: bool
-    tuning: bool
-
-
-class Classes(NamedTuple):
-    """The classes of the markers: their `probs`, the prior of those, and their variance factors.
-
-    The joint move takes the `strides` in turn. Each is for the log odds of one class.
-    """
-
-    probs: Floats
-    alphas: Floats
-    factors: Floats
-    strides: Floats
-
-
-class LoopState(NamedTuple):
-    """The arrays that a chain changes in place, and a record of `SCALARS`.
-
-    The slab of marker j has the variance `variances`[j or 0] * `mixing`[j].
-    """
-
-    slab: Floats
-    included: Indicators
-    variances: Floats
-    mixing: Floats
-    genetic: Floats
-    classes: Classes
-    scalars: Any
-
-
-@jit
-def _add_genetic(records: LevelSums, state: LoopState, changes: Floats) -> None:
-    """Add to the individuals' genetic values. They are the first levels."""
-    levels = np.empty(len(changes), np.uint32)
-    for i in range(len(changes)):
-        levels[i] = i
-        state.genetic[i] += changes[i]
-    add_to_levels(records, levels, changes)
-
-
-@jit
-def multiply_all(values: Floats, factor: float) -> None:
-    """Multiply in place."""
-    for k in range(len(values)):
-        values[k] *= factor
-
-
-@jit
-def _copy(values: Floats, into: Floats) -> None:
-    for k in range(len(values)):
-        into[k] = values[k]
-
-
-@jit
-def _slab_variances(state: LoopState) -> Floats:
-    variances = state.variances
-    mixing = state.mixing
-    result = np.empty(len(state.slab))
-    for j in range(len(result)):
-        result[j] = mixing[j] * (variances[j] if len(variances) > 1 else variances[0])
-    return result
-
-
-@jit
-def _log_scaling_ratio(state: LoopState, wanted: Wanted, factor: float) -> float:
-    """Return the change in the prior, on multiplying the variances by a factor."""
-    s = state.scalars
-    if wanted.scale:
-        return log_scaling_ratio(log_gamma_prior, s.scale, factor, (s.shape, s.rate))
-    return log_scaling_ratio(log_chi_squared_prior, state.variances[0], factor, (s.df, s.scale))
-
-
-@jit
-def scale_variances(state: LoopState, wanted: Wanted, factor: float) -> None:
-    """Multiply the variances of the slab, and their scale if that is unknown."""
-    multiply_all(state.variances, factor)
-    if wanted.scale:
-        state.scalars.scale *= factor
 
 
 @jit
@@ -171,7 +79,7 @@ def _propose(
     if not wanted.scaling:
         return new, 1.0, log_ratio
     multiply_all(variances, factor)
-    return new, factor, log_ratio + _log_scaling_ratio(state, wanted, factor)
+    return new, factor, log_ratio + log_prior_of_scaling(state, wanted, factor)
 
 
 @hot
@@ -222,7 +130,7 @@ def sweep(
     is_under_way = s.visits > PLAIN_SWEEPS or not wanted.tuning
     joint = (wanted.probs or wanted.scaling) and is_whole and is_under_way
     line = int(s.visits) % len(classes.strides)
-    old = Mixture(classes.probs.reshape(-1, 1), classes.factors, _slab_variances(state))
+    old = Mixture(classes.probs.reshape(-1, 1), classes.factors, slab_variances(state))
     mixture, factor, log_ratio = old, 1.0, 0.0
     if joint:
         distance = draw_distance(classes.strides[line], rng)
@@ -242,12 +150,12 @@ def sweep(
         classes.strides[line] = next_stride(classes.strides[line], accepted, rate)
         if not accepted:
             return
-        _copy(mixture.probs.ravel(), classes.probs)
+        copy_into(mixture.probs.ravel(), classes.probs)
         scale_variances(state, wanted, factor)
     for j in range(len(slab)):
         slab[j] = new.slab[j]
         included[j] = new.included[j]
-    _add_genetic(records, state, change)
+    add_genetic(records, state, change)
     s.drift += len(slab) / len(working.squares)
 
 
@@ -263,11 +171,11 @@ def _rescale(
         squares += records.weights[i] * genetic[i] ** 2
         cross += genetic[i] * records.sums[i]
     c, threshold = propose_factor(squares, cross, state.scalars.noise, rng)
-    if _log_scaling_ratio(state, wanted, c * c) > threshold:
+    if log_prior_of_scaling(state, wanted, c * c) > threshold:
         multiply_all(state.slab, c)
         changes = genetic.copy()
         multiply_all(changes, c - 1.0)
-        _add_genetic(records, state, changes)
+        add_genetic(records, state, changes)
         scale_variances(state, wanted, c * c)
         state.scalars.drift *= abs(c)
 
@@ -278,7 +186,7 @@ def _refresh(design: Design, records: LevelSums, state: LoopState) -> None:
     errors = product(design, effects)
     for i in range(len(errors)):
         errors[i] -= state.genetic[i]
-    _add_genetic(records, state, errors)
+    add_genetic(records, state, errors)
     state.scalars.drift = 0.0
 
 
@@ -293,7 +201,7 @@ def _marker_variances(state: LoopState, wanted: Wanted, rng: np.random.Generator
         new = np.full(1, draw_common_variance(slab, used, mixing, s.df, s.scale, rng))
     if wanted.included_only:
         stretch_unused(slab, used, variances, new)
-    _copy(new, variances)
+    copy_into(new, variances)
 
 
 @jit
@@ -301,16 +209,16 @@ def _hyperparameters(state: LoopState, wanted: Wanted, rng: np.random.Generator)
     """`LocalScales`, `MixingVariances`, `MarkerVariance`, `MarkerScale` and `Pi`."""
     slab, included, variances, mixing, _, classes, s = state
     if wanted.horseshoe:
-        _copy(draw_horseshoe_mixing(slab, variances[0], mixing, rng), mixing)
+        copy_into(draw_horseshoe_mixing(slab, variances[0], mixing, rng), mixing)
     if wanted.laplace:
-        _copy(draw_laplace_mixing(slab, variances[0], rng), mixing)
+        copy_into(draw_laplace_mixing(slab, variances[0], rng), mixing)
     if wanted.variance:
         _marker_variances(state, wanted, rng)
     if wanted.scale:
         s.scale = draw_scale(variances, s.df, s.shape, s.rate, rng)
     if wanted.probs:
         counts = count_classes(included, len(classes.probs))
-        _copy(draw_probs(counts, classes.alphas, rng), classes.probs)
+        copy_into(draw_probs(counts, classes.alphas, rng), classes.probs)
 
 
 @jit
@@ -361,7 +269,7 @@ def after_sweep(
 @jit
 def draw_unused_slabs(state: LoopState, rng: np.random.Generator) -> None:
     """Draw the slab of each excluded marker. No update reads those, so once is enough."""
-    variances = _slab_variances(state)
+    variances = slab_variances(state)
     for j in range(len(variances)):
         if not state.included[j]:
             state.slab[j] = math.sqrt(variances[j]) * rng.standard_normal()

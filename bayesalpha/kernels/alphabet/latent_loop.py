@@ -13,15 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesalpha.kernels.alphabet.fused_loop import (
-    LoopState,
-    Wanted,
-    after_sweep,
-    draw_unused_slabs,
-    multiply_all,
-    scale_variances,
-    sweep,
-)
+from bayesalpha.kernels.alphabet.fused_loop import after_sweep, draw_unused_slabs, sweep
+from bayesalpha.kernels.alphabet.loop_state import LoopState, Wanted, multiply_all, scale_variances
 from bayesalpha.kernels.genotypes.residual_buffer import Residuals
 from bayesalpha.kernels.genotypes.reweighing import reweigh
 from bayesalpha.kernels.jit import Floats, Mask, inline, internal, jit

@@ -5,10 +5,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from bayesalpha.kernels.alphabet.fused_loop import SCALARS, Classes, LoopState, Wanted, iterate
+from bayesalpha.kernels.alphabet.fused_loop import iterate
 from bayesalpha.kernels.alphabet.gibbs_sweep import Effects
 from bayesalpha.kernels.alphabet.joint_proposals import FIRST_STRIDE, scan_direction
 from bayesalpha.kernels.alphabet.latent_loop import iterate_with_latent
+from bayesalpha.kernels.alphabet.loop_state import SCALARS, Classes, LoopState, Wanted
 from bayesalpha.kernels.genotypes.residual_buffer import swept
 from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.alphabet.fused_latent import FusedLatent
