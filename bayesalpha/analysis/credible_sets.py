@@ -80,7 +80,9 @@ def _sets_of_trait(
         shares = np.sum(scaled @ correlations * scaled, axis=1) / np.where(totals, totals, 1.0)
         if np.mean(shares * variances.sum() > variances[members].sum()) < _LEAST_PROB_ENRICHED:
             continue
-        names = markers.coding.markers[members[np.argsort(-(scaled != 0.0).sum(0), kind="stable")]]
+        names = markers.coding.markers[
+            members[np.argsort(-is_large[members].sum(1), kind="stable")]
+        ]
         yield {
             "markers": tuple(names),
             "probability": scaled.any(axis=1).mean(),
@@ -141,7 +143,7 @@ def credible_sets(
     DataFrame
         A row for each set, with the largest first. Sets of one trait share no marker.
 
-        - `markers`: a tuple, by falling inclusion probability. The first is the `lead`.
+        - `markers`: a tuple. The first is the `lead`, which most often passes the threshold.
         - `probability`: the share of draws in which a member has an effect, of any size.
         - `purity` and `n_markers`: the least absolute correlation of two members, and their number.
         - `variance_share`: the mean share of the genetic variance that the members give together.

@@ -18,7 +18,7 @@ from bayesalpha.plots.style import COLOURS, axes, one_trait, plain
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LABELS = {
+LABELS = {
     "effect": "absolute effect",
     "standardized_effect": "absolute effect / sd",
     "inclusion_probability": "inclusion probability",
@@ -83,7 +83,7 @@ def manhattan(
     """
     table = results if isinstance(results, pd.DataFrame) else marker_table(results, term)
     column = column or ("prob_share_above" if "n_markers" in table else "effect")
-    check_choice("column", column, [name for name in _LABELS if name in table])
+    check_choice("column", column, [name for name in LABELS if name in table])
     table, unmapped = _placed(one_trait(table, trait), genotypes)
     ax = axes(ax, 9.0, 3.0)
     layout = genome_offsets(table["chromosome"], table["position"])
@@ -101,7 +101,7 @@ def manhattan(
     ax.grid(False, which="minor")
     ax.set(
         xlabel=unmapped or ax.get_xlabel(),
-        ylabel=_LABELS[column],
+        ylabel=LABELS[column],
         title=plain(trait or ax.get_title()),
     )
     if "prob" in column:

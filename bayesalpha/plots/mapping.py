@@ -15,6 +15,7 @@ from bayesalpha.analysis.linkage import LinkedMarkers
 from bayesalpha.analysis.markers import marker_table
 from bayesalpha.data.labels import as_text, quoted
 from bayesalpha.data.messages import check_choice
+from bayesalpha.plots.genome import LABELS
 from bayesalpha.plots.style import COLOURS, axes, legend, one_trait, plain
 from bayesalpha.pymc_internals.versions import Fit
 
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 _NEIGHBOURS = 40  # On each side, if no width is given.
 _RINGS = (1, 3, 6, 4)  # Of the colours, those that stand out against blue.
 _SHAPES = "osD^v"
+_PROBABILITIES = ("large_effect_probability", "inclusion_probability")  # The first is the sharper.
 
 
 def enrichment(
@@ -115,13 +117,14 @@ def region(
     genotypes: Any,
     marker: Hashable = None,
     *,
+    column: str | None = None,
     width: float | None = None,
     sets: pd.DataFrame | None = None,
     trait: Hashable = None,
     term: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot the inclusion probabilities round one marker, with rings round the credible sets.
+    """Plot the probabilities of the markers round one marker, with rings round the credible sets.
 
     The colour of a point is its squared correlation with that marker.
 
@@ -132,7 +135,10 @@ def region(
     genotypes : Genotypes, DataFrame, DataArray or array
         Without a map, the markers are in their given order.
     marker : str, optional
-        By default the lead of the first set, or else the marker that is most likely included.
+        By default the lead of the first set, or else the marker that is most probable.
+    column : str, optional
+        Of `marker_table`. By default "large_effect_probability" if the fit has it, as BayesR does,
+        and otherwise "inclusion_probability".
     width : float, optional
         In the units of the map. By default the plot has the marker's set, and 40 more on each side.
     sets : DataFrame, optional
@@ -148,9 +154,11 @@ def region(
     >>> ba.plots.region(idata, genotypes)  # doctest: +SKIP
     """
     table = one_trait(marker_table(idata, term), trait)
-    if "inclusion_probability" not in table:
+    if not (columns := [name for name in _PROBABILITIES if name in table]):
         raise ValueError("region needs the fit of a mixture, such as bayes_r. Use manhattan.")
-    probabilities = table["inclusion_probability"]
+    column = column or columns[0]
+    check_choice("column", column, columns)
+    probabilities = table[column]
     sets = credible_sets(idata, genotypes, term=term) if sets is None else sets
     if "trait" in sets and trait is not None:
         sets = sets[sets["trait"] == as_text(trait)]
@@ -170,5 +178,5 @@ def region(
     style: dict[str, Any] = {"cmap": "Blues", "vmin": 0, "vmax": 1, "edgecolors": "0.4", "lw": 0.4}
     dots = ax.scatter(points["position"], points["probability"], 26, points["r2"], **style)
     ax.figure.colorbar(dots, ax=ax, label=f"r² with {plain(centre)}")
-    ax.set(xlabel=label, ylabel="inclusion probability", ylim=(-0.04, 1.05))
+    ax.set(xlabel=label, ylabel=LABELS[column], ylim=(-0.04, 1.05))
     return ax

@@ -58,6 +58,13 @@ def test_a_set_has_the_fewest_markers_that_cover_the_draws():
     pd.testing.assert_frame_equal(reordered, sets[reordered.columns])
 
 
+def test_tiny_effects_do_not_make_a_marker_the_lead():
+    effects = np.zeros((100, 100))
+    effects[:, 0] = 1e-3
+    effects[:70, 1] = effects[70:, 0] = 1.0
+    assert ba.credible_sets(fit_with(effects), G)["markers"].tolist() == [("m1", "m0")]
+
+
 def test_tiny_effects_make_no_set_and_complete_none(rng):
     effects = np.zeros((100, 100))
     effects[:, 10:30] = rng.normal(0, 0.01, (100, 20)) * (rng.random((100, 20)) < 0.5)

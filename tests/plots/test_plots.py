@@ -72,6 +72,15 @@ def test_region(idata, ax):
         ba.plots.region(idata, NAMED, "absent", trait="b", ax=ax)
 
 
+def test_the_region_of_bayes_r_leaves_out_the_smallest_class(ax):
+    fit = ba.sample(ba.bayes_r(G, Y), 10, 5, 1, random_seed=0, progressbar=False)
+    row = ba.marker_table(fit).sort_values("inclusion_probability").iloc[-1]
+    assert row["large_effect_probability"] < row["inclusion_probability"]
+    for column in (None, "inclusion_probability"):
+        ba.plots.region(fit, G, row.name, column=column, width=1e-9, ax=ax)
+        assert points(ax)[1] == row[column or "large_effect_probability"]
+
+
 def test_enrichment(ax):
     annotations = pd.DataFrame({ODD: np.arange(G.shape[1]) % 2}, G.markers)
     fit = ba.sample(ba.bayes_r(G, Y, annotations=annotations), 10, 5, 1, progressbar=False)
