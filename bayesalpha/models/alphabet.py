@@ -232,7 +232,7 @@ def horseshoe(genotypes: GenotypesLike, y: RecordsLike, **options: Unpack[Option
 
     marker_effects[j] ~ N(0, marker_variance * local_scales[j]^2), and each local scale is
     half-Cauchy. The default prior of the root of `marker_variance` is half-t with `df` degrees of
-    freedom. Its scale makes the median genetic variance about heritability * var(y).
+    freedom. Its scale is that of `ridge`, which is wide here: the data choose far less.
 
     Parameters
     ----------

@@ -99,12 +99,13 @@ def test_the_default_scale_is_known_only_beside_given_probabilities(population):
     assert mean * np.dot([100, 10, 1], FACTORS[1:]) / 222 * total == pytest.approx(genetic, 1e-6)
 
 
-def test_the_median_genetic_variance_of_the_horseshoe_is_the_guess():
-    data = ba.simulate.population(30, 300, n_founders=None, min_maf=0.3, random_seed=0)
-    model = ba.horseshoe(data.genotypes, data.phenotypes, heritability=0.3)
-    draws = pm.draw(model["genetic_variance"], 1500, random_seed=0, mode=INTERPRETED)
-    below = np.sum(draws < 0.3 * data.phenotypes.var())
-    assert stats.binomtest(below, 1500).pvalue > 1e-3
+def test_the_global_scale_of_the_horseshoe_is_half_t_with_the_scale_of_ridge():
+    data = ba.simulate.population(30, 300, random_seed=0)
+    model = ba.horseshoe(data.genotypes, data.phenotypes, heritability=0.3, df=5)
+    total = data.genotypes.to_pandas().astype(float).var(ddof=0).sum()
+    scale = np.sqrt(0.3 * data.phenotypes.var() / total * (5 - 2) / 5)
+    draws = pm.draw(model["marker_variance"], 1500, random_seed=0, mode=INTERPRETED)
+    assert stats.kstest(np.sqrt(draws) / scale, lambda x: 2 * stats.t.cdf(x, 5) - 1).pvalue > 1e-3
 
 
 @pytest.mark.parametrize(

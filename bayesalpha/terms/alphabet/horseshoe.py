@@ -21,10 +21,6 @@ from bayesalpha.terms.core.effect_sampler import EffectSet
 from bayesalpha.terms.core.marker_term import MarkerTerm
 from bayesalpha.terms.core.sampler import Start
 
-# The effects' mean square has no expectation. Over the prior mean of the variance, its median is
-# about this times the number of markers, by simulation with 4 degrees of freedom.
-_MEDIAN_SQUARE = 0.26
-
 
 class HorseshoeEffects(SlabPrior):
     """Normal effects, each with a local scale."""
@@ -35,7 +31,8 @@ class HorseshoeEffects(SlabPrior):
         return ()
 
     def inclusion(self) -> float:
-        return _MEDIAN_SQUARE * self.effects.design.n_effects
+        """Return the median of a squared local scale, which has no mean."""
+        return 1.0
 
     def declare(self, effects: EffectSet) -> TensorVariable:
         self.slab = OneTraitSlab(
