@@ -30,14 +30,8 @@ class HorseshoeEffects(SlabPrior):
     def keywords(self, context: Context) -> tuple[str, ...]:
         return ()
 
-    def inclusion(self) -> float:
-        """Return the median of a squared local scale, which has no mean."""
-        return 1.0
-
     def declare(self, effects: EffectSet) -> TensorVariable:
-        self.slab = OneTraitSlab(
-            effects, self.options, "marker_effects", False, self.inclusion(), learns_scale=True
-        )
+        self.slab = OneTraitSlab(effects, self.options, "marker_effects", False, learns_scale=True)
         self.local_name = effects.name("local_scales")
         variance = self.slab.declare_variance()
         local = pm.HalfCauchy(self.local_name, 1.0, dims=effects.dims)
