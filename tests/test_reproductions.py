@@ -77,6 +77,23 @@ FIGURES = {
             "BayesCpi, scale for the true pi: pi - true pi": (-0.004, 0.012),
         },
     },
+    "bayes_r": {
+        "10 QTL": {"BayesR: accuracy": (0.962, 0.037), "BayesR: heritability": (0.542, 0.1)}
+    },
+    "horseshoe": {
+        "10 QTL": {"horseshoe: accuracy": (0.963, 0.036), "horseshoe: heritability": (0.536, 0.1)}
+    },
+    "annotations": {
+        "A planted exponent": {
+            "exponent -1: estimate": (-0.89, 0.98),
+            "exponent -1: posterior sd": (0.366, 0.11),
+        },
+    },
+    "credible_sets": {
+        "finemap_n3, 3 QTL": {"BayesR: coverage": (0.989, 0.13), "BayesR: power": (0.593, 0.46)},
+        "Mice, 10 QTL": {"BayesCpi: coverage": (0.985, 0.2), "BayesCpi: power": (0.67, 0.6)},
+        "Sets for each polygenic trait": {"finemap_n3, BayesR": (0.1, 0.71)},
+    },
     "multitrait_ridge": {
         "Pine, correlation": {
             "rust_bin, multitrait_ridge": (0.25, 0.1),
