@@ -84,6 +84,12 @@ FIGURES = {
         "10 QTL": {"horseshoe: accuracy": (0.963, 0.036), "horseshoe: heritability": (0.536, 0.1)}
     },
     "annotations": {
+        "A planted enrichment": {
+            "BayesCpi, planted: enrichment": (4.78, 2.7),
+            "BayesCpi, shuffled: enrichment": (1, 2),
+            "BayesR, planted: enrichment": (4.62, 2.7),
+            "BayesR, shuffled: enrichment": (1.01, 2),
+        },
         "A planted exponent": {
             "exponent -1: estimate": (-0.89, 0.98),
             "exponent -1: posterior sd": (0.366, 0.11),
