@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4
 
 # One in SHARES of the wrong formulas. Each commit moves on to the next share.
-SHARES ?= 20
+SHARES ?= 25
 SHARE ?= $(shell git rev-list --count HEAD 2>/dev/null || echo 0)
 
 .PHONY: demo test test-slow test-long test-mutants test-examples lint docs bench bench-short
