@@ -11,6 +11,7 @@ from bayesalpha.kernels.genotypes.matrix import product
 from bayesalpha.kernels.normal import eigenbasis
 from bayesalpha.kernels.numerics.fast_exp_log import exp_negative
 from bayesalpha.kernels.numerics.slice_sampling import slice_step
+from bayesalpha.kernels.numerics.uniforms import fill_uniforms
 from tests.kernels.test_design import coded
 
 
@@ -18,6 +19,23 @@ def test_exponential():
     x = np.concatenate([[0.0], np.geomspace(1e-12, 700, 2000)])
     np.testing.assert_allclose([exp_negative(value) for value in x], np.exp(-x), rtol=2e-13)
     assert exp_negative(1e9) == exp_negative(700.0)
+
+
+def test_uniforms_are_those_of_splitmix64():
+    values = np.empty(3)
+    fill_uniforms(values, 0)
+    words = 0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4, 0x06C45D188009454F
+    assert list(values) == [(word >> 12) / 2**52 for word in words]
+
+
+def test_uniforms_are_independent_within_and_between_calls(rng):
+    table = np.empty((300, 301))
+    for row in table:
+        fill_uniforms(row, rng.integers(2**63))
+    assert stats.kstest(table.ravel(), "uniform").pvalue > 1e-4
+    for first, second in (table[:, :-1:2], table[:, 1::2]), (table[::2], table[1::2]):
+        cells = np.histogram2d(first.ravel(), second.ravel(), bins=16, range=[(0, 1)] * 2)[0]
+        assert stats.chisquare(cells.ravel()).pvalue > 1e-4
 
 
 @pytest.mark.parametrize("distance", [0.0, 1e-12, 0.3, 40.0])

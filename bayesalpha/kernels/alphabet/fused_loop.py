@@ -59,6 +59,7 @@ from bayesalpha.kernels.log_priors import (
 )
 from bayesalpha.kernels.normal.design_loop import RecordDesign, draw_design
 from bayesalpha.kernels.normal.level_sums import LevelSums, add_to_levels
+from bayesalpha.kernels.numerics.uniforms import fill_uniforms
 
 
 @jit
@@ -83,12 +84,6 @@ def _propose(
 
 
 @hot
-def _fill_uniforms(uniforms: Floats, rng: np.random.Generator) -> None:
-    for j in range(len(uniforms)):
-        uniforms[j] = rng.random()
-
-
-@hot
 def _renew(normals: Floats, used: Indicators, rng: np.random.Generator) -> None:
     for j in range(len(normals)):
         if used[j]:
@@ -102,7 +97,7 @@ def _thresholds(
     if len(mixture.factors) == 2 and mixture.probs[0, 0] == 0.0:
         return np.full((1, len(squares)), -math.inf)
     uniforms = np.empty((len(mixture.factors) - 1, len(squares)))
-    _fill_uniforms(uniforms.ravel(), rng)
+    fill_uniforms(uniforms.ravel(), signed(rng.random() * 2.0**63))
     return inclusion_thresholds(squares, noise, mixture, uniforms)
 
 
