@@ -198,6 +198,20 @@ def _add_plane(
 
 
 @inline
+def _find_changed(amounts: Floats, place: int, stop: int, found: Indices) -> tuple[int, int]:
+    """List the next block of places whose amount is not zero. Return their count, and the next.
+
+    A branch on each amount would often be mispredicted.
+    """
+    count = 0
+    while place < stop and count < BLOCK:
+        found[count] = place
+        count += amounts[unsigned(place)] != 0.0
+        place += 1
+    return count, place
+
+
+@inline
 def _add_packed(
     design: Design,
     tile: Tile,
@@ -207,18 +221,21 @@ def _add_packed(
     weights: np.ndarray | None,
     values: np.ndarray,
 ) -> None:
+    changed = on_stack(_ROOM, np.int64)
     starts = on_stack(_ROOM, np.int64)
     slopes = on_stack(_ROOM, np.float64)
     centres = on_stack(_ROOM, np.float64)
     markers = markers_of(tile, start, start + len(amounts))
-    has_gaps = False
-    for plane in range(2):
-        count = 0
-        for j in markers if plane == CODES or has_gaps else range(0):
-            amount = amounts[unsigned(j - start)]
-            if amount != 0.0:
+    following = markers.start - start
+    while following < markers.stop - start:
+        n_changed, following = _find_changed(amounts, following, markers.stop - start, changed)
+        has_gaps = False
+        for plane in range(2):
+            count = 0
+            for place in changed[: n_changed * (plane == CODES or has_gaps)]:
+                j = start + place
                 row = unsigned(tile.row + j)
-                slope = amount * design.steps[row]
+                slope = amounts[unsigned(place)] * design.steps[row]
                 centre = design.origins[row] + 1.0
                 many = _SCATTERED_SHARE * design.n_missing[row] > tile.size
                 is_read_twice = many or design.list_starts[row] == UNLISTED
@@ -229,11 +246,9 @@ def _add_packed(
                 count += plane == CODES or is_read_twice
                 if plane == CODES and design.n_missing[row] and not is_read_twice:
                     _add_at_listed(design, row, slope * (centre - 3.0), weights, values)
-            if count == BLOCK or j == markers.stop - 1:
-                _add_plane(
-                    design.data, plane, starts, slopes, centres, count, tolerance, weights, values
-                )
-                count = 0
+            _add_plane(
+                design.data, plane, starts, slopes, centres, count, tolerance, weights, values
+            )
 
 
 @inline
