@@ -13,11 +13,16 @@ from bayesalpha.kernels.genotypes.residual_buffer import (
     Residuals,
     add,
     cross_product,
+    expect,
     explained,
     load,
     visit,
 )
-from bayesalpha.kernels.jit import Floats, Indicators, internal, jit, unsigned
+from bayesalpha.kernels.jit import Floats, Indicators, inline, internal, jit, signed, unsigned
+
+# These two only decide what is fetched into the cache early. They change no result.
+_AHEAD = 8
+_USUAL_CHI_SQUARED = 2.0
 
 
 class Effects(NamedTuple):
@@ -44,38 +49,75 @@ def realised(effects: Effects, factors: Floats, unit: float) -> Floats:
     return result
 
 
+class _Choices(NamedTuple):
+    """All that a marker's draw needs but its `rhs`. Tables have a row for each class but zero."""
+
+    spreads: Floats  # The sd of the effect, in each class.
+    thresholds: Floats
+    bars: Floats  # What rhs^2 must exceed, for any class to pass its threshold.
+    normals: Floats
+
+
+@jit
+def _choices(
+    squares: Floats, noise: float, mixture: Mixture, thresholds: Floats, normals: Floats
+) -> _Choices:
+    _, factors, variances = mixture
+    spreads = np.empty(thresholds.shape)
+    bars = np.full(len(normals), math.inf)
+    for k in range(len(spreads)):
+        factor = factors[k + 1]
+        row = spreads[k]
+        to_pass = thresholds[k]
+        for j in range(len(row)):
+            variance = factor * variances[j]
+            given_rhs = variance / (noise + squares[j] * variance)
+            row[j] = math.sqrt(given_rhs)
+            bars[j] = min(bars[j], 2.0 * to_pass[j] / given_rhs)
+    return _Choices(spreads, thresholds, bars, normals)
+
+
+@inline
+def _draw_marker(choices: _Choices, j: int, rhs: float) -> tuple[int, float]:
+    """Return the class and the effect. It has no branch, since none could be predicted."""
+    spreads, thresholds, _, normals = choices
+    chosen = 0
+    lead = 0.0
+    for k in range(len(spreads)):
+        excess = 0.5 * (rhs * spreads[k, j]) ** 2 - thresholds[k, j]
+        chosen = max(chosen, (k + 1) * (excess > lead))
+        lead = max(lead, excess)
+    spread = (chosen > 0) * spreads[unsigned(max(chosen - 1, 0)), j]
+    score = rhs * spread
+    return chosen, spread * (score + normals[j])
+
+
 @internal
 def _visit_markers(
     working: Residuals,
     new: Effects,
-    spreads: Floats,
-    normals: Floats,
-    thresholds: Floats,
+    choices: _Choices,
     direction: int,
     first: int,
     right_sides: Floats,
 ) -> None:
     effects, included = new
-    skipped = first if direction > 0 else len(working.squares) - first - len(effects)
+    bars = choices.bars
+    squares = working.squares[first:]
+    skipped = first if direction > 0 else len(squares) - len(effects)
     for position in range(len(effects)):
         marker = visit(working, skipped + position, direction)
         j = unsigned(marker - first)
-        rhs = cross_product(working, 0, marker) + working.squares[marker] * effects[j]
+        soon = min(unsigned(marker - first + _AHEAD * direction), unsigned(len(effects) - 1))
+        may_change = (effects[soon] != 0.0) | (bars[soon] < _USUAL_CHI_SQUARED * squares[soon])
+        expect(working, may_change * (first + signed(soon)))
+        rhs = cross_product(working, 0, marker) + squares[j] * effects[j]
         right_sides[j] = rhs
-        chosen = 0
-        lead = 0.0
-        effect = 0.0
-        for k in range(len(spreads)):
-            score = rhs * spreads[k, j]
-            excess = 0.5 * score * score - thresholds[k, j]
-            if excess > lead:
-                chosen = k + 1
-                lead = excess
-                effect = spreads[k, j] * (score + normals[j])
-        included[j] = chosen
-        if effect != effects[j]:
+        included[j] = 0
+        if (rhs * rhs > bars[j]) | (effects[j] != 0.0):
+            included[j], effect = _draw_marker(choices, j, rhs)
             add(working, 0, marker, effects[j] - effect)
-        effects[j] = effect
+            effects[j] = effect
 
 
 @jit
@@ -102,22 +144,16 @@ def gibbs_sweep(
     _, factors, variances = mixture
     n_markers = len(old.slab)
     sd = math.sqrt(noise)
-    squares = working.squares[first:]
-    spreads = np.empty(thresholds.shape)
+    choices = _choices(working.squares[first:], noise, mixture, thresholds, normals)
     to_slab = np.zeros(len(factors))
-    for k in range(len(spreads)):
-        factor = factors[k + 1]
-        to_slab[k + 1] = sd / math.sqrt(factor)
-        row = spreads[k]
-        for j in range(n_markers):
-            variance = factor * variances[j]
-            row[j] = math.sqrt(variance / (noise + squares[j] * variance))
+    for k in range(1, len(factors)):
+        to_slab[k] = sd / math.sqrt(factors[k])
 
     before = residuals.reshape(1, -1)
     load(working, before, (sd,))
     new = Effects(realised(old, factors, sd), np.empty(n_markers, np.int8))
     right_sides = np.empty(n_markers)
-    _visit_markers(working, new, spreads, normals, thresholds, direction, first, right_sides)
+    _visit_markers(working, new, choices, direction, first, right_sides)
     slab, included = new
     for j in range(n_markers):
         slab[j] *= to_slab[unsigned(included[j])]

@@ -25,7 +25,7 @@ from numpy.typing import NDArray
 from bayesalpha.kernels.genotypes.matrix import LEAST_BYTES_FOR_THREADS, aligned_zeros, tiles_of
 from bayesalpha.kernels.genotypes.moments import Moments
 from bayesalpha.kernels.genotypes.rounded_loops import ROUNDED_LIMIT
-from bayesalpha.kernels.genotypes.simd_loops import PACKED, SINGLES, rows_add
+from bayesalpha.kernels.genotypes.simd_loops import PACKED, SINGLES, prefetch_singles, rows_add
 from bayesalpha.kernels.genotypes.tile_products import (
     add_tile_columns,
     add_tile_products,
@@ -258,6 +258,12 @@ def cross_product(working: Residuals, trait: int, j: int) -> float:
     """Return x_j' W e."""
     place = j & (_block_size(working) - 1)
     return working.dots[trait, place] + np.float64(working.moved[trait, place])
+
+
+@inline
+def expect(working: Residuals, j: int) -> None:
+    """Start to fetch what `add` reads for marker j. Waiting for that takes longer than adding."""
+    prefetch_singles(working.gram, _block_size(working) * j)
 
 
 @inline

@@ -79,6 +79,18 @@ def _decode(e: Emitter, form: int, row: ir.Value, part: ir.Value) -> Iterator[ir
 
 
 @intrinsic
+def prefetch_singles(_: object, data: types.Type, first: types.Type) -> Any:
+    """Ask for one span of float32 values to be cached, from the `first`. They need not exist."""
+
+    def emit(e: Emitter) -> None:
+        start = e.build.gep(e.array(0).data, [e.index(1)])
+        size = _span(SINGLES) * BITS[SINGLES] // 8
+        e.prefetch(e.build.bitcast(start, I8.as_pointer()), e.index(1).type(0), size)
+
+    return typed(types.none, (data, first), emit)
+
+
+@intrinsic
 def row_dot(
     _: object,
     data: types.Type,
