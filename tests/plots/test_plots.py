@@ -74,8 +74,7 @@ def test_region(idata, ax):
 
 def test_the_region_of_bayes_r_leaves_out_the_smallest_class(ax):
     fit = ba.sample(ba.bayes_r(G, Y), 10, 5, 1, random_seed=0, progressbar=False)
-    row = ba.marker_table(fit).sort_values("inclusion_probability").iloc[-1]
-    assert row["large_effect_probability"] < row["inclusion_probability"]
+    row = ba.marker_table(fit).query("0 < large_effect_probability < inclusion_probability").iloc[0]
     for column in (None, "inclusion_probability"):
         ba.plots.region(fit, G, row.name, column=column, width=1e-9, ax=ax)
         assert points(ax)[1] == row[column or "large_effect_probability"]
