@@ -21,7 +21,7 @@ CASES = dict(
         case("bayes_b, mh_prior", {"sampler": "mh_prior"}),
         case("bayes_b, mh_local", {"sampler": "mh_local"}),
         case("bayes_c"),
-        case("bayes_cpi"),
+        case("bayes_cpi", draws=64000),
         case("bayes_cpi, apart", apart=True),
         case("bayes_cpi, paper", PAPER),
         case("bayes_cpi, nuts", nuts=True, draws=6000, long=True),
