@@ -19,7 +19,7 @@ CASES = dict(
         case("bayes_s, paper", PAPER, draws=10000, long=True),
         case("bayes_s, nuts", nuts=["slab_effects"], draws=6000, long=True),
         case("known exponent", long=True),
-        case("twins", swaps=True, draws=6000),
+        case("twins", swaps=True, draws=24000),
         case("unlike twins", swaps=True, draws=10000, long=True),
         case("trait twins", swaps=True, draws=10000, long=True),
         case("local scales", swaps=True, draws=10000),

@@ -47,6 +47,7 @@ class ClassProblem(Problem):
     alphas: tuple = ()
     annotations: tuple = ()
     exponent: Any = None
+    generic_draws: int = 8000
     replicates: int = 3000
 
     n_quantiles = 16
@@ -173,7 +174,7 @@ CLASS_PROBLEMS = {
     "known exponent": ClassProblem(
         ba.bayes_b, scale=GAMMA, pi=BETA, noise=NOISE, dosages=UNLIKE, exponent=-1.5
     ),
-    "twins": bayes_r(variance=SLAB, dosages=CHAIN, replicates=8000, **THREE),
+    "twins": bayes_r(variance=SLAB, dosages=CHAIN, generic_draws=32000, replicates=16000, **THREE),
     "unlike twins": ClassProblem(
         ba.bayes_b,
         SLAB,
