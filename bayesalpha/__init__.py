@@ -28,6 +28,7 @@ from bayesalpha.analysis.qtl_tables import (
 )
 from bayesalpha.analysis.scan import marker_scan
 from bayesalpha.analysis.selection import selection
+from bayesalpha.analysis.stability import stability
 from bayesalpha.analysis.summary import summary
 from bayesalpha.analysis.windows import windows
 from bayesalpha.data.crosses import Cross
@@ -43,6 +44,7 @@ from bayesalpha.io.pedigrees import read_pedigree
 from bayesalpha.io.phenotypes import read_phenotypes
 from bayesalpha.models.alphabet import bayes_a, bayes_b, bayes_c, bayes_cpi, horseshoe, lasso, ridge
 from bayesalpha.models.bayes_r import bayes_r
+from bayesalpha.models.curves import random_regression
 from bayesalpha.models.dynamic import dynamic_qtl
 from bayesalpha.models.gblup import gblup
 from bayesalpha.models.hierarchy import hierarchical, lande_thompson
@@ -53,6 +55,7 @@ from bayesalpha.models.multitrait import (
     multitrait_ridge,
 )
 from bayesalpha.models.regression import regression
+from bayesalpha.models.trials import multi_environment
 from bayesalpha.sampling.convergence import ConvergenceWarning
 from bayesalpha.sampling.files import load, save
 from bayesalpha.sampling.plan import steps
@@ -101,6 +104,7 @@ __all__ = [
     "marker_scan",
     "marker_table",
     "merit",
+    "multi_environment",
     "multitrait_bayes_b",
     "multitrait_bayes_cpi",
     "multitrait_lasso",
@@ -113,6 +117,7 @@ __all__ = [
     "predict_probabilities",
     "qtl_profile",
     "qtl_table",
+    "random_regression",
     "read_cross",
     "read_genotypes",
     "read_kinship",
@@ -125,6 +130,7 @@ __all__ = [
     "save",
     "selection",
     "simulate",
+    "stability",
     "steps",
     "summary",
     "terms",

@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayesalpha.data.coding import Coding, heterozygosity
 from bayesalpha.data.genotypes import Genotypes
-from bayesalpha.data.joins import ByRecord, family_of_each, with_ids
+from bayesalpha.data.joins import ByRecord, as_levels, check_present, family_of_each, with_ids
 from bayesalpha.data.labels import as_ids, find_ids, is_row_numbers, logger, name_some, said_once
 from bayesalpha.data.matching import matched
 from bayesalpha.data.pairs import products
@@ -43,6 +43,7 @@ class Candidates:
         fill_absent: bool,
     ) -> None:
         self.terms = terms
+        self._only = only
         self._given_families = families
         self._tables = {}
         self.codings = {}
@@ -58,22 +59,51 @@ class Candidates:
                 table = matched(table, coding, fill_absent)
                 self._tables[dim] = heterozygosity(table, heterozygote)
                 self.codings[dim] = _in_order(coding)
-        self.has_ids = all(table._has_ids for table in self._tables.values())
-        if self._tables:
-            self.ids = next(iter(self._tables.values())).ids
-        elif genotypes is None:
-            dims = [term["diagonal"] for term in terms if term.get("by") in ("kernel", "pedigree")]
-            self.ids = pd.Index(
-                [i for name in dims[:1] for i in constants[name].to_series().index],
-                name="id",
-                dtype=str,
-            )
+        of_parents = {term.get("dim") for term in terms if self._is_keyed(term)}
+        own = [table for dim, table in self._tables.items() if dim not in of_parents]
+        self.has_ids = all(table._has_ids for table in own)
+        if own:
+            self.ids = own[0].ids
+        elif genotypes is None or self._tables:
+            self.ids = pd.Index(self._stored_ids(constants), name="id", dtype=str)
         elif _are_ids(genotypes):
             self.ids = as_ids(genotypes, "IDs")
         else:
             table = Genotypes(genotypes)
             self.ids = table.ids
             self.has_ids = table._has_ids
+
+    def _is_keyed(self, term: dict[str, Any]) -> bool:
+        """Say whether a term is joined to a column. Predicted alone, it takes its own IDs."""
+        return "on" in term and term["name"] != self._only
+
+    def _stored_ids(self, constants: xr.Dataset) -> list[str]:
+        """Return those of the first kernel or pedigree, or else all whose parents are known."""
+        terms = [term for term in self.terms if self._only in (None, term["name"])]
+        for term in terms:
+            if term.get("by") in ("kernel", "pedigree") and not self._is_keyed(term):
+                return list(constants[term["diagonal"]].to_series().index)
+        keys = [term["keys"] for term in terms if self._is_keyed(term)]
+        return [i for i in next(iter(keys), ()) if all(i in known for known in keys)]
+
+    def keys(self, term: dict[str, Any]) -> pd.Index:
+        """Return what each candidate is joined to a term by: its ID, or its label in a column."""
+        if not self._is_keyed(term):
+            return self.ids
+        column = term["on"]
+        if self.data is not None and column in self.data.columns:
+            check_present(labels := as_levels(self.data[column]), f"data: {column!r}")
+            return as_ids(labels, f"data: {column!r}")
+        if absent := [i for i in self.ids.unique() if i not in term["keys"]]:
+            raise ValueError(
+                f"The fit does not know the {column!r} of {name_some(absent)}. Pass data= with "
+                f"that column. For the values of the term itself, pass term={term['name']!r}."
+            )
+        return self.ids.map(term["keys"])
+
+    def has_genotypes(self, term: dict[str, Any]) -> bool:
+        """Say whether a term is predicted from genotypes."""
+        return term.get("dim") in self._tables
 
     def join(self, data: pd.DataFrame | None) -> None:
         """Make the rows of `data` the candidates, if there is any."""
@@ -86,7 +116,9 @@ class Candidates:
         terms = [
             term for term in self.terms if "heterozygote" in term and only in (None, term["name"])
         ]
-        if terms and (genotypes is None or _are_ids(genotypes)):
+        if genotypes is None or _are_ids(genotypes):
+            if all(term["kind"] == "varying" for term in terms):  # They know their own lines.
+                return {}
             raise ValueError(
                 "The fit has markers, so it needs genotypes, with individuals in rows."
             )
@@ -123,14 +155,13 @@ class Candidates:
             )
         return with_ids(data).set_axis(self.ids)
 
-    def genotypes(self, dim: str) -> tuple[Genotypes, Indices]:
+    def genotypes(self, term: dict[str, Any]) -> tuple[Genotypes, Indices]:
         """Return one set of markers in their coding's order, and each candidate's row in it."""
-        table = self._tables[dim]
-        rows = table.ids.get_indexer(self.ids)
+        table = self._tables[term["dim"]]
+        keys = self.keys(term)
+        rows = table.ids.get_indexer(keys)
         if (rows < 0).any():
-            raise ValueError(
-                f"genotypes lacks these IDs: {name_some(self.ids[rows < 0].unique())}."
-            )
+            raise ValueError(f"genotypes lacks these IDs: {name_some(keys[rows < 0].unique())}.")
         return table, rows
 
     def check_ids(self, what: str, count: int | None) -> None:

@@ -90,6 +90,8 @@ def labelled(columns: Mapping[str, Any], index: pd.Index, traits: pd.Index) -> p
         rows, labels = index.factorize()
         places, trait_codes = np.indices(shape).reshape(2, -1)
         index = pd.MultiIndex(
-            [labels, traits], [rows[places], trait_codes], names=[index.name, "trait"]
+            [labels, traits],
+            [rows[places], trait_codes],
+            names=[index.name, traits.name or "trait"],
         )
     return pd.DataFrame({k: np.broadcast_to(v, shape).ravel() for k, v in columns.items()}, index)

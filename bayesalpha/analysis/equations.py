@@ -16,6 +16,7 @@ from bayesalpha.distributions.priors import POSITIVE, NormalPrior
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.pymc_internals.graphs import INTERPRETED
 from bayesalpha.terms.core.blueprint import Blueprint
+from bayesalpha.terms.core.covariance import TermCovariance
 from bayesalpha.terms.core.heritability import first_records
 from bayesalpha.terms.core.stored import descriptions_of
 from bayesalpha.terms.core.unknowns import PublicForm, Unknown, known_number, unknown_covariance
@@ -54,8 +55,14 @@ class Equations:
                 "blup needs a model from regression or from one of its factories. It cannot know "
                 "the likelihood of a model that you wrote."
             )
+        if regression.records.axis is not None:
+            raise ValueError("blup is not for multi_environment or random_regression. Use sample.")
         regression.require_normal("blup", "Use sample.")
         blueprint = regression.blueprint
+        covariances = [one for one in blueprint.term_covariances if isinstance(one, TermCovariance)]
+        if others := [one.effects for one in blueprint.term_covariances if one not in covariances]:
+            raise ValueError(f"blup cannot solve for {name_some(others)}. Use sample.")
+        self._covariances = covariances
         self._model = model
         self._regression = regression
         self._terms = descriptions_of(model)
@@ -73,13 +80,13 @@ class Equations:
             weights,
             fixed[:, self._free],
             precisions[self._free],
-            blueprint.term_covariances,
+            covariances,
             noise,
             restricted,
         )
         unknowns = {
             name: unknown
-            for covariance in blueprint.term_covariances
+            for covariance in covariances
             for name, unknown in covariance.unknowns().items()
         }
         unknowns[noise] = unknown_covariance(context.guess())
@@ -97,7 +104,7 @@ class Equations:
 
     def _check(self, blueprint: Blueprint) -> None:
         wrong = [term.name for term in blueprint.terms if isinstance(term, CustomSampler)]
-        wrong += [term.effects for term in blueprint.term_covariances if not term.is_normal]
+        wrong += [term.effects for term in self._covariances if not term.is_normal]
         if wrong:
             raise ValueError(
                 f"blup needs normal effects, as in ridge, but {name_some(wrong)} are not. Use "

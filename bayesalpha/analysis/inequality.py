@@ -56,6 +56,8 @@ def _marked_values(
     """Return the marked values, as candidates by draws by traits. BLUP is a single draw."""
     if not isinstance(fit, Blup):
         prediction = Prediction(fit, genotypes, families=families)
+        if prediction.places is not None:
+            raise ValueError("This result is not for multi_environment or random_regression.")
         weights = {term.name: 1.0 for term in _marked(prediction.predictors)}
         values = np.concatenate([part.draws for part in prediction.values(weights)])
         return values, prediction.predictors

@@ -23,7 +23,12 @@ def marker_term_in(constants: Any, name: str | None) -> dict[str, Any]:
     """Return the same, from the constant data of a fit or a model."""
     everything = stored_descriptions(constants)
     terms = {term["name"]: term for term in everything if "heterozygote" in term}
-    if not terms:
+    if not (terms := {name: term for name, term in terms.items() if term["kind"] != "varying"}):
+        if any(term["kind"] == "varying" for term in everything):
+            raise ValueError(
+                "idata has no marker effects: its genetic values come from a kernel. For those of "
+                "a trial, use covariance='compound' with a prior=."
+            )
         raise ValueError("idata has no marker effects: its model has no markers.")
     if name is not None and name not in terms:
         raise ValueError(f"term must be one of {name_some(terms)}, not {name!r}.")

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from bayesalpha.analysis.draws import all_draws, interval_ends, labelled, summarised, traits_of
-from bayesalpha.analysis.predictors import Predictors
+from bayesalpha.analysis.places import places_of
+from bayesalpha.analysis.predictors import Predictor, Predictors
+from bayesalpha.analysis.varying import TermValues, VaryingValues, at_places
 from bayesalpha.data.joins import ByRecord
 from bayesalpha.data.messages import check_choice
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.pymc_internals.versions import Fit, group
 from bayesalpha.sampling.kept import moments_of, posterior_of
-from bayesalpha.terms.core.stored import likelihood_in, stored_descriptions
+from bayesalpha.terms.core.stored import axis_in, likelihood_in, stored_descriptions
 
 LIABILITIES = "liabilities"  # The attribute of a table of predictions that names its scored traits.
 
@@ -53,6 +55,8 @@ class Prediction:
         genotypes: Any,
         data: pd.DataFrame | None = None,
         families: ByRecord | None = None,
+        environments: Any = None,
+        times: Any = None,
         **options: Any,
     ) -> None:
         posterior = posterior_of(idata)
@@ -60,6 +64,9 @@ class Prediction:
         self.predictors = Predictors(
             stored_descriptions(constants), constants, genotypes, data, families, **options
         )
+        self.places = places_of(axis_in(constants), self.predictors.data, environments, times)
+        self._constants = constants
+        self._varying: dict[str, VaryingValues] = {}
         self.draws = all_draws(idata)
         self.traits = traits_of(idata)
         self._shape = posterior.sizes["chain"] * posterior.sizes["draw"], max(1, len(self.traits))
@@ -75,7 +82,10 @@ class Prediction:
         self._unit = 1.0  # What multiplies the variances of a single trait.
 
     def combine(self, weights: Floats) -> None:
-        """Replace the traits by one index, with these weights."""
+        """Replace the `outputs` by one index, with these weights."""
+        if self.places is not None:
+            self.places = self.places.combined(weights)
+            return
         for term in self.predictors.terms:
             self.draws[term.effects] = self.effects(term.effects) @ weights
         self._shifts = {name: shift @ weights[:, None] for name, shift in self._shifts.items()}
@@ -93,27 +103,59 @@ class Prediction:
         """Return a matrix times some of a variable's effects, as rows by draws by traits."""
         return np.stack([matrix @ trait for trait in self.effects(name)[:, columns].T], axis=2)
 
+    @property
+    def outputs(self) -> pd.Index:
+        """What each candidate has a value for: traits, environments or times. It may be empty."""
+        return self.traits if self.places is None else self.places.labels
+
+    def centre(self) -> None:
+        """Measure the values that vary along an axis from the mean of the fit's individuals."""
+        for term in self.predictors.terms:
+            if term.description["kind"] == "varying":
+                effects = self.draws[term.effects]
+                self.draws[term.effects] = effects - effects.mean(axis=1, keepdims=True)
+                if term.effects in self._shifts:
+                    shift = self._shifts[term.effects].reshape(effects.shape[1:])
+                    self._shifts[term.effects] = shift - shift.mean(axis=0)
+
+    def _term_values(self, term: Predictor, batch: Indices) -> TermValues:
+        if term.description["kind"] == "varying":
+            assert self.places is not None
+            if term.name not in self._varying:
+                shift = self._shifts.get(term.effects)
+                self._varying[term.name] = VaryingValues(term, self._constants, self.draws, shift)
+            return self._varying[term.name](batch, self.places)
+        values = np.zeros((len(batch), *self._shape))
+        squares = np.zeros(len(batch))
+        for rows, columns, matrix in term.pieces(batch):
+            squares[rows] += (matrix**2).sum(axis=1)
+            values[rows] += self.times(matrix, term.effects, columns)
+            if term.effects in self._shifts:
+                values[rows] += (matrix @ self._shifts[term.effects][columns])[:, None]
+        unseen = term.unseen_variances(batch, self.draws)
+        found = TermValues(values, unseen, term.prior_variances(batch, squares, self.draws))
+        return (
+            found if self.places is None else at_places(found, term.description, batch, self.places)
+        )
+
     def values(self, weights: Mapping[str, float] | None = None) -> Iterator[PredictedBatch]:
         """Yield the sum of the terms, or of those that have `weights`."""
         fixed = self.predictors.fixed
         count, size = self._shape
-        for batch in self.predictors.batches(count * size):
-            values = np.zeros((len(batch), *self._shape))
+        width = size
+        if self.places is not None:
+            size = self.places.count
+            width = max(size, self.places.n_columns)
+        for batch in self.predictors.batches(count * width):
+            values = np.zeros((len(batch), count, size))
             unseen, prior, genetic = np.zeros((3, len(batch), size))
             for term in self.predictors.terms:
                 if weight := 1.0 if weights is None else weights.get(term.name, 0.0):
-                    squares = np.zeros(len(batch))
-                    for rows, columns, matrix in term.pieces(batch):
-                        squares[rows] += (matrix**2).sum(axis=1)
-                        added = weight * self.times(matrix, term.effects, columns)
-                        if term.effects in self._shifts:
-                            added += (
-                                weight * (matrix @ self._shifts[term.effects][columns])[:, None]
-                            )
-                        values[rows] += added
-                        genetic[rows] += term.is_genetic * added.mean(axis=1)
-                    unseen += weight**2 * term.unseen_variances(batch, self.draws)
-                    prior += weight**2 * term.prior_variances(batch, squares, self.draws)
+                    added = self._term_values(term, batch)
+                    values += weight * added.draws
+                    genetic += term.is_genetic * weight * added.draws.mean(axis=1)
+                    unseen += weight**2 * added.unseen
+                    prior += weight**2 * added.prior
             if fixed is not None:
                 values += self.times(fixed[batch, :1], "intercept", slice(None))
                 if fixed.shape[1] > 1:
@@ -123,7 +165,7 @@ class Prediction:
     def table(self, parts: list[dict[str, Floats]]) -> pd.DataFrame:
         """Return the columns of all batches as one table."""
         columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        return labelled(columns, self.predictors.ids, self.traits)
+        return labelled(columns, self.predictors.ids, self.outputs)
 
 
 def reliability(errors: Floats, prior: Floats) -> Floats:
@@ -140,6 +182,8 @@ def predict(
     fill_absent: bool = False,
     prob: float = 0.95,
     term: str | None = None,
+    environments: Any = None,
+    times: Any = None,
 ) -> pd.DataFrame:
     """Predict genetic values: the sum of the markers, kernels, pedigree and family effects.
 
@@ -154,6 +198,7 @@ def predict(
         An array must have the columns that the fit was given. A missing call takes the training
         mean. Several marker sets share one table, or have a dict of tables by the names of their
         terms. A fit without markers takes IDs, and by default all in its kernel or pedigree.
+        So do `multi_environment` and `random_regression`, for the individuals with records.
     data : DataFrame, optional
         Covariates, indexed by ID. With them, each row's expected record is predicted instead: the
         intercept and the fixed and random effects are added. For a scored trait that is the
@@ -165,14 +210,22 @@ def predict(
     prob : float, default 0.95
         The probability of the central interval from `lower` to `upper`.
     term : str, optional
-        Predict only this genetic term, such as "marker" or "dominance".
+        Predict only this genetic term, such as "marker" or "dominance". A term with `on=` then
+        gives the values of its own individuals, such as the parents of hybrids.
+    environments : list or DataFrame, optional
+        For `multi_environment`: by default those with records. A new one is predicted from the
+        covariates that the fit was given for it, or from a table of them here. Without covariates
+        it counts as a typical environment of the fit.
+    times : sequence, optional
+        For `random_regression`: by default 51 even steps over the span of the data.
 
     Returns
     -------
     DataFrame
-        Indexed by ID, or by ID and trait: `mean`, `sd`, `lower`, `upper` and, for genetic values,
-        `reliability`. That is 1 - sd^2 / (G_ii genetic_variance), and at least zero. G_ii is the
-        individual's genomic relationship with itself, which averages one in the training set.
+        Indexed by ID, and also by any trait, environment or time: `mean`, `sd`, `lower`, `upper`
+        and, for genetic values, `reliability`. That is 1 - sd^2 / (G_ii genetic_variance), and at
+        least zero. G_ii is the individual's genomic relationship with itself, which averages one
+        in the training set.
 
     Notes
     -----
@@ -191,7 +244,9 @@ def predict(
         check_choice("term", term, [one["name"] for one in terms if one["role"] == "genetic"])
         if data is not None:
             raise TypeError("term predicts genetic values, so it cannot be used with data.")
-    prediction = Prediction(idata, genotypes, data, families, only=term, fill_absent=fill_absent)
+    prediction = Prediction(
+        idata, genotypes, data, families, environments, times, only=term, fill_absent=fill_absent
+    )
     parts = []
     for values in prediction.values():
         parts.append(columns := values.summary(prob))

@@ -15,13 +15,15 @@ import xarray as xr
 from scipy import sparse
 
 from bayesalpha.analysis.candidates import Candidates
+from bayesalpha.analysis.places import with_mean_curve
 from bayesalpha.data.coding import centred, mean_dosages
+from bayesalpha.data.fields import plot_labels
 from bayesalpha.data.formulas.formula import Formula
 from bayesalpha.data.joins import ByRecord, as_levels, check_present
 from bayesalpha.data.labels import find_ids, logger, name_some
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.terms.core.covariance import EVERY, Piece
-from bayesalpha.terms.core.stored import is_user_model
+from bayesalpha.terms.core.stored import axis_in, is_user_model
 from bayesalpha.terms.hierarchy.families import FAMILY_MEANS
 from bayesalpha.terms.hierarchy.structure_covariance import stored_form
 from bayesalpha.terms.mixed.fixed_effects import fixed_columns
@@ -43,13 +45,14 @@ def mean_variances(draws: Floats) -> Floats:
 class Predictor(ABC):
     """One term. A `batch` holds the numbers of some candidates."""
 
+    rows: Indices  # Each candidate's row in its genotypes, or among the levels of the fit.
     width = 1  # The columns that it holds for each candidate.
     takes_any_batch = False  # Whether it can hold fewer columns for more candidates.
 
     def __init__(self, term: dict[str, Any], constants: xr.Dataset, candidates: Candidates) -> None:
         self.name = term["name"]
         self.effects = term["effects"]
-        self._term = term
+        self.description = term
         self.is_genetic = term["role"] == "genetic"
         self._read(constants, candidates)
 
@@ -73,11 +76,13 @@ class Predictor(ABC):
         return 0.0
 
 
-class _Levels(Predictor):
+class LevelPredictor(Predictor):
+    """A term that has a value for each level of a factor, or for each individual."""
+
     def _labels(
         self, candidates: Candidates, constants: xr.Dataset
     ) -> tuple[pd.Series, Floats | None]:
-        term = self._term
+        term = self.description
         data = candidates.data
         if term["by"] == "family":
             return candidates.families, None
@@ -86,8 +91,10 @@ class _Levels(Predictor):
             candidates.check_ids(
                 f"the {term['by']}", constants[term["diagonal"]].size if positional else None
             )
-            return candidates.ids.to_series(), None
+            return candidates.keys(term).to_series(), None
         assert data is not None
+        if term["by"] == "plot":
+            return plot_labels(data, term["columns"]), None
         if term["by"] == "formula":
             return next(
                 part[1:] for part in term["formula"].random(data) if part.name == term["column"]
@@ -98,43 +105,48 @@ class _Levels(Predictor):
         return levels, None
 
     def _read(self, constants: xr.Dataset, candidates: Candidates) -> None:
-        term = self._term
+        term = self.description
         labels, slopes = self._labels(candidates, constants)
         self._diagonal = constants[term["diagonal"]].to_series()
-        self._places = find_ids(self._diagonal.index, labels)
+        self.rows = find_ids(self._diagonal.index, labels)
         self._slopes = np.ones(len(labels)) if slopes is None else slopes
-        if len(new := labels[self._places < 0].dropna().unique()):
+        if len(new := labels[self.rows < 0].dropna().unique()):
             if term["by"] == "kernel":
+                advice = " Pass their genotypes." * ("dim" in term)
                 raise ValueError(
                     f"The kernel {self.name!r} of the fit lacks these IDs: {name_some(new)}."
+                    + advice
                 )
             message = "%s: %d are new to the fit, and have the prior of that effect: %s."
             logger.warning(message, self.name, len(new), name_some(new))
 
     def pieces(self, batch: Indices) -> Iterable[Piece]:
-        places = self._places[batch]
+        places = self.rows[batch]
         shape = (len(batch), len(self._diagonal))
         seen = np.flatnonzero(places >= 0)
         matrix = sparse.csr_array((self._slopes[batch][seen], (seen, places[seen])), shape=shape)
         return [Piece(EVERY, slice(0, shape[1]), matrix)]
 
+    def multiples(self, batch: Indices) -> Floats:
+        """Return each candidate's prior variance, in units of the term's own."""
+        return np.append(self._diagonal, 1.0)[self.rows[batch]] * self._slopes[batch] ** 2
+
     def prior_variances(self, batch: Indices, squares: Floats, draws: DrawsByName) -> Floats:
-        multiples = np.append(self._diagonal, 1.0)[self._places[batch]] * self._slopes[batch] ** 2
-        return np.outer(multiples, mean_variances(draws[self._term["variance"]]))
+        return np.outer(self.multiples(batch), mean_variances(draws[self.description["variance"]]))
 
     def unseen_variances(self, batch: Indices, draws: DrawsByName) -> Any:
-        return self.prior_variances(batch, np.empty(0), draws) * (self._places[batch, None] < 0)
+        return self.prior_variances(batch, np.empty(0), draws) * (self.rows[batch, None] < 0)
 
 
 class MarkerPredictor(Predictor):
     """A term whose matrix comes from the genotypes."""
 
     def _read(self, constants: xr.Dataset, candidates: Candidates) -> None:
-        self.coding = candidates.codings[self._term["dim"]]
-        self.genotypes, self.rows = candidates.genotypes(self._term["dim"])
+        self.coding = candidates.codings[self.description["dim"]]
+        self.genotypes, self.rows = candidates.genotypes(self.description)
         self.count = len(self.coding.markers)
         # Effects that are correlated must be in one piece.
-        self.takes_any_batch = "covariance" not in self._term
+        self.takes_any_batch = "covariance" not in self.description
         self.width = min(self.count, _MARKERS_AT_ONCE) if self.takes_any_batch else self.count
 
     def _matrix(self, batch: Indices, markers: Any) -> Floats:
@@ -153,8 +165,8 @@ class MarkerPredictor(Predictor):
 
     def prior_variances(self, batch: Indices, squares: Floats, draws: DrawsByName) -> Floats:
         """Return the term's genetic variance, times each one's relationship with itself."""
-        genetic = draws[self._term["genetic_variance"]]
-        return np.outer(squares / self._term["total_variance"], mean_variances(genetic))
+        genetic = draws[self.description["genetic_variance"]]
+        return np.outer(squares / self.description["total_variance"], mean_variances(genetic))
 
 
 class _ByFamily(MarkerPredictor):
@@ -162,7 +174,7 @@ class _ByFamily(MarkerPredictor):
 
     def _read(self, constants: xr.Dataset, candidates: Candidates) -> None:
         super()._read(constants, candidates)
-        term = self._term
+        term = self.description
         labels = constants["family_diagonal"].to_series().index
         self._families = labels.get_indexer(candidates.families)
         if term["kind"] == "deviations":
@@ -179,14 +191,14 @@ class _ByFamily(MarkerPredictor):
                 )
 
     def _matrix(self, batch: Indices, markers: Any) -> Floats:
-        if self._term["kind"] == "deviations":
+        if self.description["kind"] == "deviations":
             return super()._matrix(batch, markers)
         coding = self.coding.reordered(markers)
         matrix = np.empty((len(batch), len(coding.means)))
         for group in np.unique(groups := self._groups[batch]):
             members = groups == group
             means = self._means[group][markers]
-            if self._term["kind"] == "between":
+            if self.description["kind"] == "between":
                 matrix[members] = (means - coding.means) / coding.divisors
             else:
                 matrix[members] = centred(
@@ -219,7 +231,7 @@ class _EachFamily(_ByFamily):
         variances = np.zeros((len(batch), 1))
         new = self._families[batch] < 0
         if new.any():
-            covariance = stored_form(self._term["covariance"], self._term["variance"])
+            covariance = stored_form(self.description["covariance"], self.description["variance"])
             matrix = self._matrix(batch[new], EVERY).T
             parameters = {name: draws[name] for name in covariance.names}
             count = min(max(map(len, parameters.values())), _DRAWS_FOR_A_NEW_FAMILY)
@@ -231,10 +243,12 @@ class _EachFamily(_ByFamily):
         return variances
 
 
-def _kind_of(term: dict[str, Any]) -> type[Predictor]:
+def _kind_of(term: dict[str, Any], candidates: Candidates) -> type[Predictor]:
+    if term["kind"] == "varying" and not candidates.has_genotypes(term):
+        return LevelPredictor
     if term.get("by_family"):
         return _EachFamily
-    return {"levels": _Levels, "between": _ByFamily, "within": _ByFamily}.get(
+    return {"levels": LevelPredictor, "between": _ByFamily, "within": _ByFamily}.get(
         term["kind"], MarkerPredictor
     )
 
@@ -262,6 +276,8 @@ def _check_user_model(
 class Predictors:
     """All that a fit needs for some candidates. With `data` it includes what is not genetic.
 
+    If `only_genetic` is true, the data give only the rows, with their environments or parents.
+
     `only` names the one term that is wanted. `ids_are_true` says that the IDs of `data` are those
     of the genotypes, even if those are only the numbers of an array's rows.
     """
@@ -276,6 +292,7 @@ class Predictors:
         only: str | None = None,
         ids_are_true: bool = False,
         fill_absent: bool = False,
+        only_genetic: bool = False,
     ) -> None:
         if families is not None and not any(term.get("by") == "family" for term in terms):
             raise TypeError("families is given, but the fit has no families.")
@@ -285,9 +302,13 @@ class Predictors:
         candidates.has_ids |= ids_are_true
         candidates.join(data)
         self.ids = candidates.ids
+        self._has_axis = bool(axis_in(constants))
         self.fixed = None
         formula = None
-        if candidates.data is not None:
+        self.data = candidates.data
+        has_design = data is not None and not only_genetic
+        if candidates.data is not None and has_design:
+            candidates.data = with_mean_curve(axis_in(constants), candidates.data)
             self.fixed = np.ones((len(self.ids), 1))
             for term in terms:
                 if term["kind"] == "custom":
@@ -297,11 +318,11 @@ class Predictors:
                     columns = fixed_columns(formula, term["kept"], candidates.data)
                     self.fixed = np.column_stack([self.fixed, columns])
         self.terms = [
-            _kind_of(term)(term | {"formula": formula}, constants, candidates)
+            _kind_of(term, candidates)(term | {"formula": formula}, constants, candidates)
             for term in terms
             if "effects" in term
             and only in (None, term["name"])
-            and (data is not None or term["role"] == "genetic")
+            and (has_design or term["role"] == "genetic")
         ]
         if not self.terms and data is None:
             raise ValueError(
@@ -314,5 +335,7 @@ class Predictors:
         size = min(_CANDIDATES_AT_ONCE, max(1, _CELLS_AT_ONCE // width))
         if all(term.takes_any_batch for term in self.terms):
             size *= max(1, _VALUES_OF_EACH // values_of_each)
+        if self._has_axis:
+            size = max(1, min(size, _CELLS_AT_ONCE // values_of_each))
         for start in range(0, len(self.ids), size):
             yield np.arange(start, min(start + size, len(self.ids)))

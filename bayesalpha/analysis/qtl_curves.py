@@ -1,4 +1,4 @@
-"""What a dynamic fit says over time: effects, heritability and individuals' curves."""
+"""What a fit of curves says over time: effects, heritability and individuals' curves."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,10 +9,11 @@ import pandas as pd
 from bayesalpha.analysis.draws import interval_ends, stacked
 from bayesalpha.analysis.qtl_draws import QTLDraws
 from bayesalpha.analysis.qtl_tables import find_pairs, find_qtl
+from bayesalpha.analysis.regression_curves import RegressionCurves, has_curves
 from bayesalpha.data.crosses import Cross, contrasts
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.pymc_internals.versions import Fit
-from bayesalpha.terms.dynamic.curve_basis import COEFFICIENT_PAIR
+from bayesalpha.terms.core.curve_basis import COEFFICIENT_PAIR
 from bayesalpha.terms.dynamic.fixed_curves import FixedCurves
 from bayesalpha.terms.dynamic.genome import genome_of
 
@@ -75,11 +76,12 @@ def effect_curves(
 
 
 def fixed_curves(idata: Fit, times: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
-    """Return the mean curve of a `dynamic_qtl` fit, and the curve of each fixed effect.
+    """Return the mean curve, and the curve of each fixed effect.
 
     Parameters
     ----------
     idata : fit
+        Of `dynamic_qtl` or `random_regression`.
     times, prob
         As in `effect_curves`.
 
@@ -93,14 +95,19 @@ def fixed_curves(idata: Fit, times: Any = None, *, prob: float = 0.95) -> pd.Dat
     --------
     >>> ba.fixed_curves(idata).loc["intercept"]  # doctest: +SKIP
     """
+    if has_curves(idata):
+        curves = RegressionCurves(idata, times)
+        bands = {name: _bands(each, curves.times, prob) for name, each in curves.fixed().items()}
+        return pd.concat(bands, names=["fixed_effect"])
     draws = QTLDraws(idata)
     return _curves(draws, draws.fixed_curves(), ["fixed_effect"], times, prob)
 
 
 def heritability_curve(idata: Fit, times: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
-    """Return the QTL's share of the variance of one record, over time, beyond the fixed effects.
+    """Return the genetic share of the variance of one record, over time, beyond the fixed effects.
 
-    The columns are those of `effect_curves`, and the index is the time.
+    For `dynamic_qtl` it is that of the QTL. For `random_regression` it jumps between periods, as
+    the residual variance does. The columns are those of `effect_curves`, and the index is the time.
 
     Parameters
     ----------
@@ -114,6 +121,9 @@ def heritability_curve(idata: Fit, times: Any = None, *, prob: float = 0.95) -> 
     --------
     >>> ba.heritability_curve(idata, times=[0, 240, 480])  # doctest: +SKIP
     """
+    if has_curves(idata):
+        curves = RegressionCurves(idata, times)
+        return _bands(curves.heritability(), curves.times, prob)
     draws = QTLDraws(idata)
     times = draws.basis.default_times() if times is None else times
     basis, weights = draws.basis.at(times)
@@ -202,7 +212,7 @@ def locus_squares(idata: Fit) -> Floats:
 
 def predict_curves(
     idata: Fit,
-    cross: Cross | None = None,
+    cross: Any = None,
     times: Any = None,
     *,
     data: pd.DataFrame | None = None,
@@ -213,12 +223,14 @@ def predict_curves(
     Parameters
     ----------
     idata : fit
-    cross : Cross, optional
+        Of `dynamic_qtl`, or of `random_regression`.
+    cross : Cross, or genotypes as in `predict`, optional
         Predict these individuals from their markers and covariates. By default, return the curves
         of the fitted individuals, with their own deviations.
     data : DataFrame, optional
         Their covariates by ID, if the fit has a formula. By default, the cross's phenotypes and
-        its sexes.
+        its sexes. Without them, `random_regression` has its fixed effects at zero, and so every
+        factor at its first level.
     times, prob
         As in `effect_curves`.
 
@@ -231,6 +243,8 @@ def predict_curves(
     --------
     >>> ba.predict_curves(idata, new_lines)["mean"].unstack()  # doctest: +SKIP
     """
+    if has_curves(idata):
+        return RegressionCurves(idata, times).predicted(cross, data, prob)
     draws = QTLDraws(idata)
     if cross is None:
         if data is not None:

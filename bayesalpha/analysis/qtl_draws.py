@@ -15,7 +15,7 @@ from bayesalpha.kernels.dynamic.position_prior import draw_sets
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.pymc_internals.versions import Fit, group
 from bayesalpha.sampling.kept import posterior_of
-from bayesalpha.terms.dynamic.curve_basis import CurveBasis
+from bayesalpha.terms.core.curve_basis import CurveBasis
 from bayesalpha.terms.dynamic.fixed_curves import FixedCurves
 from bayesalpha.terms.dynamic.qtl_slots import QtlSlots
 

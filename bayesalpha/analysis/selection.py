@@ -8,13 +8,15 @@ import pandas as pd
 
 from bayesalpha.analysis.draws import interval_ends
 from bayesalpha.analysis.predict import Prediction
+from bayesalpha.data.axes import ENVIRONMENT
 from bayesalpha.data.calls import blocks
 from bayesalpha.data.covariances import as_labelled_vector
 from bayesalpha.data.joins import ByRecord
 from bayesalpha.data.labels import as_text, name_some
 from bayesalpha.kernels.jit import Floats
-from bayesalpha.pymc_internals.versions import Fit
+from bayesalpha.pymc_internals.versions import Fit, group
 from bayesalpha.sampling.plan import check_count
+from bayesalpha.terms.core.stored import axis_in
 
 
 def _weights(given: Any, traits: pd.Index) -> Floats:
@@ -30,6 +32,24 @@ def _weights(given: Any, traits: pd.Index) -> Floats:
     if not weights.any():
         raise ValueError("weights are all zero.")
     return weights
+
+
+def _index(idata: Fit, given: Any, **options: Any) -> Prediction:
+    """Return the prediction of the index."""
+    axis = axis_in(group(idata, "constant_data"))
+    is_trial = axis.get("dim") == ENVIRONMENT
+    if axis and isinstance(given, Mapping | pd.Series):
+        given = pd.Series(given)
+        if is_trial:
+            known = [*axis["labels"], *axis.get("covariates", {}).get("index", ())]
+            if unknown := [name for name in map(as_text, given.index) if name not in known]:
+                raise ValueError(f"weights: the fit has no environment {name_some(unknown)}.")
+        options["environments" if is_trial else "times"] = list(given.index)
+        given = given.to_numpy()
+    prediction = Prediction(idata, **options)
+    labels = pd.Index(map(as_text, prediction.outputs))
+    prediction.combine(_weights(1.0 / len(labels) if axis and given is None else given, labels))
+    return prediction
 
 
 def _share_of_top(values: Floats, count: int) -> Floats:
@@ -55,7 +75,7 @@ def selection(
     fill_absent: bool = False,
     prob: float = 0.95,
 ) -> pd.DataFrame:
-    """Rank candidates by their genetic value, or by an index over traits.
+    """Rank candidates by their genetic value, or by an index over traits, environments or times.
 
     Parameters
     ----------
@@ -66,7 +86,8 @@ def selection(
         How many are to be selected.
     weights : mapping, sequence or number, optional
         Of the traits, in their own units. A trait that a mapping lacks has none. Higher is better,
-        so use -1 for one trait in which lower is.
+        so use -1 for one trait in which lower is. For `multi_environment` they are of the
+        environments, and for `random_regression` of any times. The default there is the mean.
 
     Returns
     -------
@@ -80,8 +101,9 @@ def selection(
     >>> ba.selection(idata, candidates, top=20, weights={"yield": 1, "rust": -2})  # doctest: +SKIP
     """
     interval_ends(prob)
-    prediction = Prediction(idata, genotypes, families=families, fill_absent=fill_absent)
-    prediction.combine(_weights(weights, prediction.traits))
+    prediction = _index(
+        idata, weights, genotypes=genotypes, families=families, fill_absent=fill_absent
+    )
     count = len(prediction.predictors.ids)
     rng = np.random.default_rng(0)
     parts = []

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from bayesalpha.data.axes import Axis
 from bayesalpha.data.booleans import with_booleans
 from bayesalpha.data.genotypes import Labelled
 from bayesalpha.data.labels import (
@@ -43,7 +44,7 @@ class Records:
 
     The likelihood adds the rest. A scored trait has `categories`, by its column, and its values
     count them from zero. The cells of a censored trait have `limits`, and `groups` labels the
-    residuals.
+    residuals. In trials and curves, the genetic values vary along an `axis`.
     """
 
     ids: pd.Index
@@ -61,6 +62,7 @@ class Records:
     categories: Mapping[int, pd.Index] = field(default_factory=dict)
     limits: Floats | None = None
     groups: pd.Index | None = None
+    axis: Axis | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -111,6 +113,19 @@ class Records:
         if self.limits is None:
             return self.is_score
         return self.is_score | ~np.isnan(self.limits[..., 0]).all(axis=0)
+
+    @property
+    def group_dim(self) -> str:
+        """The dimension of the groups of residuals."""
+        return "residual_group" if self.axis is None else self.axis.group_dim
+
+    def group_codes(self) -> tuple[Indices, pd.Index]:
+        """Return the number of each record's group of residuals, and the labels of the groups."""
+        assert self.groups is not None
+        if self.axis is None:
+            return pd.factorize(self.groups, sort=True)
+        labels = self.axis.group_labels[self.axis.group_labels.isin(self.groups)]
+        return labels.get_indexer(self.groups), labels
 
     def subset(self, kept: NDArray[np.bool_]) -> Records:
         """Return the records where `kept` is true."""

@@ -14,7 +14,7 @@ from bayesalpha.kernels.jit import Floats, Indices
 
 MAX_INDIVIDUALS = 10_000  # The decomposition takes cubic time.
 _ROUNDING = 1e-5  # How negative an eigenvalue can be, against the largest, from rounding alone.
-_RANK_TOLERANCE = 1e-9
+RANK_TOLERANCE = 1e-9
 _FEWEST, _MOST_CHECKED = 5, 200  # Individuals, in telling relationships from dosages.
 
 
@@ -116,6 +116,14 @@ def check_symmetric(values: Floats, ids: pd.Index, what: str) -> None:
             )
 
 
+def check_size(count: int, what: str, advice: str) -> None:
+    """Refuse more individuals than a dense kernel can have."""
+    if count > MAX_INDIVIDUALS:
+        raise ValueError(
+            f"{what} has {count:,} individuals, and the limit is {MAX_INDIVIDUALS:,}. {advice}"
+        )
+
+
 class RelationshipMatrix(Labelled):
     """A checked kernel K, as its `diagonal` and a `root` B with BB' = K."""
 
@@ -123,11 +131,7 @@ class RelationshipMatrix(Labelled):
         shape = np.shape(given)
         if len(shape) != 2 or shape[0] != shape[1]:
             raise ValueError(f"{what} must be a square matrix, but its shape is {shape}.")
-        if shape[0] > MAX_INDIVIDUALS:
-            raise ValueError(
-                f"{what} has {shape[0]:,} individuals, and the limit is {MAX_INDIVIDUALS:,}. Use "
-                "the markers or the pedigree themselves."
-            )
+        check_size(shape[0], what, "Use the markers or the pedigree themselves.")
         if isinstance(given, xr.DataArray):
             given = given.to_pandas() if given.dims[0] in given.indexes else given.values
         self._set_labels(shape, given.index if isinstance(given, pd.DataFrame) else None, None)
@@ -147,5 +151,5 @@ class RelationshipMatrix(Labelled):
                 f"{sizes[-1]:.3g}. The least rests mostly on {name_some(culprits)}. If it was "
                 "rounded when saved, add a little to its diagonal."
             )
-        kept = np.flatnonzero(sizes > _RANK_TOLERANCE * sizes[-1])[::-1]
+        kept = np.flatnonzero(sizes > RANK_TOLERANCE * sizes[-1])[::-1]
         return vectors[:, kept] * np.sqrt(sizes[kept])

@@ -10,11 +10,21 @@ from bayesalpha.datasets.loaders import (
     load_usnam,
     load_wheat,
 )
+from bayesalpha.datasets.trials import (
+    load_maize_drops,
+    load_maize_g2f,
+    load_rice_growth,
+    load_rice_weather,
+)
 
 __all__ = [
     "Dataset",
+    "load_maize_drops",
+    "load_maize_g2f",
     "load_mice",
     "load_pine",
+    "load_rice_growth",
+    "load_rice_weather",
     "load_roots",
     "load_salmon",
     "load_tpod",

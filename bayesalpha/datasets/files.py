@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from bayesalpha.data.labels import logger
@@ -25,8 +25,49 @@ _RESENDE = (
 )
 _MPPR = "cran/mppR/e5739ac3e99a4786b64d493cd4b132a95d400f7e/data"
 _ASR_GENOMICS = "cran/ASRgenomics/22edb04af148bcd3fbffea1426a3f40d75f4021f/data"
+_STATGEN = "cran/statgenGWAS/5d6de86f3f8e9d6420ff48656d5d313f4a1422bf/data"
+_MEGA_LMM = "deruncie/MegaLMM/df2d67386a02247fbe3b97af418b0cae4ded14ae/data"
+_LEARN_MET = "cjubin/learnMET/bf7650b05cfac3e80553c79aaa11e1332bf6f0d8/data"
+_RICE_CGM = "malachycampbell/RiceCGM/6db7393bef30d35d4c034be36b707f57929e0591"
 
 SOURCES = {
+    "maize_drops/dropsMarkers.rda": Source(
+        _STATGEN, "12f5d8156591546ed5fdcebb84e9100f6c813efa46bca5ba7a98989d5b8ed58a"
+    ),
+    "maize_drops/dropsMap.rda": Source(
+        _STATGEN, "8d5c6e6fce5616548bd7ab06d1baef5620d45a0bbf9fbf08ee088d00100971af"
+    ),
+    "maize_drops/dropsPheno.rda": Source(
+        _STATGEN, "1c7d4e64ee887483cacd5b45b49d09d0f936de30410d94ddd46d7612f0d76b51"
+    ),
+    "maize_g2f/K.rda": Source(
+        _MEGA_LMM, "43c1ecbab05e3c680b380565c4e7e8a7546cc14ff828e7cb55886e92a6d07717"
+    ),
+    "maize_g2f/yield_data.rda": Source(
+        _MEGA_LMM, "1a6979191595dd0b612b79fce625d52a5acd70c3f4a3c855e37cf2dcd254cfcf"
+    ),
+    "rice_growth/W.txt.zip": Source(
+        f"{_RICE_CGM}/Inputs", "6d70272bac3a641ba1a77163736f0c971d0cd3d6a74adfc051d33f8e7a5d6892"
+    ),
+    "rice_growth/MAP.txt": Source(
+        f"{_RICE_CGM}/Inputs", "0a1e82a738de548ac36271fd5c601e58a9d21db9d47638cf61cacf81e77be37e"
+    ),
+    "rice_growth/PSA.cleaned_8-7-17.csv": Source(
+        f"{_RICE_CGM}/phenotypes/CleanedData",
+        "5060c624d6013ad358dab7cd0527afbf82218b015b1c76a7858041281bea57e7",
+    ),
+    "rice_weather/climate_variables_japonica.rda": Source(
+        _LEARN_MET, "2a90c772763228282d39efe85c8c284028e2ee54a9be2b4a5216e4da5397cd1c"
+    ),
+    "rice_weather/geno_japonica.rda": Source(
+        _LEARN_MET, "6f60cc701b6f97d038c089ba4f21b5528bb35b95e5c77387f5d8796f774a0c96"
+    ),
+    "rice_weather/map_japonica.rda": Source(
+        _LEARN_MET, "b40bfa656bd76d6aecf1230275b6dce2722da0a29370cd1849fc394e7ce71197"
+    ),
+    "rice_weather/pheno_japonica.rda": Source(
+        _LEARN_MET, "54c852c1add64a5f7456c5393b71b22674562d72f16e1890778acc3b6300474a"
+    ),
     "wheat/wheat.RData": Source(
         _BGLR, "8710523389007dd8b7c88a5deb74ee16aea0bae158496bc11f0626fb43b5ea21"
     ),
@@ -100,3 +141,10 @@ def locate(name: str, download: bool) -> Path:
             f"Could not download {name}. {advice}, or as {name} in a folder named by "
             f"{FOLDER_VARIABLE}. The cause: {error}"
         ) from error
+
+
+def read_r(name: str, download: bool) -> dict[str, Any]:
+    """Return the objects in an original file of R's."""
+    import rdata
+
+    return rdata.read_rda(locate(name, download), default_encoding="utf-8")

@@ -10,7 +10,7 @@ from bayesalpha.data.crosses import Cross
 from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.labels import as_labels
 from bayesalpha.data.pedigrees import as_pedigree
-from bayesalpha.datasets.files import locate
+from bayesalpha.datasets.files import locate, read_r
 from bayesalpha.io.crosses import read_cross
 from bayesalpha.io.decoding import File
 from bayesalpha.io.phenotypes import read_phenotypes
@@ -35,28 +35,28 @@ class Dataset:
     Attributes
     ----------
     genotypes : Genotypes
+        Or a relationship matrix, if the markers are not public.
     phenotypes : DataFrame
-        Traits and covariates, indexed by ID.
+        Traits and covariates, indexed by ID. Those of a trial have a row for each record.
     citation : str
         The people who collected the data. Cite them when you use it.
     pedigree : DataFrame or None
         Indexed by ID, with `sire` and `dam`.
+    covariates : DataFrame or None
+        Indexed by environment.
     """
 
-    genotypes: Genotypes
+    genotypes: Any
     phenotypes: pd.DataFrame
     citation: str
     pedigree: pd.DataFrame | None = None
+    covariates: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         columns = ", ".join(self.phenotypes.columns)
-        return f"{self.genotypes!r}\nphenotypes: {columns}\nsource: {self.citation}"
-
-
-def _read_r(name: str, download: bool) -> dict[str, Any]:
-    import rdata
-
-    return rdata.read_rda(locate(name, download), default_encoding="utf-8")
+        is_matrix = isinstance(self.genotypes, pd.DataFrame)
+        lines = f"relationships of {len(self.genotypes):,}" if is_matrix else repr(self.genotypes)
+        return f"{lines}\nphenotypes: {columns}\nsource: {self.citation}"
 
 
 def load_wheat(*, download: bool = True) -> Dataset:
@@ -76,7 +76,7 @@ def load_wheat(*, download: bool = True) -> Dataset:
     >>> wheat = ba.datasets.load_wheat()  # doctest: +SKIP
     >>> model = ba.ridge(wheat.genotypes, wheat.phenotypes["yield_1"])  # doctest: +SKIP
     """
-    objects = _read_r("wheat/wheat.RData", download)
+    objects = read_r("wheat/wheat.RData", download)
     yields = objects["wheat.Y"].to_pandas()
     ids = as_labels(yields.index, "IDs", "id")
     phenotypes = pd.DataFrame(yields.to_numpy(), ids, [f"yield_{k}" for k in range(1, 5)])
@@ -108,10 +108,10 @@ def load_pine(*, download: bool = True) -> Dataset:
         for trait, stem in (("rust_bin", "rustbin"), ("rust_gall_vol", "gall_vol"))
     }
     return Dataset(
-        Genotypes(_read_r("pine/snp.pine.rdata", download)["snp.pine"], missing=-9),
+        Genotypes(read_r("pine/snp.pine.rdata", download)["snp.pine"], missing=-9),
         pd.DataFrame({trait: table["Derregressed_BV"] for trait, table in traits.items()}),
         "Resende et al. (2012), Genetics 190:1503",
-        as_pedigree(_read_r("pine/ped_pine.rda", download)["ped.pine"].set_index("Indiv")),
+        as_pedigree(read_r("pine/ped_pine.rda", download)["ped.pine"].set_index("Indiv")),
     )
 
 
@@ -130,7 +130,7 @@ def load_mice(*, download: bool = True) -> Dataset:
     --------
     >>> mice = ba.datasets.load_mice()  # doctest: +SKIP
     """
-    objects = _read_r("mice/mice.RData", download)
+    objects = read_r("mice/mice.RData", download)
     records = objects["mice.pheno"]
     places = objects["mice.map"].set_index("snp_id")
     phenotypes = pd.DataFrame(
@@ -162,12 +162,12 @@ def load_usnam(*, download: bool = True) -> Dataset:
     >>> maize = ba.datasets.load_usnam()  # doctest: +SKIP
     """
     calls = r_table(File(locate("usnam/USNAM_geno.rda", download)), "USNAM_geno", None).values
-    places = _read_r("usnam/USNAM_map.rda", download)["USNAM_map"]
+    places = read_r("usnam/USNAM_map.rda", download)["USNAM_map"]
     dosages = {
         marker: 2.0 - letters.str.count(letters["B73"][0]) for marker, letters in calls.items()
     }
     table = places.set_index("mk.names").set_axis(["chromosome", "position"], axis=1)
-    angles = _read_r("usnam/USNAM_pheno.rda", download)["USNAM_pheno"].to_pandas()
+    angles = read_r("usnam/USNAM_pheno.rda", download)["USNAM_pheno"].to_pandas()
     ids = as_labels(angles.index, "IDs", "id")
     return Dataset(
         Genotypes(pd.DataFrame(dosages), table),
@@ -191,7 +191,7 @@ def load_tpod(*, download: bool = True) -> Dataset:
     --------
     >>> soybean = ba.datasets.load_tpod()  # doctest: +SKIP
     """
-    objects = _read_r("tpod/tpod.RData", download)
+    objects = read_r("tpod/tpod.RData", download)
     ids = as_labels(np.arange(len(objects["y"])) + 1, "IDs", "id")
     dosages = objects["gen"].to_pandas().set_axis(ids)
     places = dosages.columns.to_series().str.extract(r"Gm(\d+)_(\d+)").astype(int)
@@ -221,7 +221,7 @@ def load_salmon(*, download: bool = True) -> Dataset:
     >>> model = ba.bayes_cpi(salmon.genotypes, scores, likelihood="ordinal")  # doctest: +SKIP
     """
     calls, records, parents = (
-        _read_r(f"salmon/{name}.rda", download)[name]
+        read_r(f"salmon/{name}.rda", download)[name]
         for name in ("geno.salmon", "pheno.salmon", "ped.salmon")
     )
     ids = as_labels(records["ID"], "IDs", "id")

@@ -210,8 +210,10 @@ def declare_covariance(
     return pt.specify_shape(variable, (*[None] * (variable.ndim - 2), size, size))
 
 
-def declare_correlation(name: str, covariance: TensorVariable) -> None:
+def declare_correlation(
+    name: str, covariance: TensorVariable, pair: tuple[str, str] = TRAIT_PAIR
+) -> None:
     """Record the correlations of `covariance`. They are zero for a trait without variance."""
     sds = pt.sqrt(pt.diagonal(covariance))
     sds = pt.switch(sds > 0.0, sds, 1.0)
-    pm.Deterministic(name, covariance / sds / sds[:, None], dims=TRAIT_PAIR)
+    pm.Deterministic(name, covariance / sds / sds[:, None], dims=pair)

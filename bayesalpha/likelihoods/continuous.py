@@ -53,7 +53,7 @@ class Continuous(WithLatent):
     def __init__(self, records: Records, choices: Sequence[Any]) -> None:
         super().__init__(records, choices)
         self._df = _df_prior(choices[0].df) if self.has_heavy_tails else None
-        self._groups = None if records.groups is None else GroupVariances(records.groups)
+        self._groups = None if records.groups is None else GroupVariances(records)
         self._is_dispersed = self.has_heavy_tails or self._groups is not None
         self.latent_weights = _WEIGHTS if self.has_heavy_tails else None
         self.title = "residual_groups" if self._records.limits is None else "censored"
@@ -64,11 +64,7 @@ class Continuous(WithLatent):
             return super()._noise_prior(given, mean)
         context = self.context
         prior = self._groups.read_prior(given, mean, context.df)
-        residuals = self._records.values
-        if context.fixed is not None:
-            columns = np.column_stack([np.ones(len(residuals)), context.fixed])
-            residuals = residuals - columns @ np.linalg.lstsq(columns, residuals)[0]
-        self._groups.guess_sizes(residuals, context.records.all_weights)
+        self._groups.guess_sizes(context.variances_by_group(self._groups.codes))
         return prior
 
     def declare(self, records: Records, predictor: TensorVariable) -> TensorVariable:
@@ -109,6 +105,8 @@ class Continuous(WithLatent):
             Drawn(1.0) if self._is_dispersed else None,
             Drawn(np.ones(len(records))) if self.has_heavy_tails else None,
         )
+        if self._groups is not None and records.limits is None and not self.has_heavy_tails:
+            chain.groups = self._spread(chain)
         return chain
 
     def _spread(self, chain: ChainState) -> Spread:

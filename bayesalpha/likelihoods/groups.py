@@ -7,6 +7,7 @@ import pandas as pd
 import pymc as pm
 from pytensor.tensor import TensorVariable
 
+from bayesalpha.data.records import Records
 from bayesalpha.distributions.priors import (
     POSITIVE,
     ChiSquaredPrior,
@@ -23,12 +24,10 @@ from bayesalpha.distributions.scaled_inv_chi_squared import ScaledInvChiSquared
 from bayesalpha.distributions.trait_priors import one_or_each
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.pymc_internals.graphs import INTERPRETED
-from bayesalpha.terms.core.heritability import RESIDUAL_GROUP
 from bayesalpha.terms.core.sampler import Start
 
 VARIANCES = "residual_variance"
 SCALE = "residual_scale"
-_RECORDS_OF_THE_GUESS = 4.0  # How much the pooled variance counts in the guess of a group's.
 
 
 class GroupVariances:
@@ -37,8 +36,9 @@ class GroupVariances:
     prior: Known | Prior
     scale: GammaPrior | None = None
 
-    def __init__(self, groups: pd.Index) -> None:
-        self.codes, self.labels = pd.factorize(groups, sort=True)
+    def __init__(self, records: Records) -> None:
+        self.codes, self.labels = records.group_codes()
+        self._dim = records.group_dim
 
     def read_prior(self, given: PriorLike, mean: float, df: float) -> Known | Prior:
         """Return the prior of each variance. A pooled one has its scale at the prior mean."""
@@ -49,19 +49,10 @@ class GroupVariances:
         self.scale = GammaPrior(pm.Exponential.dist(1.0 / prior.scale), 1.0, 1.0 / prior.scale)
         return prior
 
-    def guess_sizes(self, residuals: Floats, weights: Floats) -> None:
-        """Guess how each group's variance compares with that of all, given rough residuals."""
-        counts = np.bincount(self.codes)
-        means = np.bincount(self.codes, weights * residuals) / np.bincount(self.codes, weights)
-        squares = np.bincount(self.codes, weights * (residuals - means[self.codes]) ** 2)
-        known = squares > 0.0
-        own = squares[known] / (counts[known] - 1.0).clip(1.0)
-        typical = np.median(own) if known.any() else 1.0
-        variances = (squares + _RECORDS_OF_THE_GUESS * typical) / (
-            counts - 1 + _RECORDS_OF_THE_GUESS
-        )
+    def guess_sizes(self, variances: Floats) -> None:
+        """Guess how each group's variance compares with that of all, given rough ones."""
         variances = self.prior.value if isinstance(self.prior, Known) else variances
-        self.sizes = variances / np.average(variances, weights=counts)
+        self.sizes = variances / np.average(variances, weights=np.bincount(self.codes))
 
     @property
     def variables(self) -> list[str]:
@@ -70,12 +61,12 @@ class GroupVariances:
 
     def declare(self) -> TensorVariable:
         """Add the variances to the current model."""
-        pm.modelcontext(None).add_coord(RESIDUAL_GROUP, self.labels)
+        pm.modelcontext(None).add_coord(self._dim, self.labels)
         if self.scale is None:
-            return declare_each(VARIANCES, self.prior, RESIDUAL_GROUP)
+            return declare_each(VARIANCES, self.prior, self._dim)
         assert isinstance(self.prior, ChiSquaredPrior)
         scale = declare(SCALE, self.scale)
-        return ScaledInvChiSquared(VARIANCES, self.prior.df, scale, dims=RESIDUAL_GROUP)
+        return ScaledInvChiSquared(VARIANCES, self.prior.df, scale, dims=self._dim)
 
     def start(self, variance: float) -> Start:
         """Return variances with this average."""

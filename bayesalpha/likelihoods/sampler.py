@@ -93,6 +93,10 @@ class LikelihoodSampler(RecordSampler):
         leading = [step for step in updates if isinstance(step, Thresholds | LatentResponse)]
         closing = [step for step in updates if step.is_once_per_draw]
         others = [step for step in updates if step not in (*leading, *closing)]
+        if first := [step for step in others if step.reads_y]:
+            for step in leading:  # These updates do not wait for the working response to mix.
+                step.sweeps_per_draw = 1
+            return [*first, *leading, *(step for step in others if step not in first), *closing]
         return (fuse(leading, others) if self.context.tuned else [*leading, *others]) + closing
 
     def sketches(self) -> dict[str, float]:

@@ -10,6 +10,7 @@ import pandas as pd
 from bayesalpha.data.covariances import as_labelled_vector
 from bayesalpha.data.formulas.formula import Formula
 from bayesalpha.data.joins import ByRecord, by_record, with_data, with_ids, with_weights
+from bayesalpha.data.keyed import keyed
 from bayesalpha.data.labels import name_some
 from bayesalpha.data.other_ids import sample_columns
 from bayesalpha.data.records import Records, RecordsLike, as_records
@@ -41,8 +42,11 @@ def usable_records(
     records = as_records(y)
     if isinstance(data, pd.DataFrame) and records.other_ids == "{}":
         records = replace(records, other_ids=sample_columns(data))
+    if any(term._on for term in terms):
+        records = with_data(records, data)
     for term in terms:
-        records = term._usable(records)
+        usable = term._usable(keyed(records, term._on))
+        records = records.subset(np.isin(records.positions, usable.positions))
     return with_weights(with_data(records, data), weights)
 
 

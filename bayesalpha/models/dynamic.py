@@ -15,7 +15,7 @@ from bayesalpha.data.series import as_series
 from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.step_methods.dynamic.sweep import DynamicLayout
 from bayesalpha.terms.core.blueprint import Blueprint
-from bayesalpha.terms.dynamic.curve_basis import CurveBasis
+from bayesalpha.terms.core.curve_basis import CurveBasis
 from bayesalpha.terms.dynamic.fixed_curves import MAX_CELLS, FixedCurves
 from bayesalpha.terms.dynamic.genome import genome_of
 from bayesalpha.terms.dynamic.priors import RoughFit

@@ -157,7 +157,8 @@ def regression(
     mean, total = scale_of(chosen, records)
     variance = fixed.variance * (total / typical.variance) if fixed else total
     tuned = algorithm == "tuned"
-    columns = fixed.table.to_numpy() if fixed and records.groups is not None else None
+    has_groups = records.groups is not None or records.axis is not None
+    columns = fixed.table.to_numpy() if fixed and has_groups else None
     context = Context(records, mean, total, variance, heritability, float(df), tuned, columns)
     return assemble(context, by_name, fixed, intercept, chosen, residual)
 

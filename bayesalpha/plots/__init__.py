@@ -6,12 +6,15 @@ from bayesalpha.plots.genome import manhattan
 from bayesalpha.plots.inequality import lorenz
 from bayesalpha.plots.mapping import enrichment, region
 from bayesalpha.plots.qtl import curves, epistasis_map, qtl_profile
+from bayesalpha.plots.trials import environments, genetic_correlations
 
 __all__ = [
     "cross_validation",
     "curves",
     "enrichment",
+    "environments",
     "epistasis_map",
+    "genetic_correlations",
     "lorenz",
     "manhattan",
     "pleiotropy",

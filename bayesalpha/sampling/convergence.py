@@ -2,12 +2,13 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from bayesalpha.data.axes import ENVIRONMENT
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.pymc_internals.versions import Fit, group
 from bayesalpha.sampling.kept import posterior_of, scalar_draws
@@ -71,9 +72,10 @@ def diagnose(draws: Floats) -> Diagnostics:
     return Diagnostics(*(np.asarray(value).item() for value in (sd * mcse, bulk, tail, r_hat)))
 
 
-def is_small(dims: Iterable[str], size: int, terms: list[dict[str, Any]]) -> bool:
+def is_small(name: str, dims: Collection[str], size: int, terms: list[dict[str, Any]]) -> bool:
     """Say whether a variable is without a value for each marker, record or level."""
-    return size <= _MOST_ELEMENTS and not any(is_long(dim, terms) for dim in dims)
+    is_wanted = name == "genetic_correlation" and ENVIRONMENT in dims
+    return (size <= _MOST_ELEMENTS or is_wanted) and not any(is_long(dim, terms) for dim in dims)
 
 
 def small_variables(idata: Fit) -> list[str]:
@@ -84,7 +86,8 @@ def small_variables(idata: Fit) -> list[str]:
     names = [
         name
         for name, values in posterior_of(idata).data_vars.items()
-        if is_small(values.dims, math.prod(values.shape[2:]), terms) and name not in behind_others
+        if is_small(name, values.dims, math.prod(values.shape[2:]), terms)
+        and name not in behind_others
     ]
     return [name for name in _FIRST if name in names] + [n for n in names if n not in _FIRST]
 

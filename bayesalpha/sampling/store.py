@@ -49,7 +49,7 @@ class Store:
         self.long = [
             name
             for name, example in examples.items()
-            if not is_small(self.dims[name], example.size, terms)
+            if not is_small(name, self.dims[name], example.size, terms)
         ]
         self._examples = {name: np.array(example) for name, example in examples.items()}
         self._stat_types = stats

@@ -11,6 +11,8 @@ from bayesalpha.terms.mixed.epistasis import Epistasis
 from bayesalpha.terms.mixed.kernel import Kernel
 from bayesalpha.terms.mixed.pedigree import Pedigree
 from bayesalpha.terms.mixed.random_effects import Random
+from bayesalpha.terms.mixed.spatial import Spatial
+from bayesalpha.terms.mixed.specific_combining import SpecificCombining
 
 __all__ = [
     "BayesA",
@@ -27,4 +29,6 @@ __all__ = [
     "Pedigree",
     "Random",
     "Ridge",
+    "Spatial",
+    "SpecificCombining",
 ]

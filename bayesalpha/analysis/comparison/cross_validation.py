@@ -8,15 +8,24 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from bayesalpha.analysis.comparison.folds import Fold, make_folds
+from bayesalpha.analysis.comparison.folds import (
+    NEW_ENVIRONMENTS,
+    NEW_LINES,
+    SCHEMES,
+    Fold,
+    make_folds,
+)
 from bayesalpha.analysis.comparison.held_out import Study, Task, regression_of, run_task
 from bayesalpha.analysis.comparison.kinds import kind_of, warn_of_kinds
 from bayesalpha.analysis.comparison.scores import KEYS, OF_RECORDS, ON_ONE_SCALE, score_table
+from bayesalpha.data.axes import ENVIRONMENT
 from bayesalpha.data.genotypes import Genotypes
-from bayesalpha.data.joins import ByRecord, with_data
+from bayesalpha.data.joins import ByRecord, as_levels, by_record, check_present, with_data
 from bayesalpha.data.labels import as_text, name_some, said_once
+from bayesalpha.data.messages import check_choice
 from bayesalpha.data.records import BY_POSITION, OneTraitOnlyError, Records, as_pandas, as_records
 from bayesalpha.data.relationship_matrices import is_relationship_matrix
+from bayesalpha.data.relatives import is_pedigree
 from bayesalpha.kernels.jit import Floats, Mask
 from bayesalpha.kernels.numerics.threads import available_cores
 from bayesalpha.sampling.convergence import MIN_ESS, ConvergenceWarning
@@ -103,6 +112,20 @@ def _scorable(study: Study, fits: Fits) -> Any:
     return cells
 
 
+def _environments(within: ByRecord | None, fits: Fits, records: Records) -> pd.Series | None:
+    """Return each record's label, by its row in y. By default a model's axis gives them."""
+    if within is not None:
+        check_present(labels := as_levels(by_record(within, records, "within")), "within")
+        return labels.set_axis(records.positions)
+    for whole in fits.values():
+        axis = whole.records.axis
+        if axis is not None and axis.dim == ENVIRONMENT:
+            return pd.Series(axis.labels[axis.basis.argmax(axis=1)]).iloc[records.positions]
+        if axis is not None and whole.records.groups is not None:
+            return pd.Series(whole.records.groups, whole.records.positions).loc[records.positions]
+    return None
+
+
 def _tasks(
     fits: Fits, folds: list[Fold], sets: list[list[int]], cells: Any, seed: int
 ) -> Iterator[tuple[Fold, Task]]:
@@ -150,6 +173,8 @@ def cross_validate(
     repeats: int = 1,
     test_size: float | None = None,
     groups: ByRecord | None = None,
+    scheme: str = NEW_LINES,
+    within: ByRecord | None = None,
     hide: Any = "all",
     draws: int = 500,
     tune: int = 250,
@@ -180,7 +205,15 @@ def cross_validate(
     test_size : float, optional
         Instead of folds, hide this share in each repeat.
     groups : Series, array or str, optional
-        Keep these together, such as families. An individual's records always stay together.
+        Keep these together, such as families.
+    scheme : {"CV1", "CV2", "CV0"}, default "CV1"
+        What is hidden. "CV1" hides all the records of an individual, as for new lines. "CV2" hides
+        a line in some environments and not in others, as in sparse testing. "CV0" hides whole
+        environments, by default one at a time. Their means are then unknown, so `elpd` is NaN.
+    within : str, Series or array, optional
+        The environment of each record. `correlation` is then the average of those within the
+        environments, and `mse` and `slope` leave out the environments' means. By default they are
+        those of `multi_environment`, or the periods of `random_regression`.
     hide : "all", "each" or a trait, default "all"
         With several traits, hide all of them, or one while the others are seen: each in turn.
     draws, tune, chains, thin : int, default 500, 250, 2 and that of `sample`
@@ -222,6 +255,7 @@ def cross_validate(
     >>> table = ba.cross_validate([ba.ridge, ba.bayes_cpi], genotypes, y, folds=5)  # doctest: +SKIP
     >>> ba.paired_differences(table)  # doctest: +SKIP
     """
+    check_choice("scheme", scheme, SCHEMES)
     cores = available_cores() if cores is None else cores
     rng = np.random.default_rng(random_seed)
     for keyword, value, least in (
@@ -240,7 +274,7 @@ def cross_validate(
     values = np.full(table.shape, np.nan)
     values[everyone.positions] = everyone.values
     if isinstance(genotypes, pd.DataFrame | np.ndarray) and not is_relationship_matrix(genotypes):
-        genotypes = Genotypes(genotypes)
+        genotypes = genotypes if is_pedigree(genotypes) else Genotypes(genotypes)
     sampling = {"draws": draws, "tune": tune, "chains": chains, "thin": thin}
     study = Study(
         _by_name(factory),
@@ -250,6 +284,7 @@ def cross_validate(
         options,
         sampling,
         {k: labels for k, labels in everyone.declared.items() if labels.dtype != bool},
+        only_genetic=scheme == NEW_ENVIRONMENTS,
     )
 
     sets = _hidden_sets(hide, traits)
@@ -259,17 +294,16 @@ def cross_validate(
     kinds = {key: kind_of(whole.records, k) for key, (whole, k) in by_trait.items()}
     warn_of_kinds(kinds)
     cells = _scorable(study, fits)
-    chosen = make_folds(
-        everyone.subset(cells[everyone.positions].any(axis=1)),
-        folds,
-        repeats,
-        test_size,
-        groups,
-        rng,
-    )
-    # Hiding goes by ID, so that it takes in any record that only some methods fit.
+    scorable = everyone.subset(cells[everyone.positions].any(axis=1))
+    environments = _environments(within, fits, scorable)
+    labels = None if environments is None else pd.Index(environments, dtype=str)
+    chosen = make_folds(scorable, folds, repeats, test_size, groups, rng, scheme, labels)
     ids = everyone.given_ids
-    chosen = [fold._replace(rows=np.flatnonzero(ids.isin(ids[fold.rows]))) for fold in chosen]
+    if scheme == NEW_LINES:  # Hiding by ID takes in any record that only some methods fit.
+        chosen = [fold._replace(rows=np.flatnonzero(ids.isin(ids[fold.rows]))) for fold in chosen]
+    else:  # A record that only some methods fit has no fold, and so every fold hides it.
+        others = np.setdiff1d(everyone.positions, scorable.positions)
+        chosen = [fold._replace(rows=np.union1d(fold.rows, others)) for fold in chosen]
     work = list(_tasks(fits, chosen, sets, cells, int(rng.integers(2**63))))
     finished = run_all(run_task, study, [task for _, task in work], executor, cores)
     results = dict(tracked(finished, len(work), "Cross-validation", progressbar))
@@ -280,7 +314,10 @@ def cross_validate(
         for table in _hidden_records(fold, task, results[k][0], study, ids, cells)
         if len(table)
     ]
-    summary, predictions = score_table(pd.concat(parts))
+    hidden = pd.concat(parts)
+    if environments is not None:
+        hidden[ENVIRONMENT] = environments[hidden.index].to_numpy()
+    summary, predictions = score_table(hidden)
     keys = list(zip(summary["method"], summary["trait"], strict=True))
     on_one_scale = np.array([whole.on_one_scale[k] for whole, k in map(by_trait.__getitem__, keys)])
     summary.loc[~on_one_scale, list(ON_ONE_SCALE)] = np.nan

@@ -11,8 +11,10 @@ import pandas as pd
 import pymc as pm
 
 from bayesalpha.analysis.comparison.scores import OF_RECORDS
+from bayesalpha.analysis.places import with_mean_curve
 from bayesalpha.analysis.predict import Prediction
 from bayesalpha.analysis.regressions import Regression, as_regression
+from bayesalpha.data.environments import hiding_environments
 from bayesalpha.data.formulas.formula import Formula
 from bayesalpha.data.joins import by_record
 from bayesalpha.data.records import BY_POSITION, Records, category_numbers, genotype_rows
@@ -23,13 +25,14 @@ from bayesalpha.sampling.convergence import diagnose, scalars, small_variables
 from bayesalpha.sampling.kept import scalar_draws
 from bayesalpha.sampling.sample import sample
 from bayesalpha.terms.core.blueprint import Blueprint
-from bayesalpha.terms.core.stored import stored_descriptions
+from bayesalpha.terms.core.stored import axis_in, stored_descriptions
 
 
 class Study(NamedTuple):
     """What all tasks share. `y` has a column of numbers for each trait.
 
     `declared` has the categories of the columns that the user gave as ordered categoricals.
+    If whole environments are hidden, the fits can predict `only_genetic` values.
     """
 
     factories: Mapping[str, Callable[..., pm.Model]]
@@ -39,6 +42,7 @@ class Study(NamedTuple):
     options: Mapping[str, Any]
     sampling: Mapping[str, Any]
     declared: Mapping[int, pd.Index]
+    only_genetic: bool = False
 
     def _categories(self, column: int | None, whole: Records | None) -> dict[int, pd.Index]:
         """Return the categories by column. A fold has those of the `whole` data, even if empty."""
@@ -117,21 +121,26 @@ def _covariates(records: Records) -> pd.DataFrame:
 
 def _estimable(idata: Fit, fitted: Records, records: Records, hidden: list[int]) -> Any:
     """Say which hidden cells have fixed effects that the records of their trait determine."""
-    terms = stored_descriptions(group(idata, "constant_data"))
+    constants = group(idata, "constant_data")
+    terms = stored_descriptions(constants)
     found = np.ones((len(records), len(hidden)), bool)
     seen = ~np.isnan(fitted.table)
+    data = with_mean_curve(axis_in(constants), _covariates(records))
     for formula in (Formula.stored(term) for term in terms if term["kind"] == "formula"):
         for k, trait in enumerate(hidden):
-            found[:, k] &= formula.is_estimable(_covariates(records), among=seen[:, trait])
+            found[:, k] &= formula.is_estimable(data, among=seen[:, trait])
     return found
 
 
-def _prediction(idata: Fit, blueprint: Blueprint, records: Records) -> Prediction:
+def _prediction(idata: Fit, blueprint: Blueprint, records: Records, **options: Any) -> Prediction:
     """Return the fit, joined to the records as the model itself would have joined them."""
     sources = blueprint.sources
+    terms = stored_descriptions(group(idata, "constant_data"))
+    keyed = {term["name"] for term in terms if "on" in term}
     ids = [
         records.ids if table is None else table.ids[genotype_rows(records, table)]
-        for table in sources.values()
+        for name, table in sources.items()
+        if name not in keyed
     ]
     if any(not term_ids.equals(ids[0]) for term_ids in ids):
         raise ValueError(
@@ -139,7 +148,7 @@ def _prediction(idata: Fit, blueprint: Blueprint, records: Records) -> Predictio
         )
     data = _covariates(records).set_axis((ids or [records.ids])[0])
     tables = {name: table for name, table in sources.items() if hasattr(table, "to_pandas")}
-    return Prediction(idata, tables or None, data, ids_are_true=True)
+    return Prediction(idata, tables or None, data, ids_are_true=True, **options)
 
 
 def _score(idata: Fit, regression: Regression, records: Records, hidden: list[int]) -> Floats:
@@ -160,27 +169,44 @@ def _score(idata: Fit, regression: Regression, records: Records, hidden: list[in
     return np.concatenate(parts, axis=1)[:, :, hidden]
 
 
-def run_task(study: Study, task: Task) -> tuple[Floats, float]:
-    """Return the scores of the hidden cells, and the fewest effective draws of any scalar.
+def _score_genetic(
+    idata: Fit, regression: Regression, records: Records, hidden: list[int]
+) -> Floats:
+    """Return the same with only the records as they are, and their predicted genetic values."""
+    prediction = _prediction(idata, regression.blueprint, records, only_genetic=True)
+    scores = np.full((len(OF_RECORDS), *records.table.shape), np.nan)
+    scores[OF_RECORDS.index("observed")] = records.table
+    scores[OF_RECORDS.index("predicted")] = np.vstack([one.genetic for one in prediction.values()])
+    return scores[:, :, hidden]
 
-    The scores are NaN where the fit has no estimate of a fixed effect.
-    """
+
+def _score_estimable(
+    idata: Fit, regression: Regression, records: Records, hidden: list[int]
+) -> Floats:
+    """Return the same, with NaN where the fit has no estimate of a fixed effect."""
+    estimable = _estimable(idata, regression.records, records, hidden)
+    scores = np.full((len(OF_RECORDS), *estimable.shape), np.nan)
+    rows = estimable.any(axis=1)
+    if rows.any():
+        scores[:, rows] = _score(idata, regression, records.subset(rows), hidden)
+    scores[:, ~estimable] = np.nan
+    return scores
+
+
+def run_task(study: Study, task: Task) -> tuple[Floats, float]:
+    """Return the scores of the hidden cells, and the fewest effective draws of any scalar."""
     y = study.y.copy()
     y.iloc[task.rows, task.hidden] = np.nan
     try:
-        with quietly():
+        with quietly(), hiding_environments():
             model = study.build(task.method, y, task.column, task.records)
             rng = np.random.default_rng(task.seed)
             options: dict[str, Any] = {"progressbar": False, "compute_convergence_checks": False}
             idata = sample(model, cores=1, random_seed=rng, **options, **study.sampling)
             regression = regression_of(model)
             hidden = task.hidden if task.column is None else [0]
-            estimable = _estimable(idata, regression.records, task.records, hidden)
-            scores = np.full((len(OF_RECORDS), *estimable.shape), np.nan)
-            rows = estimable.any(axis=1)
-            if rows.any():
-                scores[:, rows] = _score(idata, regression, task.records.subset(rows), hidden)
-            scores[:, ~estimable] = np.nan
+            score = _score_genetic if study.only_genetic else _score_estimable
+            scores = score(idata, regression, task.records, hidden)
     except ValueError as error:
         raise ValueError(f"{task.name}: {error}") from error
     posterior = scalar_draws(idata)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayesalpha.data.axes import ENVIRONMENT
 from bayesalpha.data.labels import logger, name_some
 
 KEYS = ["method", "repeat", "fold", "trait"]
@@ -16,11 +17,13 @@ METRICS_BY_ID: tuple[str, ...] = ("correlation_by_id", "mse_by_id", "slope_by_id
 # These need the records and the genetic values to be on one scale.
 ON_ONE_SCALE = ("mse", "slope", "mse_by_id", "slope_by_id")
 _PAIRS_AT_ONCE = 1 << 22
+_FEWEST_WITHIN = 3  # Records of an environment in a fold, for a correlation.
 
 
 def metrics_of(table: pd.DataFrame) -> list[str]:
     """Return the metrics of a table. With scores or censored records, not all of them apply."""
     metrics = [name for name in METRICS + METRICS_BY_ID + METRICS_OF_BOUNDS if name in table]
+    metrics = [name for name in metrics if name != "elpd" or table[name].notna().any()]
     return [name for name in metrics if "scored_as" not in table or table[name].notna().any()]
 
 
@@ -42,6 +45,8 @@ def _concordance(scored: pd.DataFrame) -> float:
 
 def _accuracy(pairs: pd.DataFrame) -> tuple[float, float, float]:
     """Return the correlation, the mean squared error and the slope."""
+    if ENVIRONMENT in pairs:
+        return _accuracy_within(pairs)
     observed, predicted = (pairs[name] - pairs[name].mean() for name in ("observed", "predicted"))
     product = observed @ predicted
     squares = predicted @ predicted
@@ -51,9 +56,27 @@ def _accuracy(pairs: pd.DataFrame) -> tuple[float, float, float]:
     return correlation, ((pairs["observed"] - pairs["predicted"]) ** 2).mean(), slope
 
 
+def _centred(scored: pd.DataFrame) -> pd.DataFrame:
+    """Return the records and the predictions less their means in each environment."""
+    names = ["observed", "predicted"]
+    means = scored.groupby(ENVIRONMENT)[names].transform("mean")
+    return scored.assign(**{name: scored[name] - means[name] for name in names})
+
+
+def _accuracy_within(pairs: pd.DataFrame) -> tuple[float, float, float]:
+    """Return the same within environments. Each correlation counts by its number of records."""
+    each = [one[SCORES] for _, one in pairs.groupby(ENVIRONMENT) if len(one) >= _FEWEST_WITHIN]
+    correlations = np.array([_accuracy(one)[0] for one in each])
+    counts = np.array([len(one) for one in each]) * np.isfinite(correlations)
+    _, mse, slope = _accuracy(_centred(pairs)[SCORES])
+    with np.errstate(all="ignore"):  # Each mean has taken one degree of freedom.
+        mse *= np.float64(len(pairs)) / (len(pairs) - pairs[ENVIRONMENT].nunique())
+        return np.nan_to_num(correlations) @ counts / np.float64(counts.sum()), mse, slope
+
+
 def _row(hidden: pd.DataFrame, has_bounds: bool) -> dict[str, float]:
     scored = hidden[~hidden["skipped"]]
-    means = scored.groupby("id")[SCORES].mean()
+    means = (_centred(scored) if ENVIRONMENT in scored else scored).groupby("id")[SCORES].mean()
     metrics = (*_accuracy(scored), scored["elpd"].sum(min_count=1))
     row = {
         "n": len(scored),
@@ -102,5 +125,7 @@ def score_table(hidden: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
         dict(zip(KEYS, keys, strict=True)) | _row(fold, has_bounds)
         for keys, fold in hidden.groupby(KEYS, sort=False)
     ]
-    scored = hidden.loc[~hidden["skipped"], [*KEYS, "id", *SCORES]]
+    scored = hidden.loc[
+        ~hidden["skipped"], [*KEYS, "id", *hidden.columns.intersection([ENVIRONMENT]), *SCORES]
+    ]
     return pd.DataFrame(rows), scored.reset_index(drop=True)

@@ -67,6 +67,11 @@ def _terms(text: str) -> list[Term]:
     return terms
 
 
+def check_formula(text: str) -> None:
+    """Refuse a formula that cannot be read."""
+    _terms(text)
+
+
 def _designs(terms: Sequence[Term], covariates: Covariates) -> tuple[Design, list[_Random]]:
     """Return the fixed and the random effects. Each slope is coded by itself."""
     training = unpack(covariates)

@@ -23,8 +23,10 @@ from bayesalpha.step_methods.core.slots import (
 
 if TYPE_CHECKING:
     from bayesalpha.distributions.priors import NormalPrior
+    from bayesalpha.step_methods.core.update import Update
+    from bayesalpha.step_methods.likelihoods.response import Spread
     from bayesalpha.step_methods.likelihoods.stretches import Stretch
-    from bayesalpha.step_methods.normal.fixed_effects import Shift
+    from bayesalpha.step_methods.normal.fixed_effects import FixedEffects, Shift
 
 _Value = TypeVar("_Value")
 
@@ -108,6 +110,9 @@ class ChainState:
         # What the terms offer to the joint draw of the fixed effects: see `Location`.
         self.anchors: list[Shift] = []
         self.imitators: list[Callable[[Floats], Shift]] = []
+        # Updates that draw the fixed effects too, and so are made once those are known.
+        self.with_fixed_effects: list[Callable[[FixedEffects], Update]] = []
+        self.groups: Spread | None = None  # If y is normal, with a variance for each group.
         # What they offer to the move of the thresholds: see `ThresholdMove`.
         self.stretches: list[Stretch] = []
         self.intercept_prior: NormalPrior | None = None  # If the intercept may move.
@@ -192,11 +197,26 @@ class ChainState:
 
     def residuals(self, point: Point, without: Part | None = None) -> Floats:
         """Return the response minus the predictor, or minus all of it but one part."""
-        residuals = self.response.get(point)
+        return self._less_predictor(self.response.get(point), point, without)
+
+    def _less_predictor(self, values: Floats, point: Point, without: Part | None) -> Floats:
         for part in (*self.terms, self.intercept):
             if part is not without:
-                residuals = residuals - part.get(point)
-        return residuals
+                values = values - part.get(point)
+        return values
+
+    def own_residuals(self, point: Point, without: Part) -> tuple[Floats, Floats]:
+        """Return the residuals without one part, and the precision of each.
+
+        With `groups` they are those of y itself, and not of the working response. An update that
+        reads them must then come before `LatentResponse`.
+        """
+        if self.groups is None:
+            residuals = self.residuals(point, without)
+            return residuals, self.weigh(np.full(len(residuals), 1.0 / self.noise.get(point)))
+        variances = self.groups.variances.slot.get(point)[self.groups.groups]
+        residuals = self._less_predictor(self.slot("y").get(point), point, without)
+        return residuals, self.groups.weights / variances
 
     def completed_residuals(self, point: Point, rng: np.random.Generator) -> Floats:
         """Return the residuals. With one trait none is missing."""

@@ -26,6 +26,7 @@ class Update(StepMethod):
     adapts: tuple[str, ...] = ()  # The attributes that a chain changes, for its checkpoint.
     sweeps_per_draw = 1  # How much thinning a chain with this step needs by default.
     is_once_per_draw = False  # Whether it runs after the last round alone, and not in each.
+    reads_y = False  # Whether it passes over the working response, and so must come before it.
 
     def __init__(
         self, chain: ChainState, draws: Sequence[Free], moves: Sequence[Free] = ()

@@ -10,23 +10,45 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from bayesalpha.distributions.priors import NormalPrior
 from bayesalpha.kernels.genotypes.incidence import by_row
 from bayesalpha.kernels.jit import Floats, Mask
 from bayesalpha.kernels.normal.mixed_model import missing_patterns
-from bayesalpha.kernels.numerics import small_matrices
-from bayesalpha.kernels.numerics.blas_threads import one_thread
+from bayesalpha.kernels.numerics.normal_draws import draw_normal
 from bayesalpha.kernels.numerics.sparse_cholesky import apply, colour, colour_transposed
 from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.chain_state import ByWeights, ChainState
 from bayesalpha.step_methods.core.effect_state import EffectState
-from bayesalpha.step_methods.core.slots import Free
+from bayesalpha.step_methods.core.slots import Free, Slot
 from bayesalpha.step_methods.core.update import Update
 
 _MOST_ANCHORS = 64
 _LEAST_IMITATION = 0.3  # Below this share of an anchor's length, Gibbs updates mix well enough.
+
+
+class LinearPart:
+    """A part of the predictor that is a sparse matrix times some effects."""
+
+    def __init__(self, matrix: sparse.csr_array, effects: Slot) -> None:
+        self._matrix = matrix
+        self._effects = effects
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop the cached values."""
+        self._cached_for = None
+
+    def refresh(self) -> None:
+        """Keep them, because they carry no rounding error."""
+
+    def get(self, point: Point) -> Floats:
+        """Return the value of each record."""
+        if (effects := self._effects.get(point)) is not self._cached_for:
+            self._cached_for = effects
+            self._values = self._matrix @ effects
+        return self._values
 
 
 class Shift(ABC):
@@ -218,9 +240,32 @@ class Location(Update):
             precision, pull = shift.prior(point)
             lhs[span, span] += precision
             rhs[span] += pull
-        amounts = _draw_normal(lhs, rhs, self.rng.standard_normal(len(rhs))).reshape(-1, size)
+        amounts = draw_normal(lhs, rhs, self.rng).reshape(-1, size)
         for start, stop, shift in spans:
             point = shift.put(point, amounts[start:stop])
+        return point
+
+
+class FixedEffects:
+    """The intercept and the fixed effects that a chain owns, for an update that also draws them."""
+
+    def __init__(self, chain: ChainState, *intercept: Shift) -> None:
+        self._shifts = [s for s in (*intercept, *chain.anchors) if isinstance(s, FixedShift)]
+        self.slots = [shift.slot for shift in self._shifts]
+        nothing = sparse.csr_array((len(chain.model.coords["record"]), 0))
+        self.matrix = sparse.hstack([nothing, *(s.levels for s in self._shifts)], format="csr")
+
+    def prior(self, point: Point) -> tuple[Floats, Floats]:
+        """Return the prior precision of a change in each effect, and its pull on that at zero."""
+        priors = [shift.prior(point) for shift in self._shifts]
+        precisions = [precision.diagonal() for precision, _ in priors]
+        return np.hstack([[], *precisions]), np.hstack([[], *(pull for _, pull in priors)])
+
+    def put(self, point: Point, changes: Floats) -> Point:
+        """Return the point after these changes."""
+        for shift in self._shifts:
+            point = shift.put(point, changes[: shift.count])
+            changes = changes[shift.count :]
         return point
 
 
@@ -234,12 +279,3 @@ def locate(chain: ChainState, *intercept: Shift) -> list[Update]:
     imitating = [make(np.transpose(anchors)) for make in chain.imitators] if anchors else []
     shifts += [shift for shift in imitating if shift.count]
     return [Location(chain, shifts)] if len(shifts) > len(intercept) else []
-
-
-def _draw_normal(precision: Floats, rhs: Floats, normals: Floats) -> Floats:
-    if len(rhs) < 100:
-        return small_matrices.draw_normal(precision, rhs, normals)
-    with one_thread():
-        factor = linalg.cholesky(precision, check_finite=False)
-        half = linalg.solve_triangular(factor, rhs, trans="T", check_finite=False)
-        return linalg.solve_triangular(factor, half + normals, check_finite=False)

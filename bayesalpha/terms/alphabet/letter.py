@@ -38,6 +38,9 @@ standardize : bool, default False
 pairs : list of pairs of marker names, optional
     Regress on the product of each pair's centred dosages, for epistasis. The term is then named
     "epistasis" by default.
+on : str, optional
+    A column of `data` that has the IDs of the genotypes, such as a hybrid's female parent. The
+    term is then named after that column by default.
 **options
     The factory's keywords for the prior of the markers, and its `sampler`.
 

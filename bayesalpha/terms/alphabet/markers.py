@@ -24,6 +24,8 @@ class Markers(MarkerTerm):
         Also divide each marker by its sd.
     pairs : list of pairs of marker names, optional
         As in `Ridge`.
+    on : str, optional
+        As in `Ridge`.
 
     Examples
     --------
@@ -45,12 +47,15 @@ class Markers(MarkerTerm):
         coding: str = "additive",
         standardize: bool = False,
         pairs: Iterable[tuple[Any, Any]] | None = None,
+        on: str | None = None,
     ) -> None:
         if not isinstance(prior, EffectPrior):
             raise TypeError(
                 f"prior must be an instance of a subclass of ba.EffectPrior, not {prior!r}."
             )
-        super().__init__(genotypes, name=name, coding=coding, standardize=standardize, pairs=pairs)
+        super().__init__(
+            genotypes, name=name, coding=coding, standardize=standardize, pairs=pairs, on=on
+        )
         self._given_prior = prior
 
     def _prior(self, context: Context) -> EffectPrior:

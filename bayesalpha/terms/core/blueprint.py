@@ -21,7 +21,7 @@ from bayesalpha.pymc_internals.graphs import graph_digest, note_on, set_note
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.terms.core.components import Components
-from bayesalpha.terms.core.covariance import TermCovariance
+from bayesalpha.terms.core.covariance import DrawCovariance
 from bayesalpha.terms.core.sampler import BuiltTerm, RecordSampler, TermSampler
 from bayesalpha.terms.core.stored import store_inputs
 
@@ -86,7 +86,7 @@ class Blueprint:
 
     terms: Sequence[TermSampler]
     likelihood: RecordSampler | None = None
-    term_covariances: Sequence[TermCovariance] = ()
+    term_covariances: Sequence[DrawCovariance] = ()
     sources: Sources = field(default_factory=Sources)
     forms: dict[str, str] = field(default_factory=dict)
     dependants: dict[str, set[str]] = field(default_factory=dict)

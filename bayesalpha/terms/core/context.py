@@ -7,7 +7,9 @@ import numpy as np
 
 from bayesalpha.data.records import Records
 from bayesalpha.distributions.priors import Known, Prior
-from bayesalpha.kernels.jit import ByTrait, Floats
+from bayesalpha.kernels.jit import ByTrait, Floats, Indices
+
+_RECORDS_OF_THE_GUESS = 4.0  # How much the pooled variance counts in the guess of a group's.
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class Context:
     tuned
         Whether to add our own moves to the updates of the papers.
     fixed
-        The columns of the fixed effects, if groups of residuals need them.
+        The columns of the fixed effects, if the variances of groups of records are to be guessed.
     noise
         The prior of the residual variance, if the likelihood is one of ours.
     has_response
@@ -93,6 +95,23 @@ class Context:
                 f"{self.names.term!r}. It sets the scale of their prior."
             )
         return self.guess()
+
+    def variances_by_group(self, codes: Indices) -> Floats:
+        """Return a rough variance of each group's records about the fixed effects."""
+        counts = np.bincount(codes)
+        if self.records.categories:
+            return np.ones(len(counts))
+        residuals = self.records.values
+        weights = self.records.all_weights
+        if self.fixed is not None:
+            columns = np.column_stack([np.ones(len(residuals)), self.fixed])
+            residuals = residuals - columns @ np.linalg.lstsq(columns, residuals)[0]
+        means = np.bincount(codes, weights * residuals) / np.bincount(codes, weights)
+        squares = np.bincount(codes, weights * (residuals - means[codes]) ** 2)
+        known = squares > 0.0
+        own = squares[known] / (counts[known] - 1.0).clip(1.0)
+        typical = np.median(own) if known.any() else 1.0
+        return (squares + _RECORDS_OF_THE_GUESS * typical) / (counts - 1 + _RECORDS_OF_THE_GUESS)
 
     def noise_ratio(self, total_variance: float) -> float:
         """Return a guess of the residual variance over that of the term's effects."""

@@ -44,24 +44,51 @@ def root_of(covariance: Floats) -> Floats:
     return units * vectors[:, kept] * np.sqrt(values[kept])
 
 
-class TermCovariance(ABC):
-    """The values of some individuals, which are Z effects, with the effects integrated out.
+class DrawCovariance(ABC):
+    """The values of some individuals, with their `effects` integrated out, in one draw.
 
-    The effects are independent between the pieces of Z. Within a piece their covariance is that of
-    `times`, and between traits it is the parameter `scale`. Matrices of `size` rows run over the
-    individuals, and within each over the traits.
+    Matrices of `size` rows run over the individuals, and within each over the traits.
     """
 
     effects: str
     incidence: Incidence
     scale: str | None = None
     n_traits = 1
-    is_normal: bool  # Whether the effects are normal, given the `unknowns` alone.
 
     @property
     def size(self) -> int:
         """The number of values."""
         return self.incidence.size * self.n_traits
+
+    @abstractmethod
+    def in_draw(self, values: Parameters) -> Floats:
+        """Return the covariance of all the values, in one draw of the model's variables."""
+
+    def root(self, values: Parameters) -> Floats:
+        """Return a root of that covariance."""
+        return root_of(self.in_draw(values))
+
+    def rank(self, values: Parameters) -> int:
+        """Return the most columns that the root can have."""
+        return self.size
+
+    def work(self, values: Parameters) -> float:
+        """Return about how many operations `in_draw` takes."""
+        return 0.0
+
+    @abstractmethod
+    def sketch(self) -> float:
+        """Return a number that changes with what any record has of the term."""
+
+
+class TermCovariance(DrawCovariance):
+    """Values that are Z effects, in the form that BLUP needs.
+
+    The effects are independent between the pieces of Z. Within a piece their covariance is that of
+    `times`, and between traits it is the parameter `scale`.
+    """
+
+    is_normal: bool  # Whether the effects are normal, given the `unknowns` alone.
 
     @abstractmethod
     def unknowns(self) -> dict[str, Unknown]:
@@ -90,24 +117,7 @@ class TermCovariance(ABC):
         """Return the derivative of sum(sensitivity * kernel) in each parameter of the kernel."""
         return {}
 
-    @abstractmethod
-    def in_draw(self, values: Parameters) -> Floats:
-        """Return the covariance of all the values, in one draw of the model's variables."""
-
-    def root(self, values: Parameters) -> Floats:
-        """Return a root of that covariance."""
-        return root_of(self.in_draw(values))
-
-    def rank(self, values: Parameters) -> int:
-        """Return the most columns that the root can have."""
-        return self.size
-
-    def work(self, values: Parameters) -> float:
-        """Return about how many operations `in_draw` takes."""
-        return 0.0
-
     def sketch(self) -> float:
-        """Return a number that changes with what any record has of the term."""
         sums = self._probe_sums()
         return sum(sketch(matrix.T @ sums[rows]) for rows, _, matrix in self.pieces())
 

@@ -5,11 +5,11 @@ import operator
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from bayesalpha.data.axes import ENVIRONMENT
 from bayesalpha.data.messages import warn
 from bayesalpha.data.records import Records
 from bayesalpha.distributions.trait_priors import TRAIT_PAIR, declare_correlation
@@ -17,7 +17,7 @@ from bayesalpha.kernels.jit import Indices
 from bayesalpha.terms.core.sampler import BuiltTerm
 
 AVERAGE_HERITABILITY = "heritability_of_average_record"
-RESIDUAL_GROUP = "residual_group"
+DESIGN_VARIANCE = "design_variance"  # Of curves: the sum of the random terms that do not vary.
 GENETIC_VALUES = "genetic values"  # The name in the graph by which `until_ess` finds them.
 _UNLIKE = 2.0  # By how many times the average weight can differ from one, with no warning.
 
@@ -28,27 +28,35 @@ def first_records(individuals: list[Indices]) -> Indices:
 
 
 def values_of_individuals(terms: Mapping[str, BuiltTerm]) -> dict[str, TensorVariable]:
-    """Return the values of each genetic term, once for each individual."""
+    """Return the values of each genetic term, once for each individual.
+
+    Those that vary along an axis have its columns.
+    """
     individuals = {
         name: term.individuals for name, term in terms.items() if term.individuals is not None
     }
     if not individuals:
         return {}
     first = first_records(list(individuals.values()))
-    return {
-        name: terms[name].values[first] if len(first) < len(rows) else terms[name].values
-        for name, rows in individuals.items()
-    }
+
+    def once(term: BuiltTerm, rows: Indices) -> TensorVariable:
+        if term.along is not None:
+            return term.along[rows[first]]
+        return term.values[first] if len(first) < len(rows) else term.values
+
+    return {name: once(terms[name], rows) for name, rows in individuals.items()}
 
 
-def declare_genetic_variance(prefix: str, values: TensorVariable) -> TensorVariable:
+def declare_genetic_variance(
+    prefix: str, values: TensorVariable, pair: tuple[str, str] = TRAIT_PAIR
+) -> TensorVariable:
     """Add the variance of some genetic values, or their covariance between the traits."""
     values = values.copy(name=f"{prefix}{GENETIC_VALUES}")
     if values.ndim == 1:
         return pm.Deterministic(f"{prefix}genetic_variance", pt.var(values))
     centred = values - values.mean(axis=0)
     covariance = centred.T @ centred / centred.shape[0]
-    return pm.Deterministic(f"{prefix}genetic_covariance", covariance, dims=TRAIT_PAIR)
+    return pm.Deterministic(f"{prefix}genetic_covariance", covariance, dims=pair)
 
 
 def _declare_heritability(
@@ -59,10 +67,10 @@ def _declare_heritability(
     residuals = {"heritability": noise}
     dims = {"heritability": records.dims[1:], AVERAGE_HERITABILITY: records.dims[1:]}
     if records.groups is not None:
-        groups = pd.factorize(records.groups, sort=True)[0]
+        groups = records.group_codes()[0]
         shares = np.bincount(groups, None if records.weights is None else 1.0 / records.weights)
         residuals[AVERAGE_HERITABILITY] = (noise * (shares / len(records))).sum()
-        dims["heritability"] = (RESIDUAL_GROUP,)
+        dims["heritability"] = (records.group_dim,)
     elif records.weights is not None:
         factor = float(np.mean(1.0 / records.weights))
         residuals[AVERAGE_HERITABILITY] = factor * noise
@@ -77,6 +85,41 @@ def _declare_heritability(
         pm.Deterministic(name, share, dims=dims[name] or None)
 
 
+def _declare_along_axis(
+    terms: Mapping[str, BuiltTerm], noise: TensorVariable | None, records: Records
+) -> dict[str, str]:
+    """Do as `declare_genetics`, where the genetic values vary along an axis."""
+    axis = records.axis
+    assert axis is not None
+    by_term = values_of_individuals(terms)
+    by_column = [
+        values[:, None] * axis.constant if values.ndim == 1 else values
+        for values in by_term.values()
+    ]
+    total = declare_genetic_variance("", functools.reduce(operator.add, by_column), axis.pair)
+    others = [term.variance for term in terms.values() if term.variance is not None]
+    if axis.dim != ENVIRONMENT and others:
+        pm.Deterministic(DESIGN_VARIANCE, functools.reduce(operator.add, others))
+    if axis.dim == ENVIRONMENT:
+        declare_correlation("genetic_correlation", total, axis.pair)
+    if axis.dim == ENVIRONMENT and noise is not None:
+        genetic = pt.diagonal(total)
+        residuals = {"heritability": noise}
+        if records.weights is not None:
+            basis = axis.basis[records.positions]
+            factors = (1.0 / records.weights) @ basis / basis.sum(axis=0)
+            residuals[AVERAGE_HERITABILITY] = noise * factors
+        for name, residual in residuals.items():
+            pm.Deterministic(name, genetic / (genetic + sum(others, residual)), dims=axis.dim)
+    # A term that is in one environment alone has its variance there.
+    plain = {
+        name: values[:, terms[name].description["environment"]] if values.ndim == 2 else values
+        for name, values in by_term.items()
+        if terms[name].description["kind"] != "varying"
+    }
+    return {name: declare_genetic_variance(f"{name}_", plain[name]).name for name in plain}
+
+
 def declare_genetics(
     terms: Mapping[str, BuiltTerm], noise: TensorVariable | None, records: Records
 ) -> dict[str, str]:
@@ -84,6 +127,8 @@ def declare_genetics(
 
     Returns the name of each genetic term's own variance. That of a lone term is the total.
     """
+    if records.axis is not None:
+        return _declare_along_axis(terms, noise, records)
     by_term = values_of_individuals(terms)
     if not by_term:
         return {}

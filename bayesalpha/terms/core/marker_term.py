@@ -11,6 +11,7 @@ from pytensor.tensor import TensorVariable
 
 from bayesalpha.data.coding import Coding, encode, heterozygosity, heterozygote_of, learn_coding
 from bayesalpha.data.genotypes import Genotypes, GenotypesLike
+from bayesalpha.data.keyed import check_column
 from bayesalpha.data.messages import check_choice
 from bayesalpha.data.pairs import find_pairs, learn_parents, products
 from bayesalpha.data.records import Records, genotype_rows, with_genotypes
@@ -22,6 +23,7 @@ from bayesalpha.kernels.jit import Indices
 from bayesalpha.terms.core.context import Context, Names
 from bayesalpha.terms.core.effect_prior import EffectPrior
 from bayesalpha.terms.core.effect_sampler import EffectSampler, EffectSet
+from bayesalpha.terms.core.naming import identifier
 from bayesalpha.terms.core.sampler import BuiltTerm
 from bayesalpha.terms.core.stored import (
     constants_of,
@@ -110,15 +112,20 @@ class MarkerTerm(GenotypeTerm):
         coding: str = "additive",
         standardize: bool = False,
         pairs: Iterable[tuple[Any, Any]] | None = None,
+        on: str | None = None,
         **options: Any,
     ) -> None:
         super().__init__(genotypes, name=name, coding=coding, standardize=standardize, **options)
         if pairs is not None and coding != "additive":
             raise ValueError("pairs multiplies additive dosages, so it takes no other coding.")
+        self._on = check_column(on)
         self._pairs = None if pairs is None else find_pairs(pairs, self._genotypes)
 
     def _suggested_name(self) -> str:
-        return super()._suggested_name() if self._pairs is None else "epistasis"
+        usual = super()._suggested_name() if self._pairs is None else "epistasis"
+        return (
+            usual if self._on is None else identifier(f"{self._on}_{usual}".removesuffix("_marker"))
+        )
 
     @abstractmethod
     def _prior(self, context: Context) -> EffectPrior:
@@ -145,7 +152,9 @@ class MarkerTerm(GenotypeTerm):
         return self._prior(context)._build(EffectSet(context, design, not is_recoded))
 
     def _build(self, context: Context) -> BuiltTerm:
-        design = self._design(context)
+        return self._built(context, self._design(context))
+
+    def _built(self, context: Context, design: EffectDesign) -> BuiltTerm:
         assert design.matrix is not None
         effects, sampler = self._declare(context, design)
         description = self._describe(context, self._prediction, design.total_variance)

@@ -13,7 +13,7 @@ from bayesalpha.kernels.jit import Indices
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.terms.core.components import Components
-from bayesalpha.terms.core.covariance import TermCovariance
+from bayesalpha.terms.core.covariance import DrawCovariance
 
 Start = dict[str, ArrayLike]  # Starting values, by the names of their variables.
 
@@ -57,7 +57,7 @@ class TermSampler(ABC):
         return {}
 
     def sketches(self) -> dict[str, float]:
-        """Return a sketch of each of its inputs that no `TermCovariance` has and no fit keeps."""
+        """Return a sketch of each of its inputs that no `DrawCovariance` has and no fit keeps."""
         return {}
 
     def spreads(self) -> dict[str, ArrayLike]:
@@ -85,12 +85,14 @@ class BuiltTerm(NamedTuple):
     """A term in a model, with its tensor of `values` for the records.
 
     `description` is what a fit keeps for prediction, as JSON. A genetic term says which records
-    are of the same `individuals`, and another random term gives the `variance` that it adds.
+    are of the same `individuals`, and another random term gives the `variance` that it adds. Values
+    that vary `along` an axis are also given as individuals by its columns.
     """
 
     values: TensorVariable
     sampler: TermSampler | None
     description: dict[str, Any]
-    covariance: TermCovariance | None = None
+    covariance: DrawCovariance | None = None
     individuals: Indices | None = None
     variance: TensorVariable | None = None
+    along: TensorVariable | None = None

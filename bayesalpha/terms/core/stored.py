@@ -10,15 +10,18 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
+from bayesalpha.data.axes import Axis
+from bayesalpha.data.calls import Calls
 from bayesalpha.data.coding import Coding
 from bayesalpha.kernels.jit import Indices
 from bayesalpha.terms.core.context import Names
 
 _DESCRIPTION = "model_description"
 _LIKELIHOOD = "likelihood_description"
+_AXIS = "axis_description"
 INPUTS = "model_inputs"
 _LONG_DIMS_OF_FACTORIES = re.compile(
-    r"(.*_)?marker|.*_(level|id|component)|record|individual|family|slot|effect"
+    r"(.*_)?marker|.*_(level|id|component|factor)|record|individual|family|slot|effect"
 )
 _BY_MARKER = {
     "dosage_mean": "means",
@@ -57,6 +60,21 @@ def store_coding(coding: Coding, dim: str) -> None:
     pm.Data(f"{_prefix(dim)}dosage_span", np.array(coding.span))
     if coding.alleles is not None:
         store_json(f"{_prefix(dim)}alleles", coding.alleles[["counted", "other"]].to_dict("list"))
+
+
+def store_calls(calls: Calls, dim: str) -> dict[str, Any]:
+    """Add calls by marker, packed in the 32-bit words that `pm.Data` keeps. Return their form."""
+    padded = np.pad(calls, [(0, 0), (0, -calls.shape[1] % 4)]).astype(calls.dtype.newbyteorder("<"))
+    words = np.ascontiguousarray(padded).view("<i4")
+    pm.modelcontext(None).add_coord(f"{_prefix(dim)}word", range(words.shape[1]))
+    pm.Data(f"{_prefix(dim)}calls", words, dims=(dim, f"{_prefix(dim)}word"))
+    return {"calls": padded.dtype.str, "n_called": calls.shape[1]}
+
+
+def stored_calls(constants: Mapping[str, Any], term: Mapping[str, Any]) -> Calls:
+    """Undo `store_calls`, given the description of the term."""
+    words = np.ascontiguousarray(constants[f"{_prefix(term['dim'])}calls"].values, "<i4")
+    return words.view(np.dtype(term["calls"]))[:, : term["n_called"]]
 
 
 def has_coding(model: pm.Model, dim: str) -> bool:
@@ -158,6 +176,17 @@ def likelihood_in(constants: Mapping[str, Any] | None) -> dict[str, Any]:
     return read_json(constants[_LIKELIHOOD])
 
 
+def store_axis(axis: Axis | None) -> None:
+    """Add what a fit needs to know of its environments or its times, if it has any."""
+    if axis is not None:
+        store_json(_AXIS, axis.description)
+
+
+def axis_in(constants: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Undo `store_axis`."""
+    return {} if constants is None or _AXIS not in constants else read_json(constants[_AXIS])
+
+
 def store_inputs(sketches: Mapping[str, float]) -> None:
     """Add a sketch of each input that a fit does not keep, by which it can tell its own model."""
     store_json(INPUTS, sketches)
@@ -166,7 +195,7 @@ def store_inputs(sketches: Mapping[str, float]) -> None:
 def as_values(constants: Mapping[str, Any]) -> dict[str, Any]:
     """Return each variable as an array, or as what its JSON holds."""
     return {
-        name: read_json(stored) if name in (_DESCRIPTION, INPUTS) else stored.values
+        name: read_json(stored) if name in (_DESCRIPTION, _AXIS, INPUTS) else stored.values
         for name, stored in constants.items()
     }
 

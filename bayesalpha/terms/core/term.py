@@ -20,6 +20,8 @@ class Term(ABC):
     """One piece of the linear predictor. It can be used in any number of models."""
 
     _role: str | None = "genetic"  # Or "random", or None if it has no share of the variance.
+    _shares = 1.0  # How many of the equal shares of its role's variance it takes.
+    _on: str | None = None  # The column of the data that is joined to it, in place of the IDs.
     _default_name: ClassVar[str] = ""
     _name: str | None = None
     _source: Labelled | None = None  # The genotypes or the kernel that it joins to the records.

@@ -48,6 +48,8 @@ def _records(term: Term, ids: pd.Index | np.ndarray | Sequence) -> Records:
     """Return records without values, and refuse an ID that the term has no value for."""
     if np.ndim(ids) != 1 or not len(ids):
         raise ValueError("ids must list the ID of each record, as the index of your y does.")
+    if term._on is not None:
+        raise TypeError(f"on= needs a factory's data. Leave it out, and build on {term._on!r}.")
     index = ids if isinstance(ids, pd.Index) else pd.Index(ids)
     records = as_records(pd.Series(0.0, index), several=False)
     source = term._source

@@ -32,8 +32,8 @@ from bayesalpha.step_methods.dynamic.sweep import (
     group_grams,
     qtl_names,
 )
+from bayesalpha.terms.core.curve_basis import COEFFICIENT_PAIR
 from bayesalpha.terms.core.sampler import RecordSampler, Start
-from bayesalpha.terms.dynamic.curve_basis import COEFFICIENT_PAIR
 from bayesalpha.terms.dynamic.qtl_slots import QtlSlots
 
 

@@ -20,12 +20,10 @@ from bayesalpha.distributions.priors import Known, NormalPrior, Prior, PriorLike
 from bayesalpha.distributions.trait_priors import as_means_prior
 from bayesalpha.kernels.jit import Floats
 from bayesalpha.kernels.numerics.sketch import sketch
-from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.chain_state import ChainState
-from bayesalpha.step_methods.core.slots import Slot
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.likelihoods.stretches import FixedStretch
-from bayesalpha.step_methods.normal.fixed_effects import FixedShift
+from bayesalpha.step_methods.normal.fixed_effects import FixedShift, LinearPart
 from bayesalpha.terms.core.context import Context
 from bayesalpha.terms.core.sampler import BuiltTerm, TermSampler
 from bayesalpha.terms.core.term import Term
@@ -62,25 +60,6 @@ def inflations(design: Floats) -> Floats:
     return np.sqrt(len(design)) * np.linalg.norm(root, axis=1)
 
 
-class _FixedPart:
-    def __init__(self, matrix: sparse.csr_array, effects: Slot) -> None:
-        self._matrix = matrix
-        self._effects = effects
-        self.forget()
-
-    def forget(self) -> None:
-        self._cached_for = None
-
-    def refresh(self) -> None:
-        pass
-
-    def get(self, point: Point) -> Floats:
-        if (effects := self._effects.get(point)) is not self._cached_for:
-            self._cached_for = effects
-            self._values = self._matrix @ effects
-        return self._values
-
-
 @dataclass(frozen=True, eq=False)
 class FixedSampler(TermSampler):
     """The intercept's sampler draws the fixed effects, together with the intercept."""
@@ -97,7 +76,7 @@ class FixedSampler(TermSampler):
 
     def connect(self, chain: ChainState) -> list[Update]:
         matrix = sparse.csr_array(self.matrix)
-        part = _FixedPart(matrix, chain.slot("fixed_effects"))
+        part = LinearPart(matrix, chain.slot("fixed_effects"))
         chain.terms.append(part)
         if chain.owns("fixed_effects") and isinstance(self.prior, NormalPrior):
             effects = chain.free("fixed_effects")

@@ -21,11 +21,15 @@ from bayesalpha.kernels.jit import ByTrait
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.likelihoods.normal import Intercept, TraitMeans
-from bayesalpha.step_methods.normal.fixed_effects import FixedShift, locate
+from bayesalpha.step_methods.normal.fixed_effects import FixedEffects, FixedShift, locate
 from bayesalpha.terms.core.context import Context
 from bayesalpha.terms.core.sampler import BuiltTerm, Start, TermSampler
 
 PRIOR_SDS = 100.0  # The sd of the intercept's default prior, in phenotypic sds.
+
+
+def _with_fixed_effects(chain: ChainState, *intercept: FixedShift) -> list[Update]:
+    return [make(FixedEffects(chain, *intercept)) for make in chain.with_fixed_effects]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +51,14 @@ class InterceptSampler(TermSampler):
     def connect(self, chain: ChainState) -> list[Update]:
         chain.intercept = chain.slot("intercept")
         if not (chain.owns("intercept") and isinstance(self.prior, NormalPrior)):
-            return locate(chain)
+            return _with_fixed_effects(chain) + locate(chain)
         slot = chain.free("intercept")
         chain.intercept_prior = self.prior
         ones = np.ones((len(self.context.records), 1))
         alone = TraitMeans if self.context.n_traits else Intercept
-        return locate(chain, FixedShift(slot, ones, self.prior)) or [alone(chain, slot, self.prior)]
+        shift = FixedShift(slot, ones, self.prior)
+        own = locate(chain, shift) or [alone(chain, slot, self.prior)]
+        return _with_fixed_effects(chain, shift) + own
 
     def start(self, heritability: float, rng: np.random.Generator) -> Start:
         if self.context.n_traits and not isinstance(self.prior, NormalPrior):

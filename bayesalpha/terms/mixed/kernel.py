@@ -7,6 +7,7 @@ import pandas as pd
 import pymc as pm
 from numpy.typing import ArrayLike
 
+from bayesalpha.data.keyed import check_column
 from bayesalpha.data.records import Records, genotype_rows, with_genotypes
 from bayesalpha.data.relationship_matrices import RelationshipMatrix
 from bayesalpha.distributions.genotype_product import genotype_product
@@ -16,6 +17,7 @@ from bayesalpha.kernels.genotypes.effect_design import EffectDesign
 from bayesalpha.kernels.genotypes.incidence import Incidence
 from bayesalpha.terms.core.components import Components
 from bayesalpha.terms.core.context import Context, Names
+from bayesalpha.terms.core.naming import identifier
 from bayesalpha.terms.core.sampler import BuiltTerm
 from bayesalpha.terms.mixed.level_term import LevelTerm
 
@@ -30,6 +32,9 @@ class Kernel(LevelTerm):
         is joined to the records by position. Individuals without records are predicted.
     name : str, default "kernel"
         The posterior has `kernel_effects`, which are the values, and `kernel_variance`.
+    on : str, optional
+        A column of `data` that has the IDs of the matrix, such as a hybrid's female parent. The
+        term is then named after that column by default.
     variance, covariance : number, matrix or distribution, optional
         For one trait, and for several.
 
@@ -49,12 +54,17 @@ class Kernel(LevelTerm):
         matrix: pd.DataFrame | ArrayLike,
         *,
         name: str | None = None,
+        on: str | None = None,
         variance: PriorLike = None,
         covariance: PriorLike = None,
     ) -> None:
         super().__init__(name, variance, covariance)
+        self._on = check_column(on)
         self._what = f"the kernel {name!r}" if name else "the kernel"
         self._source = self._matrix = RelationshipMatrix(matrix, self._what)
+
+    def _suggested_name(self) -> str:
+        return self._default_name if self._on is None else identifier(self._on)
 
     def _usable(self, records: Records) -> Records:
         return with_genotypes(records, self._matrix, self._what)

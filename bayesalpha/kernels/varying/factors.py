@@ -1,0 +1,161 @@
+"""The full conditionals of a factor model, on the records of `rotated_trials`.
+
+The coefficients of the kernel's root are scores @ loadings' + specific effects, with a column for
+each environment. The scores are standard normal. The specific effects are integrated out of every
+draw here but the last.
+"""
+
+import math
+
+import numpy as np
+
+from bayesalpha.kernels.jit import Floats, inline, jit
+from bayesalpha.kernels.log_priors import log_chi_squared_prior
+from bayesalpha.kernels.numerics.fast_exp_log import fast_log
+from bayesalpha.kernels.numerics.slice_sampling import slice_step
+from bayesalpha.kernels.numerics.small_matrices import draw_from_precision
+from bayesalpha.kernels.varying.moves import draw_factor
+from bayesalpha.kernels.varying.rotated_trials import Blocks, to_coefficients, to_records
+
+_slice_step = inline(slice_step)
+
+
+def draw_scores(
+    coefficients: Floats, loadings: Floats, specific: Floats, rng: np.random.Generator
+) -> Floats:
+    """Draw the scores, given the coefficients."""
+    weighted = loadings / specific[:, None]
+    root = np.linalg.inv(np.linalg.cholesky(np.eye(loadings.shape[1]) + loadings.T @ weighted))
+    half = coefficients @ weighted @ root.T
+    return (half + rng.standard_normal(half.shape)) @ root
+
+
+@jit
+def sweep_scores(
+    blocks: Blocks,
+    weights: Floats,
+    loadings: Floats,
+    scores: Floats,
+    residuals: Floats,
+    channels: Floats,
+    normals: Floats,
+) -> Floats:
+    """Draw each eigenvector's scores on all the factors together. The residuals follow in place.
+
+    Channel c has other loadings, `channels[c]`. The result has the values that each would give
+    the rotated records, with the new scores.
+    """
+    design, offsets, starts, _, _ = blocks
+    size = loadings.shape[1]
+    fits = np.zeros((len(channels), len(residuals)))
+    precision = np.empty((size, size))
+    change = np.empty(size)
+    for j in range(len(design)):
+        for a in range(size):
+            precision[a, :a] = 0.0
+            precision[a, a] = 1.0
+            change[a] = -scores[j, a]
+        for e in range(len(offsets)):
+            own = residuals[starts[e] : starts[e + 1]]
+            weight = weights[starts[e] : starts[e + 1]]
+            column = design[j, offsets[e] : offsets[e] + len(own)]
+            product = 0.0
+            squares = 0.0
+            for i in range(len(own)):
+                product += weight[i] * column[i] * own[i]
+                squares += weight[i] * column[i] * column[i]
+            for a in range(size):
+                change[a] += product * loadings[e, a]
+                for b in range(a + 1):
+                    precision[a, b] += squares * loadings[e, a] * loadings[e, b]
+        draw_from_precision(precision, change, normals[j], size)
+        for a in range(size):
+            scores[j, a] += change[a]
+        for e in range(len(offsets)):
+            own = residuals[starts[e] : starts[e + 1]]
+            column = design[j, offsets[e] : offsets[e] + len(own)]
+            amount = 0.0
+            for a in range(size):
+                amount += loadings[e, a] * change[a]
+            for i in range(len(own)):
+                own[i] -= amount * column[i]
+            for c in range(len(channels)):
+                fit = fits[c, starts[e] : starts[e + 1]]
+                amount = 0.0
+                for a in range(size):
+                    amount += channels[c, e, a] * scores[j, a]
+                for i in range(len(fit)):
+                    fit[i] += amount * column[i]
+    return fits
+
+
+@jit
+def _log_density_of_variance(
+    move: float, given: tuple[Floats, Floats, float, float, float, bool, float, float]
+) -> float:
+    """Return that of the logarithm of one environment's specific or residual variance."""
+    sizes, residuals, more_records, specific, noise, is_noise, df, scale = given
+    value = (noise if is_noise else specific) * math.exp(move)
+    specific, noise = (specific, value) if is_noise else (value, noise)
+    deviance = more_records * math.log(noise)
+    for i in range(len(sizes)):
+        variance = specific * sizes[i] + noise
+        deviance += fast_log(variance) + residuals[i] ** 2 / variance
+    return log_chi_squared_prior(value, df, scale) + move - 0.5 * deviance
+
+
+@jit
+def draw_variances(
+    blocks: Blocks,
+    residuals: Floats,
+    specific: Floats,
+    noise: Floats,
+    is_noise: bool,
+    df: float,
+    scales: Floats,
+    rng: np.random.Generator,
+) -> Floats:
+    """Return new specific variances, or residual ones, under scaled inverse chi-squared priors."""
+    drawn = (noise if is_noise else specific).copy()
+    for e in range(len(drawn)):
+        rows = slice(blocks.starts[e], blocks.starts[e + 1])
+        sizes = blocks.sizes[rows]
+        more = blocks.counts[e] - len(sizes)
+        given = sizes, residuals[rows], more, specific[e], noise[e], is_noise, df, scales[e]
+        drawn[e] *= math.exp(_slice_step(_log_density_of_variance, 1.0, rng, given))
+    return drawn
+
+
+@jit
+def exchange(scores: Floats, loadings: Floats, precision: Floats, rng: np.random.Generator) -> None:
+    """Move both in place, and keep scores @ loadings' (Liu and Sabatti 2000).
+
+    Each factor is rescaled, and sheared along each of the others. `precision` is that of the
+    prior of a factor's loadings.
+    """
+    for a in range(loadings.shape[1]):
+        for b in range(loadings.shape[1]):
+            pull = (precision * loadings[:, a]).sum(axis=1)
+            cost = (pull * loadings[:, a]).sum()
+            squares = (scores[:, b] ** 2).sum()
+            if a == b:
+                factor = draw_factor(float(len(loadings) - len(scores)), squares, 0.0, cost, rng)
+                loadings[:, a] *= factor
+                scores[:, a] /= factor
+                continue
+            rhs = (scores[:, a] * scores[:, b]).sum() - (pull * loadings[:, b]).sum()
+            shear = rhs / (squares + cost) + rng.standard_normal() / math.sqrt(squares + cost)
+            scores[:, a] -= shear * scores[:, b]
+            loadings[:, b] += shear * loadings[:, a]
+
+
+def draw_specific_effects(
+    blocks: Blocks, residuals: Floats, specific: Floats, noise: Floats, rng: np.random.Generator
+) -> Floats:
+    """Draw them from their prior, and then correct the draw by the records (Hoffman 1991)."""
+    lengths = np.diff(blocks.starts)
+    effects = np.sqrt(specific) * rng.standard_normal((len(blocks.design), len(specific)))
+    errors = np.sqrt(noise).repeat(lengths) * rng.standard_normal(len(residuals))
+    gaps = residuals - to_records(blocks, effects) - errors
+    variances = specific.repeat(lengths) * blocks.sizes + noise.repeat(lengths)
+    return effects + specific * to_coefficients(blocks, gaps / variances)

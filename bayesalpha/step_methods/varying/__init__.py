@@ -1,0 +1,1 @@
+"""The updates of genetic values that vary between environments, or over time."""

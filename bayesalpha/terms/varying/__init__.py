@@ -1,0 +1,1 @@
+"""Genetic values that vary between environments, or over time."""
