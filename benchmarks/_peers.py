@@ -114,16 +114,15 @@ def run_hibayes(case: Case, sweeps: int, thin: int, folder: Path) -> None:
 
 
 def bglr_factor_analytic(
-    table: pd.DataFrame, kinship: pd.DataFrame, sweeps: int, folder: Path
-) -> None:
-    """Fit lines by environments with two factors. Leave the draws and the seconds in a folder."""
+    table: pd.DataFrame, kinship: pd.DataFrame, sweeps: list[int], folder: Path
+) -> list[float]:
+    """Fit lines by environments with two factors, and return the seconds of each run."""
     table.to_csv(folder / "y.csv", index=False)
     kinship.loc[table.index, table.index].to_csv(folder / "kinship.csv", index=False)
     pd.DataFrame([{"seed": 1}]).to_csv(folder / "settings.csv", index=False)
-    (seconds,) = _run(
-        ["Rscript", str(SCRIPTS / "bglr_trials.R"), str(folder.resolve()), str(sweeps)]
+    return _run(
+        ["Rscript", str(SCRIPTS / "bglr_trials.R"), str(folder.resolve()), *map(str, sweeps)]
     )
-    (folder / "seconds.txt").write_text(str(seconds))
 
 
 def bglr_draws(case: Case, sweeps: int) -> pd.DataFrame:

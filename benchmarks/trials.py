@@ -1,10 +1,11 @@
 """Trials in many environments: time to an answer, growth with the records, and memory.
 
-BGLR's chain takes a quarter of an hour, so it is kept in `--chains`.
+BGLR's chain takes twenty minutes, so it is kept in `--chains`.
 """
 
 import argparse
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -28,17 +29,23 @@ FORMS = {
 def _bglr_sizes(chains: Path) -> tuple[np.ndarray, float]:
     """Return the effective draws of each of BGLR's correlations, and the seconds of its run."""
     folder = chains / f"bglr-maize_g2f-{BGLR_SWEEPS}"
-    if not (folder / "seconds.txt").exists():
+    maize = ba.datasets.load_maize_g2f()
+    data = maize.phenotypes.pivot(columns="environment", values="yield"), maize.genotypes
+    if not (folder / "done").exists():
         folder.mkdir(parents=True, exist_ok=True)
-        maize = ba.datasets.load_maize_g2f()
-        table = maize.phenotypes.pivot(columns="environment", values="yield")
-        bglr_factor_analytic(table, maize.genotypes, BGLR_SWEEPS, folder)
-    packed = np.loadtxt(folder / "Omega_1.dat")[BGLR_SWEEPS // BGLR_THIN // 10 :]
-    rows, columns = np.triu_indices(int(np.sqrt(2 * packed.shape[1])))
-    sds = np.sqrt(packed[:, rows == columns])
-    correlations = (packed / sds[:, rows] / sds[:, columns])[:, rows != columns]
+        bglr_factor_analytic(*data, [BGLR_SWEEPS], folder)
+        (folder / "done").touch()
+    with tempfile.TemporaryDirectory() as scratch:
+        _, short, long = bglr_factor_analytic(*data, [10, 10, 310], Path(scratch))
+    loadings, specific = (
+        np.loadtxt(folder / name)[BGLR_SWEEPS // BGLR_THIN // 10 :]
+        for name in ("W_1.dat", "PSI_1.dat")
+    )
+    loadings = loadings.reshape(len(loadings), 2, -1)
+    loadings /= np.sqrt((loadings**2).sum(axis=1) + specific)[:, None]
+    correlations = (loadings.mT @ loadings)[:, *np.triu_indices(specific.shape[1], 1)]
     sizes = [diagnose(draws[None]).ess_bulk for draws in correlations.T]
-    return np.array(sizes), float((folder / "seconds.txt").read_text())
+    return np.array(sizes), BGLR_SWEEPS * (long - short) / 300
 
 
 def answer(chains: Path) -> None:
@@ -49,7 +56,7 @@ def answer(chains: Path) -> None:
     if theirs is not None:
         sizes, seconds = theirs
         print(
-            f"BGLR: {sizes.min():.0f} effective draws, median {np.median(sizes):.0f}, in {seconds:.0f} s"
+            f"BGLR: {sizes.min():.1f} effective draws, median {np.median(sizes):.0f}, {seconds:.0f} s"
         )
     use_cores(2)
     for seed in range(3):

@@ -30,7 +30,7 @@ class Places(NamedTuple):
     rows: Indices | None = None
 
     @property
-    def count(self) -> int:
+    def n_values(self) -> int:
         """The number of values of each candidate."""
         return len(self.weights) if self.rows is None else 1
 

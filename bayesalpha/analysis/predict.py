@@ -144,7 +144,7 @@ class Prediction:
         count, size = self._shape
         width = size
         if self.places is not None:
-            size = self.places.count
+            size = self.places.n_values
             width = max(size, self.places.n_columns)
         for batch in self.predictors.batches(count * width):
             values = np.zeros((len(batch), count, size))

@@ -12,7 +12,7 @@ from bayesalpha.data.joins import ByRecord
 from bayesalpha.data.labels import as_text, name_some
 from bayesalpha.kernels.likelihoods.predictive import category_probabilities
 from bayesalpha.pymc_internals.versions import Fit, group
-from bayesalpha.terms.core.stored import likelihood_in, stored_descriptions
+from bayesalpha.terms.core.stored import axis_in, likelihood_in, stored_descriptions
 
 
 def _scored_trait(idata: Fit, trait: Hashable) -> dict[str, Any]:
@@ -72,7 +72,8 @@ def predict_probabilities(
     """
     terms = stored_descriptions(group(idata, "constant_data"))
     scored = _scored_trait(idata, trait)
-    if data is None and any(term["role"] != "genetic" and term.get("kept", 1) for term in terms):
+    has_design = any(term["role"] != "genetic" and term.get("kept", 1) for term in terms)
+    if data is None and (has_design or axis_in(group(idata, "constant_data"))):
         raise ValueError(
             "The probabilities also depend on the fit's fixed or random effects. Pass data=, with "
             "the covariates of the records to predict. To rank individuals, use predict."

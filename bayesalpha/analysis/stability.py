@@ -58,7 +58,7 @@ def stability(
         merit = values._replace(draws=values.draws[..., -1:], unseen=values.unseen[:, -1:])
         unseen = (values.unseen[:, :-1].mean(axis=1, keepdims=True) - merit.unseen).clip(0.0)
         sds = np.sqrt(values.draws[..., :-1].var(axis=2) + unseen)
-        found = {}
+        found: dict[str, Any] = {}
         for name, columns in (
             ("merit", merit.summary(prob)),
             ("instability", summarised(sds, prob)),

@@ -106,7 +106,7 @@ class VaryingValues:
         if self._shift is not None:
             columns += matrix @ self._shift
         if places.rows is None:
-            wanted = np.arange(places.count)
+            wanted = np.arange(places.n_values)
             own = wanted[None]
         else:
             wanted, own = np.unique(places.rows[batch], return_inverse=True)

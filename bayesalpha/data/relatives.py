@@ -75,9 +75,8 @@ class GenomicKernel:
 
     def relationships(self, matrix: Floats, markers: slice) -> Floats:
         """Return what some columns of other individuals' X add to their relationships with ours."""
-        parts = blocks(matrix.shape[1], self._calls.shape[1])
-        start = markers.start
-        return sum(
-            matrix[:, part] @ self._columns(slice(start + part.start, start + part.stop))
-            for part in parts
-        ) / np.float64(self._unit)
+        total = np.zeros((len(matrix), self._calls.shape[1]))
+        for part in blocks(matrix.shape[1], self._calls.shape[1]):
+            own = slice(markers.start + part.start, markers.start + part.stop)
+            total += matrix[:, part] @ self._columns(own)
+        return total / self._unit

@@ -14,6 +14,7 @@ from bayesalpha.data.joins import ByRecord, labelled, with_ids, with_weights
 from bayesalpha.data.records import Records, RecordsLike, as_records, with_genotypes
 from bayesalpha.distributions.priors import PriorLike
 from bayesalpha.likelihoods.choice import LikelihoodLike
+from bayesalpha.likelihoods.likelihood import Likelihood
 from bayesalpha.likelihoods.options import Ordinal
 from bayesalpha.models.composition import as_terms, usable_records
 from bayesalpha.models.regression import regression
@@ -73,10 +74,10 @@ def quoted_name(name: object) -> str:
     return f"`{name}`"
 
 
-def is_scored(options: Mapping[str, Any]) -> bool:
-    """Say whether the records are scores, whose residual variance is one everywhere."""
+def _takes_groups(options: Mapping[str, Any]) -> bool:
+    """Say whether the residual variance can differ. A score's is one, and a user's is their own."""
     likelihood = options.get("likelihood")
-    return isinstance(likelihood, Ordinal) or likelihood in ("binary", "ordinal")
+    return not (isinstance(likelihood, Ordinal | Likelihood) or likelihood in ("binary", "ordinal"))
 
 
 def regression_along(
@@ -100,6 +101,8 @@ def regression_along(
         replace(records, data=data, axis=axis),
         [*terms, *as_terms(remaining.pop("terms", None))],
         formula=" + ".join(parts) or None,
-        residual_groups=None if groups is None or is_scored(options) else groups.to_numpy(),
+        residual_groups=groups.to_numpy()
+        if groups is not None and _takes_groups(options)
+        else None,
         **remaining,
     )

@@ -1,6 +1,5 @@
 """From named terms and a likelihood to a `pm.Model`."""
 
-import collections
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -44,7 +43,7 @@ def assemble(
 ) -> pm.Model:
     """Return the regression on these terms, of which `fixed` is one if there is a formula."""
     records = context.records
-    shares = collections.defaultdict[str | None, float](float, random=1.0)  # The residuals' own.
+    shares = {"genetic": 0.0, "random": 1.0, None: 0.0}  # The residuals have one.
     for term in terms.values():
         shares[term._role] += term._shares
     average = 1.0 if records.weights is None else float(np.mean(1.0 / records.weights))

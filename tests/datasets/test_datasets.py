@@ -3,6 +3,7 @@ import hashlib
 import http.server
 import threading
 
+import numpy as np
 import pandas as pd
 import pooch
 import pytest
@@ -78,6 +79,37 @@ def test_originals_equal_their_plain_copies(name, data_folder):
     if name == "mice":
         table = pd.read_csv(data_folder / "mice" / "map.csv", index_col=0, dtype={1: str})
         pd.testing.assert_frame_equal(data.genotypes.map, table, check_dtype=False)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["maize_drops", "maize_g2f", "rice_growth"])
+def test_trials_equal_their_plain_copies(name, data_folder):
+    data = getattr(ba.datasets, f"load_{name}")()
+    copy = pd.read_csv(data_folder / name / "phenotypes.csv", index_col=0, dtype={"id": str})
+    ours, theirs = (
+        table.rename(columns={"grain.yield": "yield"}).astype(
+            {"population": str} if "population" in table else {}
+        )
+        for table in (data.phenotypes, copy)
+    )
+    shared = list(ours.columns.intersection(theirs.columns))
+    assert len(shared) >= 3
+    ours, theirs = (table[shared].sort_values(["id", *shared]) for table in (ours, theirs))
+    pd.testing.assert_frame_equal(ours, theirs, check_dtype=False)
+    is_matrix = name == "maize_g2f"
+    path = data_folder / name / ("kinship.csv.gz" if is_matrix else "genotypes.csv.gz")
+    first = pd.read_csv(path, index_col=0, nrows=3, dtype={"id": str})
+    table = data.genotypes if is_matrix else data.genotypes.to_pandas()
+    np.testing.assert_allclose(table.loc[first.index, first.columns], first, atol=1e-7)
+
+
+def test_the_weather_of_each_year_of_rice(data_folder):
+    rice = ba.datasets.load_rice_weather()
+    counts = rice.phenotypes["environment"].value_counts()
+    assert counts[rice.covariates.index].tolist() == [93, 292, 316, 316, 134]
+    assert rice.covariates.shape == (5, 54)
+    assert rice.covariates.loc["2010", "SolRad_V"] == pytest.approx(487.5262)
+    assert rice.phenotypes.index.isin(rice.genotypes.ids).all()
 
 
 def test_sources_match_the_provenance(data_folder):

@@ -24,6 +24,7 @@ BUILDERS = {
     "low rank": lambda: ba.gblup(KINSHIP - 0.1 * np.eye(60), Y),
     "two traits": lambda: ba.regression(TRAITS, terms=[ba.terms.Kernel(KINSHIP)]),
     "own model": own_model,
+    "trial": lambda: ba.multi_environment(KINSHIP, Y, environment=np.arange(len(Y)) % 3),
 }
 
 

@@ -80,8 +80,8 @@ def share_of(names, share):
 def by_problem(names, long):
     """Keep the cases of a problem on one worker, which caches its reference results.
 
-    The quick dynamic tests share a worker, to compile their kernels once. So do the latent ones.
-    Only a problem's default sampler is in `make test`. The others are marked as slow.
+    The quick dynamic tests share a worker, to compile their kernels once. So do the latent ones,
+    and the varying ones. Only a problem's default sampler is in `make test`. The others are slow.
     """
 
     def marks(name):
@@ -89,7 +89,9 @@ def by_problem(names, long):
         if long(name):
             return [pytest.mark.xdist_group(problem), pytest.mark.long]
         family = problem.split()[0]
-        group = pytest.mark.xdist_group(family if family in ("dynamic", "latent") else problem)
+        group = pytest.mark.xdist_group(
+            family if family in ("dynamic", "latent", "varying") else problem
+        )
         return [group] if name == problem else [group, pytest.mark.slow]
 
     return [pytest.param(name, marks=marks(name)) for name in names]

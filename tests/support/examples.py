@@ -64,10 +64,24 @@ def cross():
     return MODULES | {"idata": idata, "new_lines": data.cross}
 
 
+@functools.cache
+def trial():
+    trials = ba.simulate.trials(40, 40, 4, random_seed=0)
+    frame = trials.phenotypes
+    idata = sample(ba.multi_environment(trials.genotypes, frame["y"], data=frame))
+    inbreds = trials.genotypes
+    pairs = [(female, male) for female in inbreds.ids[:6] for male in inbreds.ids[6:12]]
+    hybrids = pd.DataFrame(pairs, [" x ".join(pair) for pair in pairs], ["female", "male"])
+    hybrids["yield"] = np.sin(np.arange(36.0))
+    return MODULES | {"idata": idata, "inbreds": inbreds, "frame": hybrids, "hybrids": hybrids}
+
+
 def names_for(where):
     """Return the names for a page, or for the docstring of a function."""
     if "qtl" in where:
         return dict(cross())
+    if "trials" in where or "stability" in where or "combining" in where:
+        return dict(trial())
     names = dict(population())
     if "merit" in where:
         given = names["genotypes"], names["y"]

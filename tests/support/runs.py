@@ -49,6 +49,15 @@ def build(name):
         copies = g.to_pandas().join(g.to_pandas().add_suffix("b"))
         prior = pm.Normal.dist(0, 1)
         return ba.bayes_r(copies, y, annotations=np.arange(60) % 7, heterozygosity_exponent=prior)
+    if name == "trial":
+        trials = ba.simulate.trials(40, 30, 4, random_seed=0)
+        frame, soil = trials.phenotypes, ba.terms.Spatial(within="environment")
+        options = {"data": frame, "covariates": trials.covariates, "terms": [soil]}
+        return ba.multi_environment(trials.genotypes, frame["y"], **options)
+    if name == "curves":
+        growth = ba.simulate.growth(20, 30, 5, random_seed=0)
+        frame = growth.phenotypes
+        return ba.random_regression(growth.genotypes, frame["y"], data=frame, order=1)
     if name == "nuts":
         return ba.bayes_cpi(g, y, residual_variance=pm.HalfNormal.dist(1))
     return getattr(ba, name)(g, y)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.parameters import Parameter
 from bayesalpha.step_methods.core.slots import Free, Slot
 from bayesalpha.step_methods.core.update import Update
-from bayesalpha.step_methods.normal.fixed_effects import FixedEffects
+from bayesalpha.step_methods.normal.fixed_effects import FixedEffects, kron
 from bayesalpha.step_methods.varying.state import VaryingDesign, VaryingPart
 
 _ROUNDS = 5  # Between two draws of the specific effects.
@@ -28,7 +28,7 @@ class Loadings(NamedTuple):
     """Factors by environments. If we draw them, each row has a prior with this `precision`."""
 
     slot: Slot
-    count: int
+    n_factors: int
     precision: Floats | None
 
 
@@ -71,11 +71,6 @@ class _Work(NamedTuple):
     scores: Floats
 
 
-def _put(slot: Slot, point: Point, value: Floats) -> Point:
-    assert isinstance(slot, Free)
-    return slot.put(point, value)
-
-
 class FactorSweep(Update):
     """Draws the scores, the loadings, the variances and the fixed effects, in several rounds.
 
@@ -98,10 +93,14 @@ class FactorSweep(Update):
         if groups is not None and groups.variances.prior is not None:
             self._noise = Variances(self._noise.slot, groups.prior_df, groups.scale.slot)
         drawn = [model.coefficients, *(one.unknown.slot for one in model.scaled if one.unknown)]
-        drawn += [model.loadings.slot] * (model.loadings.precision is not None)  # type: ignore[list-item]
-        drawn += [model.specific.slot] * (model.specific.df is not None)  # type: ignore[list-item]
-        moved = fixed.slots + [self._noise.slot] * (self._noise.df is not None)
-        super().__init__(chain, drawn, moved)  # type: ignore[arg-type]
+        moved = list(fixed.slots)
+        if model.loadings.precision is not None:
+            drawn.append(cast(Free, model.loadings.slot))
+        if model.specific.df is not None:
+            drawn.append(cast(Free, model.specific.slot))
+        if self._noise.df is not None:
+            moved.append(cast(Free, self._noise.slot))
+        super().__init__(chain, drawn, moved)
         self.reads_y = groups is not None
         self._part = part
         self._model = model
@@ -118,8 +117,10 @@ class FactorSweep(Update):
     def _lay_out_factors(self) -> None:
         """Find the channels: one for each factor whose loadings we draw, and one for each scale."""
         model = self._model
-        self._n_free = 0 if model.loadings.precision is None else model.loadings.count
-        ends = np.cumsum([model.loadings.count, *(one.pattern.shape[1] for one in model.scaled)])
+        self._n_free = 0 if model.loadings.precision is None else model.loadings.n_factors
+        ends = np.cumsum(
+            [model.loadings.n_factors, *(one.pattern.shape[1] for one in model.scaled)]
+        )
         self._spans = [slice(start, stop) for start, stop in itertools.pairwise(ends)]
         self._channels = np.zeros((self._n_free + len(model.scaled), len(self._ones), ends[-1]))
         for factor in range(self._n_free):
@@ -138,7 +139,7 @@ class FactorSweep(Update):
             if df is not None:
                 prior = float(df), scales.get(point) * self._ones
                 given = self._trials.blocks, residuals, *self._variances(point), is_noise, *prior
-                point = _put(slot, point, factors.draw_variances(*given, self.rng))
+                point = cast(Free, slot).put(point, factors.draw_variances(*given, self.rng))
         return point
 
     def _draw_with_fixed(
@@ -183,13 +184,13 @@ class FactorSweep(Update):
         assert precision is not None
         old = slot.get(point)
         maps = np.eye(old.size).reshape(count, -1, old.size).transpose(1, 0, 2)
-        prior = np.kron(np.eye(count), precision), -(old @ precision).ravel()
+        prior = kron(np.eye(count), precision), -(old @ precision).ravel()
         point, steps = self._draw_with_fixed(point, work, fits, maps, prior)
         loadings = np.ascontiguousarray((old + steps.reshape(old.shape)).T)
         scores = work.scores[:, :count].copy()
         factors.exchange(scores, loadings, precision, self.rng)
         work.scores[:, :count] = scores
-        return _put(slot, point, loadings.T)
+        return cast(Free, slot).put(point, loadings.T)
 
     def _draw_scale(
         self, point: Point, work: _Work, variance: Parameter, fit: Floats, span: slice

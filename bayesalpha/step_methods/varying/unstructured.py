@@ -72,10 +72,11 @@ class UnstructuredSweep(Update):
         self._units = permanent.design.rows if permanent else rows
         self._owners = rows[np.unique(self._units, return_index=True)[1]]
         self._members = Incidence(self._owners, len(root)).matrix().T.tocsr()
-        self._shape = len(self._owners), basis.shape[1], fixed.matrix.shape[1]
+        n_units = len(self._owners if permanent else root)
+        self._shape = n_units, basis.shape[1], fixed.matrix.shape[1]
 
     def _with_covariance(
-        self, point: Point, term: Coefficients, rows: Floats, *fit: Floats
+        self, point: Point, term: Coefficients, rows: Floats, fit: tuple[Floats, Floats, Floats]
     ) -> Point:
         """Return the point with these rows, after the moves of their covariance."""
         if term.unknown is not None:
@@ -110,7 +111,7 @@ class UnstructuredSweep(Update):
             self._eigenvectors, self._pairs, own, precision, coefficients, scores, normals
         )
         fit = sums.own, self._root @ coefficients, scores.T
-        return self._with_covariance(point, term, coefficients, *fit), changes
+        return self._with_covariance(point, term, coefficients, fit), changes
 
     def _draw_all(self, point: Point, sums: Sums) -> tuple[Point, Floats]:
         term = self._permanent
@@ -122,7 +123,7 @@ class UnstructuredSweep(Update):
         half = np.einsum("uba,ub->ua", roots, sums.scores(genetic, changes))
         effects = np.einsum("uab,ub->ua", roots, half + self.rng.standard_normal(half.shape))
         fit = sums.own, effects, sums.scores(genetic + effects, changes)
-        return self._with_covariance(point, term, effects, *fit), changes
+        return self._with_covariance(point, term, effects, fit), changes
 
     def update(self, point: Point) -> Point:
         residuals, weights = self.chain.own_residuals(point, self._part)

@@ -21,7 +21,7 @@ _LIKELIHOOD = "likelihood_description"
 _AXIS = "axis_description"
 INPUTS = "model_inputs"
 _LONG_DIMS_OF_FACTORIES = re.compile(
-    r"(.*_)?marker|.*_(level|id|component|factor)|record|individual|family|slot|effect"
+    r"(.*_)?marker|.*_(level|id|component)|kernel_factor|record|individual|family|slot|effect"
 )
 _BY_MARKER = {
     "dosage_mean": "means",

@@ -102,8 +102,9 @@ class VaryingKernel(Term):
         axis = records.axis
         assert axis is not None
         rows = genotype_rows(records, relatives)
+        description: dict[str, Any] = {}
         if isinstance(relatives, RelationshipMatrix):
-            ids, root, description = relatives.ids, relatives.root, {}
+            ids, root = relatives.ids, relatives.root
         else:
             lines, rows = np.unique(rows, return_inverse=True)
             ids, (root, description) = relatives.ids[lines], self._of_markers(relatives, lines)
