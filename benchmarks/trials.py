@@ -55,9 +55,7 @@ def answer(chains: Path) -> None:
     theirs = _bglr_sizes(chains) if is_installed("BGLR") else None
     if theirs is not None:
         sizes, seconds = theirs
-        print(
-            f"BGLR: {sizes.min():.1f} effective draws, median {np.median(sizes):.0f}, {seconds:.0f} s"
-        )
+        print(f"BGLR: {sizes.min():.0f} effective draws in {seconds:.0f} s")
     use_cores(2)
     for seed in range(3):
         began = time.perf_counter()

@@ -3,7 +3,7 @@
 import functools
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -296,7 +296,7 @@ class Field(Varying):
         [(0, r, c) for c in range(3) for r in range(2)]
         + [(1, r, c) for r in range(2) for c in range(2)]
     )
-    spatial = {
+    spatial: ClassVar = {
         "variance": SPECIFIC,
         "row_correlation": BETA,
         "column_correlation": Twin(pm.Uniform.dist(-0.6, 0.9), stats.uniform(-0.6, 1.5)),

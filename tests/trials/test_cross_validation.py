@@ -49,7 +49,7 @@ def test_new_lines_and_new_environments_stay_whole():
 def test_given_folds_must_suit_the_scheme():
     with pytest.raises(ValueError, match="a line's records in one environment together"):
         folds_of("CV2", np.arange(len(FRAME)) < 55)
-    with pytest.raises(TypeError, match="needs environments.*within="):
+    with pytest.raises(TypeError, match=r"needs environments.*within="):
         ba.cross_validate(ba.ridge, DOSAGES, FRAME["y"], scheme="CV2")
 
 

@@ -49,7 +49,7 @@ def build(y=FRAME["y"], **options):
 
 
 def dense():
-    """Return the fixed effects, the incidence of all coefficients, their covariance and the noise."""
+    """Return the fixed effects, the incidence of the others, their covariance and the noise."""
     basis = splines(FRAME["day"])
     mean = np.column_stack([np.ones(120), basis[:, 1:]])
     fixed = np.hstack([mean, mean * (FRAME[["water"]] == "wet").to_numpy()])

@@ -8,7 +8,6 @@ import pytest
 from scipy import stats
 
 import bayesalpha as ba
-from bayesalpha.kernels.varying import rotated_trials
 from bayesalpha.pymc_internals.versions import group
 from tests.support.checks import QUIET, reloaded
 from tests.trials.dense import (
@@ -41,6 +40,7 @@ FORMS = {
         REACTION,
     ),
 }
+SINGLE_PRECISION = 1e-5  # The factor models round their rotated design to float32.
 WANTED = [*LABELS, "next"]
 
 
@@ -53,13 +53,9 @@ def test_the_means_equal_a_dense_solve_with_the_kronecker_covariance(form, sourc
     found = ba.predict(reloaded(fit, tmp_path), DOSAGES, environments=wanted)["mean"]
     assert found.index.equals(pd.MultiIndex.from_product([DOSAGES.index, wanted]))
     assert found.index.names == ["id", "environment"]
-    np.testing.assert_allclose(found, solve_trial(between)[0], atol=1e-7)
-
-
-def test_a_large_trial_is_as_exact_as_single_precision(monkeypatch):
-    monkeypatch.setattr(rotated_trials, "_MOST_CELLS_IN_DOUBLE", 0)
-    found = ba.predict(fit_at_the_means(trial(**FORMS["factor_analytic"][0])), DOSAGES)
-    np.testing.assert_allclose(found["mean"], solve_trial(FACTORS)[0], atol=2e-5)
+    np.testing.assert_allclose(
+        found, solve_trial(between)[0], atol=1e-7 if form == "unstructured" else SINGLE_PRECISION
+    )
 
 
 def test_environments_with_the_same_lines_share_their_rotation():
@@ -69,7 +65,7 @@ def test_environments_with_the_same_lines_share_their_rotation():
     assert not ba.steps(model).methods[0]._trials.blocks.offsets.any()
     other = trial(KINSHIP, frame["y"], data=frame, **FORMS["unstructured"][0])
     found, expected = (ba.predict(fit_at_the_means(one))["mean"] for one in (model, other))
-    np.testing.assert_allclose(found, expected, atol=1e-7)
+    np.testing.assert_allclose(found, expected, atol=SINGLE_PRECISION)
 
 
 def test_without_covariates_a_new_environment_is_a_typical_one(caplog):
@@ -79,7 +75,7 @@ def test_without_covariates_a_new_environment_is_a_typical_one(caplog):
     between = np.diag([*SPECIFIC, FACTORS.diagonal().mean()])
     between[:5, :5] += shared
     between[5, :5] = between[:5, 5] = shared.mean(axis=0)
-    np.testing.assert_allclose(found, solve_trial(between)[0][5::6], atol=1e-7)
+    np.testing.assert_allclose(found, solve_trial(between)[0][5::6], atol=SINGLE_PRECISION)
     assert "'next'" in caplog.text
 
 

@@ -9,13 +9,20 @@ import math
 
 import numpy as np
 
-from bayesalpha.kernels.jit import Floats, inline, jit
+from bayesalpha.kernels.jit import Floats, hot, inline, jit
 from bayesalpha.kernels.log_priors import log_chi_squared_prior
 from bayesalpha.kernels.numerics.fast_exp_log import fast_log
 from bayesalpha.kernels.numerics.slice_sampling import slice_step
 from bayesalpha.kernels.numerics.small_matrices import draw_from_precision
 from bayesalpha.kernels.varying.moves import draw_factor
-from bayesalpha.kernels.varying.rotated_trials import Blocks, to_coefficients, to_records
+from bayesalpha.kernels.varying.rotated_trials import (
+    Blocks,
+    add_multiple,
+    column_of,
+    on_cache_lines,
+    to_coefficients,
+    to_records,
+)
 
 _slice_step = inline(slice_step)
 
@@ -30,8 +37,8 @@ def draw_scores(
     return (half + rng.standard_normal(half.shape)) @ root
 
 
-@jit
-def sweep_scores(
+@hot
+def _sweep(
     blocks: Blocks,
     weights: Floats,
     loadings: Floats,
@@ -39,31 +46,25 @@ def sweep_scores(
     residuals: Floats,
     channels: Floats,
     normals: Floats,
-) -> Floats:
-    """Draw each eigenvector's scores on all the factors together. The residuals follow in place.
-
-    Channel c has other loadings, `channels[c]`. The result has the values that each would give
-    the rotated records, with the new scores.
-    """
-    design, offsets, starts, _, _ = blocks
-    size = loadings.shape[1]
-    fits = np.zeros((len(channels), len(residuals)))
-    precision = np.empty((size, size))
-    change = np.empty(size)
-    for j in range(len(design)):
+    room: tuple[Floats, Floats, Floats],
+) -> None:
+    precision, change, fits = room
+    size = len(change)
+    for j in range(len(scores)):
         for a in range(size):
-            precision[a, :a] = 0.0
-            precision[a, a] = 1.0
+            for b in range(a + 1):
+                precision[a, b] = a == b
             change[a] = -scores[j, a]
-        for e in range(len(offsets)):
-            own = residuals[starts[e] : starts[e + 1]]
-            weight = weights[starts[e] : starts[e + 1]]
-            column = design[j, offsets[e] : offsets[e] + len(own)]
+        for e in range(len(loadings)):
+            column = column_of(blocks, j, e)
+            own = residuals[blocks.starts[e] :]
+            weight = weights[blocks.starts[e] :]
             product = 0.0
             squares = 0.0
-            for i in range(len(own)):
-                product += weight[i] * column[i] * own[i]
-                squares += weight[i] * column[i] * column[i]
+            for i in range(len(column)):
+                weighted = weight[i] * column[i]
+                product += weighted * own[i]
+                squares += weighted * column[i]
             for a in range(size):
                 change[a] += product * loadings[e, a]
                 for b in range(a + 1):
@@ -71,21 +72,38 @@ def sweep_scores(
         draw_from_precision(precision, change, normals[j], size)
         for a in range(size):
             scores[j, a] += change[a]
-        for e in range(len(offsets)):
-            own = residuals[starts[e] : starts[e + 1]]
-            column = design[j, offsets[e] : offsets[e] + len(own)]
+        for e in range(len(loadings)):
+            column = column_of(blocks, j, e)
             amount = 0.0
             for a in range(size):
-                amount += loadings[e, a] * change[a]
-            for i in range(len(own)):
-                own[i] -= amount * column[i]
+                amount -= loadings[e, a] * change[a]
+            add_multiple(amount, column, residuals[blocks.starts[e] :])
             for c in range(len(channels)):
-                fit = fits[c, starts[e] : starts[e + 1]]
                 amount = 0.0
                 for a in range(size):
                     amount += channels[c, e, a] * scores[j, a]
-                for i in range(len(fit)):
-                    fit[i] += amount * column[i]
+                add_multiple(amount, column, fits[c, blocks.starts[e] :])
+
+
+def sweep_scores(
+    blocks: Blocks,
+    weights: Floats,
+    loadings: Floats,
+    scores: Floats,
+    residuals: Floats,
+    channels: Floats,
+    rng: np.random.Generator,
+) -> Floats:
+    """Draw each eigenvector's scores on all the factors together. The residuals follow in place.
+
+    Channel c has other loadings, `channels[c]`. The result has the values that each would give
+    the rotated records, with the new scores.
+    """
+    size = loadings.shape[1]
+    fits = on_cache_lines((len(channels), len(residuals)))
+    room = np.empty((size, size)), np.empty(size), fits
+    normals = rng.standard_normal(scores.shape)
+    _sweep(blocks, weights, loadings, scores, residuals, channels, normals, room)
     return fits
 
 

@@ -6,59 +6,84 @@ with the specific effects integrated out they are independent, with the variance
 specific * D + noise. A few more rows, for which T and D are zero, stand for all that U leaves out.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import linalg, sparse
 
-from bayesalpha.kernels.jit import Floats, Indices, jit
+from bayesalpha.kernels.genotypes.matrix import aligned_zeros
+from bayesalpha.kernels.jit import Floats, Indices, Singles, hot, inline, jit
 
 _RANK_TOLERANCE = 1e-7
-_MOST_CELLS_IN_DOUBLE = 1 << 24
+_STRIDE = 16  # Each environment is padded to a multiple of so many rows, which vector loops take.
 
 
 class Blocks(NamedTuple):
     """Environment e has the rotated records from `starts[e]` up to `starts[e + 1]`.
 
-    Its T' is in the columns of `design` from `offsets[e]` on. Environments with the same lines and
-    weights share them. `sizes` has D, and `counts` the number of each environment's real records.
+    Its T' is in the columns of `design` from `offsets[e]` on, rounded to float32. Environments with
+    the same lines and weights share them. `sizes` has D, and `counts` the numbers of real records.
     """
 
-    design: np.ndarray
+    design: Singles
     offsets: Indices
     starts: Indices
     sizes: Floats
     counts: Floats
 
 
-@jit
+def on_cache_lines(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> np.ndarray:
+    """Return zeros that begin on a cache line. The sweep is then a third faster."""
+    size = math.prod(shape)
+    return aligned_zeros(1, size, dtype)[0, :size].reshape(shape)
+
+
+@inline
+def column_of(blocks: Blocks, j: int, e: int) -> Singles:
+    """Return column j of an environment's T."""
+    offset = blocks.offsets[e]
+    return blocks.design[j, offset : offset + blocks.starts[e + 1] - blocks.starts[e]]
+
+
+@inline
+def add_multiple(amount: float, column: Singles, to: Floats) -> None:
+    """Add a multiple of a column to the first elements of `to`."""
+    for i in range(len(column)):
+        to[i] += amount * column[i]
+
+
+@hot
+def _add_columns(blocks: Blocks, coefficients: Floats, values: Floats) -> None:
+    for j in range(len(coefficients)):
+        for e in range(len(blocks.offsets)):
+            add_multiple(coefficients[j, e], column_of(blocks, j, e), values[blocks.starts[e] :])
+
+
+@hot
+def _multiply_columns(blocks: Blocks, values: Floats, sums: Floats) -> None:
+    for j in range(len(sums)):
+        for e in range(len(blocks.offsets)):
+            column = column_of(blocks, j, e)
+            own = values[blocks.starts[e] :]
+            total = 0.0
+            for i in range(len(column)):
+                total += own[i] * column[i]
+            sums[j, e] = total
+
+
 def to_records(blocks: Blocks, coefficients: Floats) -> Floats:
     """Return T times each environment's column of the coefficients."""
-    design, offsets, starts, _, _ = blocks
-    values = np.zeros(starts[-1])
-    for j in range(len(design)):
-        for e in range(len(offsets)):
-            own = values[starts[e] : starts[e + 1]]
-            column = design[j, offsets[e] : offsets[e] + len(own)]
-            amount = coefficients[j, e]
-            for i in range(len(own)):
-                own[i] += amount * column[i]
+    values = on_cache_lines((blocks.starts[-1],))
+    _add_columns(blocks, coefficients, values)
     return values
 
 
-@jit
 def to_coefficients(blocks: Blocks, values: Floats) -> Floats:
     """Return T' times each environment's rotated values, as its column."""
-    design, offsets, starts, _, _ = blocks
-    sums = np.empty((len(design), len(offsets)))
-    for j in range(len(design)):
-        for e in range(len(offsets)):
-            own = values[starts[e] : starts[e + 1]]
-            column = design[j, offsets[e] : offsets[e] + len(own)]
-            total = 0.0
-            for i in range(len(own)):
-                total += own[i] * column[i]
-            sums[j, e] = total
+    sums = np.empty((len(blocks.design), len(blocks.offsets)))
+    _multiply_columns(blocks, values, sums)
     return sums
 
 
@@ -143,14 +168,14 @@ class RotatedTrials:
         n_components = self._root.shape[1]
         patterns, of_each = np.unique(totals.T, axis=0, return_inverse=True)
         widths = np.count_nonzero(patterns, axis=1).clip(0, n_components) + self._spare
+        widths += -widths % _STRIDE
         offsets = np.append(0, widths.cumsum())
-        is_small = offsets[-1] * n_components <= _MOST_CELLS_IN_DOUBLE
-        design = np.zeros((n_components, offsets[-1]), float if is_small else np.float32)
+        design = on_cache_lines((n_components, offsets[-1]), np.float32)
         sizes = []
         for pattern, offset in zip(patterns, offsets, strict=False):
             columns, own = _rotated(self._root, pattern)
             design[:, offset : offset + len(own)] = columns
-            sizes.append(np.pad(own, (0, self._spare)))
+            sizes.append(np.pad(own, (0, self._spare + -(len(own) + self._spare) % _STRIDE)))
         sizes = [sizes[k] for k in of_each]
         starts = np.cumsum([0, *map(len, sizes)])
         counts = np.bincount(self._environments).astype(float)
@@ -170,7 +195,9 @@ class RotatedTrials:
 
     def rotate(self, values: Floats) -> tuple[Floats, Floats]:
         """Return the rotated columns of the fixed effects, in rows, and the rotated values."""
-        rotated = np.vstack([self._projected, self._project(values)])
+        rotated = on_cache_lines((self._spare, len(self.of_rows)))
+        rotated[:-1] = self._projected
+        rotated[-1] = self._project(values)
         order = self._order
         columns = np.vstack([self._fixed, values]).take(order, axis=1)
         whole = grams(columns, self._weights[order], self._record_starts)

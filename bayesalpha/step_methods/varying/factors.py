@@ -12,7 +12,12 @@ from bayesalpha.kernels.numerics.normal_draws import draw_normal
 from bayesalpha.kernels.numerics.slice_sampling import slice_step
 from bayesalpha.kernels.varying import factors
 from bayesalpha.kernels.varying.moves import LEADING
-from bayesalpha.kernels.varying.rotated_trials import RotatedTrials, grams, to_records
+from bayesalpha.kernels.varying.rotated_trials import (
+    RotatedTrials,
+    grams,
+    on_cache_lines,
+    to_records,
+)
 from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.parameters import Parameter
@@ -175,8 +180,7 @@ class FactorSweep(Update):
         prior = np.eye(leading.size), -leading.ravel()
         point, steps = self._draw_with_fixed(point, work, self._leading, maps, prior)
         leading += steps.reshape(leading.shape)
-        normals = self.rng.standard_normal(work.scores.shape)
-        given = work.weights, loadings, work.scores, work.residuals, self._channels, normals
+        given = work.weights, loadings, work.scores, work.residuals, self._channels, self.rng
         return point, factors.sweep_scores(self._trials.blocks, *given)
 
     def _draw_loadings(self, point: Point, work: _Work, fits: Floats) -> Point:
@@ -239,7 +243,7 @@ class FactorSweep(Update):
         residuals, _ = self.chain.own_residuals(point, self._part)
         fixed, rotated = self._trials.rotate(residuals)
         rotated -= to_records(self._trials.blocks, scores @ loadings.T)
-        return _Work(fixed, rotated, np.empty(len(rotated)), scores)
+        return _Work(fixed, rotated, on_cache_lines(rotated.shape), scores)
 
     def update(self, point: Point) -> Point:
         model = self._model
