@@ -49,7 +49,10 @@ def _bglr_sizes(chains: Path) -> tuple[np.ndarray, float]:
 
 
 def answer(chains: Path) -> None:
-    """Print a default run on maize_g2f, from the data to the fit, and compare it with BGLR's."""
+    """Print a default run on maize_g2f, from the data to the fit, and compare it with BGLR's.
+
+    Half of our run is warm-up, and a tenth of BGLR's.
+    """
     maize = ba.datasets.load_maize_g2f()
     frame = maize.phenotypes
     theirs = _bglr_sizes(chains) if is_installed("BGLR") else None

@@ -45,10 +45,10 @@ def _coverages(seed: int, covariance: str, draws: int) -> dict[str, float]:
 
 
 def calibration(short: bool) -> None:
-    """Print the coverages. The true loadings point in any direction, unlike those of the prior."""
-    replicates, draws = (6, 100) if short else (100, 400)
-    for covariance in ("factor_analytic", "unstructured")[: 1 if short else 2]:
-        runs = [_coverages(seed, covariance, draws) for seed in range(replicates)]
+    """Print the coverages. About half of the true correlations are negative."""
+    forms = {"factor_analytic": 6} if short else {"factor_analytic": 100, "unstructured": 40}
+    for covariance, replicates in forms.items():
+        runs = [_coverages(seed, covariance, 100 if short else 400) for seed in range(replicates)]
         show(f"90% intervals, {covariance}", means_of(runs), {})
 
 

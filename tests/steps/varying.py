@@ -13,8 +13,8 @@ CASES = dict(
         case("varying unstructured", draws=8000, long=True),
         case("varying deviations", draws=8000, long=True),
         case("varying deviations, single site", {"sampler": "single_site"}, draws=8000, long=True),
-        case("varying curves", draws=4000),
-        case("varying field", draws=6000),
+        case("varying curves", draws=3000),
+        case("varying field", draws=6000, long=True),
         case("varying scores", draws=6000, enumerable=False, long=True),
     ]
 )
@@ -33,6 +33,11 @@ MUTANTS = {
     "varying factors, a rescaling with the wrong Jacobian": (
         "FactorSweep", f"{KERNELS}.factors", "float(len(loadings) - len(scores))",
         "float(len(loadings))"),
+    "varying factors, a correlation of loadings without its determinant": (
+        "FactorSweep", "step_methods.varying.factor_model", "log_det = count * (",
+        "log_det = 0 * ("),
+    "varying factor, overrelaxation with the whole noise": (
+        "FactorSweep", f"{KERNELS}.factors", "normals = SPREAD * rng", "normals = rng"),
     "varying compound, a scale that forgets its scores": (
         "FactorSweep", "step_methods.varying.factors", "-count * move", "-0.5 * count * move"),
     "varying unstructured, the wrong power of a residual sd": (

@@ -210,8 +210,9 @@ class Trial(Varying):
         values = {name: self._draw(unit, name, sizes[name]) for name in unknown}
         if factors := self.options.get("factors"):
             normals = stats.norm.ppf([[next(unit) for _ in range(count)] for _ in range(factors)])
-            root = np.linalg.cholesky(self.sampler._of_loadings)
-            values["loadings"] = np.moveaxis(normals, 2, 0) @ root.T
+            values["loadings_correlation"] = rho = next(unit)
+            root = np.linalg.cholesky(np.eye(count) + rho[:, None, None] * (1.0 - np.eye(count)))
+            values["loadings"] = np.moveaxis(normals, 2, 0) @ root.mT * self.sampler.loadings_sds
         return values
 
     def covariances(self, values):

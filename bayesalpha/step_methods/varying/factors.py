@@ -21,50 +21,13 @@ from bayesalpha.kernels.varying.rotated_trials import (
 from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.parameters import Parameter
-from bayesalpha.step_methods.core.slots import Free, Slot
+from bayesalpha.step_methods.core.slots import Free
 from bayesalpha.step_methods.core.update import Update
 from bayesalpha.step_methods.normal.fixed_effects import FixedEffects, kron
+from bayesalpha.step_methods.varying.factor_model import FactorModel, Variances
 from bayesalpha.step_methods.varying.state import VaryingDesign, VaryingPart
 
 _ROUNDS = 5  # Between two draws of the specific effects.
-
-
-class Loadings(NamedTuple):
-    """Factors by environments. If we draw them, each row has a prior with this `precision`."""
-
-    slot: Slot
-    n_factors: int
-    precision: Floats | None
-
-
-class Scaled(NamedTuple):
-    """Factors whose loadings are `pattern` times the root of one variance."""
-
-    pattern: Floats
-    variance: Slot
-    unknown: Parameter | None
-
-
-class Variances(NamedTuple):
-    """One for each environment. If we draw them, they have a prior with `df` and `scales`."""
-
-    slot: Slot
-    df: float | None = None
-    scales: Slot = Slot(0.0)
-
-
-class FactorModel(NamedTuple):
-    """The variables of the genetic values in a trial."""
-
-    coefficients: Free
-    loadings: Loadings
-    scaled: list[Scaled]
-    specific: Variances
-
-    def all_loadings(self, point: Point) -> Floats:
-        """Return environments by factors, with the scaled factors last."""
-        scaled = [math.sqrt(part.variance.get(point)) * part.pattern for part in self.scaled]
-        return np.ascontiguousarray(np.hstack([self.loadings.slot.get(point).T, *scaled]))
 
 
 class _Work(NamedTuple):
@@ -99,8 +62,11 @@ class FactorSweep(Update):
             self._noise = Variances(self._noise.slot, groups.prior_df, groups.scale.slot)
         drawn = [model.coefficients, *(one.unknown.slot for one in model.scaled if one.unknown)]
         moved = list(fixed.slots)
-        if model.loadings.precision is not None:
-            drawn.append(cast(Free, model.loadings.slot))
+        if (prior := model.loadings.prior) is not None:
+            drawn += [
+                cast(Free, model.loadings.slot),
+                *([prior.unknown.slot] if prior.unknown else []),
+            ]
         if model.specific.df is not None:
             drawn.append(cast(Free, model.specific.slot))
         if self._noise.df is not None:
@@ -122,7 +88,7 @@ class FactorSweep(Update):
     def _lay_out_factors(self) -> None:
         """Find the channels: one for each factor whose loadings we draw, and one for each scale."""
         model = self._model
-        self._n_free = 0 if model.loadings.precision is None else model.loadings.n_factors
+        self._n_free = 0 if model.loadings.prior is None else model.loadings.n_factors
         ends = np.cumsum(
             [model.loadings.n_factors, *(one.pattern.shape[1] for one in model.scaled)]
         )
@@ -167,7 +133,7 @@ class FactorSweep(Update):
         lhs[:n_fixed, :n_fixed] += np.diag(fixed_precision)
         lhs[n_fixed:, n_fixed:] += prior[0]
         rhs = np.tensordot(sums[:, -1, :-1], slopes, 2) + np.append(fixed_pull, prior[1])
-        steps = draw_normal(lhs, rhs, self.rng)
+        steps = factors.SPREAD * draw_normal(lhs, factors.REACH / factors.SPREAD * rhs, self.rng)
         work.residuals[:] -= np.einsum("ic,ci->i", (slopes @ steps)[trials.of_rows], columns[:-1])
         return self._fixed.put(point, steps[:n_fixed]), steps[n_fixed:]
 
@@ -184,9 +150,11 @@ class FactorSweep(Update):
         return point, factors.sweep_scores(self._trials.blocks, *given)
 
     def _draw_loadings(self, point: Point, work: _Work, fits: Floats) -> Point:
-        slot, count, precision = self._model.loadings
-        assert precision is not None
+        slot, count, of_loadings = self._model.loadings
+        assert of_loadings is not None
         old = slot.get(point)
+        point = of_loadings.draw_correlation(point, old, self.rng)
+        precision = of_loadings.precision(point)
         maps = np.eye(old.size).reshape(count, -1, old.size).transpose(1, 0, 2)
         prior = kron(np.eye(count), precision), -(old @ precision).ravel()
         point, steps = self._draw_with_fixed(point, work, fits, maps, prior)

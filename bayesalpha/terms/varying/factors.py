@@ -17,6 +17,7 @@ from bayesalpha.data.covariances import as_labelled_table
 from bayesalpha.data.environments import standardised, stored_covariates
 from bayesalpha.data.memory import require_memory
 from bayesalpha.distributions.priors import (
+    CORRELATION,
     POSITIVE,
     ChiSquaredPrior,
     Known,
@@ -37,13 +38,14 @@ from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.parameters import owned_parameter
 from bayesalpha.step_methods.core.slots import Slot
 from bayesalpha.step_methods.core.update import Update
-from bayesalpha.step_methods.varying.factors import (
+from bayesalpha.step_methods.varying.factor_model import (
     FactorModel,
-    FactorSweep,
     Loadings,
+    LoadingsPrior,
     Scaled,
     Variances,
 )
+from bayesalpha.step_methods.varying.factors import FactorSweep
 from bayesalpha.step_methods.varying.state import VaryingDesign, VaryingPart
 from bayesalpha.terms.core.context import Context
 from bayesalpha.terms.core.covariance import root_of
@@ -52,8 +54,7 @@ from bayesalpha.terms.varying.sampler import VaryingSampler
 
 LOADINGS, FACTOR = "loadings", "kernel_factor"
 SPECIFIC, COMMON, REACTION = "specific_variance", "common_variance", "reaction_variance"
-# The prior correlation of a factor's loadings in two environments, as if about an unknown mean.
-LOADINGS_CORRELATION = 0.5
+LIKENESS = "loadings_correlation"  # That of a factor's loadings in two environments.
 
 
 class FactorPriors(NamedTuple):
@@ -89,9 +90,9 @@ class Factors(VaryingSampler):
         labels = self.axis.labels
         covariates = stored_covariates(self.axis.description)
         self._variances = guess.diagonal() / (1 + (given.factors != 0) + (covariates is not None))
-        correlations = LOADINGS_CORRELATION + (1.0 - LOADINGS_CORRELATION) * np.eye(len(labels))
-        sds = np.sqrt(self._variances / max(self._count, 1))
-        self._of_loadings = correlations * np.outer(sds, sds)
+        self.loadings_sds = np.sqrt(self._variances / max(self._count, 1))
+        self._has_free_loadings = bool(self._count) and given.loadings is None
+        self._likeness = as_prior(pm.Uniform.dist(0.0, 1.0), LIKENESS, CORRELATION)
         self._scales = {}
         if given.factors is None:
             self._scales[COMMON] = self._scale(COMMON, np.ones((len(labels), 1)))
@@ -120,7 +121,10 @@ class Factors(VaryingSampler):
         dims = FACTOR, self.axis.dim
         given = self._given.loadings
         if given is None:
-            return pm.MvNormal(LOADINGS, 0.0 * self._variances, self._of_loadings, dims=dims)
+            sds = self.loadings_sds
+            likeness = declare(LIKENESS, self._likeness)
+            covariance = likeness * np.outer(sds, sds) + (1.0 - likeness) * np.diag(sds**2)
+            return pm.MvNormal(LOADINGS, 0.0 * sds, covariance, dims=dims)
         if is_distribution(given):
             raise TypeError("loadings can only be known: a table of environments by factors.")
         if isinstance(given, pd.DataFrame) and given.shape[1] == self._count:
@@ -146,12 +150,13 @@ class Factors(VaryingSampler):
 
     @property
     def variables(self) -> list[str]:
-        return [self.name, SPECIFIC, *[LOADINGS] * bool(self._count), *self._scales]
+        of_loadings = [LOADINGS] * bool(self._count) + [LIKENESS] * self._has_free_loadings
+        return [self.name, SPECIFIC, *of_loadings, *self._scales]
 
     def start(self, heritability: float, rng: np.random.Generator) -> Start:
         factor = self.guess_factor(heritability)
         normals = rng.standard_normal((self._count, len(self.guess)))
-        start: Start = {LOADINGS: normals @ np.linalg.cholesky(factor * self._of_loadings).T}
+        start: Start = {LOADINGS: factor**0.5 * self.loadings_sds * normals}
         if self._specific is None:
             start[SPECIFIC] = factor * self._variances
         for name, (_, guess, prior) in self._scales.items():
@@ -159,10 +164,13 @@ class Factors(VaryingSampler):
         return start
 
     def _model(self, chain: ChainState) -> FactorModel:
-        loadings = Loadings(Slot(np.empty((0, len(self.guess)))), 0, None)
+        loadings = Loadings(Slot(np.empty((0, len(self.guess)))), 0)
         if self._count:
-            precision = np.linalg.inv(self._of_loadings) if chain.owns(LOADINGS) else None
-            loadings = Loadings(chain.slot(LOADINGS), self._count, precision)
+            loadings = Loadings(chain.slot(LOADINGS), self._count)
+        if chain.owns(LOADINGS):
+            unknown = owned_parameter(chain, LIKENESS, self._likeness)
+            prior = LoadingsPrior(self.loadings_sds, chain.slot(LIKENESS), unknown)
+            loadings = loadings._replace(prior=prior)
         scaled = [
             Scaled(pattern, chain.slot(name), owned_parameter(chain, name, prior))
             for name, (pattern, _, prior) in self._scales.items()
