@@ -114,15 +114,20 @@ def run_hibayes(case: Case, sweeps: int, thin: int, folder: Path) -> None:
 
 
 def bglr_factor_analytic(
-    table: pd.DataFrame, kinship: pd.DataFrame, sweeps: list[int], folder: Path
-) -> list[float]:
-    """Fit lines by environments with two factors, and return the seconds of each run."""
+    table: pd.DataFrame,
+    kinship: pd.DataFrame,
+    sweeps: int,
+    is_matched: bool,
+    folder: Path,
+    seed: int,
+) -> float:
+    """Fit lines by environments with two factors, in a new folder. Return the seconds."""
+    folder.mkdir()
     table.to_csv(folder / "y.csv", index=False)
     kinship.loc[table.index, table.index].to_csv(folder / "kinship.csv", index=False)
-    pd.DataFrame([{"seed": 1}]).to_csv(folder / "settings.csv", index=False)
-    return _run(
-        ["Rscript", str(SCRIPTS / "bglr_trials.R"), str(folder.resolve()), *map(str, sweeps)]
-    )
+    settings = {"seed": seed, "matched": int(is_matched)}
+    pd.DataFrame([settings]).to_csv(folder / "settings.csv", index=False)
+    return _run(["Rscript", str(SCRIPTS / "bglr_trials.R"), str(folder), str(sweeps)])[0]
 
 
 def bglr_draws(case: Case, sweeps: int) -> pd.DataFrame:

@@ -1,12 +1,12 @@
-"""Trials in many environments: time to an answer, growth with the records, and memory.
-
-BGLR's chain takes twenty minutes, so it is kept in `--chains`.
-"""
+"""Trials in many environments: time to an answer, growth with the records, and memory."""
 
 import argparse
+import functools
+import itertools
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,7 @@ from _peers import bglr_factor_analytic, is_installed
 import bayesalpha as ba
 from bayesalpha.sampling.convergence import diagnose
 
-BGLR_SWEEPS, BGLR_THIN = 20_000, 5
+BGLR_SWEEPS = 12_000
 FORMS = {
     "factor_analytic": {"factors": 2},
     "compound": {"covariance": "compound"},
@@ -26,41 +26,45 @@ FORMS = {
 }
 
 
-def _bglr_sizes(chains: Path) -> tuple[np.ndarray, float]:
-    """Return the effective draws of each of BGLR's correlations, and the seconds of its run."""
-    folder = chains / f"bglr-maize_g2f-{BGLR_SWEEPS}"
-    maize = ba.datasets.load_maize_g2f()
-    data = maize.phenotypes.pivot(columns="environment", values="yield"), maize.genotypes
-    if not (folder / "done").exists():
-        folder.mkdir(parents=True, exist_ok=True)
-        bglr_factor_analytic(*data, [BGLR_SWEEPS], folder)
-        (folder / "done").touch()
-    with tempfile.TemporaryDirectory() as scratch:
-        _, short, long = bglr_factor_analytic(*data, [10, 10, 310], Path(scratch))
-    loadings, specific = (
-        np.loadtxt(folder / name)[BGLR_SWEEPS // BGLR_THIN // 10 :]
-        for name in ("W_1.dat", "PSI_1.dat")
-    )
+def _bglr_correlations(folder: Path) -> np.ndarray:
+    """Return the draws of a chain's correlations, after a tenth of it as warm-up."""
+    loadings, specific = (np.loadtxt(folder / name) for name in ("W_1.dat", "PSI_1.dat"))
     loadings = loadings.reshape(len(loadings), 2, -1)
     loadings /= np.sqrt((loadings**2).sum(axis=1) + specific)[:, None]
     correlations = (loadings.mT @ loadings)[:, *np.triu_indices(specific.shape[1], 1)]
-    sizes = [diagnose(draws[None]).ess_bulk for draws in correlations.T]
-    return np.array(sizes), BGLR_SWEEPS * (long - short) / 300
+    return correlations[len(correlations) // 10 :]
 
 
-def answer(chains: Path) -> None:
+def _bglr(is_matched: bool) -> tuple[float, np.ndarray]:
+    """Run a chain on each core. Return the least effective draws a second, and the means."""
+    maize = ba.datasets.load_maize_g2f()
+    table = maize.phenotypes.pivot(columns="environment", values="yield")
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(2) as pool:
+        folders = [Path(scratch, str(seed)) for seed in (1, 2)]
+        run = functools.partial(
+            bglr_factor_analytic, table, maize.genotypes, BGLR_SWEEPS, is_matched
+        )
+        seconds = max(pool.map(run, folders, (1, 2)))
+        draws = np.array([_bglr_correlations(folder) for folder in folders])
+    _, sizes, _, r_hats = np.transpose([diagnose(each) for each in np.moveaxis(draws, 2, 0)])
+    print(
+        f"BGLR with {'our' if is_matched else 'its own'} priors: R-hat {r_hats.max():.3f}, "
+        f"{sizes.min():.0f} effective draws in {seconds:.0f} s, mean {draws.mean():.2f}",
+        flush=True,
+    )
+    return sizes.min() / seconds, draws.mean(axis=(0, 1))
+
+
+def answer() -> None:
     """Print a default run on maize_g2f, from the data to the fit, and compare it with BGLR's.
 
-    Half of our run is warm-up, and a tenth of BGLR's.
+    Both use two cores. Half of our run is warm-up, and a tenth of BGLR's.
     """
+    use_cores(2)
+    theirs = [_bglr(is_matched) for is_matched in (True, False)] if is_installed("BGLR") else []
     maize = ba.datasets.load_maize_g2f()
     frame = maize.phenotypes
-    theirs = _bglr_sizes(chains) if is_installed("BGLR") else None
-    if theirs is not None:
-        sizes, seconds = theirs
-        print(f"BGLR: {sizes.min():.0f} effective draws in {seconds:.0f} s")
-    use_cores(2)
-    for seed in range(3):
+    for seed in range(2):
         began = time.perf_counter()
         model = ba.multi_environment(maize.genotypes, frame["yield"], data=frame, factors=2)
         idata = ba.sample(model, cores=2, random_seed=seed, **QUIET)
@@ -68,29 +72,34 @@ def answer(chains: Path) -> None:
         for name in ("genetic_correlation", "kernel_correlation"):
             table = ba.summary(idata, name)
             least = table["ess_bulk"].min()
-            line = f"{name}: R-hat {table['r_hat'].max():.3f}, {least:.0f} effective draws"
-            line += f" (tail {table['ess_tail'].min():.0f}) in {seconds:.0f} s"
-            if theirs is not None:  # BGLR has one core, so ours counts the seconds of both.
-                line += (
-                    f"; ratio to BGLR {least / (2 * seconds) / (theirs[0].min() / theirs[1]):.0f}"
-                )
-            print(line, flush=True)
+            print(
+                f"{name}: R-hat {table['r_hat'].max():.3f}, {least:.0f} effective draws in "
+                f"{seconds:.0f} s, mean {table['mean'].mean():.2f}"
+            )
+            for rate, means in theirs:
+                agreement = np.corrcoef(means, table["mean"])[0, 1]
+                print(f"  {least / seconds / rate:.0f} times as fast; r = {agreement:.3f}")
 
 
-def growth(chains: Path) -> None:
+def growth() -> None:
     """Print the milliseconds of a draw, for 500 lines of which each environment tests 35%."""
     use_cores(1)
-    table = {}
-    for count in (5, 10, 20, 50):
-        trials = ba.simulate.trials(500, 2000, count, tested=0.35, random_seed=0)
-        frame = trials.phenotypes
-        row = table[len(frame)] = {"environments": count}
-        for name, options in FORMS.items():
-            model = ba.multi_environment(trials.genotypes, frame["y"], data=frame, **options)
-            draws = 20 if "prior" in options else 200
-            runs = [timed_sample(model, n, 0, 1, random_seed=0)[1] for n in (2, 2, 2 + draws)]
-            row[name] = 1e3 * (runs[2] - runs[1]) / draws
-    print(pd.DataFrame(table).T.rename_axis("records").round(1).to_string(), flush=True)
+    rows = []
+    for name, options in FORMS.items():
+        models = {}
+        for count in (5, 10, 20, 50):
+            trials = ba.simulate.trials(500, 2000, count, tested=0.35, random_seed=0)
+            frame = trials.phenotypes
+            models[count] = ba.multi_environment(
+                trials.genotypes, frame["y"], data=frame, **options
+            )
+        for _, (count, model) in itertools.product(range(3), models.items()):
+            draws = (300 if "prior" in options else 2000) // count
+            short, long = (timed_sample(model, n, 0, 1, random_seed=0)[1] for n in (2, 2 + draws))
+            rows.append((name, count, 1e3 * (long - short) / draws))
+    table = pd.DataFrame(rows, columns=["model", "environments", "ms"])
+    table = table.groupby(["model", "environments"], sort=False)["ms"].median().unstack()
+    print(table.assign(growth=table[50] / table[5]).round(1).to_string(), flush=True)
 
 
 def fit_large(tested: float) -> None:
@@ -105,7 +114,7 @@ def fit_large(tested: float) -> None:
     print(f"accuracy {accuracy:.3f} after {time.perf_counter() - began:.0f} s", file=sys.stderr)
 
 
-def memory(chains: Path) -> None:
+def memory() -> None:
     """Print the most memory of all processes, for a sparse trial and for a complete one."""
     use_cores(2)
     for tested in (0.35, 1.0):
@@ -117,11 +126,10 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (answer, growth, memory)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
-    parser.add_argument("--chains", type=Path, default=Path("build", "chains"))
     parser.add_argument("--fit-large", type=float, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.fit_large:
         fit_large(arguments.fit_large)
     else:
         for part in arguments.parts:
-            parts[part](arguments.chains)
+            parts[part]()

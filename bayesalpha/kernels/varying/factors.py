@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from bayesalpha.kernels.jit import Floats, hot, inline, jit
+from bayesalpha.kernels.jit import Floats, Singles, hot, inline, jit
 from bayesalpha.kernels.log_priors import log_chi_squared_prior
 from bayesalpha.kernels.numerics.fast_exp_log import fast_log
 from bayesalpha.kernels.numerics.slice_sampling import slice_step
@@ -17,9 +17,7 @@ from bayesalpha.kernels.numerics.small_matrices import draw_from_precision
 from bayesalpha.kernels.varying.moves import draw_factor
 from bayesalpha.kernels.varying.rotated_trials import (
     Blocks,
-    add_multiple,
-    column_of,
-    on_cache_lines,
+    single_zeros,
     to_coefficients,
     to_records,
 )
@@ -42,33 +40,36 @@ def draw_scores(
     return (half + rng.standard_normal(half.shape)) @ root
 
 
+@inline
+def _column(blocks: Blocks, j: int, e: int) -> Singles:
+    """Return column j of an environment's T."""
+    offset = blocks.offsets[e]
+    return blocks.design[j, offset : offset + blocks.starts[e + 1] - blocks.starts[e]]
+
+
 @hot
 def _sweep(
     blocks: Blocks,
-    weights: Floats,
+    records: Singles,
     loadings: Floats,
     scores: Floats,
-    residuals: Floats,
-    channels: Floats,
     normals: Floats,
-    room: tuple[Floats, Floats, Floats],
+    room: Floats,
 ) -> None:
-    precision, change, fits = room
-    size = len(change)
+    size = loadings.shape[1]
+    precision, change = room[:size], room[size]
     for j in range(len(scores)):
         for a in range(size):
             for b in range(a + 1):
                 precision[a, b] = a == b
             change[a] = -scores[j, a]
         for e in range(len(loadings)):
-            column = column_of(blocks, j, e)
-            own = residuals[blocks.starts[e] :]
-            weight = weights[blocks.starts[e] :]
-            product = 0.0
-            squares = 0.0
+            column = _column(blocks, j, e)
+            weights, residuals = records[0, blocks.starts[e] :], records[1, blocks.starts[e] :]
+            product = squares = np.float32(0.0)
             for i in range(len(column)):
-                weighted = weight[i] * column[i]
-                product += weighted * own[i]
+                weighted = weights[i] * column[i]
+                product += weighted * residuals[i]
                 squares += weighted * column[i]
             for a in range(size):
                 change[a] += product * loadings[e, a]
@@ -80,16 +81,13 @@ def _sweep(
         for a in range(size):
             scores[j, a] += change[a]
         for e in range(len(loadings)):
-            column = column_of(blocks, j, e)
-            amount = 0.0
+            column = _column(blocks, j, e)
+            residuals = records[1, blocks.starts[e] :]
+            amount = np.float32(0.0)
             for a in range(size):
-                amount -= loadings[e, a] * change[a]
-            add_multiple(amount, column, residuals[blocks.starts[e] :])
-            for c in range(len(channels)):
-                amount = 0.0
-                for a in range(size):
-                    amount += channels[c, e, a] * scores[j, a]
-                add_multiple(amount, column, fits[c, blocks.starts[e] :])
+                amount += np.float32(loadings[e, a] * change[a])
+            for i in range(len(column)):
+                residuals[i] -= amount * column[i]
 
 
 def sweep_scores(
@@ -98,20 +96,16 @@ def sweep_scores(
     loadings: Floats,
     scores: Floats,
     residuals: Floats,
-    channels: Floats,
     rng: np.random.Generator,
-) -> Floats:
-    """Draw each eigenvector's scores on all the factors together. The residuals follow in place.
-
-    Channel c has other loadings, `channels[c]`. The result has the values that each would give
-    the rotated records, with the new scores.
-    """
-    size = loadings.shape[1]
-    fits = on_cache_lines((len(channels), len(residuals)))
-    room = np.empty((size, size)), np.empty(size), fits
+) -> None:
+    """Draw each eigenvector's scores on all the factors together. The residuals follow in place."""
+    unit = math.sqrt(weights.mean())  # So that float32 holds a trait in any units.
+    records = single_zeros((2, len(weights)))
+    records[:] = weights / unit**2, unit * residuals
     normals = SPREAD * rng.standard_normal(scores.shape)
-    _sweep(blocks, weights, loadings, scores, residuals, channels, normals, room)
-    return fits
+    size = loadings.shape[1]
+    _sweep(blocks, records, unit * loadings, scores, normals, np.empty((size + 1, size)))
+    residuals[:] = records[1] / unit
 
 
 @jit

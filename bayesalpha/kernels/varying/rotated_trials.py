@@ -6,15 +6,16 @@ with the specific effects integrated out they are independent, with the variance
 specific * D + noise. A few more rows, for which T and D are zero, stand for all that U leaves out.
 """
 
+import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
 from scipy import linalg, sparse
 
 from bayesalpha.kernels.genotypes.matrix import aligned_zeros
-from bayesalpha.kernels.jit import Floats, Indices, Singles, hot, inline, jit
+from bayesalpha.kernels.jit import Floats, Indices, Singles, jit
 
 _RANK_TOLERANCE = 1e-7
 _STRIDE = 16  # Each environment is padded to a multiple of so many rows, which vector loops take.
@@ -34,57 +35,30 @@ class Blocks(NamedTuple):
     counts: Floats
 
 
-def on_cache_lines(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> np.ndarray:
-    """Return zeros that begin on a cache line. The sweep is then a third faster."""
+def single_zeros(shape: tuple[int, ...]) -> Singles:
+    """Return zeros in float32 that begin on a cache line. The sweep is then a third faster."""
     size = math.prod(shape)
-    return aligned_zeros(1, size, dtype)[0, :size].reshape(shape)
+    return aligned_zeros(1, size, np.float32)[0, :size].reshape(shape)
 
 
-@inline
-def column_of(blocks: Blocks, j: int, e: int) -> Singles:
-    """Return column j of an environment's T."""
-    offset = blocks.offsets[e]
-    return blocks.design[j, offset : offset + blocks.starts[e + 1] - blocks.starts[e]]
-
-
-@inline
-def add_multiple(amount: float, column: Singles, to: Floats) -> None:
-    """Add a multiple of a column to the first elements of `to`."""
-    for i in range(len(column)):
-        to[i] += amount * column[i]
-
-
-@hot
-def _add_columns(blocks: Blocks, coefficients: Floats, values: Floats) -> None:
-    for j in range(len(coefficients)):
-        for e in range(len(blocks.offsets)):
-            add_multiple(coefficients[j, e], column_of(blocks, j, e), values[blocks.starts[e] :])
-
-
-@hot
-def _multiply_columns(blocks: Blocks, values: Floats, sums: Floats) -> None:
-    for j in range(len(sums)):
-        for e in range(len(blocks.offsets)):
-            column = column_of(blocks, j, e)
-            own = values[blocks.starts[e] :]
-            total = 0.0
-            for i in range(len(column)):
-                total += own[i] * column[i]
-            sums[j, e] = total
+def _each(blocks: Blocks) -> Iterator[tuple[Singles, slice]]:
+    """Yield each environment's T', and its rotated records."""
+    spans = itertools.pairwise(blocks.starts.tolist())
+    for offset, (start, stop) in zip(blocks.offsets.tolist(), spans, strict=True):
+        yield blocks.design[:, offset : offset + stop - start], slice(start, stop)
 
 
 def to_records(blocks: Blocks, coefficients: Floats) -> Floats:
-    """Return T times each environment's column of the coefficients."""
-    values = on_cache_lines((blocks.starts[-1],))
-    _add_columns(blocks, coefficients, values)
-    return values
+    """Return T times each environment's column of the coefficients, or of each of a stack."""
+    columns = np.ascontiguousarray(np.moveaxis(coefficients, -1, 0), np.float32)
+    parts = [own @ matrix for own, (matrix, _) in zip(columns, _each(blocks), strict=True)]
+    return np.concatenate(parts, axis=-1, dtype=float)
 
 
 def to_coefficients(blocks: Blocks, values: Floats) -> Floats:
     """Return T' times each environment's rotated values, as its column."""
-    sums = np.empty((len(blocks.design), len(blocks.offsets)))
-    _multiply_columns(blocks, values, sums)
-    return sums
+    singles = values.astype(np.float32)
+    return np.array([matrix @ singles[rows] for matrix, rows in _each(blocks)], float).T
 
 
 @jit
@@ -170,7 +144,7 @@ class RotatedTrials:
         widths = np.count_nonzero(patterns, axis=1).clip(0, n_components) + self._spare
         widths += -widths % _STRIDE
         offsets = np.append(0, widths.cumsum())
-        design = on_cache_lines((n_components, offsets[-1]), np.float32)
+        design = single_zeros((n_components, offsets[-1]))
         sizes = []
         for pattern, offset in zip(patterns, offsets, strict=False):
             columns, own = _rotated(self._root, pattern)
@@ -195,9 +169,7 @@ class RotatedTrials:
 
     def rotate(self, values: Floats) -> tuple[Floats, Floats]:
         """Return the rotated columns of the fixed effects, in rows, and the rotated values."""
-        rotated = on_cache_lines((self._spare, len(self.of_rows)))
-        rotated[:-1] = self._projected
-        rotated[-1] = self._project(values)
+        rotated = np.vstack([self._projected, self._project(values)])
         order = self._order
         columns = np.vstack([self._fixed, values]).take(order, axis=1)
         whole = grams(columns, self._weights[order], self._record_starts)

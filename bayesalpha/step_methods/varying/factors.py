@@ -15,7 +15,6 @@ from bayesalpha.kernels.varying.moves import LEADING
 from bayesalpha.kernels.varying.rotated_trials import (
     RotatedTrials,
     grams,
-    on_cache_lines,
     to_records,
 )
 from bayesalpha.pymc_internals.steps import Point
@@ -86,7 +85,10 @@ class FactorSweep(Update):
         self._lay_out_factors()
 
     def _lay_out_factors(self) -> None:
-        """Find the channels: one for each factor whose loadings we draw, and one for each scale."""
+        """Find the channels: one for each factor whose loadings we draw, and one for each scale.
+
+        A channel is what the loadings gain if that parameter grows by one.
+        """
         model = self._model
         self._n_free = 0 if model.loadings.prior is None else model.loadings.n_factors
         ends = np.cumsum(
@@ -138,7 +140,7 @@ class FactorSweep(Update):
         return self._fixed.put(point, steps[:n_fixed]), steps[n_fixed:]
 
     def _draw_scores(self, point: Point, work: _Work) -> tuple[Point, Floats]:
-        """Draw the leading scores with the fixed effects, and then all. Return the channels."""
+        """Draw the leading scores with the fixed effects, and then all. Fit each channel."""
         loadings = self._model.all_loadings(point)
         count = len(self._leading)
         leading = work.scores[:count]
@@ -146,8 +148,9 @@ class FactorSweep(Update):
         prior = np.eye(leading.size), -leading.ravel()
         point, steps = self._draw_with_fixed(point, work, self._leading, maps, prior)
         leading += steps.reshape(leading.shape)
-        given = work.weights, loadings, work.scores, work.residuals, self._channels, self.rng
-        return point, factors.sweep_scores(self._trials.blocks, *given)
+        blocks = self._trials.blocks
+        factors.sweep_scores(blocks, work.weights, loadings, work.scores, work.residuals, self.rng)
+        return point, to_records(blocks, work.scores @ self._channels.mT)
 
     def _draw_loadings(self, point: Point, work: _Work, fits: Floats) -> Point:
         slot, count, of_loadings = self._model.loadings
@@ -211,7 +214,7 @@ class FactorSweep(Update):
         residuals, _ = self.chain.own_residuals(point, self._part)
         fixed, rotated = self._trials.rotate(residuals)
         rotated -= to_records(self._trials.blocks, scores @ loadings.T)
-        return _Work(fixed, rotated, on_cache_lines(rotated.shape), scores)
+        return _Work(fixed, rotated, np.empty(len(rotated)), scores)
 
     def update(self, point: Point) -> Point:
         model = self._model
