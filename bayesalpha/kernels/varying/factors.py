@@ -47,15 +47,24 @@ def _column(blocks: Blocks, j: int, e: int) -> Singles:
     return blocks.design[j, offset : offset + blocks.starts[e + 1] - blocks.starts[e]]
 
 
+@inline
+def _add(amount: float, column: Singles, to: Singles) -> None:
+    single = np.float32(amount)
+    for i in range(len(column)):
+        to[i] += single * column[i]
+
+
 @hot
 def _sweep(
     blocks: Blocks,
     records: Singles,
     loadings: Floats,
+    channels: Floats,
     scores: Floats,
     normals: Floats,
     room: Floats,
 ) -> None:
+    """Take `records` with a row of weights, one of residuals, and one for each channel's fit."""
     size = loadings.shape[1]
     precision, change = room[:size], room[size]
     for j in range(len(scores)):
@@ -82,30 +91,39 @@ def _sweep(
             scores[j, a] += change[a]
         for e in range(len(loadings)):
             column = _column(blocks, j, e)
-            residuals = records[1, blocks.starts[e] :]
-            amount = np.float32(0.0)
+            amount = 0.0
             for a in range(size):
-                amount += np.float32(loadings[e, a] * change[a])
-            for i in range(len(column)):
-                residuals[i] -= amount * column[i]
+                amount -= loadings[e, a] * change[a]
+            _add(amount, column, records[1, blocks.starts[e] :])
+            for c in range(len(channels)):
+                amount = 0.0
+                for a in range(size):
+                    amount += channels[c, e, a] * scores[j, a]
+                _add(amount, column, records[2 + c, blocks.starts[e] :])
 
 
 def sweep_scores(
     blocks: Blocks,
     weights: Floats,
     loadings: Floats,
+    channels: Floats,
     scores: Floats,
     residuals: Floats,
     rng: np.random.Generator,
-) -> None:
-    """Draw each eigenvector's scores on all the factors together. The residuals follow in place."""
+) -> Floats:
+    """Draw each eigenvector's scores on all the factors together. The residuals follow in place.
+
+    Each of the `channels` is another set of loadings. The result has the values that it would give
+    the rotated records, with the new scores. They are found while T is in the processor's cache.
+    """
     unit = math.sqrt(weights.mean())  # So that float32 holds a trait in any units.
-    records = single_zeros((2, len(weights)))
-    records[:] = weights / unit**2, unit * residuals
+    records = single_zeros((2 + len(channels), len(weights)))
+    records[:2] = weights / unit**2, unit * residuals
     normals = SPREAD * rng.standard_normal(scores.shape)
     size = loadings.shape[1]
-    _sweep(blocks, records, unit * loadings, scores, normals, np.empty((size + 1, size)))
+    _sweep(blocks, records, unit * loadings, channels, scores, normals, np.empty((size + 1, size)))
     residuals[:] = records[1] / unit
+    return records[2:].astype(float)
 
 
 @jit

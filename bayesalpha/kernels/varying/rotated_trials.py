@@ -49,10 +49,10 @@ def _each(blocks: Blocks) -> Iterator[tuple[Singles, slice]]:
 
 
 def to_records(blocks: Blocks, coefficients: Floats) -> Floats:
-    """Return T times each environment's column of the coefficients, or of each of a stack."""
-    columns = np.ascontiguousarray(np.moveaxis(coefficients, -1, 0), np.float32)
+    """Return T times each environment's column of the coefficients."""
+    columns = np.ascontiguousarray(coefficients.T, np.float32)
     parts = [own @ matrix for own, (matrix, _) in zip(columns, _each(blocks), strict=True)]
-    return np.concatenate(parts, axis=-1, dtype=float)
+    return np.concatenate(parts, dtype=float)
 
 
 def to_coefficients(blocks: Blocks, values: Floats) -> Floats:

@@ -148,9 +148,8 @@ class FactorSweep(Update):
         prior = np.eye(leading.size), -leading.ravel()
         point, steps = self._draw_with_fixed(point, work, self._leading, maps, prior)
         leading += steps.reshape(leading.shape)
-        blocks = self._trials.blocks
-        factors.sweep_scores(blocks, work.weights, loadings, work.scores, work.residuals, self.rng)
-        return point, to_records(blocks, work.scores @ self._channels.mT)
+        given = work.weights, loadings, self._channels, work.scores, work.residuals, self.rng
+        return point, factors.sweep_scores(self._trials.blocks, *given)
 
     def _draw_loadings(self, point: Point, work: _Work, fits: Floats) -> Point:
         slot, count, of_loadings = self._model.loadings
