@@ -56,19 +56,20 @@ def _bglr(is_matched: bool) -> tuple[float, np.ndarray]:
 
 
 def answer() -> None:
-    """Print a default run on maize_g2f, from the data to the fit, and compare it with BGLR's.
+    """Print two runs on maize_g2f, from the data to the fit, and compare them with BGLR's.
 
-    Both use two cores. Half of our run is warm-up, and a tenth of BGLR's.
+    All use two cores. Half of our default run is warm-up, and a tenth of the other and of BGLR's.
     """
     use_cores(2)
     theirs = [_bglr(is_matched) for is_matched in (True, False)] if is_installed("BGLR") else []
     maize = ba.datasets.load_maize_g2f()
     frame = maize.phenotypes
-    for seed in range(2):
+    for draws, tune in ((1000, 1000), (1800, 200)):
         began = time.perf_counter()
         model = ba.multi_environment(maize.genotypes, frame["yield"], data=frame, factors=2)
-        idata = ba.sample(model, cores=2, random_seed=seed, **QUIET)
+        idata = ba.sample(model, draws, tune, cores=2, random_seed=0, **QUIET)
         seconds = time.perf_counter() - began
+        print(f"{draws} draws after {tune}")
         for name in ("genetic_correlation", "kernel_correlation"):
             table = ba.summary(idata, name)
             least = table["ess_bulk"].min()

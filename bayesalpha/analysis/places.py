@@ -7,7 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bayesalpha.data.axes import ENVIRONMENT
-from bayesalpha.data.environments import read_covariates, standardised, stored_covariates
+from bayesalpha.data.environments import (
+    read_covariates,
+    standardised,
+    stored_covariates,
+    warn_if_far,
+)
 from bayesalpha.data.joins import as_levels, check_present
 from bayesalpha.data.labels import as_unique_labels, logger, name_some
 from bayesalpha.kernels.jit import Floats, Indices
@@ -82,7 +87,10 @@ def _environments(axis: Mapping[str, Any], wanted: Any) -> Places:
     if known is None and len(new):
         message = "These environments are new to the fit, and count as typical of its own: %s."
         logger.warning(message, name_some(new))
-    covariates = None if known is None else standardised(known.loc[columns], known.loc[fitted])
+    covariates = None
+    if known is not None:
+        warn_if_far(known.loc[new], known.loc[fitted])
+        covariates = standardised(known.loc[columns], known.loc[fitted])
     weights = np.eye(len(columns))[columns.get_indexer(labels)]
     return Places(labels, weights, np.ones(len(labels)), len(fitted), covariates)
 

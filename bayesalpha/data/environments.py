@@ -19,6 +19,7 @@ from bayesalpha.kernels.jit import Floats, Indices
 
 MAX_ENVIRONMENTS = 200
 _LEAST_LINK = 0.25  # Relatives must be worth this much of a shared line: one pair of full sibs.
+_FAR = 5.0  # The root mean square of an environment's standardised covariates. One is usual.
 
 _are_hidden = contextvars.ContextVar("are_hidden", default=False)
 
@@ -78,6 +79,30 @@ def stored_covariates(description: Mapping[str, Any]) -> pd.DataFrame | None:
 def standardised(table: pd.DataFrame, fitted: pd.DataFrame) -> Floats:
     """Return W, such that WW' relates environments and averages one on the `fitted` diagonal."""
     return ((table - fitted.mean()) / fitted.std(ddof=0)).to_numpy() / np.sqrt(table.shape[1])
+
+
+def warn_if_far(new: pd.DataFrame, fitted: pd.DataFrame) -> None:
+    """Warn of new environments whose covariates are far outside those of the fit."""
+    distances = standardised(new, fitted)
+    is_far = np.linalg.norm(distances, axis=1) > _FAR
+    for row in np.flatnonzero(is_far)[:1]:
+        name = new.columns[np.abs(distances[row]).argmax()]
+        warn(
+            "These environments are far outside those of the fit, so their predictions are "
+            f"unreliable: {name_some(new.index[is_far])}. In {new.index[row]!r}, {name!r} is "
+            f"{new[name].iloc[row]:g}, and the fit has {fitted[name].min():g} to "
+            f"{fitted[name].max():g}."
+        )
+
+
+def warn_if_hidden_are_far(axis: Axis | None, rows: Indices) -> None:
+    """Give that warning for the environments of some rows of y, which a fold hides."""
+    if axis is None or (table := stored_covariates(axis.description)) is None:
+        return
+    is_hidden = axis.basis[rows].any(axis=0)
+    fitted = table.loc[axis.labels[~is_hidden]]
+    varying = fitted.columns[fitted.nunique() > 1]
+    warn_if_far(table.loc[axis.labels[is_hidden], varying], fitted[varying])
 
 
 def _in_order(column: pd.Series) -> pd.Index:

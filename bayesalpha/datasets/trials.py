@@ -106,7 +106,8 @@ def load_rice_weather(*, download: bool = True) -> Dataset:
     """Load 321 japonica rice lines with 44,598 SNPs, in five years (Monteverde et al. 2019).
 
     The phenotypes have the year as `environment`, and `yield`, `head_rice`, `chalkiness` and
-    `plant_height`. `covariates` has 54 measures of each year's weather. The map is in megabases.
+    `plant_height`. `covariates` has 53 measures of each year's weather. The source also has
+    `MeanTemp_M`, which we leave out because it is 950 degrees in 2012. The map is in megabases.
 
     Parameters
     ----------
@@ -122,11 +123,12 @@ def load_rice_weather(*, download: bool = True) -> Dataset:
         for name in ("geno", "map", "pheno", "climate_variables")
     )
     years = as_labels(weather["year"], "years", "environment")
+    weather = weather.drop(columns=["year", "location", "MeanTemp_M"])
     return Dataset(
         Genotypes(dosages, _map(places["marker"], places["chr"], places["pos"])),
         _records(records, "geno_ID", _RICE_COLUMNS),
         "INIA Uruguay; Monteverde et al. (2019), G3 9:1519",
-        covariates=weather.drop(columns=["year", "location"]).set_axis(years).rename(columns=str),
+        covariates=weather.set_axis(years).rename(columns=str),
     )
 
 

@@ -107,7 +107,7 @@ def test_the_weather_of_each_year_of_rice(data_folder):
     rice = ba.datasets.load_rice_weather()
     counts = rice.phenotypes["environment"].value_counts()
     assert counts[rice.covariates.index].tolist() == [93, 292, 316, 316, 134]
-    assert rice.covariates.shape == (5, 54)
+    assert rice.covariates.shape == (5, 53)
     assert rice.covariates.loc["2010", "SolRad_V"] == pytest.approx(487.5262)
     assert rice.phenotypes.index.isin(rice.genotypes.ids).all()
 

@@ -36,7 +36,7 @@ MUTANTS = {
     "varying factors, a correlation of loadings without its determinant": (
         "FactorSweep", "step_methods.varying.factor_model", "log_det = count * (",
         "log_det = 0 * ("),
-    "varying factor, overrelaxation with the whole noise": (
+    "varying factors, overrelaxation with the whole noise": (
         "FactorSweep", f"{KERNELS}.factors", "normals = SPREAD * rng", "normals = rng"),
     "varying compound, a scale that forgets its scores": (
         "FactorSweep", "step_methods.varying.factors", "-count * move", "-0.5 * count * move"),

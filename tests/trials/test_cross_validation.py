@@ -9,7 +9,16 @@ import pytest
 import bayesalpha as ba
 from bayesalpha.analysis.comparison.folds import make_folds
 from bayesalpha.data.records import as_records
-from tests.trials.dense import DOSAGES, FRAME, KINSHIP, solve, trial, trial_design, trial_noise
+from tests.trials.dense import (
+    DOSAGES,
+    FRAME,
+    KINSHIP,
+    WEATHER,
+    solve,
+    trial,
+    trial_design,
+    trial_noise,
+)
 from tests.trials.test_known_covariances import FACTORS, FORMS
 
 pytestmark = [
@@ -91,3 +100,10 @@ def test_new_environments_are_scored_without_their_means():
     errors = (hidden["observed"] - hidden["predicted"]).groupby(hidden["environment"])
     assert scores["mse"][0] == pytest.approx(np.average(errors.var(), weights=errors.size() - 1))
     assert "elpd" not in ba.paired_differences(scores).index.unique("metric")
+
+
+def test_a_hidden_environment_with_a_wild_covariate_is_warned_of():
+    weather = WEATHER.assign(heat=[20.0, 22.0, 950.0, 21.0, 23.0, 22.0], dry=[0, 0, 0, 1, 0, 0])
+    factory = functools.partial(ba.multi_environment, covariance="compound", covariates=weather)
+    with pytest.warns(UserWarning, match="In 'E3', 'heat' is 950, and the fit has 20 to 23"):
+        ba.cross_validate(factory, KINSHIP, FRAME["y"], scheme="CV0", data=FRAME, draws=4, **RUN)

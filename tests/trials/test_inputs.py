@@ -143,6 +143,14 @@ def test_what_a_fit_cannot_give_is_refused(call, message):
         call(prior_fit())
 
 
+def test_an_environment_far_outside_the_fit_is_warned_of():
+    later = pd.DataFrame({"heat": [0.5, 0.5], "rain": [1.0, 950.0]}, ["near", "typo"])
+    with pytest.warns(UserWarning, match="unreliable: 'typo'. In 'typo', 'rain' is 950"):
+        ba.predict(prior_fit(), environments=later)
+    with warnings.catch_warnings(action="error"):
+        ba.predict(prior_fit(), environments=later[:1])
+
+
 def test_the_plots_show_the_fit():
     plt.switch_backend("agg")
     fit = fit_from_prior(build(data=FRAME.replace("E2", r"$\E$")))

@@ -1,5 +1,6 @@
 """Cross-validation by refitting."""
 
+import itertools
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple, Self
@@ -19,6 +20,7 @@ from bayesalpha.analysis.comparison.held_out import Study, Task, regression_of, 
 from bayesalpha.analysis.comparison.kinds import kind_of, warn_of_kinds
 from bayesalpha.analysis.comparison.scores import KEYS, OF_RECORDS, ON_ONE_SCALE, score_table
 from bayesalpha.data.axes import ENVIRONMENT
+from bayesalpha.data.environments import warn_if_hidden_are_far
 from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.joins import ByRecord, as_levels, by_record, check_present, with_data
 from bayesalpha.data.labels import as_text, name_some, said_once
@@ -298,6 +300,9 @@ def cross_validate(
     environments = _environments(within, fits, scorable)
     labels = None if environments is None else pd.Index(environments, dtype=str)
     chosen = make_folds(scorable, folds, repeats, test_size, groups, rng, scheme, labels)
+    if scheme == NEW_ENVIRONMENTS:
+        for whole, fold in itertools.product(fits.values(), chosen):
+            warn_if_hidden_are_far(whole.records.axis, fold.rows)
     ids = everyone.given_ids
     if scheme == NEW_LINES:  # Hiding by ID takes in any record that only some methods fit.
         chosen = [fold._replace(rows=np.flatnonzero(ids.isin(ids[fold.rows]))) for fold in chosen]

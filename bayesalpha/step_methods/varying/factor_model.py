@@ -12,6 +12,13 @@ from bayesalpha.step_methods.core.parameters import Parameter
 from bayesalpha.step_methods.core.slots import Free, Slot
 
 
+def _log_density(rho: float, count: int, size: int, of_means: float, of_rest: float) -> float:
+    """Return that of `count` factors' standardised loadings, given their sums of squares."""
+    large, small = 1.0 + (size - 1) * rho, 1.0 - rho  # The eigenvalues of their correlations.
+    log_det = count * (math.log(large) + (size - 1) * math.log(small))
+    return -0.5 * (log_det + of_means / large + of_rest / small)
+
+
 class LoadingsPrior(NamedTuple):
     """A factor's loadings are normal with these `sds`, and one `correlation` between any two."""
 
@@ -39,11 +46,7 @@ class LoadingsPrior(NamedTuple):
         def log_density(move: float, old: float) -> float:
             if not 0.0 < (rho := old + move) < 1.0:
                 return -math.inf
-            large, small = 1.0 + (size - 1) * rho, 1.0 - rho  # The eigenvalues.
-            log_det = count * (math.log(large) + (size - 1) * math.log(small))
-            return unknown.log_prior(point, rho) - 0.5 * (
-                log_det + of_means / large + of_rest / small
-            )
+            return unknown.log_prior(point, rho) + _log_density(rho, count, size, of_means, of_rest)
 
         old = unknown.slot.get(point)
         return unknown.slot.put(point, old + slice_step(log_density, 0.5, rng, old))
