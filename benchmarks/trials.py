@@ -18,6 +18,7 @@ import bayesalpha as ba
 from bayesalpha.sampling.convergence import diagnose
 
 BGLR_SWEEPS = 12_000
+LARGE_DRAWS = {0.35: 230, 1.0: 10}  # By the share of the cells. Four chains of 230 fill max_memory.
 FORMS = {
     "factor_analytic": {"factors": 2},
     "compound": {"covariance": "compound"},
@@ -104,12 +105,12 @@ def growth() -> None:
 
 
 def fit_large(tested: float) -> None:
-    """Fit 5,000 lines with 10,000 markers in 20 environments, with a full budget of draws."""
+    """Fit 5,000 lines with 10,000 markers in 20 environments."""
     trials = ba.simulate.trials(5000, 10_000, 20, tested=tested, random_seed=0)
     frame = trials.phenotypes
     began = time.perf_counter()
     model = ba.multi_environment(trials.genotypes, frame["y"], data=frame, factors=2)
-    idata = ba.sample(model, 230, 20, 4, cores=2, random_seed=0, **QUIET)
+    idata = ba.sample(model, LARGE_DRAWS[tested], 20, 4, cores=2, random_seed=0, **QUIET)
     predicted = ba.predict(idata)["mean"].unstack()
     accuracy = predicted.corrwith(trials.genetic_values).mean()
     print(f"accuracy {accuracy:.3f} after {time.perf_counter() - began:.0f} s", file=sys.stderr)
@@ -118,9 +119,9 @@ def fit_large(tested: float) -> None:
 def memory() -> None:
     """Print the most memory of all processes, for a sparse trial and for a complete one."""
     use_cores(2)
-    for tested in (0.35, 1.0):
+    for tested, draws in LARGE_DRAWS.items():
         peak = peak_gigabytes([sys.executable, __file__, "--fit-large", str(tested)])
-        print(f"{tested:.0%} of the cells: {peak:.2f} GB", flush=True)
+        print(f"{tested:.0%} of the cells, {draws} draws: {peak:.2f} GB", flush=True)
 
 
 if __name__ == "__main__":

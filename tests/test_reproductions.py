@@ -150,6 +150,28 @@ FIGURES = {
             "leaf_angle, per family": (0.40, 0.07),
         }
     },
+    "multi_environment": {
+        "90% intervals, factor_analytic": {
+            "all correlations": (0.912, 0.14),
+            "error of the negative ones": (0.065, 0.12),
+            "genetic values": (0.877, 0.035),
+        },
+        "CV2, maize_g2f": {
+            "yield, factor-analytic": (0.399, 0.06),
+            "yield, separate fits - factor-analytic": (-0.229, 0.04),
+        },
+        "CV0, rice_weather": {"yield, compound with weather": (0.432, 0.05)},
+    },
+    "random_regression": {
+        "Mrode's example 10.2": {
+            "animal 7, coefficient 0": (0.8518, 0.11),
+            "animal 7, coefficient 2": (-0.3131, 0.06),
+        },
+        "Late growth, Control": {
+            "random regression, from early records": (0.95, 0.035),
+            "random regression, from markers alone": (0.682, 0.08),
+        },
+    },
     "dynamic_qtl": {
         "Table 4, 150 individuals, as in the paper": TABLE_4,
         "Table 4, 150 individuals, our defaults": TABLE_4 | {"sd of an estimate": (0.15, 0.04)},
@@ -167,6 +189,7 @@ FIGURES = {
 ORDERS = {
     "Simulation II, N = 2000, Q = 200": ("BayesCpi", "BayesB"),
     "Simulation III, split at random": ("BayesC, true pi", "BayesC, pi = 0.25"),
+    "CV2, maize_g2f": ("yield, factor-analytic", "yield, main effect"),
 }
 
 
