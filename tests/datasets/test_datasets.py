@@ -103,6 +103,7 @@ def test_trials_equal_their_plain_copies(name, data_folder):
     np.testing.assert_allclose(table.loc[first.index, first.columns], first, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_the_weather_of_each_year_of_rice(data_folder):
     rice = ba.datasets.load_rice_weather()
     counts = rice.phenotypes["environment"].value_counts()
