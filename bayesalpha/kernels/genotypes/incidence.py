@@ -35,6 +35,11 @@ class Incidence(NamedTuple):
         """The individual of each record."""
         return np.arange(self.size) if self.rows is None else self.rows
 
+    def within(self, records: Indices) -> "Incidence":
+        """Return some rows of Z."""
+        slopes = None if self.slopes is None else self.slopes[records]
+        return Incidence(self.all_rows[records], self.size, slopes)
+
     def spread(self, values: Any) -> Any:
         """Return Z values, for an array or a tensor."""
         return by_row(self.slopes, values if self.rows is None else values[self.rows])

@@ -132,13 +132,11 @@ class Rescale(Update):
         self._scaling = scaling
 
     def update(self, point: Point) -> Point:
-        genetic = self.markers.get(point)
+        markers = self.markers
+        genetic = markers.genetic_values(point)
         noise = self.chain.noise.get(point)
-        weighted = self.chain.weigh(genetic)
-        sums = inner(weighted, genetic), inner(weighted, self.chain.residuals(point))
-        c = draw_factor(
-            *sums, noise, functools.partial(self._scaling.log_prior_ratio, point), self.rng
-        )
-        return (
-            point if c == 1.0 else self._scaling.apply(self.markers.put_rescaled(point, c), c * c)
-        )
+        squares = inner(markers.weights * genetic, genetic)
+        product = inner(genetic, markers.residual_sums(point))
+        log_prior_ratio = functools.partial(self._scaling.log_prior_ratio, point)
+        c = draw_factor(squares, product, noise, log_prior_ratio, self.rng)
+        return point if c == 1.0 else self._scaling.apply(markers.put_rescaled(point, c), c * c)

@@ -38,7 +38,7 @@ class _Swapping:
         self._effects = effects
         self._weights = markers.weights
         self._precision = chain.precision(chain.noise.get(point))
-        residuals = markers.sum_by_individual(chain.completed_residuals(point, rng))
+        residuals = markers.completed_sums(point, rng)
         self._residuals = residuals.reshape(len(residuals), -1).T.copy()
         self.sources = np.arange(markers.count)
         self.signs = np.ones(markers.count)
@@ -155,4 +155,7 @@ class Swap(Update):
                 large[large == k] = j
                 large[chosen] = k
                 has_changed = True
-        return self._put(point, swapping) if has_changed else point
+        if has_changed:
+            point = self._put(point, swapping)
+        self.chain.response_is_for = point  # A swap is made given the response, so that still fits.
+        return point

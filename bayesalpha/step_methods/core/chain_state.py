@@ -10,7 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesalpha.kernels.genotypes.incidence import by_row
-from bayesalpha.kernels.jit import Floats, Mask
+from bayesalpha.kernels.jit import Floats, Indices, Mask
 from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.pymc_internals.transforms import has_fixed_transform
 from bayesalpha.step_methods.core.slots import (
@@ -102,10 +102,13 @@ class ChainState:
         self._latent_weights = None if latent_weights is None else self.slot(latent_weights)
         self.drawn_weights: Slot | None = None
         self.draw_response: Callable[[Point, np.random.Generator], Point] | None = None
+        self.response_is_for: Point | None = None  # Whose response need not be drawn again.
         self._weights_are_for: Floats | None = None
         self._root_weights = ByWeights(self, self._roots)
         self.intercept = Slot(0.0)
         self.terms: list[Part] = []
+        self.reach: dict[Part, Indices] = {}  # The records of each term that is zero on most.
+        self._neighbours: dict[Part, list[Part]] = {}
         self.products: dict[str, Callable[[Point], Floats]] = {}  # Cached X @ effects, by term.
         # What the terms offer to the joint draw of the fixed effects: see `Location`.
         self.anchors: list[Shift] = []
@@ -119,7 +122,7 @@ class ChainState:
 
     def with_response(self, point: Point, rng: np.random.Generator) -> Point:
         """Return the point after drawing any response that is not part of it, and its weights."""
-        if self.draw_response is not None:
+        if self.draw_response is not None and point is not self.response_is_for:
             point = self.draw_response(point, rng)
             self.follow_weights(point)
         return point
@@ -205,6 +208,21 @@ class ChainState:
                 values = values - part.get(point)
         return values
 
+    def weighted_residuals_within(self, point: Point, term: Part) -> Floats:
+        """Return W e for the records in a term's `reach`. A term that is zero there is skipped."""
+        records = self.reach[term]
+        if term not in self._neighbours:
+            self._neighbours[term] = [
+                part
+                for part in self.terms
+                if part not in self.reach or np.isin(self.reach[part], records).any()
+            ]
+        response = self.response.get(point)
+        values = response[records] - self.intercept.get(point)
+        for part in self._neighbours[term]:
+            values -= np.broadcast_to(part.get(point), response.shape)[records]
+        return by_row(None if self.weights is None else self.weights[records], values)
+
     def own_residuals(self, point: Point, without: Part) -> tuple[Floats, Floats]:
         """Return the residuals without one part, and the precision of each.
 
@@ -245,10 +263,12 @@ class ChainState:
 
     def refresh(self) -> None:
         """Make the next step depend on the point alone, and not on how it was reached."""
+        self.response_is_for = None
         for cache in (*self._slots.values(), *self.terms):
             cache.refresh()
 
     def forget(self) -> None:
         """Empty every cache, so that a chain does not depend on the one before it."""
+        self.response_is_for = None
         for cache in (*self._slots.values(), *self.terms):
             cache.forget()

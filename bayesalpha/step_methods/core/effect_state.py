@@ -11,6 +11,7 @@ import numpy as np
 from bayesalpha.kernels.alphabet.gibbs_sweep import Effects, realised
 from bayesalpha.kernels.alphabet.mixture import ALWAYS_IN, OUT_OR_IN, Mixture
 from bayesalpha.kernels.genotypes.effect_design import EffectDesign
+from bayesalpha.kernels.genotypes.incidence import Incidence
 from bayesalpha.kernels.genotypes.matrix import MAX_DRIFT
 from bayesalpha.kernels.genotypes.moments import moments
 from bayesalpha.kernels.genotypes.residual_buffer import Residuals, new_buffer, swept
@@ -52,6 +53,11 @@ class EffectState:
         self.count = design.n_effects
         self.design = design.matrix
         self.incidence = design.incidence
+        self._local: Incidence | None = None  # On the records that it reaches, if those are few.
+        slopes = design.incidence.slopes
+        if slopes is not None and 2 * np.count_nonzero(slopes) <= len(slopes):
+            chain.reach[self] = np.flatnonzero(slopes)
+            self._local = design.incidence.within(chain.reach[self])
         self.recursion = design.recursion
         self.multiply = design.multiply
         self._weights = ByWeights(chain, self._total_weights)
@@ -149,16 +155,33 @@ class EffectState:
     def get(self, point: Point) -> Floats:
         """Return the genetic value of each record."""
         if (values := self.genetic_values(point)) is not self._by_record[0]:
-            self._by_record = values, self.incidence.spread(values)
+            self._by_record = values, self._spread(values)
         return self._by_record[1]
+
+    def _spread(self, values: Floats) -> Floats:
+        if self._local is None:
+            return self.incidence.spread(values)
+        by_record = np.zeros((len(self.incidence.all_rows), *values.shape[1:]))
+        by_record[self.chain.reach[self]] = self._local.spread(values)
+        return by_record
 
     def sum_by_individual(self, values: Floats) -> Floats:
         """Return the weighted sum over each individual's records."""
         return self.incidence.gather(self.chain.weigh(values))
 
+    def residual_sums(self, point: Point) -> Floats:
+        """Return the weighted sum of each individual's residuals."""
+        if self._local is None:
+            return self.sum_by_individual(self.chain.residuals(point))
+        return self._local.gather(self.chain.weighted_residuals_within(point, self))
+
+    def completed_sums(self, point: Point, rng: np.random.Generator) -> Floats:
+        """Return the same, with a draw for each missing trait."""
+        return self.residual_sums(point)
+
     def run(self, sweep: Callable[..., _Result], point: Point, *arguments: Any) -> _Result:
         """Call a sweep kernel on the buffer, W e, the noise, the effects and other arguments."""
-        residuals = self.sum_by_individual(self.chain.residuals(point))
+        residuals = self.residual_sums(point)
         noise = self.chain.noise.get(point)
         return swept(sweep, self.buffer, residuals, noise, self.effects(point), *arguments)
 

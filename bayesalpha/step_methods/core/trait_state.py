@@ -72,6 +72,9 @@ class TraitEffectState(EffectState):
             return effects.slab
         return effects.slab * self.patterns.take(effects.included, axis=0)
 
+    def completed_sums(self, point: Point, rng: np.random.Generator) -> Floats:
+        return self.sum_by_individual(self.chain.completed_residuals(point, rng))
+
     def factors(self, point: Point) -> Floats:
         """Return the stack of factors of the slab covariance: one, or one for each marker."""
         factors = self.slots.variance.get(point)

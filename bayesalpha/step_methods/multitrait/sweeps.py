@@ -70,7 +70,7 @@ class CanonicalSweep(StridingUpdate):
         factor = math.exp(self.distance()) if covariance else 1.0
         basis = markers.canonical(point)
         slab, included = markers.effects(point)
-        residuals = markers.sum_by_individual(markers.chain.completed_residuals(point, rng))
+        residuals = markers.completed_sums(point, rng)
         mixing = markers.mixing(point)
         direction = scan_direction(rng)
         log_ratio = 0.0
@@ -185,7 +185,7 @@ class CategorySweep(StridingUpdate):
         slab, category = self.markers.effects(point)
         if self._method == BY_TRAIT and not prior.probs.all():
             check_irreducible(prior.patterns, prior.probs)  # pm.set_data may have changed them.
-        residuals = markers.sum_by_individual(markers.chain.completed_residuals(point, rng))
+        residuals = markers.completed_sums(point, rng)
         uniforms = rng.random(slab.shape if self._method == BY_TRAIT else (len(slab), 1))
         new, change, rhs = swept(
             category_sweep,
