@@ -16,6 +16,7 @@ from scipy import linalg, sparse
 
 from bayesalpha.kernels.genotypes.matrix import aligned_zeros
 from bayesalpha.kernels.jit import Floats, Indices, Singles, jit
+from bayesalpha.kernels.varying.slopes import Slopes
 
 _RANK_TOLERANCE = 1e-7
 _STRIDE = 16  # Each environment is padded to a multiple of so many rows, which vector loops take.
@@ -98,8 +99,8 @@ def design_bytes(n_cells: int, n_components: int) -> int:
 class RotatedTrials:
     """Rotates any values of the records, and the columns of the fixed effects.
 
-    Only the fixed effects that are not zero in an environment count there. `places` has their
-    numbers, by environment, and is padded with the number after the last.
+    Only the fixed effects that are not zero in an environment count there. `fixed_slopes` says
+    which effect each of the rotated columns belongs to, in each environment.
     """
 
     def __init__(
@@ -116,7 +117,7 @@ class RotatedTrials:
         self._count = count = int(environments.max()) + 1
         self._cells = lines * count + environments
         self._read_fixed(fixed)
-        self._spare = self.places.shape[1] + 1
+        self._spare = len(self._fixed) + 1
         self.blocks = self._lay_out(self._by_cell(weights))
         self.of_rows = np.repeat(np.arange(count), np.diff(self.blocks.starts))
         self._last_rows = self.blocks.starts[1:, None] - np.arange(self._spare, 0, -1)
@@ -128,10 +129,13 @@ class RotatedTrials:
     def _read_fixed(self, fixed: sparse.csr_array) -> None:
         members = [np.flatnonzero(self._environments == e) for e in range(self._count)]
         used = [np.unique(fixed[rows].indices) for rows in members]
-        self.places = np.full((self._count, max(map(len, used))), fixed.shape[1])
-        self._fixed = np.zeros((self.places.shape[1], fixed.shape[0]))
+        width = max(map(len, used))
+        shape = self._count, width
+        self.fixed_slopes = Slopes(np.arange(width), np.zeros(shape, np.int64), np.zeros(shape))
+        self._fixed = np.zeros((width, fixed.shape[0]))
         for e, (rows, columns) in enumerate(zip(members, used, strict=True)):
-            self.places[e, : len(columns)] = columns
+            self.fixed_slopes.unknowns[e, : len(columns)] = columns
+            self.fixed_slopes.factors[e, : len(columns)] = 1.0
             self._fixed[: len(columns), rows] = fixed[rows][:, columns].toarray().T
 
     def _by_cell(self, values: Floats) -> Floats:

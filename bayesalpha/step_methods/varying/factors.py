@@ -17,6 +17,7 @@ from bayesalpha.kernels.varying.rotated_trials import (
     grams,
     to_records,
 )
+from bayesalpha.kernels.varying.slopes import Slopes, add_equations, subtract_fit
 from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.parameters import Parameter
@@ -116,27 +117,26 @@ class FactorSweep(Update):
         return point
 
     def _draw_with_fixed(
-        self, point: Point, work: _Work, columns: Floats, maps: Floats, prior: tuple[Floats, Floats]
+        self,
+        point: Point,
+        work: _Work,
+        columns: Floats,
+        slopes: Slopes,
+        prior: tuple[Floats, Floats],
     ) -> tuple[Point, Floats]:
-        """Draw the steps of the fixed effects and of other unknowns, and return the latter.
-
-        In environment e, those others add `maps[e]` @ steps to the slopes on the `columns`.
-        """
-        trials = self._trials
+        """Draw the steps of the fixed effects and of other unknowns, and return the latter."""
+        starts = self._trials.blocks.starts
         fixed_precision, fixed_pull = self._fixed.prior(point)
         n_fixed = len(fixed_pull)
-        width = len(work.fixed)
-        columns = np.vstack([work.fixed, columns, work.residuals])
-        sums = grams(columns, work.weights, trials.blocks.starts)
-        slopes = np.zeros((len(sums), len(columns) - 1, n_fixed + maps.shape[2]))
-        slopes[:, :width, :n_fixed] = trials.places[..., None] == np.arange(n_fixed)
-        slopes[:, width:, n_fixed:] = maps
-        lhs = np.tensordot(slopes, sums[:, :-1, :-1] @ slopes, ([0, 1], [0, 1]))
-        lhs[:n_fixed, :n_fixed] += np.diag(fixed_precision)
-        lhs[n_fixed:, n_fixed:] += prior[0]
-        rhs = np.tensordot(sums[:, -1, :-1], slopes, 2) + np.append(fixed_pull, prior[1])
+        slopes = self._trials.fixed_slopes.then(slopes, len(work.fixed), n_fixed)
+        columns = np.concatenate([work.fixed, columns, work.residuals[None]])
+        rhs = np.concatenate([fixed_pull, prior[1]])
+        lhs = np.zeros((len(rhs), len(rhs)))
+        np.fill_diagonal(lhs[:n_fixed, :n_fixed], fixed_precision)
+        lhs[n_fixed:, n_fixed:] = prior[0]
+        add_equations(grams(columns, work.weights, starts), slopes, lhs, rhs)
         steps = factors.SPREAD * draw_normal(lhs, factors.REACH / factors.SPREAD * rhs, self.rng)
-        work.residuals[:] -= np.einsum("ic,ci->i", (slopes @ steps)[trials.of_rows], columns[:-1])
+        subtract_fit(columns, starts, slopes, steps, work.residuals)
         return self._fixed.put(point, steps[:n_fixed]), steps[n_fixed:]
 
     def _draw_scores(self, point: Point, work: _Work) -> tuple[Point, Floats]:
@@ -144,9 +144,14 @@ class FactorSweep(Update):
         loadings = self._model.all_loadings(point)
         count = len(self._leading)
         leading = work.scores[:count]
-        maps = np.einsum("jl,ef->ejlf", np.eye(count), loadings).reshape(len(loadings), count, -1)
+        numbers = np.arange(leading.size)
+        slopes = Slopes(
+            numbers // loadings.shape[1],
+            np.broadcast_to(numbers, (len(loadings), leading.size)),
+            np.tile(loadings, count),
+        )
         prior = np.eye(leading.size), -leading.ravel()
-        point, steps = self._draw_with_fixed(point, work, self._leading, maps, prior)
+        point, steps = self._draw_with_fixed(point, work, self._leading, slopes, prior)
         leading += steps.reshape(leading.shape)
         given = work.weights, loadings, self._channels, work.scores, work.residuals, self.rng
         return point, factors.sweep_scores(self._trials.blocks, *given)
@@ -157,9 +162,10 @@ class FactorSweep(Update):
         old = slot.get(point)
         point = of_loadings.draw_correlation(point, old, self.rng)
         precision = of_loadings.precision(point)
-        maps = np.eye(old.size).reshape(count, -1, old.size).transpose(1, 0, 2)
+        numbers = np.arange(old.size).reshape(old.shape).T.copy()
+        slopes = Slopes(np.arange(count), numbers, np.ones(numbers.shape))
         prior = kron(np.eye(count), precision), -(old @ precision).ravel()
-        point, steps = self._draw_with_fixed(point, work, fits, maps, prior)
+        point, steps = self._draw_with_fixed(point, work, fits, slopes, prior)
         loadings = np.ascontiguousarray((old + steps.reshape(old.shape)).T)
         scores = work.scores[:, :count].copy()
         factors.exchange(scores, loadings, precision, self.rng)
