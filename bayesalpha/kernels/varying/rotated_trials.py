@@ -145,6 +145,7 @@ class RotatedTrials:
     def _lay_out(self, totals: Floats) -> Blocks:
         n_components = self._root.shape[1]
         patterns, of_each = np.unique(totals.T, axis=0, return_inverse=True)
+        of_each = of_each.ravel()  # NumPy 2.0.0 gives a column.
         widths = np.count_nonzero(patterns, axis=1).clip(0, n_components) + self._spare
         widths += -widths % _STRIDE
         offsets = np.append(0, widths.cumsum())
