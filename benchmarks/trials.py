@@ -96,7 +96,7 @@ def growth() -> None:
                 trials.genotypes, frame["y"], data=frame, **options
             )
         for _, (count, model) in itertools.product(range(3), models.items()):
-            draws = (300 if "prior" in options else 2000) // count
+            draws = 4000 // count  # Enough to hide how much the set-up varies.
             short, long = (timed_sample(model, n, 0, 1, random_seed=0)[1] for n in (2, 2 + draws))
             rows.append((name, count, 1e3 * (long - short) / draws))
     table = pd.DataFrame(rows, columns=["model", "environments", "ms"])
