@@ -14,8 +14,8 @@ from bayesalpha.kernels.jit import Floats, Indicators, Indices, inline, jit
 @inline
 def factorise(matrix: Floats, size: int) -> None:
     """Replace the lower triangle of the leading block by its Cholesky factor."""
-    for i in range(size):
-        for j in range(i + 1):
+    for j in range(size):  # By column, because the entries of a row would wait for each other.
+        for i in range(j, size):
             value = matrix[i, j]
             for k in range(j):
                 value -= matrix[i, k] * matrix[j, k]
