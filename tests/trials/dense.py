@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pymc as pm
+from pymc.blocking import DictToArrayBijection
+from scipy import linalg
 
 import bayesalpha as ba
 from bayesalpha.pymc_internals.versions import group, set_group
@@ -64,17 +66,53 @@ def trial(genotypes=DOSAGES, y=FRAME["y"], **options):
     return ba.multi_environment(genotypes, y, **known | WIDE | options)
 
 
-class _NoNoise:
+class _Normals:
+    """Gives zeros in place of normal draws, but for a one at this place in their sequence."""
+
+    def __init__(self, place=-1):
+        self.place = place
+        self.count = 0
+
     def standard_normal(self, size):
-        return np.zeros(size)
+        normals = np.zeros(size)
+        normals.flat[:] = self.count + np.arange(normals.size) == self.place
+        self.count += normals.size
+        return normals
 
 
 def posterior_means(model, sweeps=300):
     """Run the block update without its noise. At known variances it then solves for the means."""
     step = ba.steps(model).methods[0]
-    step.rng = _NoNoise()
+    step.rng = _Normals()
     point = step.repeat(model.initial_point(0), sweeps)
     return Evaluator(model, ())(point, [])
+
+
+def posterior_covariance(model, names):
+    """Return the covariance of some effects that the block update keeps, at known variances.
+
+    The update is then A x + b + C z, with standard normal z. So it keeps S = A S A' + C C'.
+    """
+    step, evaluate = ba.steps(model).methods[0], Evaluator(model, ())
+    start = DictToArrayBijection.map(model.initial_point(0))
+
+    def as_point(x):
+        return DictToArrayBijection.rmap(start._replace(data=x))
+
+    def moved(x, place=-1):
+        step.rng = _Normals(place)
+        return DictToArrayBijection.map(step.repeat(as_point(x), 1)).data
+
+    def effects(x):
+        values = evaluate(as_point(x), [])
+        return np.concatenate([values[name].ravel() for name in names])
+
+    units, zero = np.eye(len(start.data)), np.zeros(len(start.data))
+    shift = moved(zero)
+    noise = np.array([moved(zero, place) - shift for place in range(step.rng.count)])
+    memory = np.array([moved(unit) - shift for unit in units])
+    slopes = np.array([effects(unit) for unit in units])
+    return slopes.T @ linalg.solve_discrete_lyapunov(memory.T, noise.T @ noise) @ slopes
 
 
 def fit_at_the_means(model, sweeps=300):

@@ -15,6 +15,7 @@ from tests.trials.dense import (
     DOSAGES,
     WIDE,
     fit_at_the_means,
+    posterior_covariance,
     posterior_means,
     relationships,
     solve,
@@ -104,6 +105,14 @@ def test_the_curves_equal_a_dense_solve(fit):
     np.testing.assert_allclose(index, genetic @ [0.0, -2.0, 1.0], atol=1e-7)
     fitted = ba.predict(fit, DOSAGES, data=FRAME)["mean"]
     np.testing.assert_allclose(fitted, fixed @ slopes + incidence @ effects, atol=1e-7)
+
+
+def test_the_covariance_of_the_curves_equals_a_dense_solve():
+    """No record has both the first spline and the last, but the permanent effects link them."""
+    _, expected = solve(FRAME["y"].to_numpy(), *dense())
+    recorded = np.r_[: 4 * len(IDS), 4 * len(KINSHIP) : len(expected)]
+    found = posterior_covariance(build(), ["kernel_effects", "permanent_effects"])
+    np.testing.assert_allclose(found, expected[np.ix_(recorded, recorded)], atol=1e-7)
 
 
 def test_a_new_plant_has_the_prior_of_a_permanent_curve(fit):

@@ -94,7 +94,7 @@ def test_the_order_of_the_records_and_of_the_genotypes_does_not_matter():
     values = np.random.default_rng(0).normal(size=(len(KINSHIP), 5))
     densities = []
     for model in models:
-        kernel = ba.steps(model).methods[0]._part._terms[0][0].root
+        kernel = ba.steps(model).methods[0]._part._terms[0][0]
         own = pd.DataFrame(KINSHIP.to_numpy() @ values, KINSHIP.index).loc[
             list(model.coords["kernel_id"])
         ]

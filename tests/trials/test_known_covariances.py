@@ -19,6 +19,7 @@ from tests.trials.dense import (
     SPECIFIC,
     WEATHER,
     fit_at_the_means,
+    posterior_covariance,
     solve_trial,
     trial,
     trial_design,
@@ -55,6 +56,20 @@ def test_the_means_equal_a_dense_solve_with_the_kronecker_covariance(form, sourc
     assert found.index.names == ["id", "environment"]
     np.testing.assert_allclose(
         found, solve_trial(between)[0], atol=1e-7 if form == "unstructured" else SINGLE_PRECISION
+    )
+
+
+@pytest.mark.parametrize("form", ["factor_analytic", "unstructured", "independent"])
+def test_the_covariance_equals_a_dense_solve(form):
+    options, between = FORMS[form]
+    model = trial(KINSHIP, **options)
+    found = posterior_covariance(model, ["kernel_effects"])
+    cells = KINSHIP.index.get_indexer(model.coords[model.named_vars_to_dims["kernel_effects"][0]])
+    cells = (5 * cells[:, None] + np.arange(5)).ravel()
+    np.testing.assert_allclose(
+        found,
+        solve_trial(between)[1][np.ix_(cells, cells)],
+        atol=1e-7 if form == "unstructured" else SINGLE_PRECISION,
     )
 
 

@@ -1,10 +1,7 @@
 """The full conditionals of coefficients with any covariance between their columns.
 
-A column is an environment, or a coefficient of a curve. The records enter only through their sums
-by individual, so a cell without records costs nothing and is never filled in.
+The records enter only through their `Sums`, so a cell without records is never filled in.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,58 +10,7 @@ from bayesalpha.kernels.jit import Floats, Indices, jit
 from bayesalpha.kernels.numerics.normal_draws import draw_normal
 from bayesalpha.kernels.numerics.small_matrices import draw_from_precision
 from bayesalpha.kernels.varying.moves import draw_factor
-
-_Rows = tuple[Indices, Indices, Floats]  # A sparse matrix: its row starts, columns and entries.
-
-
-class Sums(NamedTuple):
-    """With B the basis and X the fixed effects: each unit's B'W[B, X, y], and X'W[X, y] in all."""
-
-    own: Floats
-    cross: Floats
-    fixed: Floats
-
-    def scores(self, values: Floats, changes: Floats) -> Floats:
-        """Return each unit's B'We, given its values and the changes in the fixed effects."""
-        return self.cross @ np.append(-changes, 1.0) - np.einsum("uab,ub->ua", self.own, values)
-
-
-def as_rows(matrix: Floats | sparse.csr_array) -> _Rows:
-    """Return a matrix in the form that `sum_records` takes."""
-    rows = sparse.csr_array(matrix)
-    return rows.indptr.astype(np.int64), rows.indices.astype(np.int64), rows.data.astype(float)
-
-
-@jit
-def sum_records(
-    units: Indices,
-    basis: _Rows,
-    fixed: _Rows,
-    weights: Floats,
-    y: Floats,
-    shape: tuple[int, int, int],
-) -> Sums:
-    """Return the sums. `shape` has the numbers of units, of columns and of fixed effects."""
-    n_units, size, n_fixed = shape
-    own = np.zeros((n_units, size, size))
-    cross = np.zeros((n_units, size, n_fixed + 1))
-    whole = np.zeros((n_fixed, n_fixed + 1))
-    basis_starts, columns, entries = basis
-    fixed_starts, effects, covariates = fixed
-    for i in range(len(y)):
-        for a in range(basis_starts[i], basis_starts[i + 1]):
-            weighted = weights[i] * entries[a]
-            for b in range(basis_starts[i], basis_starts[i + 1]):
-                own[units[i], columns[a], columns[b]] += weighted * entries[b]
-            for b in range(fixed_starts[i], fixed_starts[i + 1]):
-                cross[units[i], columns[a], effects[b]] += weighted * covariates[b]
-            cross[units[i], columns[a], n_fixed] += weighted * y[i]
-        for a in range(fixed_starts[i], fixed_starts[i + 1]):
-            weighted = weights[i] * covariates[a]
-            for b in range(fixed_starts[i], fixed_starts[i + 1]):
-                whole[effects[a], effects[b]] += weighted * covariates[b]
-            whole[effects[a], n_fixed] += weighted * y[i]
-    return Sums(own, cross, whole)
+from bayesalpha.kernels.varying.sums import Stack, Sums
 
 
 def integrate_out(sums: Sums, precision: Floats, members: sparse.csr_array) -> tuple[Sums, Floats]:
@@ -72,14 +18,16 @@ def integrate_out(sums: Sums, precision: Floats, members: sparse.csr_array) -> t
 
     Also returns a root of the covariance of each unit's effect, given all the rest.
     """
-    roots = np.linalg.inv(np.linalg.cholesky(sums.own + precision)).mT
+    parts = sums.own.dense(), sums.cross.dense()
+    roots = np.linalg.inv(np.linalg.cholesky(parts[0] + precision)).mT
     kept = precision @ roots @ roots.mT
     own, cross = (
         (members @ (kept @ part).reshape(len(part), -1)).reshape(-1, *part.shape[1:])
-        for part in (sums.own, sums.cross)
+        for part in parts
     )
-    half = (roots.mT @ sums.cross).reshape(-1, cross.shape[2])
-    return Sums(0.5 * (own + own.mT), cross, sums.fixed - half[:, :-1].T @ half), roots
+    half = (roots.mT @ parts[1]).reshape(-1, cross.shape[2])
+    fixed = sums.fixed - half[:, :-1].T @ half
+    return Sums(Stack.of(0.5 * (own + own.mT)), Stack.of(cross), fixed), roots
 
 
 def draw_leading(
@@ -96,17 +44,17 @@ def draw_leading(
     fixed_precision, pull = fixed_prior
     n_fixed = len(pull)
     pairs = (root[:, :, None] * root[:, None]).reshape(len(root), -1)
-    own = (pairs.T @ sums.own.reshape(len(root), -1)).reshape(count, count, size, size)
+    own = sums.own.totals(pairs).reshape(count, count, size, size)
     own[np.arange(count), np.arange(count)] += precision
-    cross = np.tensordot(root.T, sums.cross, 1).reshape(count * size, -1)[:, :-1]
+    cross = sums.cross.totals(root).reshape(count * size, -1)[:, :-1]
     lhs = np.block(
         [
             [sums.fixed[:, :-1] + np.diag(fixed_precision), cross.T],
             [cross, own.transpose(0, 2, 1, 3).reshape(count * size, -1)],
         ]
     )
-    of_fixed = sums.fixed[:, -1] - np.tensordot(values, sums.cross, 2)[:-1]
-    of_leading = root.T @ sums.scores(values, np.zeros(n_fixed)) - coefficients @ precision
+    of_fixed = sums.fixed[:, -1] - sums.cross.total_times(values)[:-1]
+    of_leading = (sums.scores(values, np.zeros(n_fixed)) @ root).T - coefficients @ precision
     rhs = np.append(of_fixed + pull, of_leading)
     steps = draw_normal(lhs, rhs, rng)
     return steps[:n_fixed], steps[n_fixed:].reshape(count, size)
@@ -115,7 +63,8 @@ def draw_leading(
 @jit
 def sweep_coefficients(
     eigenvectors: Floats,
-    pairs: Indices,
+    rows: Indices,
+    columns: Indices,
     own: Floats,
     precision: Floats,
     coefficients: Floats,
@@ -124,7 +73,7 @@ def sweep_coefficients(
 ) -> None:
     """Draw each eigenvector's coefficients together, in place. The scores follow.
 
-    Individuals run along the last axis. `own` has a row for each pair of columns that records link.
+    Individuals run along the last axis. `rows`, `columns` and `own` are those of a `Stack`.
     """
     size = len(precision)
     lhs = np.empty((size, size))
@@ -139,17 +88,17 @@ def sweep_coefficients(
                 lhs[a, b] = precision[a, b]
                 total -= precision[a, b] * coefficients[j, b]
             change[a] = total
-        for k in range(len(pairs)):
+        for k in range(len(own)):
             total = 0.0
             for i in range(len(vector)):
                 total += own[k, i] * vector[i] ** 2
-            lhs[pairs[k, 0], pairs[k, 1]] += total
+            lhs[rows[k], columns[k]] += total
         draw_from_precision(lhs, change, normals[j], size)
         for a in range(size):
             coefficients[j, a] += change[a]
-        for k in range(len(pairs)):
-            score = scores[pairs[k, 0]]
-            amount = change[pairs[k, 1]]
+        for k in range(len(own)):
+            score = scores[rows[k]]
+            amount = change[columns[k]]
             for i in range(len(vector)):
                 score[i] -= amount * own[k, i] * vector[i]
 
@@ -157,7 +106,7 @@ def sweep_coefficients(
 def move_covariance(
     covariance: Floats,
     prior: tuple[float, Floats],
-    own: Floats,
+    own: Stack,
     values: Floats,
     scores: Floats,
     rng: np.random.Generator,
@@ -178,8 +127,12 @@ def move_covariance(
         others = np.delete(np.arange(size), a)
         variance = 1.0 / precision[a, a]
         contrast = variance * precision[a]  # It takes the values to the residuals of column a.
-        gram = (values.T * own[:, a, a]) @ values
-        score = values.T @ scores[:, a]
+        places = np.flatnonzero(own.columns == a)
+        weights = own.entries[places[own.rows[places] == a]].sum(axis=0)
+        recorded = np.flatnonzero(weights > 0.0)
+        weighted = values[recorded] * np.sqrt(weights[recorded, None])
+        gram = weighted.T @ weighted
+        score = scores[a] @ values
         step = np.zeros(size)
         lhs = (gram + scale / variance)[others][:, others]
         step[others] = draw_normal(lhs, (score + scale @ contrast / variance)[others], rng)
@@ -189,9 +142,9 @@ def move_covariance(
         step += (draw_factor(1.0 - df - size, spread, linear, square, rng) - 1.0) * contrast
         change = values @ step
         values[:, a] += change
-        scores -= own[:, a] * change[:, None]
+        scores[own.rows[places]] -= own.entries[places] * change
         whole[:, a] += whole @ step
-        undo = np.eye(size)
-        undo[:, a] -= step / (1.0 + step[a])
-        precision = undo @ precision @ undo.T
+        undo = step / (1.0 + step[a])
+        precision -= undo[:, None] * precision[a]
+        precision -= precision[:, a, None] * undo
     return whole

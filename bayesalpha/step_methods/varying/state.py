@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.kernels.numerics.blas_threads import one_thread
@@ -17,12 +18,22 @@ class VaryingDesign(NamedTuple):
     rows: Indices
     basis: Floats
 
+    def incidence(self) -> sparse.csr_array:
+        """Return the matrix that takes root @ coefficients, row after row, to the records."""
+        size = self.basis.shape[1]
+        count = int(self.rows.max()) + 1 if self.root is None else len(self.root)
+        records, columns = np.nonzero(self.basis)
+        places = records, self.rows[records] * size + columns
+        return sparse.csr_array(
+            (self.basis[records, columns], places), (len(self.rows), count * size)
+        )
+
 
 class VaryingPart:
     """The sum of some such terms, which one update draws together."""
 
     def __init__(self, terms: list[tuple[VaryingDesign, Slot]]) -> None:
-        self._terms = terms
+        self._terms = [(design.root, design.incidence(), slot) for design, slot in terms]
         self.forget()
 
     def forget(self) -> None:
@@ -34,12 +45,12 @@ class VaryingPart:
 
     def get(self, point: Point) -> Floats:
         """Return the value of each record."""
-        current = [slot.get(point) for _, slot in self._terms]
+        current = [slot.get(point) for _, _, slot in self._terms]
         if any(new is not old for new, old in zip(current, self._cached_for, strict=True)):
             self._cached_for = current
-            self._values = np.zeros(len(self._terms[0][0].rows))
-            for ((root, rows, basis), _), coefficients in zip(self._terms, current, strict=True):
+            self._values = np.zeros(self._terms[0][1].shape[0])
+            for (root, incidence, _), coefficients in zip(self._terms, current, strict=True):
                 with one_thread():
                     values = coefficients if root is None else root @ coefficients
-                self._values += np.einsum("ia,ia->i", values[rows], basis)
+                self._values += incidence @ values.ravel()
         return self._values

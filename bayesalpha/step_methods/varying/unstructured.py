@@ -11,7 +11,7 @@ from bayesalpha.kernels.numerics import small_matrices
 from bayesalpha.kernels.numerics.blas_threads import one_thread
 from bayesalpha.kernels.varying import unstructured
 from bayesalpha.kernels.varying.moves import LEADING
-from bayesalpha.kernels.varying.unstructured import Sums
+from bayesalpha.kernels.varying.sums import RecordSums, Stack, Sums
 from bayesalpha.pymc_internals.steps import Point
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.parameters import Covariance
@@ -67,16 +67,15 @@ class UnstructuredSweep(Update):
         assert root is not None
         self._root = root
         self._eigenvectors = np.ascontiguousarray(root.T)
-        self._pairs = np.argwhere(np.abs(basis).T @ np.abs(basis))
-        self._rows = unstructured.as_rows(basis), unstructured.as_rows(fixed.matrix)
-        self._units = permanent.design.rows if permanent else rows
-        self._owners = rows[np.unique(self._units, return_index=True)[1]]
+        units = permanent.design.rows if permanent else rows
+        self._owners = rows[np.unique(units, return_index=True)[1]]
         self._members = Incidence(self._owners, len(root)).matrix().T.tocsr()
-        n_units = len(self._owners if permanent else root)
-        self._shape = n_units, basis.shape[1], fixed.matrix.shape[1]
+        self._sums = RecordSums(
+            units, len(self._owners if permanent else root), basis, fixed.matrix
+        )
 
     def _with_covariance(
-        self, point: Point, term: Coefficients, rows: Floats, fit: tuple[Floats, Floats, Floats]
+        self, point: Point, term: Coefficients, rows: Floats, fit: tuple[Stack, Floats, Floats]
     ) -> Point:
         """Return the point with these rows, after the moves of their covariance."""
         if term.unknown is not None:
@@ -104,13 +103,13 @@ class UnstructuredSweep(Update):
             sums, root, coefficients[:LEADING], values, precision, fixed_prior, self.rng
         )
         coefficients[:LEADING] += leading
-        scores = np.ascontiguousarray(sums.scores(values + root @ leading, changes).T)
-        own = np.ascontiguousarray(sums.own[:, *self._pairs.T].T)
+        scores = sums.scores(values + root @ leading, changes)
+        _, rows, columns, own = sums.own
         normals = self.rng.standard_normal(coefficients.shape)
         unstructured.sweep_coefficients(
-            self._eigenvectors, self._pairs, own, precision, coefficients, scores, normals
+            self._eigenvectors, rows, columns, own, precision, coefficients, scores, normals
         )
-        fit = sums.own, self._root @ coefficients, scores.T
+        fit = sums.own, self._root @ coefficients, scores
         return self._with_covariance(point, term, coefficients, fit), changes
 
     def _draw_all(self, point: Point, sums: Sums) -> tuple[Point, Floats]:
@@ -120,14 +119,14 @@ class UnstructuredSweep(Update):
         reduced, roots = unstructured.integrate_out(sums, term.precision(point), self._members)
         point, changes = self._draw_genetic(point, reduced)
         genetic = (self._root @ self._genetic.values.get(point))[self._owners]
-        half = np.einsum("uba,ub->ua", roots, sums.scores(genetic, changes))
+        half = np.einsum("uba,bu->ua", roots, sums.scores(genetic, changes))
         effects = np.einsum("uab,ub->ua", roots, half + self.rng.standard_normal(half.shape))
         fit = sums.own, effects, sums.scores(genetic + effects, changes)
         return self._with_covariance(point, term, effects, fit), changes
 
     def update(self, point: Point) -> Point:
         residuals, weights = self.chain.own_residuals(point, self._part)
-        sums = unstructured.sum_records(self._units, *self._rows, weights, residuals, self._shape)
+        sums = self._sums(weights, residuals)
         with one_thread():
             point, changes = self._draw_all(point, sums)
         return self._fixed.put(point, changes)
