@@ -17,7 +17,7 @@ from _peers import bglr_factor_analytic, is_installed
 import bayesalpha as ba
 from bayesalpha.sampling.convergence import diagnose
 
-BGLR_SWEEPS = 12_000
+BGLR_SWEEPS = 48_000  # A quarter of that can end before its chains have met.
 LARGE_DRAWS = {0.35: 230, 1.0: 10}  # By the share of the cells. Four chains of 230 fill max_memory.
 FORMS = {
     "factor_analytic": {"factors": 2},

@@ -21,6 +21,7 @@ from bayesalpha.kernels.varying.rotated_trials import (
     to_coefficients,
     to_records,
 )
+from bayesalpha.kernels.varying.short_loops import add_multiple, weighted_products
 
 # Overrelaxation (Adler 1981). A normal draw goes REACH times the way to its conditional mean, with
 # SPREAD times the sd. That keeps the conditional, and doubles the effective draws on maize_g2f.
@@ -47,13 +48,6 @@ def _column(blocks: Blocks, j: int, e: int) -> Singles:
     return blocks.design[j, offset : offset + blocks.starts[e + 1] - blocks.starts[e]]
 
 
-@inline
-def _add(amount: float, column: Singles, to: Singles) -> None:
-    single = np.float32(amount)
-    for i in range(len(column)):
-        to[i] += single * column[i]
-
-
 @hot
 def _sweep(
     blocks: Blocks,
@@ -67,6 +61,7 @@ def _sweep(
     """Take `records` with a row of weights, one of residuals, and one for each channel's fit."""
     size = loadings.shape[1]
     precision, change = room[:size], room[size]
+    next_column = blocks.design.strides[0]
     for j in range(len(scores)):
         for a in range(size):
             for b in range(a + 1):
@@ -75,11 +70,7 @@ def _sweep(
         for e in range(len(loadings)):
             column = _column(blocks, j, e)
             weights, residuals = records[0, blocks.starts[e] :], records[1, blocks.starts[e] :]
-            product = squares = np.float32(0.0)
-            for i in range(len(column)):
-                weighted = weights[i] * column[i]
-                product += weighted * residuals[i]
-                squares += weighted * column[i]
+            product, squares = weighted_products(column, weights, residuals, next_column)
             for a in range(size):
                 change[a] += product * loadings[e, a]
                 for b in range(a + 1):
@@ -94,12 +85,12 @@ def _sweep(
             amount = 0.0
             for a in range(size):
                 amount -= loadings[e, a] * change[a]
-            _add(amount, column, records[1, blocks.starts[e] :])
+            add_multiple(amount, column, records[1, blocks.starts[e] :])
             for c in range(len(channels)):
                 amount = 0.0
                 for a in range(size):
                     amount += channels[c, e, a] * scores[j, a]
-                _add(amount, column, records[2 + c, blocks.starts[e] :])
+                add_multiple(amount, column, records[2 + c, blocks.starts[e] :])
 
 
 def sweep_scores(

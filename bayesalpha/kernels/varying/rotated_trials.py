@@ -15,11 +15,11 @@ import numpy as np
 from scipy import linalg, sparse
 
 from bayesalpha.kernels.genotypes.matrix import aligned_zeros
+from bayesalpha.kernels.genotypes.simd_emitter import WIDE
 from bayesalpha.kernels.jit import Floats, Indices, Singles, jit
 from bayesalpha.kernels.varying.slopes import Slopes
 
 _RANK_TOLERANCE = 1e-7
-_STRIDE = 16  # Each environment is padded to a multiple of so many rows, which vector loops take.
 
 
 class Blocks(NamedTuple):
@@ -27,6 +27,7 @@ class Blocks(NamedTuple):
 
     Its T' is in the columns of `design` from `offsets[e]` on, rounded to float32. Environments with
     the same lines and weights share them. `sizes` has D, and `counts` the numbers of real records.
+    Each environment is padded to a multiple of `WIDE` rows, which the vector loops take at once.
     """
 
     design: Singles
@@ -147,14 +148,14 @@ class RotatedTrials:
         patterns, of_each = np.unique(totals.T, axis=0, return_inverse=True)
         of_each = of_each.ravel()  # NumPy 2.0.0 gives a column.
         widths = np.count_nonzero(patterns, axis=1).clip(0, n_components) + self._spare
-        widths += -widths % _STRIDE
+        widths += -widths % WIDE
         offsets = np.append(0, widths.cumsum())
         design = single_zeros((n_components, offsets[-1]))
         sizes = []
         for pattern, offset in zip(patterns, offsets, strict=False):
             columns, own = _rotated(self._root, pattern)
             design[:, offset : offset + len(own)] = columns
-            sizes.append(np.pad(own, (0, self._spare + -(len(own) + self._spare) % _STRIDE)))
+            sizes.append(np.pad(own, (0, self._spare + -(len(own) + self._spare) % WIDE)))
         sizes = [sizes[k] for k in of_each]
         starts = np.cumsum([0, *map(len, sizes)])
         counts = np.bincount(self._environments).astype(float)
