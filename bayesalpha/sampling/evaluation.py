@@ -12,6 +12,7 @@ from pytensor.tensor import TensorVariable
 
 from bayesalpha.distributions.genotype_product import labelled_products
 from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.kernels.numerics.blas_threads import one_thread
 from bayesalpha.pymc_internals.graphs import INTERPRETED
 from bayesalpha.pymc_internals.interpreter import Interpreter
 from bayesalpha.pymc_internals.steps import Point
@@ -56,7 +57,8 @@ class Evaluator:
 
     def __call__(self, point: Point, products: list[Floats]) -> dict[str, np.ndarray]:
         """Return the values by name. The next call may overwrite them."""
-        values = self._function(*(point[key] for key in self._keys), *products)
+        with one_thread():  # Others would spin until the next draw, on the cores of the chains.
+            values = self._function(*(point[key] for key in self._keys), *products)
         found = dict(zip(self._names, values, strict=False))
         if genetic := values[len(self._names) :]:
             flat = np.concatenate([np.ravel(term) for term in genetic])

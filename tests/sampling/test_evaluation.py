@@ -4,9 +4,13 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+import threadpoolctl
 import xarray as xr
+from pytensor.graph.op import Op
+from pytensor.tensor import dscalar
 
 import bayesalpha as ba
+from bayesalpha.kernels.numerics.blas_threads import one_thread
 
 
 def extended(genotypes, y):
@@ -41,3 +45,37 @@ def test_recorded_deterministics_are_those_of_pymc(name):
     assert "heritability" in expected
     for key, values in expected.items():
         np.testing.assert_allclose(posterior[key], values, rtol=1e-9, err_msg=key)
+
+
+def blas_threads():
+    pools = threadpoolctl.ThreadpoolController().select(user_api="blas").info()
+    return max(pool["num_threads"] for pool in pools)
+
+
+class BlasThreads(Op):
+    itypes = otypes = (dscalar,)
+
+    def perform(self, node, inputs, outputs):
+        outputs[0][0] = np.array(float(blas_threads()))
+
+
+@pytest.mark.parametrize("pace", [{}, {"max_time": 600}])
+def test_draws_are_recorded_with_one_blas_thread(pace):
+    data = ba.simulate.population(40, 60, 5, random_seed=0)
+    with ba.ridge(data.genotypes, data.phenotypes) as model:
+        pm.Deterministic("threads", BlasThreads()(model["intercept"]))
+    options = {"random_seed": 0, "progressbar": False, "compute_convergence_checks": False}
+    with threadpoolctl.threadpool_limits(2):
+        posterior = ba.sample(model, 4, 2, 2, cores=2, **options, **pace).posterior
+        assert blas_threads() == 2
+    assert (posterior["threads"] == 1).all()
+
+
+def test_overlapping_limits_end_with_the_last():
+    first, second = one_thread(), one_thread()
+    with threadpoolctl.threadpool_limits(2):
+        first.__enter__()
+        with second:
+            first.__exit__(None, None, None)
+            assert blas_threads() == 1
+        assert blas_threads() == 2
