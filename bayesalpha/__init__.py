@@ -33,6 +33,7 @@ from bayesalpha.analysis.summary import summary
 from bayesalpha.analysis.windows import windows
 from bayesalpha.data.crosses import Cross
 from bayesalpha.data.genotypes import Genotypes
+from bayesalpha.data.parentage import check_pedigree
 from bayesalpha.distributions.inverse_wishart import InverseWishart
 from bayesalpha.distributions.multivariate_laplace import MultivariateLaplace
 from bayesalpha.distributions.scaled_inv_chi_squared import ScaledInvChiSquared
@@ -78,6 +79,7 @@ __all__ = [
     "bayes_cpi",
     "bayes_r",
     "blup",
+    "check_pedigree",
     "compute_log_likelihood",
     "credible_sets",
     "cross_validate",

@@ -82,9 +82,12 @@ class Blup:
         axes = self._axes(name)
         return (pd.Series, pd.DataFrame)[len(axes) - 1](value, *axes) if axes else float(value)
 
-    def _solve(self, cross: Floats, variances: Any, fixed: Floats | None = None) -> Floats:
-        """Return the BLUPs and their errors, each as targets by traits."""
-        offset, loadings = (0.0, 0.0) if fixed is None else self._equations.fixed_part(fixed)
+    def _solve(self, cross: Floats, variances: Any, fixed: Mapping[str, Floats]) -> Floats:
+        """Return the BLUPs and their errors, each as targets by traits.
+
+        `fixed` has their columns of any fixed effects, by the names of those.
+        """
+        offset, loadings = self._equations.fixed_part(fixed) if fixed else (0.0, 0.0)
         found = self._solution.predict(cross, np.ravel(variances), loadings)
         means, errors = np.reshape(found, (2, -1, self._system.n_traits))
         return np.array([means + offset, errors])
@@ -95,7 +98,14 @@ class Blup:
         labels = pd.Index(
             ["intercept", *self._model.coords.get("fixed_effect", ())], name="fixed_effect"
         )
-        found = self._solve(self._system.no_cells(len(labels)), 0.0, np.eye(len(labels)))
+        return self._fixed_table(labels, self._design(np.eye(len(labels))))
+
+    def _design(self, matrix: Floats) -> dict[str, Floats]:
+        """Return columns for the intercept and the formula, by the names of their variables."""
+        return {"intercept": matrix[:, :1], "fixed_effects": matrix[:, 1:]}
+
+    def _fixed_table(self, labels: pd.Index, columns: Mapping[str, Floats]) -> pd.DataFrame:
+        found = self._solve(self._system.no_cells(len(labels)), 0.0, columns)
         return labelled(_effect_columns(*found), labels, self._traits)
 
     @cached_property
@@ -110,7 +120,7 @@ class Blup:
                     variances * np.ones(len(cross)), system.covariance(k, values).diagonal()
                 )
                 parts.setdefault(name, []).extend(
-                    self._solve(system.cells(k, values, cross[some], rows), prior[some])
+                    self._solve(system.cells(k, values, cross[some], rows), prior[some], {})
                     for some in blocks(len(cross), system.n_cells * system.n_traits)
                 )
         between_traits = {
@@ -128,6 +138,9 @@ class Blup:
                     columns["effect"], between_traits[name]
                 )
             tables[name] = labelled(columns, index, self._traits)
+        for name in self._equations.founders(np.arange(0)):
+            labels = self._axes(name)[0]
+            tables[name] = self._fixed_table(labels, {name: np.eye(len(labels))})
         return tables
 
     @property
@@ -149,11 +162,10 @@ class Blup:
         prior = np.zeros((len(ids), system.n_traits))
         for k in genetic:
             term_covariance = system.covariances[k]
-            kernel = term_covariance.kernel(values)
-            rows = term_covariance.incidence.all_rows[first]
-            cross += system.cells(k, values, kernel[rows])
-            prior += np.outer(kernel.diagonal()[rows], system.covariance(k, values).diagonal())
-        means, errors = self._solve(cross, prior)
+            with_individuals, variances = term_covariance.of_records(values, first)
+            cross += system.cells(k, values, with_individuals)
+            prior += np.outer(variances, system.covariance(k, values).diagonal())
+        means, errors = self._solve(cross, prior, self._equations.founders(first))
         return labelled(_value_columns(means, errors, prior), ids, self._traits)
 
     def _covariances(self, k: int, pieces: Iterable[Piece], count: int) -> tuple[Floats, Floats]:
@@ -179,6 +191,7 @@ class Blup:
         data: pd.DataFrame | None = None,
         families: ByRecord | None = None,
         fill_absent: bool = False,
+        pedigree: pd.DataFrame | None = None,
     ) -> pd.DataFrame:
         """Return the `genetic_values` of any individuals. The parameters are those of `predict`."""
         system = self._system
@@ -191,6 +204,8 @@ class Blup:
             data,
             families,
             fill_absent=fill_absent,
+            pedigree=pedigree,
+            samplers=self._equations.single_step,
         )
         names = [term_covariance.effects for term_covariance in system.covariances]
         parts = []
@@ -198,21 +213,17 @@ class Blup:
         for batch in predictors.batches():
             cross = system.no_cells(len(batch))
             prior = np.zeros((len(batch), system.n_traits))
+            fixed = {} if predictors.fixed is None else self._design(predictors.fixed[batch])
             for term in predictors.terms:
+                if term.effects not in names:  # The means of founders.
+                    ((_, _, fixed[term.effects]),) = term.pieces(batch)
+                    continue
                 k = names.index(term.effects)
                 with_individuals, variances = self._covariances(k, term.pieces(batch), len(batch))
                 cross += system.cells(k, values, with_individuals)
-                prior += np.outer(
-                    variances, system.covariance(k, values).diagonal()
-                ) + term.unseen_variances(batch, draws)
-            parts.append(
-                [
-                    *self._solve(
-                        cross, prior, None if predictors.fixed is None else predictors.fixed[batch]
-                    ),
-                    prior,
-                ]
-            )
+                prior += np.outer(variances, system.covariance(k, values).diagonal())
+                prior += term.unseen_variances(batch, draws)
+            parts.append([*self._solve(cross, prior, fixed), prior])
         means, errors, prior = np.concatenate(parts, axis=1)
         return labelled(
             _value_columns(means, errors, prior if data is None else None),

@@ -13,6 +13,7 @@ from bayesalpha.data.coding import Coding, heterozygosity
 from bayesalpha.data.genotypes import Genotypes
 from bayesalpha.data.joins import ByRecord, as_levels, check_present, family_of_each, with_ids
 from bayesalpha.data.labels import as_ids, find_ids, is_row_numbers, logger, name_some, said_once
+from bayesalpha.data.lineages import GroupedPedigree
 from bayesalpha.data.matching import matched
 from bayesalpha.data.pairs import products
 from bayesalpha.kernels.jit import Indices
@@ -23,6 +24,10 @@ def _are_ids(given: Any) -> bool:
     return (
         isinstance(given, list | tuple | np.ndarray | pd.Index | pd.Series) and np.ndim(given) == 1
     )
+
+
+def _has_pedigree(term: dict[str, Any]) -> bool:
+    return "single_step" in term or term.get("by") == "pedigree"
 
 
 def _in_order(coding: Coding) -> Coding:
@@ -41,7 +46,11 @@ class Candidates:
         families: ByRecord | None,
         only: str | None,
         fill_absent: bool,
+        pedigree: pd.DataFrame | None = None,
     ) -> None:
+        if pedigree is not None and not any(map(_has_pedigree, terms)):
+            raise TypeError("pedigree is given, but the fit has no pedigree.")
+        self.pedigree = pedigree
         self.terms = terms
         self._only = only
         self._given_families = families
@@ -64,6 +73,8 @@ class Candidates:
         self.has_ids = all(table._has_ids for table in own)
         if own:
             self.ids = own[0].ids
+        elif genotypes is None and pedigree is not None:
+            self.ids = pd.Index([], name="id", dtype=str)
         elif genotypes is None or self._tables:
             self.ids = pd.Index(self._stored_ids(constants), name="id", dtype=str)
         elif _are_ids(genotypes):
@@ -72,6 +83,13 @@ class Candidates:
             table = Genotypes(genotypes)
             self.ids = table.ids
             self.has_ids = table._has_ids
+        if pedigree is not None and not _are_ids(genotypes):
+            self.check_ids("the pedigree", None)
+            groups = [
+                name for term in terms for name in term.get("single_step", term).get("groups", ())
+            ]
+            listed = GroupedPedigree(pedigree, groups).table.index
+            self.ids = self.ids.append(listed[~listed.isin(self.ids)]).rename("id")
 
     def _is_keyed(self, term: dict[str, Any]) -> bool:
         """Say whether a term is joined to a column. Predicted alone, it takes its own IDs."""
@@ -81,8 +99,8 @@ class Candidates:
         """Return those of the first kernel or pedigree, or else all whose parents are known."""
         terms = [term for term in self.terms if self._only in (None, term["name"])]
         for term in terms:
-            if term.get("by") in ("kernel", "pedigree") and not self._is_keyed(term):
-                return list(constants[term["diagonal"]].to_series().index)
+            if (_has_pedigree(term) or term.get("by") == "kernel") and not self._is_keyed(term):
+                return list(constants[term.get("single_step", term)["diagonal"]].to_series().index)
         keys = [term["keys"] for term in terms if self._is_keyed(term)]
         return [i for i in next(iter(keys), ()) if all(i in known for known in keys)]
 
@@ -105,6 +123,10 @@ class Candidates:
         """Say whether a term is predicted from genotypes."""
         return term.get("dim") in self._tables
 
+    def table_of(self, term: dict[str, Any]) -> Genotypes | None:
+        """Return a term's genotypes in their coding's order, if any were given."""
+        return self._tables.get(term["dim"])
+
     def join(self, data: pd.DataFrame | None) -> None:
         """Make the rows of `data` the candidates, if there is any."""
         self.data = None if data is None else self._joined(data)
@@ -117,13 +139,19 @@ class Candidates:
             term for term in self.terms if "heterozygote" in term and only in (None, term["name"])
         ]
         if genotypes is None or _are_ids(genotypes):
-            if all(term["kind"] == "varying" for term in terms):  # They know their own lines.
+            # These know their own individuals.
+            if all(term["kind"] == "varying" or "single_step" in term for term in terms):
                 return {}
             raise ValueError(
                 "The fit has markers, so it needs genotypes, with individuals in rows."
             )
         by_name = genotypes if isinstance(genotypes, Mapping) else {"marker": genotypes}
         tables = {name: Genotypes(table) for name, table in by_name.items()} if terms else {}
+        terms = [
+            term
+            for term in terms
+            if "single_step" not in term or tables.keys() & {term["name"], "marker"}
+        ]
         names = {term["name"] for term in terms}
         absent = {name for name in names if not tables.keys() & {name, "marker"}}
         if wrong := sorted(

@@ -21,6 +21,7 @@ from bayesalpha.terms.core.heritability import first_records
 from bayesalpha.terms.core.stored import descriptions_of
 from bayesalpha.terms.core.unknowns import PublicForm, Unknown, known_number, unknown_covariance
 from bayesalpha.terms.custom import CustomSampler
+from bayesalpha.terms.relatives.sampler import SingleStepSampler
 
 
 def _as_variance(model: pm.Model, name: str, value: Any) -> Any:
@@ -97,6 +98,9 @@ class Equations:
         self.values = self.system.estimate(
             known, {k: v for k, v in unknowns.items() if k not in known}
         )
+        for term in self._terms:
+            for name, (scale, unit) in term.get("single_step", {}).get("scales", {}).items():
+                self.values[name] = unit * self.values[scale]
         self.reported = {}
         for name, unknown in unknowns.items():
             form = self._public_form(name, unknown)
@@ -117,8 +121,9 @@ class Equations:
         _, _, intercept, fixed = self._regression
         ones = np.ones((len(y), 1))
         parts = [("intercept", ones, intercept.prior if intercept.is_given else None)]
-        if fixed is not None:
-            parts.append(("fixed_effects", fixed.matrix, fixed.prior if fixed.is_given else None))
+        parts += [(one.name, one.matrix, one.prior if one.is_given else None) for one in fixed]
+        ends = np.cumsum([0, *(matrix.shape[1] for _, matrix, _ in parts)])
+        self._columns = {part[0]: slice(ends[k], ends[k + 1]) for k, part in enumerate(parts)}
         offsets = []
         precisions = []
         free = []
@@ -158,14 +163,28 @@ class Equations:
             if form.keyword in given
         }
 
-    def fixed_part(self, fixed: Floats) -> tuple[Floats, Floats]:
-        """Return what is known of fixed @ effects, and the loadings of the rest."""
+    def fixed_part(self, columns: Mapping[str, Floats]) -> tuple[Floats, Floats]:
+        """Return what is known of some columns times their effects, and the loadings of the rest."""
+        fixed = np.zeros((len(next(iter(columns.values()))), len(self._offsets)))
+        for name, matrix in columns.items():
+            fixed[:, self._columns.get(name, slice(0))] = matrix
         return fixed @ self._offsets, self.system.loadings(fixed[:, self._free])
+
+    @property
+    def single_step(self) -> dict[str, SingleStepSampler]:
+        """The samplers of the single-step terms, by name."""
+        terms = self._regression.blueprint.terms
+        return {one.context.names.term: one for one in terms if isinstance(one, SingleStepSampler)}
+
+    def founders(self, records: Indices) -> dict[str, Floats]:
+        """Return the columns of the founders' means, for some records."""
+        fixed = self._regression.fixed
+        return {one.name: one.matrix[records] for one in fixed if one.name != "fixed_effects"}
 
     def individuals(self) -> tuple[pd.Index, Indices, list[int]]:
         """Return the IDs with records, the first record of each, and the genetic covariances."""
-        terms = [term for term in self._terms if "effects" in term]
-        genetic = [k for k, term in enumerate(terms) if term["role"] == "genetic"]
+        others = [term.get("effects") for term in self._terms if term["role"] != "genetic"]
+        genetic = [k for k, one in enumerate(self._covariances) if one.effects not in others]
         if not genetic:
             raise ValueError("The model has no genetic term.")
         first = first_records([self.system.covariances[k].incidence.all_rows for k in genetic])

@@ -11,8 +11,9 @@ from bayesalpha.analysis.blup import Blup
 from bayesalpha.analysis.draws import labelled, stacked, summarised, traits_of
 from bayesalpha.analysis.markers import marker_term_in
 from bayesalpha.analysis.predict import Prediction
-from bayesalpha.analysis.predictors import MarkerPredictor, Predictor, Predictors
+from bayesalpha.analysis.predictors import Predictors
 from bayesalpha.analysis.qtl_curves import locus_squares, marked_squares
+from bayesalpha.analysis.term_predictors import MarkerPredictor, Predictor
 from bayesalpha.data.calls import blocks
 from bayesalpha.data.joins import ByRecord
 from bayesalpha.data.messages import check_choice

@@ -7,7 +7,6 @@ import pandas as pd
 
 from bayesalpha.analysis.markers import marker_term
 from bayesalpha.analysis.predict import Prediction
-from bayesalpha.analysis.predictors import MarkerPredictor
 from bayesalpha.data.memory import require_memory
 from bayesalpha.kernels.jit import Floats, Indices, Singles
 from bayesalpha.pymc_internals.versions import Fit
@@ -24,10 +23,8 @@ class LinkedMarkers:
         if self.description["kind"] != "markers":
             raise ValueError(f"The term {self.description['name']!r} is not of plain markers.")
         self.prediction = Prediction(idata, genotypes, only=self.description["name"])
-        (predictor,) = self.prediction.predictors.terms
-        assert isinstance(predictor, MarkerPredictor)
-        self._predictor = predictor
-        self.coding = predictor.coding
+        self._predictor = self.prediction.predictors.markers
+        self.coding = self._predictor.coding
 
     @property
     def effects(self) -> Floats:

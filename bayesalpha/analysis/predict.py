@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from bayesalpha.analysis.draws import all_draws, interval_ends, labelled, summarised, traits_of
 from bayesalpha.analysis.places import places_of
-from bayesalpha.analysis.predictors import Predictor, Predictors
+from bayesalpha.analysis.predictors import Predictors
+from bayesalpha.analysis.term_predictors import Predictor
 from bayesalpha.analysis.varying import TermValues, VaryingValues, at_places
 from bayesalpha.data.joins import ByRecord
 from bayesalpha.data.messages import check_choice
@@ -101,7 +103,11 @@ class Prediction:
 
     def times(self, matrix: Any, name: str, columns: slice) -> Floats:
         """Return a matrix times some of a variable's effects, as rows by draws by traits."""
-        return np.stack([matrix @ trait for trait in self.effects(name)[:, columns].T], axis=2)
+        effects = self.effects(name)[:, columns]
+        if sparse.issparse(matrix):  # The product would copy all the effects.
+            used = np.unique(matrix.nonzero()[1])
+            matrix, effects = matrix[:, used], effects[:, used]
+        return np.stack([matrix @ trait for trait in effects.T], axis=2)
 
     @property
     def outputs(self) -> pd.Index:
@@ -184,6 +190,7 @@ def predict(
     term: str | None = None,
     environments: Any = None,
     times: Any = None,
+    pedigree: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Predict genetic values: the sum of the markers, kernels, pedigree and family effects.
 
@@ -198,7 +205,8 @@ def predict(
         An array must have the columns that the fit was given. A missing call takes the training
         mean. Several marker sets share one table, or have a dict of tables by the names of their
         terms. A fit without markers takes IDs, and by default all in its kernel or pedigree.
-        So do `multi_environment` and `random_regression`, for the individuals with records.
+        So do `multi_environment` and `random_regression`, for the individuals with records. A
+        single-step fit takes genotypes or IDs, and by default gives everyone in its pedigree.
     data : DataFrame, optional
         Covariates, indexed by ID. With them, each row's expected record is predicted instead: the
         intercept and the fixed and random effects are added. For a scored trait that is the
@@ -218,6 +226,9 @@ def predict(
         it counts as a typical environment of the fit.
     times : sequence, optional
         For `random_regression`: by default 51 even steps over the span of the data.
+    pedigree : DataFrame, optional
+        For a fit with a pedigree: the parents of new individuals. Everyone in it is predicted,
+        after any that have genotypes here. Those without are predicted from their parents.
 
     Returns
     -------
@@ -225,7 +236,7 @@ def predict(
         Indexed by ID, and also by any trait, environment or time: `mean`, `sd`, `lower`, `upper`
         and, for genetic values, `reliability`. That is 1 - sd^2 / (G_ii genetic_variance), and at
         least zero. G_ii is the individual's genomic relationship with itself, which averages one
-        in the training set.
+        in the training set. Without genotypes it is 1 + F, where F is the inbreeding.
 
     Notes
     -----
@@ -244,9 +255,8 @@ def predict(
         check_choice("term", term, [one["name"] for one in terms if one["role"] == "genetic"])
         if data is not None:
             raise TypeError("term predicts genetic values, so it cannot be used with data.")
-    prediction = Prediction(
-        idata, genotypes, data, families, environments, times, only=term, fill_absent=fill_absent
-    )
+    options = {"only": term, "fill_absent": fill_absent, "pedigree": pedigree}
+    prediction = Prediction(idata, genotypes, data, families, environments, times, **options)
     parts = []
     for values in prediction.values():
         parts.append(columns := values.summary(prob))

@@ -1,6 +1,6 @@
 """What the methods that read a model, and not only its fit, ask of it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pymc as pm
 
@@ -18,7 +18,7 @@ class Regression(NamedTuple):
     blueprint: Blueprint
     likelihood: LikelihoodSampler
     intercept: InterceptSampler
-    fixed: FixedSampler | None
+    fixed: list[FixedSampler]  # Of the formula, and of the founders' means.
 
     @property
     def records(self) -> Records:
@@ -39,10 +39,9 @@ def as_regression(model: pm.Model) -> Regression | None:
     blueprint = blueprint_of(model)
     if blueprint is None or not isinstance(blueprint.likelihood, LikelihoodSampler):
         return None
-    by_type: dict[type, Any] = {type(sampler): sampler for sampler in blueprint.terms}
-    return Regression(
-        blueprint, blueprint.likelihood, by_type[InterceptSampler], by_type.get(FixedSampler)
-    )
+    (intercept,) = (sampler for sampler in blueprint.terms if isinstance(sampler, InterceptSampler))
+    fixed = [sampler for sampler in blueprint.terms if isinstance(sampler, FixedSampler)]
+    return Regression(blueprint, blueprint.likelihood, intercept, fixed)
 
 
 def check_effects_unchanged(model: pm.Model, blueprint: Blueprint, what: str) -> None:
@@ -50,7 +49,8 @@ def check_effects_unchanged(model: pm.Model, blueprint: Blueprint, what: str) ->
     unchanged = blueprint.unchanged(model)
     free = {rv.name for rv in model.free_RVs}
     effects = {name for sampler in blueprint.samplers for name in sampler.integrated}
-    needed = effects | free & {"intercept", "fixed_effects"}
+    fixed = [sampler.name for sampler in blueprint.terms if isinstance(sampler, FixedSampler)]
+    needed = effects | free & {"intercept", "fixed_effects", *fixed}
     if unchanged is None or needed - unchanged:
         raise ValueError(
             f"{what} cannot read a model whose effects were changed after the factory made it."

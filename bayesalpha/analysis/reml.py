@@ -137,8 +137,10 @@ class MixedModel:
         for k, (term_covariance, design) in enumerate(
             zip(self.covariances, self._designs, strict=True)
         ):
-            if term_covariance.scale:
-                found[term_covariance.scale] = solution.gradient(sensitivity, self._kernels[k])
+            if scale := term_covariance.scale:  # Terms whose variances are tied share one.
+                found[scale] = found.get(scale, 0.0) + solution.gradient(
+                    sensitivity, self._kernels[k]
+                )
             else:
                 found |= term_covariance.gradient(values, design.T @ (design.T @ sensitivity).T)
         return found

@@ -74,13 +74,14 @@ def selection(
     families: ByRecord | None = None,
     fill_absent: bool = False,
     prob: float = 0.95,
+    pedigree: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Rank candidates by their genetic value, or by an index over traits, environments or times.
 
     Parameters
     ----------
     idata : fit
-    genotypes, families, fill_absent, prob
+    genotypes, families, fill_absent, prob, pedigree
         As in `predict`.
     top : int, optional
         How many are to be selected.
@@ -101,9 +102,8 @@ def selection(
     >>> ba.selection(idata, candidates, top=20, weights={"yield": 1, "rust": -2})  # doctest: +SKIP
     """
     interval_ends(prob)
-    prediction = _index(
-        idata, weights, genotypes=genotypes, families=families, fill_absent=fill_absent
-    )
+    options = {"families": families, "fill_absent": fill_absent, "pedigree": pedigree}
+    prediction = _index(idata, weights, genotypes=genotypes, **options)
     count = len(prediction.predictors.ids)
     rng = np.random.default_rng(0)
     parts = []

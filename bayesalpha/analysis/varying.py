@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesalpha.analysis.places import Places
-from bayesalpha.analysis.predictors import LevelPredictor, MarkerPredictor, Predictor
+from bayesalpha.analysis.term_predictors import LevelPredictor, MarkerPredictor, Predictor
 from bayesalpha.data.relatives import GenomicKernel
 from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.terms.core.stored import stored_calls, stored_coding

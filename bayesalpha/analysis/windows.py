@@ -10,7 +10,7 @@ import pandas as pd
 from bayesalpha.analysis.draws import interval_ends, summarised
 from bayesalpha.analysis.markers import marker_term
 from bayesalpha.analysis.predict import Prediction
-from bayesalpha.analysis.predictors import MarkerPredictor
+from bayesalpha.analysis.term_predictors import MarkerPredictor
 from bayesalpha.data.labels import logger, name_some
 from bayesalpha.data.messages import check_choice
 from bayesalpha.kernels.jit import Floats, Indices
@@ -134,8 +134,7 @@ def windows(
         raise ValueError(f"threshold must be a share from 0 to 1, not {threshold!r}.")
     name = marker_term(idata, term)["name"]
     prediction = Prediction(idata, genotypes, only=name)
-    (predictor,) = prediction.predictors.terms
-    assert isinstance(predictor, MarkerPredictor)
+    predictor = prediction.predictors.markers
     table, members = _divide(predictor.genotypes.map, predictor.coding.markers, size, by)
     parts, total = _variances(prediction, predictor, members)
     shares = parts / np.where(total > 0.0, total, 1.0)

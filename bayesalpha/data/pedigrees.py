@@ -2,7 +2,7 @@
 
 import graphlib
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,8 +94,11 @@ def as_parents(column: Iterable[Any]) -> Any:
     return np.array([*ids, np.nan], object)[numbers]
 
 
-def as_pedigree(table: Any, what: str = "pedigree") -> pd.DataFrame:
-    """Return a checked pedigree in text, with each ID once and NaN for an unknown parent."""
+def as_pedigree(table: Any, what: str = "pedigree", not_codes: Container[str] = ()) -> pd.DataFrame:
+    """Return a checked pedigree in text, with each ID once and NaN for an unknown parent.
+
+    The parents in `not_codes` are kept, even if they look like codes for an unknown one.
+    """
     if not isinstance(table, pd.DataFrame):
         raise TypeError(f"{what} must be a DataFrame, as read_pedigree returns, not {table!r}.")
     if is_row_numbers(table.index):
@@ -112,10 +115,11 @@ def as_pedigree(table: Any, what: str = "pedigree") -> pd.DataFrame:
     pedigree = pd.DataFrame(
         {name: as_parents(table.iloc[:, k]) for name, (k,) in places.items()}, ids
     )
-    if codes := parents_like_codes(pedigree):
+    if codes := [code for code in parents_like_codes(pedigree) if code not in not_codes]:
         raise ValueError(
             f"{what}: the parent {name_some(codes)} looks like a code for unknown. If it is, make "
-            "it 0 or NaN. If it is real, give it a row of its own."
+            "it 0 or NaN. If it is real, give it a row of its own. If it is a group of "
+            "unknown parents, list it in parent_groups."
         )
     pedigree = pedigree[~pedigree.reset_index().duplicated().to_numpy()]
     if pedigree.index.has_duplicates:

@@ -88,6 +88,15 @@ SOURCES = {
         "asrtools/asrdata/e752386c7ebbb2b6567b8d808dfb066120c483aa/data",
         "0cad31543e0fbaa9264df8c7b315306e0d3150c9f403570dd8ac25ac56255935",
     ),
+    "pine_single_step/geno.pine655.rda": Source(
+        _ASR_GENOMICS, "fe131bcfa7641735f74d17492dd981e0b1be76f1ef7d15a6e18d8f0d61fb6cf6"
+    ),
+    "pine_single_step/ped.pine.rda": Source(
+        _ASR_GENOMICS, "0cad31543e0fbaa9264df8c7b315306e0d3150c9f403570dd8ac25ac56255935"
+    ),
+    "pine_single_step/pheno.pine.rda": Source(
+        _ASR_GENOMICS, "8beaec54416db092b4448e55f963c0a99a51aefc8296b1f3e3ac6ea370d382b7"
+    ),
     "usnam/USNAM_geno.rda": Source(
         _MPPR, "3407fd87e615b7dce138d82b0c7a5cc1b8bc7470b68066c52b9f715e9a5a14a2"
     ),

@@ -115,6 +115,37 @@ def load_pine(*, download: bool = True) -> Dataset:
     )
 
 
+def load_pine_single_step(*, download: bool = True) -> Dataset:
+    """Load the stem diameters of 861 loblolly pines, of which 655 have genotypes at 4,853 SNPs.
+
+    These are trees of Resende et al. (2012), as the R package ASRgenomics has them. It hid the
+    genotypes of some whole families. The phenotype is `dbh`, the diameter at breast height,
+    adjusted for the design. The `pedigree` has 2,034 trees.
+
+    Parameters
+    ----------
+    download : bool, default True
+        As for `load_wheat`.
+
+    Examples
+    --------
+    >>> pine = ba.datasets.load_pine_single_step()  # doctest: +SKIP
+    >>> dbh = pine.phenotypes["dbh"]  # doctest: +SKIP
+    >>> model = ba.bayes_cpi(pine.genotypes, dbh, pedigree=pine.pedigree)  # doctest: +SKIP
+    """
+    calls, records, parents = (
+        read_r(f"pine_single_step/{name}.rda", download)[name]
+        for name in ("geno.pine655", "pheno.pine", "ped.pine")
+    )
+    ids = as_labels(records["Genotype"], "IDs", "id")
+    return Dataset(
+        Genotypes(calls, missing=-9),
+        pd.DataFrame({"dbh": records["DBH_Adj"].to_numpy()}, ids),
+        "Resende et al. (2012), Genetics 190:1503",
+        as_pedigree(parents.set_index("Indiv")),
+    )
+
+
 def load_mice(*, download: bool = True) -> Dataset:
     """Load 1,814 heterogeneous stock mice with 10,346 SNPs (Valdar et al. 2006).
 

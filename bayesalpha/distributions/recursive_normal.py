@@ -12,23 +12,29 @@ from pytensor.tensor import TensorLike, TensorVariable
 from pytensor.tensor.random.op import RandomVariable
 
 from bayesalpha.kernels.jit import Floats
-from bayesalpha.kernels.numerics.sparse_cholesky import Recursion, apply, colour
+from bayesalpha.kernels.numerics.sparse_cholesky import Recursion, Root, apply, colour
 
 
-def _one(parameter: Any, ndim: int) -> Any:
+def shared_by_batch(parameter: Any, ndim: int) -> Any:
     """Return a parameter that the whole batch shares, without its leading axes of length one."""
     return parameter[(0,) * (parameter.ndim - ndim)]
 
 
 def _draw(rng: Any, indices: Any, coefficients: Any, shape: tuple[int, ...], axis: int) -> Floats:
     recursion = Recursion(
-        *(np.array(_one(array, 2), order="C") for array in (indices, coefficients))
+        *(np.array(shared_by_batch(array, 2), order="C") for array in (indices, coefficients))
     )
+    return draw_with_root(rng, recursion, shape, axis)
+
+
+def draw_with_root(rng: Any, root: Root, shape: tuple[int, ...], axis: int) -> Floats:
+    """Return an array whose elements along one axis have this root of their precision."""
     standard = np.moveaxis(rng.standard_normal(shape), axis, 0)
-    return np.moveaxis(apply(colour, recursion, standard), 0, axis)
+    return np.moveaxis(apply(colour, root, standard), 0, axis)
 
 
-def _with_size(mean: TensorVariable, size: TensorVariable, ndim: int) -> TensorVariable:
+def with_size(mean: TensorVariable, size: TensorVariable, ndim: int) -> TensorVariable:
+    """Return a mean of `ndim` dimensions, repeated for a batch of this size."""
     if rv_size_is_none(size):
         return mean
     return pt.broadcast_to(mean, (*size, *[mean.shape[k] for k in range(-ndim, 0)]))
@@ -76,7 +82,7 @@ class RecursiveNormal(Continuous):
         mean: TensorVariable,
     ) -> TensorVariable:
         """Return the mean."""
-        return _with_size(mean, size, 1)
+        return with_size(mean, size, 1)
 
     def logp(
         value: TensorVariable,
@@ -85,8 +91,8 @@ class RecursiveNormal(Continuous):
         mean: TensorVariable,
     ) -> TensorVariable:
         """Return the log density."""
-        indices = _one(indices, 2)
-        coefficients = _one(coefficients, 2)
+        indices = shared_by_batch(indices, 2)
+        coefficients = shared_by_batch(coefficients, 2)
         standard = (pt.take(value - mean, indices, axis=value.ndim - 1) * coefficients).sum(axis=-1)
         return (pt.log(coefficients[:, 0]) - 0.5 * (standard**2 + math.log(2 * math.pi))).sum(
             axis=-1
@@ -135,7 +141,7 @@ class RecursiveTraits(Continuous):
         cov: TensorVariable,
     ) -> TensorVariable:
         """Return zeros."""
-        return _with_size(pt.zeros((indices.shape[-2], cov.shape[-1])), size, 2)
+        return with_size(pt.zeros((indices.shape[-2], cov.shape[-1])), size, 2)
 
     def logp(
         value: TensorVariable,
@@ -144,9 +150,9 @@ class RecursiveTraits(Continuous):
         cov: TensorVariable,
     ) -> TensorVariable:
         """Return the log density."""
-        indices = _one(indices, 2)
-        coefficients = _one(coefficients, 2)
+        indices = shared_by_batch(indices, 2)
+        coefficients = shared_by_batch(coefficients, 2)
         size = cov.shape[-1]
         rows = (pt.take(value, indices, axis=value.ndim - 2) * coefficients[..., None]).sum(axis=-2)
-        each = pm.logp(pm.MvNormal.dist(pt.zeros(size), _one(cov, 2)), rows)
+        each = pm.logp(pm.MvNormal.dist(pt.zeros(size), shared_by_batch(cov, 2)), rows)
         return (each + size * pt.log(coefficients[:, 0])).sum(axis=-1)

@@ -9,14 +9,14 @@ import pymc as pm
 from bayesalpha.data.genotypes import GenotypesLike
 from bayesalpha.data.records import RecordsLike, as_records
 from bayesalpha.distributions.priors import PriorLike
-from bayesalpha.models.regression import CommonOptions, documented, marker_model
+from bayesalpha.models.regression import CommonOptions, PedigreeOptions, documented, marker_model
 from bayesalpha.terms.alphabet.horseshoe import Horseshoe
 from bayesalpha.terms.alphabet.laplace import Lasso
 from bayesalpha.terms.alphabet.normal import BayesA, Ridge
 from bayesalpha.terms.alphabet.spike_slab import BayesB, BayesC, BayesCpi
 
 
-class Options(CommonOptions, total=False):
+class Options(CommonOptions, PedigreeOptions, total=False):
     """The keywords that every single-trait factory takes."""
 
     marker_variance: PriorLike
@@ -46,6 +46,11 @@ COMMON = """genotypes : Genotypes, DataFrame, DataArray or array
         Also divide each marker by its sd.
     dominance : bool, default False
         Add `dominance_effects` of heterozygosity, with a prior of the same form.
+    pedigree : DataFrame, optional
+        With `sire` and `dam`. It makes a single-step model, which also uses the records of
+        relatives without genotypes.
+    polygenic, imputation_variance, founder_means, parent_groups
+        With a pedigree: see `terms.SingleStep`.
     terms : list of terms, optional
         More of the linear predictor, from `bayesalpha.terms`.
     formula, data, weights, fixed_effects, random_variance

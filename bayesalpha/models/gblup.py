@@ -8,13 +8,12 @@ from bayesalpha.data.genotypes import Genotypes, GenotypesLike
 from bayesalpha.data.records import RecordsLike, as_pandas, as_records
 from bayesalpha.data.relationship_matrices import is_relationship_matrix
 from bayesalpha.distributions.priors import PriorLike
-from bayesalpha.models.regression import CommonOptions, over_terms
+from bayesalpha.models.regression import CommonOptions, PedigreeOptions, over_markers, over_terms
 from bayesalpha.terms.alphabet.gblup import Genomic
-from bayesalpha.terms.core.term import Term
 from bayesalpha.terms.mixed.kernel import Kernel
 
 
-class Options(CommonOptions, total=False):
+class Options(CommonOptions, PedigreeOptions, total=False):
     """The keywords of `regression`, for one trait or several."""
 
     residual_variance: PriorLike
@@ -57,6 +56,11 @@ def gblup(
     if is_relationship_matrix(genotypes):
         if options.get("dominance") or options.get("standardize"):
             raise TypeError("dominance and standardize need genotypes, not a relationship matrix.")
+        if options.keys() & PedigreeOptions.__annotations__.keys():
+            raise TypeError(
+                "pedigree and its keywords need genotypes, not a relationship matrix. If you have "
+                "the single-step matrix H, pass that without a pedigree."
+            )
         return over_terms(
             records, options, lambda standardize=False: [Kernel(genotypes, **priors)], None
         )
@@ -65,7 +69,7 @@ def gblup(
         raise TypeError(f"kernel_{other} does not suit this y. Use kernel_{word}.")
     genotypes = Genotypes(genotypes)
 
-    def terms(standardize: bool = False) -> list[Term]:
-        return [Genomic(genotypes, standardize=standardize, **{f"marker_{word}": priors[word]})]
+    def term(standardize: bool = False) -> Genomic:
+        return Genomic(genotypes, standardize=standardize, **{f"marker_{word}": priors[word]})
 
-    return over_terms(records, options, terms, genotypes)
+    return over_markers(records, options, term, genotypes)

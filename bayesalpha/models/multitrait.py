@@ -8,13 +8,13 @@ import pymc as pm
 from bayesalpha.data.genotypes import GenotypesLike
 from bayesalpha.data.records import RecordsLike, as_records
 from bayesalpha.distributions.priors import PriorLike
-from bayesalpha.models.regression import CommonOptions, documented, marker_model
+from bayesalpha.models.regression import CommonOptions, PedigreeOptions, documented, marker_model
 from bayesalpha.terms.alphabet.laplace import Lasso
 from bayesalpha.terms.alphabet.normal import Ridge
 from bayesalpha.terms.alphabet.spike_slab import BayesB, BayesCpi
 
 
-class Options(CommonOptions, total=False):
+class Options(CommonOptions, PedigreeOptions, total=False):
     """The keywords that every multi-trait factory takes."""
 
     marker_covariance: PriorLike
@@ -32,8 +32,10 @@ _COMMON = """genotypes : Genotypes, DataFrame, DataArray or array
         the mean that gives the guessed genetic covariance.
     genetic_covariance : matrix, optional
         That guess. By default it is diagonal, with heritability * var(y).
-    standardize, dominance, terms
+    standardize, dominance, terms, pedigree
         As in `ridge`.
+    polygenic, imputation_covariance, founder_means, parent_groups
+        With a pedigree: see `terms.SingleStep`.
     formula, data, weights, fixed_effects, random_covariance
         The fixed and random effects, and the weights of the records, as in `regression`.
     residual_covariance, intercept, heritability, df, algorithm, likelihood

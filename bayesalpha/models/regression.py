@@ -1,8 +1,9 @@
 """The general model, which the marker factories wrap."""
 
+import functools
 import inspect
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypedDict, TypeVar
 
 import pandas as pd
@@ -31,8 +32,20 @@ from bayesalpha.terms.core.marker_term import MarkerTerm
 from bayesalpha.terms.core.naming import named
 from bayesalpha.terms.core.term import Term
 from bayesalpha.terms.custom import Custom
+from bayesalpha.terms.relatives.single_step import SingleStep
 
 _Factory = TypeVar("_Factory", bound=Callable[..., pm.Model])
+
+
+class PedigreeOptions(TypedDict, total=False):
+    """The keywords of a single-step model."""
+
+    pedigree: pd.DataFrame
+    polygenic: float
+    imputation_variance: PriorLike | str
+    imputation_covariance: PriorLike | str
+    founder_means: PriorLike
+    parent_groups: Iterable[Any]
 
 
 class CommonOptions(TypedDict, total=False):
@@ -183,6 +196,28 @@ def over_terms(
     return regression(records, [*terms, *others], **shared)
 
 
+def over_markers(
+    records: Records,
+    options: Mapping[str, Any],
+    make: Callable[..., MarkerTerm],
+    genotypes: Genotypes,
+    letter: type[MarkerTerm] = Ridge,
+) -> pm.Model:
+    """Do the same for one marker term, which a pedigree makes a single-step term."""
+    keywords = PedigreeOptions.__annotations__
+    others = {name: value for name, value in options.items() if name not in keywords}
+    given = {name: options[name] for name in keywords if options.get(name) is not None}
+    if given and "pedigree" not in given:
+        raise TypeError(f"{next(iter(given))} is given, but there is no pedigree.")
+    if given and others.get("dominance"):
+        raise ValueError("dominance cannot be used with pedigree, which imputes additive values.")
+
+    def terms(**own: Any) -> list[Term]:
+        return [SingleStep(make(**own), **given) if given else make(**own)]
+
+    return over_terms(records, others, terms, genotypes, letter)
+
+
 def marker_model(
     term: type[MarkerTerm],
     genotypes: GenotypesLike,
@@ -192,13 +227,8 @@ def marker_model(
 ) -> pm.Model:
     """Return a regression on one letter of the alphabet."""
     genotypes = Genotypes(genotypes)
-    return over_terms(
-        records,
-        keywords | dict(options),
-        lambda **given: [term(genotypes, **given)],
-        genotypes,
-        term,
-    )
+    make = functools.partial(term, genotypes)
+    return over_markers(records, keywords | dict(options), make, genotypes, term)
 
 
 _KEYWORDS = set(inspect.signature(regression).parameters) - {"y", "terms"}

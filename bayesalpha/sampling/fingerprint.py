@@ -19,6 +19,7 @@ from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.traversal import ancestors
 
 from bayesalpha.distributions.genotype_product import designs_in
+from bayesalpha.distributions.imputed_values import FACTOR_ARRAY
 from bayesalpha.kernels.genotypes.matrix import tiles_of
 from bayesalpha.kernels.genotypes.simd_loops import SHORTS, SINGLES
 from bayesalpha.kernels.genotypes.tiles import Design
@@ -149,7 +150,7 @@ def data_digest(model: pm.Model, as_released: bool = False) -> str:
     """
     graphs = [*model.basic_RVs, *model.potentials]
     shared = [node for node in ancestors(graphs) if isinstance(node, SharedVariable)]
-    arrays = [node.get_value(borrow=True) for node in shared]
+    arrays = [node.get_value(borrow=True) for node in shared if node.name != FACTOR_ARRAY]
     designs = designs_in(graphs)
     rounded = {id(design.data) for design in designs if _forms(design) & {SHORTS, SINGLES}}
     arrays = [array for array in arrays if id(array) not in rounded]

@@ -1,5 +1,6 @@
 """Random-mating populations with a map and linkage disequilibrium, and additive traits."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,23 +38,40 @@ class Population:
         return f"<Population: {self.genotypes!r}, {np.count_nonzero(self.effects)} QTL>"
 
 
-def _mosaics(
-    frequencies: Floats, switches: Floats, size: int, n_founders: int, rng: np.random.Generator
-) -> NDArray[np.int8]:
-    """Return dosages from haplotypes that switch founder before marker j at rate switches[j]."""
-    calls = np.empty((len(frequencies), size), np.int8)
-    origins = np.zeros(2 * size, int)
-    for j, (frequency, switch) in enumerate(zip(frequencies, switches, strict=True)):
-        moved = rng.random(2 * size) < switch
+def mosaic_alleles(
+    frequencies: Floats, switches: Floats, count: int, n_founders: int, rng: np.random.Generator
+) -> Iterator[NDArray[np.int8]]:
+    """Yield each marker's alleles on haplotypes that switch founder before it, at its rate."""
+    origins = np.zeros(count, int)
+    for frequency, switch in zip(frequencies, switches, strict=True):
+        moved = rng.random(count) < switch
         origins[moved] = rng.integers(n_founders, size=moved.sum())
         carriers = np.clip(round(frequency * n_founders), 1, n_founders - 1)
-        alleles = (rng.permutation(n_founders) < carriers).astype(np.int8)[origins]
-        calls[j] = alleles[:size] + alleles[size:]
-    return calls
+        yield (rng.permutation(n_founders) < carriers).astype(np.int8)[origins]
 
 
-def _names(prefix: str, count: int) -> list[str]:
+def even_map(
+    n_markers: int, n_chromosomes: int, length: float, generations: float
+) -> tuple[pd.DataFrame, Floats]:
+    """Return a map, and the rate of a switch of founder before each marker."""
+    sizes = [len(part) for part in np.array_split(np.arange(n_markers), n_chromosomes)]
+    chromosomes = np.repeat(np.arange(1, n_chromosomes + 1), sizes)
+    positions = np.concatenate([np.linspace(0.0, length, size) for size in sizes])
+    switches = -np.expm1(-generations * np.abs(np.diff(positions, prepend=0.0)) / 100.0)
+    switches[np.diff(chromosomes, prepend=0) > 0] = 1.0
+    return pd.DataFrame({"chromosome": chromosomes, "position": positions}), switches
+
+
+def numbered(prefix: str, count: int) -> list[str]:
+    """Return names that count from one, all of one length."""
     return [f"{prefix}{number:0{len(str(count))}}" for number in range(1, count + 1)]
+
+
+def check_rules(*rules: tuple[str, object, bool, str]) -> None:
+    """Refuse the first keyword that is not valid. Each comes with its value and its rule."""
+    for name, value, valid, rule in rules:
+        if not valid:
+            raise ValueError(f"{name} must be {rule}, not {value}.")
 
 
 def population(
@@ -98,7 +116,7 @@ def population(
     >>> ba.simulate.population(200, 500, n_qtl=10, random_seed=1).genotypes
     <Genotypes: 200 individuals x 500 markers on 5 chromosomes>
     """
-    for name, value, valid, rule in (
+    check_rules(
         ("n_individuals", n_individuals, n_individuals >= 2, "at least 2"),
         ("n_qtl", n_qtl, 1 <= n_qtl <= n_markers, f"from 1 to n_markers ({n_markers})"),
         ("n_chromosomes", n_chromosomes, 1 <= n_chromosomes <= n_markers, "from 1 to n_markers"),
@@ -107,27 +125,25 @@ def population(
         ("n_founders", n_founders, n_founders is None or n_founders >= 2, "at least 2, or None"),
         ("generations", generations, generations >= 0, "zero or more"),
         ("min_maf", min_maf, 0 <= min_maf <= 0.5, "between 0 and 0.5"),
-    ):
-        if not valid:
-            raise ValueError(f"{name} must be {rule}, not {value}.")
+    )
     rng = np.random.default_rng(random_seed)
-    sizes = [len(part) for part in np.array_split(np.arange(n_markers), n_chromosomes)]
-    chromosomes = np.repeat(np.arange(1, n_chromosomes + 1), sizes)
-    positions = np.concatenate([np.linspace(0.0, chromosome_length, size) for size in sizes])
+    table, switches = even_map(n_markers, n_chromosomes, chromosome_length, generations)
     frequencies = rng.uniform(min_maf, 1.0 - min_maf, n_markers)
     if n_founders is None:
         calls = np.array([rng.binomial(2, f, n_individuals).astype(np.int8) for f in frequencies])
     else:
-        switches = -np.expm1(-generations * np.abs(np.diff(positions, prepend=0.0)) / 100.0)
-        switches[np.diff(chromosomes, prepend=0) > 0] = 1.0
-        calls = _mosaics(frequencies, switches, n_individuals, n_founders, rng)
+        calls = np.empty((n_markers, n_individuals), np.int8)
+        each = mosaic_alleles(frequencies, switches, 2 * n_individuals, n_founders, rng)
+        for j, alleles in enumerate(each):
+            calls[j] = alleles[:n_individuals] + alleles[n_individuals:]
 
     qtl = rng.choice(n_markers, n_qtl, replace=False)
     effects = np.zeros(n_markers)
     effects[qtl] = rng.standard_normal(n_qtl)
     values = np.sum([effects[j] * calls[j] for j in qtl], axis=0)
-    genotypes = Genotypes._from_calls(calls, _names("id", n_individuals), _names("m", n_markers))
-    table = pd.DataFrame({"chromosome": chromosomes, "position": positions}, genotypes.markers)
+    ids = numbered("id", n_individuals)
+    genotypes = Genotypes._from_calls(calls, ids, numbered("m", n_markers))
+    table = table.set_axis(genotypes.markers)
     return _with_records(Genotypes(genotypes, table), effects, values, heritability, rng)
 
 

@@ -13,6 +13,7 @@ from bayesalpha.terms.mixed.pedigree import Pedigree
 from bayesalpha.terms.mixed.random_effects import Random
 from bayesalpha.terms.mixed.spatial import Spatial
 from bayesalpha.terms.mixed.specific_combining import SpecificCombining
+from bayesalpha.terms.relatives.single_step import SingleStep
 
 __all__ = [
     "BayesA",
@@ -29,6 +30,7 @@ __all__ = [
     "Pedigree",
     "Random",
     "Ridge",
+    "SingleStep",
     "Spatial",
     "SpecificCombining",
 ]

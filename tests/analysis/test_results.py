@@ -53,7 +53,8 @@ def test_markers_are_matched_by_name_and_individuals_are_independent(idata, tabl
 @pytest.mark.parametrize(("values", "sizes"), [(1, [2] * 30), (10**6, [60])])
 def test_few_draws_let_all_candidates_share_one_pass(idata, table, values, sizes, monkeypatch):
     expected = ba.predict(idata, table)
-    monkeypatch.setattr("bayesalpha.analysis.predictors._CELLS_AT_ONCE", 100)
+    for module in ("predictors", "term_predictors"):
+        monkeypatch.setattr(f"bayesalpha.analysis.{module}.CELLS_AT_ONCE", 100)
     monkeypatch.setattr("bayesalpha.analysis.predictors._VALUES_OF_EACH", values)
     assert [len(part.batch) for part in Prediction(idata, table).values()] == sizes
     np.testing.assert_allclose(ba.predict(idata, table), expected)

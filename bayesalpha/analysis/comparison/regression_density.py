@@ -88,8 +88,7 @@ class RegressionDensity:
         self._terms = [copy.copy(covariance) for covariance in blueprint.term_covariances]
         self._custom = [term.name for term in blueprint.terms if isinstance(term, CustomSampler)]
         self._fixed = regression.fixed
-        prior = self._fixed.prior if self._fixed and "fixed_effects" in free else None
-        self._fixed_prior = prior if isinstance(prior, NormalPrior) else None
+        self._free = free
         self._read_units(records, groups, trait)
         if likelihood.has_heavy_tails and self._units[-1].shape[1] > 1:
             raise ValueError(
@@ -217,12 +216,11 @@ class RegressionDensity:
             - values["intercept"]
             - sum(values[name].reshape(shape) for name in self._custom)
         )
-        if self._fixed is not None:
-            prior = self._fixed_prior
-            matrix = self._fixed.matrix
-            deviations -= (matrix @ (prior.mean if prior else values["fixed_effects"])).reshape(
-                shape
-            )
+        for fixed in self._fixed:
+            prior = fixed.prior
+            prior = prior if fixed.name in self._free and isinstance(prior, NormalPrior) else None
+            matrix = fixed.matrix
+            deviations -= (matrix @ (prior.mean if prior else values[fixed.name])).reshape(shape)
             if prior:
                 columns = matrix[records, :, None] * np.eye(shape[1])[traits, None]
                 precision = WithEffects(

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from bayesalpha.kernels.jit import Floats, Indices, jit
+from bayesalpha.kernels.numerics import sparse_factor
 
 
 class Recursion(NamedTuple):
@@ -23,6 +24,24 @@ class Recursion(NamedTuple):
 
     indices: Indices
     coefficients: Floats
+
+
+class Conditional(NamedTuple):
+    """Some elements of such a vector, given that the others are zero.
+
+    Their precision is still L'L, but L has more `rows` than columns. So it needs a `factor`.
+    """
+
+    rows: Recursion
+    factor: sparse_factor.Factor
+
+    @classmethod
+    def of(cls, rows: Recursion, size: int) -> "Conditional":
+        """Return the vector of this size that these rows describe."""
+        return cls(rows, sparse_factor.factorise(sparse_precision(rows, size)))
+
+
+Root = Recursion | Conditional
 
 
 @jit
@@ -67,24 +86,38 @@ def colour_transposed(recursion: Recursion, values: Floats) -> Floats:
     return result
 
 
+_WITH_A_FACTOR: dict[Callable[..., Floats], Callable[..., Floats]] = {
+    whiten: sparse_factor.times,
+    colour: sparse_factor.divide,
+    colour_transposed: sparse_factor.divide_transposed,
+}
+
+
 def apply(
-    operation: Callable[[Recursion, Floats], Floats], recursion: Recursion | None, values: Floats
+    operation: Callable[[Recursion, Floats], Floats], recursion: Root | None, values: Floats
 ) -> Floats:
     """Apply one of the three functions above to an array of any shape. None is the identity."""
     if recursion is None:
         return values
+    if isinstance(recursion, Conditional):
+        columns = np.ascontiguousarray(values.reshape(len(values), -1).T, float)
+        results = [_WITH_A_FACTOR[operation](recursion.factor, column) for column in columns]
+        return np.transpose(results).reshape(values.shape)
     table = np.ascontiguousarray(values.reshape(len(values), -1), float)
     return operation(recursion, table).reshape(values.shape)
 
 
-def covariance_times(recursion: Recursion | None, values: Floats) -> Floats:
+def covariance_times(recursion: Root | None, values: Floats) -> Floats:
     """Return (L'L)^-1 values."""
     return apply(colour, recursion, apply(colour_transposed, recursion, values))
 
 
-def sparse_precision(recursion: Recursion) -> sparse.csr_array:
-    """Return L'L, in compressed rows."""
+def sparse_precision(recursion: Root, size: int | None = None) -> sparse.csr_array:
+    """Return L'L, in compressed rows. L has `size` columns, and is by default square."""
+    if isinstance(recursion, Conditional):
+        return sparse_precision(recursion.rows, len(recursion.factor.order))
     count, width = recursion.indices.shape
     places = np.arange(count).repeat(width), recursion.indices.ravel()
-    root = sparse.csr_array((recursion.coefficients.ravel(), places), shape=(count, count))
+    shape = count, count if size is None else size
+    root = sparse.csr_array((recursion.coefficients.ravel(), places), shape=shape)
     return sparse.csr_array(root.T @ root)

@@ -76,6 +76,8 @@ class Rungs(Update):
     once per draw: more often costs as much as the sweeps, and gains little.
     """
 
+    is_of_prior = True
+
     def __init__(
         self,
         markers: EffectState,

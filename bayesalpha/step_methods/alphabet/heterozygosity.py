@@ -51,6 +51,7 @@ class Exponent(Update):
     """
 
     description = "slice sampling"
+    is_of_prior = True
 
     def __init__(
         self, markers: EffectState, exponent: Parameter, logs: Floats, slab: Free | None

@@ -29,6 +29,8 @@ class MarkerVariance(Update):
     excluded markers to match: in units of their prior sd they are independent of everything.
     """
 
+    is_of_prior = True
+
     def __init__(
         self, markers: EffectState, variance: Free, df: float, scale: Slot, slab: Free | None
     ) -> None:
@@ -102,6 +104,7 @@ class MarkerScale(Update):
     """Draws the scale of the prior of the marker variances."""
 
     description = "Gibbs (gamma)"
+    is_of_prior = True
 
     def __init__(self, markers: EffectState, scale: Free, df: float, prior: GammaPrior) -> None:
         super().__init__(markers.chain, [scale])
@@ -122,6 +125,7 @@ class CategoryProbs(Update):
     """Draws the probabilities of the markers' classes, or with several traits their categories."""
 
     description = "Gibbs (Dirichlet)"
+    is_of_prior = True
 
     def __init__(
         self, markers: EffectState, probs: ClassProbs, prior: BetaPrior | DirichletPrior

@@ -85,10 +85,12 @@ class JointSweep(GibbsSweep, StridingUpdate):
         factor = math.exp(distance)
         log_ratio = 0.0
         if self._lines:
+            held = self.chain.held
+            squares = self.markers.squares
+            before = held.get(point) if held else expected_variance(squares, old)
             point, log_ratio = self._lines[self.line].move(point, distance)
             new = self.markers.mixture(point)
-            squares = self.markers.squares
-            factor = expected_variance(squares, old) / expected_variance(squares, new)
+            factor = before / (held.get(point) if held else expected_variance(squares, new))
         if self._scaling is None:
             return point, new, 1.0, log_ratio
         log_ratio += self._scaling.log_prior_ratio(point, factor)

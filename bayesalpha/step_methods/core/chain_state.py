@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Collection
-from typing import TYPE_CHECKING, Generic, Protocol, TypeVar, cast
+from typing import TYPE_CHECKING, Generic, Protocol, Self, TypeVar, cast
 
 import numpy as np
 import pymc as pm
@@ -98,8 +99,13 @@ class ChainState:
         self.has_fixed_response = response == "y"
         self.noise_name = noise
         self.noise = self.slot(noise)
+        self.products: dict[str, Callable[[Point], Floats]] = {}  # Cached X @ effects, by term.
+        self._begin(weights, None if latent_weights is None else self.slot(latent_weights))
+
+    def _begin(self, weights: Floats | None, latent_weights: Slot | None) -> None:
+        """Make it a regression with these weights, and as yet no terms."""
         self.weights = self._given_weights = weights
-        self._latent_weights = None if latent_weights is None else self.slot(latent_weights)
+        self._latent_weights = latent_weights
         self.drawn_weights: Slot | None = None
         self.draw_response: Callable[[Point, np.random.Generator], Point] | None = None
         self.response_is_for: Point | None = None  # Whose response need not be drawn again.
@@ -109,7 +115,8 @@ class ChainState:
         self.terms: list[Part] = []
         self.reach: dict[Part, Indices] = {}  # The records of each term that is zero on most.
         self._neighbours: dict[Part, list[Part]] = {}
-        self.products: dict[str, Callable[[Point], Floats]] = {}  # Cached X @ effects, by term.
+        # The expected genetic variance, if no update that reads this response may change it.
+        self.held: Slot | None = None
         # What the terms offer to the joint draw of the fixed effects: see `Location`.
         self.anchors: list[Shift] = []
         self.imitators: list[Callable[[Floats], Shift]] = []
@@ -119,6 +126,13 @@ class ChainState:
         # What they offer to the move of the thresholds: see `ThresholdMove`.
         self.stretches: list[Stretch] = []
         self.intercept_prior: NormalPrior | None = None  # If the intercept may move.
+
+    def inner(self, response: Slot, noise: Slot, weights: Floats) -> Self:
+        """Return another regression on the same variables, with records that an update draws."""
+        inner = copy.copy(self)
+        inner._begin(weights, None)
+        inner.stand_in(response, noise)
+        return inner
 
     def with_response(self, point: Point, rng: np.random.Generator) -> Point:
         """Return the point after drawing any response that is not part of it, and its weights."""

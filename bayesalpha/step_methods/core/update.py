@@ -27,6 +27,9 @@ class Update(StepMethod):
     sweeps_per_draw = 1  # How much thinning a chain with this step needs by default.
     is_once_per_draw = False  # Whether it runs after the last round alone, and not in each.
     reads_y = False  # Whether it passes over the working response, and so must come before it.
+    is_of_prior = (
+        False  # Whether it reads no record and is reversible, so that it can be a proposal.
+    )
 
     def __init__(
         self, chain: ChainState, draws: Sequence[Free], moves: Sequence[Free] = ()

@@ -18,6 +18,8 @@ class MarkerCovariance(Update):
     Given the `slab`, it leaves out the markers that affect no trait, as `MarkerVariance` does.
     """
 
+    is_of_prior = True
+
     def __init__(
         self, markers: TraitEffectState, covariance: Covariance, per_locus: bool, slab: Free | None
     ) -> None:

@@ -135,7 +135,8 @@ class CategorySweep(StridingUpdate):
         count, size = markers.patterns.shape
         self._odds_lines = 0 if probs is None else count_odds_lines(count)
         axes = np.eye(size * (size + 1) // 2)
-        self._axes = axes[size if probs else 0 :] if covariance else axes[:0]
+        has_axes = covariance and not self.chain.held
+        self._axes = axes[size if probs else 0 :] if has_axes else axes[:0]
         self.n_lines = max(1, self._odds_lines + len(self._axes))
         self.description = DESCRIPTIONS[method] + _JOINT * bool(moves)
         if method == CATEGORY_ONLY:

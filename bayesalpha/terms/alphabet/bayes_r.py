@@ -101,6 +101,7 @@ class NormalMixture(ClassMixture):
         pm.modelcontext(None).add_coord(self._dim, self.factors.tolist())
         probs = declare(self.probs_name, self.probs, value_dims=(self._dim,))
         probs = self.ladder.declare(probs) if self.ladder else probs
+        self.expected_factor = (probs * self.factors).sum(axis=-1)
         classes = pm.Categorical(self.choice_name, probs, dims=dims, dtype="int8")
         pm.Deterministic(self.indicators, (classes > 0).astype("int8"), dims=dims)
         for name in self.flags.values():

@@ -103,6 +103,11 @@ class CategoryMixture(MixturePrior):
             declare_correlation(effects.name("marker_correlation"), product.T @ product)
         return pm.Deterministic(effects.name("marker_effects"), product, dims=effects.dims)
 
+    def expected_variance(self) -> TensorVariable | None:
+        probs = pm.modelcontext(None)[self.probs_name]
+        together = pt.dot(probs * self._patterns.T, self._patterns)
+        return self.slab.expected_variance(together * self.effects.design.total_variance)
+
     def variances(self, values: Parameters) -> Floats:
         included = self._patterns[values[self.choice_name]]
         return included[:, :, None] * included[:, None] * self.slab.variances(values)
@@ -129,7 +134,10 @@ class CategoryMixture(MixturePrior):
             sweep = CategorySweep(state, owned, BY_TRAIT)
         else:
             probs = None if self.slab.per_locus else self._owned_probs(chain)
-            sweep = CategorySweep(state, owned, JOINTLY, probs, self.slab.common(chain))
+            common = self.slab.common(chain)
+            if chain.held and not (probs and common):  # Either alone changes the genetic variance.
+                probs = common = None
+            sweep = CategorySweep(state, owned, JOINTLY, probs, common)
         return [sweep, *self.slab.rescale(state)]
 
     def updates(self, state: TraitEffectState) -> list[Update]:

@@ -40,6 +40,7 @@ class ClassMixture(MixturePrior):
     slab: OneTraitSlab
     factors: Floats  # Of the variance in each class. The first is zero.
     learns_scale = False  # As for `OneTraitSlab`.
+    expected_factor: TensorVariable  # Given the probabilities: one for all markers, or one each.
     ladder: Ladder | None = None
     heterozygosity: Heterozygosity | None = None
 
@@ -53,7 +54,10 @@ class ClassMixture(MixturePrior):
 
     @abstractmethod
     def declare_classes(self) -> TensorVariable:
-        """Add the probabilities and the classes to the model. Return what multiplies the slab."""
+        """Add the probabilities and the classes to the model, and set `expected_factor`.
+
+        Returns what multiplies the slab.
+        """
 
     @abstractmethod
     def class_probs(self, chain: ChainState) -> ClassProbs:
@@ -94,11 +98,16 @@ class ClassMixture(MixturePrior):
             self.learns_scale,
         )
         variance = self.slab.declare_variance()
-        if self.heterozygosity:
-            variance = variance * self.heterozygosity.declare()
-        slab = self.slab.declare(variance)
+        self._powers = self.heterozygosity.declare() if self.heterozygosity else None
+        slab = self.slab.declare(variance if self._powers is None else variance * self._powers)
         name = effects.name("marker_effects")
         return pm.Deterministic(name, self.declare_classes() * slab, dims=effects.dims)
+
+    def expected_variance(self) -> TensorVariable | None:
+        factors = self.expected_factor * (1.0 if self._powers is None else self._powers)
+        if factors.ndim:
+            return self.slab.expected_variance((factors * self.effects.coding().variances).sum())
+        return self.slab.expected_variance(factors * self.effects.design.total_variance)
 
     @property
     def _additions(self) -> list[Ladder | Heterozygosity]:
@@ -152,7 +161,8 @@ class ClassMixture(MixturePrior):
             return [self.plain_sweep(state)]
         lines = self._lines(chain)
         scaling = self.slab.scaling(chain)
-        if owns_classes and (lines or scaling):
+        # A move keeps the expected genetic variance only if it has both.
+        if owns_classes and (all if chain.held else any)([lines, scaling]):
             return [JointSweep(state, owned, lines, scaling), *self.slab.rescale(state)]
         return [GibbsSweep(state, owned), *self.slab.rescale(state)]
 

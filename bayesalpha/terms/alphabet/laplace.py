@@ -66,6 +66,9 @@ class LaplaceEffects(SlabPrior):
     def variables(self) -> list[str]:
         return [*self.slab.variables, self.mixing_name]
 
+    def expected_variance(self) -> TensorVariable | None:
+        return self.slab.expected_variance()
+
     def variances(self, values: Parameters) -> Floats:
         return (self.slab.variances(values).T * values[self.mixing_name]).T
 

@@ -114,6 +114,9 @@ class SlabPrior(EffectSampler, EffectPrior):
     def integrated(self) -> list[str]:
         return [self.slab.name]
 
+    def rescale(self, state: Any) -> list[Update]:
+        return self.slab.rescale(state) if state.chain.owns(self.slab.name) else []
+
     def stretches(self, state: Any) -> list[Stretch]:
         return self.slab.stretches(state) if state.chain.owns(self.slab.name) else []
 

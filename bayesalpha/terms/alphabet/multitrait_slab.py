@@ -8,6 +8,7 @@ import pymc as pm
 from pytensor.tensor import TensorVariable
 
 from bayesalpha.data.covariances import as_covariance, check_covariance
+from bayesalpha.distributions.conditional_normal import ConditionalTraits
 from bayesalpha.distributions.priors import Prior
 from bayesalpha.distributions.recursive_normal import RecursiveTraits
 from bayesalpha.distributions.trait_priors import (
@@ -19,7 +20,7 @@ from bayesalpha.distributions.trait_priors import (
     wishart_with_mean,
 )
 from bayesalpha.kernels.jit import ByTrait, Floats
-from bayesalpha.kernels.numerics.sparse_cholesky import apply, colour
+from bayesalpha.kernels.numerics.sparse_cholesky import Conditional, apply, colour
 from bayesalpha.step_methods.alphabet.sweeps import SWEEPS_PER_DRAW
 from bayesalpha.step_methods.core.chain_state import ChainState
 from bayesalpha.step_methods.core.parameters import Covariance, owned_covariance
@@ -100,6 +101,7 @@ class MultitraitSlab(Slab):
         covariance = declare_covariance(self.variance_name, self.prior, self.locus_dim)
         if isinstance(self.prior, Prior) and not self.per_locus:
             declare_correlation(self.effects.name("marker_correlation"), covariance)
+        self.typical = None if self.per_locus else covariance
         return covariance
 
     def declare(self, variance: TensorVariable) -> TensorVariable:
@@ -107,6 +109,8 @@ class MultitraitSlab(Slab):
         dims = self.effects.dims
         if recursion is None:
             return pm.MvNormal(self.name, np.zeros(self.context.n_traits), variance, dims=dims)
+        if isinstance(recursion, Conditional):
+            return ConditionalTraits(self.name, recursion, variance, dims=dims)
         return RecursiveTraits(self.name, *recursion, variance, dims=dims)
 
     def common(self, chain: ChainState) -> Covariance | None:
@@ -115,9 +119,12 @@ class MultitraitSlab(Slab):
             return None
         return owned_covariance(chain, self.variance_name, self.prior)
 
+    def _unheld(self, chain: ChainState) -> Covariance | None:
+        """Return the same, for a move that would change the expected genetic covariance."""
+        return None if chain.held else self.common(chain)
+
     def rescale(self, state: TraitEffectState) -> list[Update]:
-        """Return the move that transforms the effects and their covariance together, if any."""
-        common = self.common(state.chain)
+        common = self._unheld(state.chain)
         return [TraitRescale(state, state.chain.free(self.name), common)] if common else []
 
     def stretches(self, state: TraitEffectState) -> list[Stretch]:
@@ -133,7 +140,7 @@ class MultitraitSlab(Slab):
             has_gaps = np.isnan(self.context.records.values).any()
             sweeps = _SWEEPS_WITH_MISSING_CELLS if has_gaps else 1
         sweeps = 1 if sampler == "records" else sweeps
-        collapsed = self.common(chain), noise
+        collapsed = self._unheld(chain), noise
         return BlockedTraits(state, chain.free(self.name), collapsed, sweeps, self.context.n_traits)
 
     def sweep(self, state: TraitEffectState, sampler: str) -> list[Update]:
@@ -148,7 +155,7 @@ class MultitraitSlab(Slab):
             return [EffectsByTrait(state, [slab]), *self.rescale(state)]
         if not self.context.tuned:
             return [PlainTraitEffects(state, [slab])]
-        return [CanonicalSweep(state, slab, self.common(state.chain)), *self.rescale(state)]
+        return [CanonicalSweep(state, slab, self._unheld(state.chain)), *self.rescale(state)]
 
     def variance_updates(
         self, state: TraitEffectState, skips_excluded: bool = False

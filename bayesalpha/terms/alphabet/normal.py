@@ -52,6 +52,9 @@ class NormalEffects(SlabPrior):
         self._sampler = self._choose_sampler()
         return self.slab.declare(self.slab.declare_variance())
 
+    def expected_variance(self) -> TensorVariable | None:
+        return self.slab.expected_variance()
+
     def variances(self, values: Parameters) -> Floats:
         return self.slab.variances(values)
 

@@ -9,6 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from bayesalpha.distributions.conditional_normal import ConditionalNormal
 from bayesalpha.distributions.priors import (
     POSITIVE,
     ChiSquaredPrior,
@@ -21,7 +22,7 @@ from bayesalpha.distributions.priors import (
 )
 from bayesalpha.distributions.recursive_normal import RecursiveNormal
 from bayesalpha.distributions.scaled_inv_chi_squared import ScaledInvChiSquared
-from bayesalpha.kernels.numerics.sparse_cholesky import apply, colour
+from bayesalpha.kernels.numerics.sparse_cholesky import Conditional, apply, colour
 from bayesalpha.step_methods.alphabet.hyperparameters import MarkerScale, MarkerVariance
 from bayesalpha.step_methods.alphabet.joint_moves import JointSweep, Rescale
 from bayesalpha.step_methods.alphabet.sweeps import GibbsSweep
@@ -74,7 +75,7 @@ class OneTraitSlab(Slab):
         else:
             mean = context.prior_guess() / (inclusion * effects.design.total_variance)
             prior = chi_squared_with_mean(mean, df)
-            if learns_scale:
+            if learns_scale or (per_locus and context.is_tied):
                 scale = as_prior(pm.Gamma.dist(0.5, 0.5 / prior.scale), "marker_scale", POSITIVE)
         super().__init__(effects, word, prior, per_locus)
         self._scale = scale if isinstance(scale, Prior) else None
@@ -85,16 +86,24 @@ class OneTraitSlab(Slab):
         return super().variables + ([self._scale_name] if self._scale else [])
 
     def declare_variance(self) -> TensorVariable:
+        df = self.context.df
         if self._scale is None:
-            return declare(self.variance_name, self.prior, self.locus_dim)
-        scale = declare(self._scale_name, self._scale)
-        return ScaledInvChiSquared(self.variance_name, self.context.df, scale, dims=self.locus_dim)
+            variance = declare(self.variance_name, self.prior, self.locus_dim)
+        else:
+            scale = declare(self._scale_name, self._scale)
+            variance = ScaledInvChiSquared(self.variance_name, df, scale, dims=self.locus_dim)
+            self.typical = scale * df / (df - 2.0)
+        if not self.per_locus:
+            self.typical = variance
+        return variance
 
     def _declare_normal(self, name: str, sd: TensorVariable) -> TensorVariable:
         design = self.effects.design
         dims = self.effects.dims
         if design.recursion is None:
             return pm.Normal(name, 0.0, sd, dims=dims)
+        if isinstance(design.recursion, Conditional):
+            return ConditionalNormal(name, design.recursion, sd, dims=dims)
         indices, coefficients = design.recursion
         zeros = pt.zeros(design.n_effects)
         return RecursiveNormal(name, indices, coefficients / sd, zeros, dims=dims)
@@ -126,8 +135,7 @@ class OneTraitSlab(Slab):
         return None if self.per_locus else Scaling(variance)
 
     def rescale(self, state: EffectState) -> list[Update]:
-        """Return the move that multiplies the effects and their variances together, if any."""
-        scaling = self.scaling(state.chain)
+        scaling = None if state.chain.held else self.scaling(state.chain)
         return [Rescale(state, state.chain.free(self.name), scaling)] if scaling else []
 
     def stretches(self, state: EffectState) -> list[Stretch]:
@@ -143,13 +151,14 @@ class OneTraitSlab(Slab):
             if not self.context.tuned:
                 return [BlockedEffects(state, slab)]
             noise = owned_parameter(chain, chain.noise_name, self.context.noise)
-            return [CollapsedRidge(state, slab, self._variance(chain), noise)]
+            variance = None if chain.held else self._variance(chain)
+            return [CollapsedRidge(state, slab, variance, noise)]
         sweep: Update
         if sampler == "pedigree":
             sweep = PedigreeSweep(state, slab, self.context.tuned)
         elif not self.context.tuned:
             sweep = PlainRidge(state, [slab])
-        elif scaling := self.scaling(chain):
+        elif not chain.held and (scaling := self.scaling(chain)):
             sweep = JointSweep(state, [slab], [], scaling)
         else:
             sweep = GibbsSweep(state, [slab])

@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
-from pytensor.tensor import TensorVariable
+from pytensor.tensor import TensorLike, TensorVariable
 
 from bayesalpha.distributions.priors import Known, Prior
 from bayesalpha.kernels.genotypes.effect_design import EffectDesign
@@ -34,6 +34,7 @@ class Slab(ABC):
     """The variable `name` is N(0, variance), and the variance has the given `prior`."""
 
     keywords: ClassVar[tuple[str, ...]]  # Those that set the prior.
+    typical: TensorVariable | None = None  # The variance of an average marker, once declared.
 
     def __init__(
         self, effects: EffectSet, word: str, prior: Known | Prior, per_locus: bool
@@ -81,6 +82,16 @@ class Slab(ABC):
     @abstractmethod
     def start(self, heritability: float, inclusion: ByTrait, rng: np.random.Generator) -> Start:
         """Return the start of the slab and its variance, if this share of markers has effects."""
+
+    @abstractmethod
+    def rescale(self, state: Any) -> list[Update]:
+        """Return the move that changes the effects and their variances together, if any."""
+
+    def expected_variance(self, total: TensorLike | None = None) -> TensorVariable | None:
+        """Return the typical variance times a `total`: by default, the variances of X's columns."""
+        if self.typical is None:
+            return None
+        return self.typical * (self.effects.design.total_variance if total is None else total)
 
     @abstractmethod
     def stretches(self, state: Any) -> list[Stretch]:

@@ -89,6 +89,7 @@ class SpikeSlab(ClassMixture):
         dims = self.effects.dims
         pi = declare(self.probs_name, self.probs, value_dims=dims if self._has_own_pi else ())
         chance = self.ladder.declare(pt.stack([pi, 1.0 - pi]))[:, 1] if self.ladder else 1.0 - pi
+        self.expected_factor = chance
         return pm.Bernoulli(self.choice_name, chance, dims=dims, dtype="int8")
 
     def class_probs(self, chain: ChainState) -> ClassProbs:

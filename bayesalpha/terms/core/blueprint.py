@@ -105,8 +105,8 @@ class Blueprint:
 
         Its constant data also get the sketches of its inputs, and pass them on to every fit.
         """
-        samplers = [term.sampler for term in terms if term.sampler]
-        covariances = [term.covariance for term in terms if term.covariance]
+        samplers = [sampler for term in terms for sampler in term.samplers]
+        covariances = [covariance for term in terms for covariance in term.covariances]
         sketches = {covariance.effects: covariance.sketch() for covariance in covariances}
         for sampler in (likelihood, *samplers):
             sketches = sampler.sketches() | sketches

@@ -53,6 +53,8 @@ class Context:
         False if the likelihood has latent weights, which change at every sweep.
     has_scale
         False if the variances above stand for nothing that the user gave.
+    is_tied
+        Whether another variance follows that of the term's effects, which must then be learnt.
     share, genetic
         The term's share of the genetic variance, or else of the rest.
     """
@@ -69,6 +71,7 @@ class Context:
     has_response: bool = True
     has_fixed_weights: bool = True
     has_scale: bool = True
+    is_tied: bool = False
     names: Names = field(default_factory=Names)
     share: float = 1.0
     genetic: bool = False

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from bayesalpha.data.calls import blocks
 from bayesalpha.kernels.genotypes.effect_design import EffectDesign
-from bayesalpha.kernels.genotypes.incidence import Incidence
+from bayesalpha.kernels.genotypes.incidence import Incidence, by_row
 from bayesalpha.kernels.jit import ByTrait, Floats, Indices
 from bayesalpha.kernels.numerics.sketch import probe, sketch
 from bayesalpha.kernels.numerics.sparse_cholesky import covariance_times
@@ -113,6 +114,12 @@ class TermCovariance(DrawCovariance):
             kernel[rows, rows] += matrix @ self.times(values, matrix.T, columns)
         return kernel
 
+    def of_records(self, values: Parameters, records: Indices) -> tuple[Floats, Floats]:
+        """Return the same for some records' genetic values with the individuals, and their own."""
+        kernel = self.kernel(values)
+        rows, _, slopes = self.incidence.within(records)
+        return by_row(slopes, kernel[rows]), by_row(slopes, by_row(slopes, kernel.diagonal()[rows]))
+
     def gradient(self, values: Parameters, sensitivity: Floats) -> dict[str, Any]:
         """Return the derivative of sum(sensitivity * kernel) in each parameter of the kernel."""
         return {}
@@ -171,6 +178,7 @@ class LevelCovariance(CommonCovariance):
     """The values of levels or individuals, of which some have records.
 
     They are independent, follow the recursion of `design`, or have the covariance root @ root.T.
+    The `diagonal` of their covariance is computed, if it is not given.
     """
 
     def __init__(
@@ -179,7 +187,7 @@ class LevelCovariance(CommonCovariance):
         scale: str,
         design: EffectDesign,
         guess: ByTrait,
-        diagonal: Floats,
+        diagonal: Floats | None,
         root: Floats | None = None,
     ) -> None:
         super().__init__(effects, scale, design, guess)
@@ -202,10 +210,20 @@ class LevelCovariance(CommonCovariance):
         if self._root is not None:
             return self._root @ (matrix.T @ self._root).T
         dense = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
-        return covariance_times(self.design.recursion, dense)
+        return self.unit * covariance_times(self.design.recursion, dense)
+
+    def _variances(self) -> Floats:
+        if self._diagonal is not None:
+            return self.unit * self._diagonal
+        count = self.design.n_effects
+        identity = sparse.eye_array(count, format="csc")
+        spans = blocks(count, count)
+        return np.concatenate(
+            [self.times({}, identity[:, span])[span].diagonal() for span in spans]
+        )
 
     def targets(self, values: Parameters) -> Iterator[Target]:
-        yield Target(self.effects, EVERY, self.times(values, self._selection.T), self._diagonal)
+        yield Target(self.effects, EVERY, self.times(values, self._selection.T), self._variances())
 
     def sketch(self) -> float:
         return sketch(self.times({}, self._selection.T @ self._probe_sums()))

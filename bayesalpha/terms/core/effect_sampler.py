@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import pymc as pm
+from pytensor.tensor import TensorVariable
 
 from bayesalpha.data.coding import Coding
 from bayesalpha.kernels.genotypes.effect_design import EffectDesign
@@ -87,6 +88,17 @@ class EffectSampler(TermSampler):
     @abstractmethod
     def updates(self, state: Any) -> list[Update]:
         """Return the updates of the variables that the chain owns."""
+
+    def expected_variance(self) -> TensorVariable | None:
+        """Return the genetic variance or covariance that the parameters of the prior imply.
+
+        It is None if it is infinite, or if no parameter that the markers share can learn it.
+        """
+        return None
+
+    def rescale(self, state: Any) -> list[Update]:
+        """Return the move that multiplies the effects and their variance together, if any."""
+        return []
 
     def stretches(self, state: Any) -> list[Stretch]:
         """Return how the effects follow a change in the scale of a liability, if they can."""

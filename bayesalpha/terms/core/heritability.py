@@ -47,16 +47,22 @@ def values_of_individuals(terms: Mapping[str, BuiltTerm]) -> dict[str, TensorVar
     return {name: once(terms[name], rows) for name, rows in individuals.items()}
 
 
+def variance_of(values: TensorVariable) -> TensorVariable:
+    """Return the variance of some individuals' values, or their covariance between the columns."""
+    if values.ndim == 1:
+        return pt.var(values)
+    centred = values - values.mean(axis=0)
+    return centred.T @ centred / centred.shape[0]
+
+
 def declare_genetic_variance(
     prefix: str, values: TensorVariable, pair: tuple[str, str] = TRAIT_PAIR
 ) -> TensorVariable:
     """Add the variance of some genetic values, or their covariance between the traits."""
-    values = values.copy(name=f"{prefix}{GENETIC_VALUES}")
+    variance = variance_of(values.copy(name=f"{prefix}{GENETIC_VALUES}"))
     if values.ndim == 1:
-        return pm.Deterministic(f"{prefix}genetic_variance", pt.var(values))
-    centred = values - values.mean(axis=0)
-    covariance = centred.T @ centred / centred.shape[0]
-    return pm.Deterministic(f"{prefix}genetic_covariance", covariance, dims=pair)
+        return pm.Deterministic(f"{prefix}genetic_variance", variance)
+    return pm.Deterministic(f"{prefix}genetic_covariance", variance, dims=pair)
 
 
 def _declare_heritability(

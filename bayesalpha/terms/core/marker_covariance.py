@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from bayesalpha.kernels.genotypes.effect_design import EffectDesign
-from bayesalpha.kernels.genotypes.matrix import columns
 from bayesalpha.kernels.jit import ByTrait, Floats, Indices
 from bayesalpha.kernels.numerics.sketch import sketch
 from bayesalpha.terms.core.covariance import (
@@ -25,13 +24,9 @@ _MOST_CELLS_AS_FLOATS = 1 << 26
 class CommonMarkerCovariance(CommonCovariance):
     """Independent marker effects that share one variance."""
 
-    def _columns(self, start: int, stop: int) -> Floats:
-        assert self.design.matrix is not None
-        return columns(self.design.matrix, start, stop)
-
     def pieces(self, within: slice = EVERY) -> Iterator[Piece]:
         for start in range(*within.indices(self.design.n_effects)[:2], _MARKERS_AT_ONCE):
-            x = self._columns(start, start + _MARKERS_AT_ONCE)
+            x = self.design.columns(start, start + _MARKERS_AT_ONCE)
             yield Piece(EVERY, slice(start, start + len(x)), x.T)
 
     def times(self, values: Parameters, matrix: Floats, columns: slice = EVERY) -> Floats:
@@ -77,12 +72,12 @@ class LocusCovariance(CommonMarkerCovariance):
     def _all_columns(self) -> Floats | None:
         count = self.design.n_effects
         is_small = count * self.incidence.size <= _MOST_CELLS_AS_FLOATS
-        return self._columns(0, count) if is_small else None
+        return self.design.columns(0, count) if is_small else None
 
     def _columns_of(self, markers: Indices) -> Floats:
         if self._all_columns is not None:
             return self._all_columns[markers]
-        each = [self._columns(j, j + 1) for j in markers.tolist()]
+        each = [self.design.columns(j, j + 1) for j in markers.tolist()]
         return np.reshape(each, (-1, self.incidence.size))
 
     def in_draw(self, values: Parameters) -> Floats:

@@ -1,7 +1,7 @@
 """What a term leaves in a model: its values, and the knowledge of how to sample it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -86,7 +86,8 @@ class BuiltTerm(NamedTuple):
 
     `description` is what a fit keeps for prediction, as JSON. A genetic term says which records
     are of the same `individuals`, and another random term gives the `variance` that it adds. Values
-    that vary `along` an axis are also given as individuals by its columns.
+    that vary `along` an axis are also given as individuals by its columns. A term with several
+    sets of unknowns lists the samplers and the covariances of its other `parts`.
     """
 
     values: TensorVariable
@@ -96,3 +97,14 @@ class BuiltTerm(NamedTuple):
     individuals: Indices | None = None
     variance: TensorVariable | None = None
     along: TensorVariable | None = None
+    parts: Sequence[TermSampler | DrawCovariance] = ()
+
+    @property
+    def samplers(self) -> list[TermSampler]:
+        """All of its samplers."""
+        return [part for part in (self.sampler, *self.parts) if isinstance(part, TermSampler)]
+
+    @property
+    def covariances(self) -> list[DrawCovariance]:
+        """All of its covariances."""
+        return [part for part in (self.covariance, *self.parts) if isinstance(part, DrawCovariance)]

@@ -113,6 +113,5 @@ def build_in_user_model(
     for values in values_of_individuals({name: built}).values():
         description["genetic_variance"] = declare_genetic_variance(f"{name}_", values).name
     store_descriptions([*earlier, description])
-    assert built.sampler is not None
-    Blueprint([*blueprint.terms, built.sampler]).mark(model)
+    Blueprint([*blueprint.terms, *built.samplers]).mark(model)
     return built.values

@@ -62,37 +62,41 @@ def inflations(design: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class FixedSampler(TermSampler):
-    """The intercept's sampler draws the fixed effects, together with the intercept."""
+    """The intercept's sampler draws the fixed effects, together with the intercept.
+
+    The means of groups of founders are such effects too, under another `name`.
+    """
 
     matrix: Floats
     prior: Known | Prior
     is_given: bool
     standard_errors: Floats
     is_tuned: bool
+    name: str = "fixed_effects"
 
     @property
     def variables(self) -> list[str]:
-        return ["fixed_effects"]
+        return [self.name]
 
     def connect(self, chain: ChainState) -> list[Update]:
         matrix = sparse.csr_array(self.matrix)
-        part = LinearPart(matrix, chain.slot("fixed_effects"))
+        part = LinearPart(matrix, chain.slot(self.name))
         chain.terms.append(part)
-        if chain.owns("fixed_effects") and isinstance(self.prior, NormalPrior):
-            effects = chain.free("fixed_effects")
+        if chain.owns(self.name) and isinstance(self.prior, NormalPrior):
+            effects = chain.free(self.name)
             chain.anchors.append(FixedShift(effects, matrix, self.prior))
             chain.stretches += [FixedStretch(part, effects, self.prior)] * self.is_tuned
         return []
 
     def sketches(self) -> dict[str, float]:
-        found = {"formula": sketch(self.matrix)}
+        found = {"formula" if self.name == "fixed_effects" else self.name: sketch(self.matrix)}
         prior = self.prior
         if isinstance(prior, NormalPrior):
-            found["the prior of fixed_effects"] = sketch(prior.probes())
+            found[f"the prior of {self.name}"] = sketch(prior.probes())
         return found
 
     def spreads(self) -> dict[str, ArrayLike]:
-        return {"fixed_effects": self.standard_errors}
+        return {self.name: self.standard_errors}
 
 
 class Fixed(Term):

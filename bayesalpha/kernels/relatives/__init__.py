@@ -1,0 +1,1 @@
+"""Values on a pedigree, of which only some individuals have genotypes."""

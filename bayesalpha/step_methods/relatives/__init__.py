@@ -1,0 +1,1 @@
+"""The updates of single-step models, and of correlated effects."""

@@ -1,0 +1,1 @@
+"""Single-step models, and the rest of the animal model."""

@@ -1,0 +1,338 @@
+"""Single-step Bayesian regression (Fernando et al. 2014).
+
+breeding value = marker value, imputed if need be + founders' means + imputation residual + polygenic
+"""
+
+import numbers
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable
+
+from bayesalpha.data.calls import blocks
+from bayesalpha.data.labels import logger, name_some
+from bayesalpha.data.lineages import UNGROUPED, GroupedPedigree, Lineage
+from bayesalpha.data.parentage import warn_of_conflicts
+from bayesalpha.data.records import Records
+from bayesalpha.distributions.imputed_values import imputed_values
+from bayesalpha.distributions.priors import PriorLike
+from bayesalpha.kernels.genotypes.effect_design import EffectDesign
+from bayesalpha.kernels.genotypes.incidence import Incidence
+from bayesalpha.kernels.jit import Floats, Indices
+from bayesalpha.kernels.numerics.sparse_cholesky import Conditional, sparse_precision
+from bayesalpha.kernels.relatives.imputation import Imputation, impute
+from bayesalpha.terms.core.context import Context, Names
+from bayesalpha.terms.core.covariance import DrawCovariance
+from bayesalpha.terms.core.effect_sampler import EffectSampler
+from bayesalpha.terms.core.heritability import variance_of
+from bayesalpha.terms.core.marker_covariance import CommonMarkerCovariance
+from bayesalpha.terms.core.marker_term import MarkerTerm
+from bayesalpha.terms.core.sampler import BuiltTerm, TermSampler
+from bayesalpha.terms.core.term import Term
+from bayesalpha.terms.relatives.founders import declare_founder_means
+from bayesalpha.terms.relatives.sampler import SingleStepSampler
+from bayesalpha.terms.relatives.unmarked import Unmarked, declare_derived
+
+TIED, FREE = "tied", "free"
+
+
+class SingleStep(Term):
+    """A marker term that also has a value for the relatives without genotypes.
+
+    `pedigree=` on a factory builds this term. The posterior has `breeding_values`, for the
+    individuals with records or genotypes and for their ancestors. They are deviations from the mean
+    of the genotyped. `predict` also gives the rest of the pedigree.
+
+    Parameters
+    ----------
+    markers : term
+        Such as `BayesCpi(genotypes)`, with additive coding.
+    pedigree : DataFrame
+        As in `Pedigree`. An individual that it lacks is a founder.
+    polygenic : float, default 0
+        The share of the genetic variance that the markers miss. It follows the pedigree.
+    imputation_variance, imputation_covariance : "tied", "free", number, matrix or distribution
+        For one trait, and for several. "tied" makes it the genetic variance that the prior of the
+        markers implies, so that ridge is single-step GBLUP. That is the default if the markers
+        share a variance, or a scale that is learnt. "free" gives it a prior of its own.
+    founder_means : number, numbers or distribution, optional
+        How far the founders are above the genotyped, for example after selection. By default it is
+        normal about zero, with two phenotypic sds. Give 0 to leave it out.
+    parent_groups : list, optional
+        The parents in the pedigree that stand for groups of unknown parents. Each has its own mean.
+
+    Examples
+    --------
+    >>> import bayesalpha as ba
+    >>> data = ba.simulate.breeding_program(random_seed=1)
+    >>> term = ba.terms.SingleStep(ba.terms.Ridge(data.genotypes), data.pedigree, polygenic=0.05)
+    >>> model = ba.regression(data.phenotypes, terms=[term])
+    """
+
+    def __init__(
+        self,
+        markers: MarkerTerm,
+        pedigree: pd.DataFrame,
+        *,
+        polygenic: float = 0.0,
+        imputation_variance: PriorLike | str = None,
+        imputation_covariance: PriorLike | str = None,
+        founder_means: PriorLike = None,
+        parent_groups: Iterable[Any] | None = None,
+    ) -> None:
+        if not isinstance(markers, MarkerTerm):
+            raise TypeError(f"markers must be a term such as terms.Ridge, not {markers!r}.")
+        if markers._heterozygote is not None or markers._pairs is not None or markers._on:
+            raise ValueError(
+                "A pedigree imputes only an individual's own additive value. So pedigree cannot be "
+                "used with dominance, pairs or on."
+            )
+        if isinstance(polygenic, bool) or not (
+            isinstance(polygenic, numbers.Real) and 0.0 <= polygenic < 1.0
+        ):
+            raise ValueError(f"polygenic must be a share from 0 to below 1, not {polygenic!r}.")
+        self._markers = markers
+        self._genotypes = genotypes = markers._genotypes
+        self._name = markers._name
+        self._also_takes = (*markers._also_takes, "imputation", "polygenic", "genomic")
+        self._polygenic = float(polygenic)
+        self._variances = {"variance": imputation_variance, "covariance": imputation_covariance}
+        self._founder_means = founder_means
+        self._pedigree = GroupedPedigree(pedigree, parent_groups)
+        self._pedigree.check_groups()
+        if not genotypes._has_ids or genotypes._ids_are_row_numbers:
+            raise ValueError("A pedigree is joined to the genotypes by ID, so they must have IDs.")
+        self._unlisted = self._pedigree.absent(genotypes.ids, "genotypes")
+        if len(self._unlisted):
+            message = "%d genotyped individuals are not in the pedigree, and are founders: %s."
+            logger.warning(message, len(self._unlisted), name_some(self._unlisted))
+        warn_of_conflicts(self._pedigree.table, genotypes)
+
+    def _suggested_name(self) -> str:
+        return self._markers._suggested_name()
+
+    def _names(self, name: str) -> Names:
+        return self._markers._names(name)
+
+    def _choice(self, context: Context) -> tuple[str | None, PriorLike]:
+        """Return whether the imputation variance is tied or free, if the user said, and its prior."""
+        suited = context.for_traits("variance", "covariance")
+        other = context.for_traits("covariance", "variance")
+        if self._variances[other] is not None:
+            raise TypeError(f"imputation_{other} does not suit this y. Use imputation_{suited}.")
+        given = self._variances[suited]
+        if not isinstance(given, str):
+            return (None if given is None else FREE), given
+        if given not in (TIED, FREE):
+            raise ValueError(
+                f"imputation_{suited} must be 'tied', 'free' or a prior, not {given!r}."
+            )
+        return given, None
+
+    def _lineages(self, records: Records) -> tuple[Lineage, Lineage]:
+        """Return everyone, and those in the model: the genotyped, and then the others that matter."""
+        founders = self._unlisted.append(self._pedigree.unlisted_records(records))
+        everyone = self._pedigree.lineage(founders)
+        genotyped = everyone.ids.get_indexer(self._genotypes.ids)
+        matters = everyone.with_ancestors(
+            np.append(genotyped, everyone.ids.get_indexer(records.ids))
+        )
+        matters[genotyped] = False
+        return everyone, everyone.among(np.append(genotyped, np.flatnonzero(matters)))
+
+    def _build_markers(self, context: Context, rows: Indices) -> tuple[BuiltTerm, Indices]:
+        """Return the markers' term for all the genotyped, and those among whom it is centred."""
+        records = context.records
+        ids = self._genotypes.ids
+        everyone = np.arange(len(ids))
+        # If every record has genotypes, the coding is that of the model without a pedigree.
+        coded = everyone if rows.max() >= len(ids) else np.unique(rows)
+        if len(coded) < len(ids):
+            self._markers._join(context)
+        values = np.zeros((len(ids), *records.values.shape[1:]))
+        one_each = Records(ids, records.traits, values, everyone, ids, True, False)
+        return self._markers._build(
+            replace(context, records=one_each, has_fixed_weights=True)
+        ), coded
+
+    def _founder_columns(
+        self, lineage: Lineage, imputation: Imputation, rows: Indices
+    ) -> tuple[Floats, pd.Index]:
+        """Return the covariates of the founders' means: the shares that imputation leaves over."""
+        shares = lineage.founder_shares()
+        columns = shares - impute(imputation, shares[: imputation.n_genotyped], False)
+        labels = lineage.groups.insert(0, UNGROUPED)
+        has_ungrouped = np.abs(columns[rows, 0]).max() > 1e-9
+        first = 0 if has_ungrouped or self._founder_means is not None else 1
+        return np.ascontiguousarray(columns[:, first:]), labels[first:]
+
+    def _unmarked(
+        self,
+        context: Context,
+        lineage: Lineage,
+        root: Conditional,
+        rows: Indices,
+        tie: TensorVariable | None,
+    ) -> tuple[Unmarked | None, Unmarked | None]:
+        """Add the imputation residuals and the polygenic values, where the model has any."""
+        model = pm.modelcontext(None)
+        share = self._polygenic
+        count = len(self._genotypes.ids)
+        residuals = polygenic = None
+        if count < len(lineage.ids):
+            model.add_coord(dim := context.names("imputation_id"), lineage.ids[count:])
+            size = len(lineage.ids) - count
+            incidence = Incidence.of((rows - count).clip(0), size, 1.0 * (rows >= count))
+            design = EffectDesign(None, incidence, 1.0, root)
+            own = replace(context, share=(1.0 - share) * context.share)
+            residuals = Unmarked(own, "imputation", dim, design, tie, self._choice(context)[1])
+            tie = model[residuals.variance_name]
+        if share:
+            design = EffectDesign(
+                None, Incidence.of(rows, len(lineage.ids)), 1.0, lineage.recursion
+            )
+            own = replace(context, share=share * context.share)
+            tie = None if tie is None else tie * share / (1.0 - share)
+            polygenic = Unmarked(own, "polygenic", context.names("single_step_id"), design, tie)
+        return residuals, polygenic
+
+    def _build(self, context: Context) -> BuiltTerm:
+        model = pm.modelcontext(None)
+        names = context.names
+        records = context.records
+        choice = self._choice(context)[0]
+        everyone, lineage = self._lineages(records)
+        count = len(self._genotypes.ids)
+        rows = lineage.ids.get_indexer(records.ids)
+        root = lineage.given_first(count)
+        imputation = Imputation.of(sparse_precision(lineage.recursion), root.factor)
+        model.add_coord(dim := names("single_step_id"), lineage.ids)
+
+        has_followers = count < len(lineage.ids) or self._polygenic > 0.0
+        share = (1.0 - self._polygenic) * context.share
+        own = replace(context, share=share, is_tied=has_followers and choice != FREE)
+        built, coded = self._build_markers(own, rows)
+        markers, covariance = built.sampler, built.covariance
+        assert isinstance(markers, EffectSampler)
+        assert isinstance(covariance, CommonMarkerCovariance)
+        tie = None if choice == FREE else markers.expected_variance()
+        word = context.for_traits("variance", "covariance")
+        if choice == TIED and tie is None:
+            raise ValueError(
+                f"imputation_{word}='tied' needs markers that share a {word}, or a scale that is "
+                "learnt. This prior has neither. Use 'free'."
+            )
+        residuals, polygenic = self._unmarked(context, lineage, root, rows, tie)
+        unmarked = [part for part in (residuals, polygenic) if part is not None]
+        genomic = declare_derived(names(f"genomic_{word}"), variance_of(built.values[coded]))
+
+        values = imputed_values(imputation, built.values)
+        if residuals is not None:
+            values = pt.inc_subtensor(values[count:], residuals.tensor)
+        if polygenic is not None:
+            values += polygenic.tensor
+        columns, labels = self._founder_columns(lineage, imputation, rows)
+        parts: list[TermSampler | DrawCovariance] = []
+        if len(labels):
+            added, fixed = declare_founder_means(
+                context, columns, labels, rows, self._founder_means
+            )
+            values += added
+            parts.append(fixed)
+        values = pm.Deterministic(names("breeding_values"), values, dims=(dim, *records.dims[1:]))
+
+        design = covariance.design._replace(
+            incidence=Incidence.of(rows, len(lineage.ids)), imputation=imputation
+        )
+        followed = [model[part.variance_name] for part in unmarked if part.is_tied]
+        above = ancestors(followed, blockers=model.free_RVs)
+        tied_to = [node.name for node in above if node in model.free_RVs]
+        held = unmarked[0].variance_name if unmarked and unmarked[0].is_tied else None
+        sampler = SingleStepSampler(
+            context, design, columns, markers, residuals, polygenic, held, tied_to
+        )
+        scales = _scales(markers, covariance, tie is not None, unmarked, self._polygenic)
+        if covariance.is_normal:
+            scales[genomic.name] = str(covariance.scale), markers.effects.design.total_variance
+        for part in unmarked:
+            diagonal = lineage.diagonal if part is polygenic else None
+            parts.append(part.as_covariance(diagonal, *scales[part.variance_name]))
+        description = {
+            "values": values.name,
+            "genomic_variance": genomic.name,
+            "mendelian_variance": genomic.name if residuals is None else residuals.variance_name,
+            "imputation": None if residuals is None else residuals.slab.name,
+            "polygenic": polygenic and [polygenic.slab.name, polygenic.variance_name],
+            "founders": names("founder_means") if len(labels) else None,
+            "has_ungrouped": UNGROUPED in labels,
+            "scales": scales,
+            **_store_pedigree(names, everyone, _self_relationships(covariance.design), dim),
+        }
+        return BuiltTerm(
+            design.incidence.spread(values),
+            sampler,
+            built.description | {"single_step": description},
+            _of_recorded(covariance, design),
+            rows,
+            parts=parts,
+        )
+
+
+def _scales(
+    markers: EffectSampler,
+    covariance: CommonMarkerCovariance,
+    is_tied: bool,
+    unmarked: list[Unmarked],
+    share: float,
+) -> dict[str, tuple[str, float]]:
+    """Return each variance as a multiple of a parameter that BLUP can estimate, or of itself."""
+    scales: dict[str, tuple[str, float]] = {}
+    source = None
+    if is_tied and covariance.is_normal:
+        source = str(covariance.scale), markers.effects.design.total_variance
+    for part in unmarked:
+        name, unit = source if source and part.is_tied else (part.variance_name, 1.0)
+        is_polygenic = source and part.is_tied and part.word == "polygenic"
+        source = name, unit * share / (1.0 - share) if is_polygenic else unit
+        scales[part.variance_name] = source
+    return scales
+
+
+def _of_recorded(
+    covariance: CommonMarkerCovariance, design: EffectDesign
+) -> CommonMarkerCovariance:
+    """Give the markers' covariance the imputed rows of the individuals with records."""
+    assert design.imputation is not None
+    recorded, rows = np.unique(design.incidence.all_rows, return_inverse=True)
+    covariance.incidence = Incidence.of(rows, len(recorded))
+    imputation = design.imputation._replace(wanted=recorded)
+    covariance.design = design._replace(incidence=covariance.incidence, imputation=imputation)
+    return covariance
+
+
+def _self_relationships(design: EffectDesign) -> Floats:
+    """Return the diagonal of G."""
+    spans = blocks(design.n_effects, design.incidence.size)
+    squares = sum((design.columns(span.start, span.stop) ** 2).sum(axis=0) for span in spans)
+    return np.asarray(squares) / design.total_variance
+
+
+def _store_pedigree(names: Names, everyone: Lineage, genomic: Floats, dim: str) -> dict[str, Any]:
+    """Add the whole pedigree and the diagonal of G to the model, and return their description."""
+    model = pm.modelcontext(None)
+    model.add_coord(whole := names("whole_pedigree_id"), everyone.ids)
+    model.add_coord(role := names("parent_role"), ["sire", "dam"])
+    padded = np.pad(genomic, (0, len(model.coords[dim]) - len(genomic)))
+    return {
+        "parents": pm.Data(names("parent_rows"), everyone.parents, dims=(whole, role)).name,
+        "diagonal": pm.Data(names("relationship_diagonal"), everyone.diagonal, dims=whole).name,
+        "genomic_diagonal": pm.Data(names("genomic_diagonal"), padded, dims=dim).name,
+        "n_genotyped": len(genomic),
+        "groups": list(everyone.groups),
+    }
