@@ -16,6 +16,8 @@ import numpy as np
 import pandas as pd
 from _cases import SALMON, Case, load
 
+import bayesalpha as ba
+
 SCRIPTS = Path(__file__).resolve().with_name("peers")
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OPENBLAS", "OMP", "MKL", "RAYON")}
 # A virtual machine can take longer to hand out new memory than a peer takes for its sweeps.
@@ -142,3 +144,23 @@ def bglr_draws(case: Case, sweeps: int) -> pd.DataFrame:
         }
     draws = pd.concat({k: v.dropna().reset_index(drop=True) for k, v in tables.items()}, axis=1)
     return draws.set_axis([f"{name}.{k}" for name, k in draws.columns], axis=1)
+
+
+def hibayes_single_step(
+    data: ba.datasets.Dataset, method: str, sweeps: int, seed: int
+) -> tuple[pd.DataFrame, pd.Series, float]:
+    """Run a chain of ssbrm on the first trait. Return its scalars, breeding values and seconds."""
+    dosages = data.genotypes.to_pandas().astype(float)
+    dosages = dosages.fillna(dosages.mean()).loc[:, dosages.std() > 0.0]
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        data.phenotypes.iloc[:, 0].rename("y").to_csv(folder / "records.csv")
+        data.pedigree.fillna("0").to_csv(folder / "pedigree.csv")
+        dosages.index.rename("id").to_series().to_csv(folder / "ids.csv", index=False)
+        np.ascontiguousarray(dosages.to_numpy().T).tofile(folder / "dosages.bin")
+        settings = map(str, (folder, method, sweeps, max(1, sweeps // 2000), seed))
+        script = str(SCRIPTS / "hibayes_single_step.R")
+        subprocess.run(["Rscript", script, *settings], env=ENVIRONMENT, check=True)
+        values = pd.read_csv(folder / "genetic.csv", index_col="id", dtype={"id": str})["gebv"]
+        seconds = float((folder / "seconds.txt").read_text())
+        return pd.read_csv(folder / "scalars.csv"), values, seconds

@@ -29,6 +29,7 @@ ROOT = chebyshev.chebinterpolate(lambda x: np.sqrt(1.0 - 0.5 * (x + 1.0) / MARGI
 _LANCZOS_STEPS = 40  # They find the largest eigenvalue to about 1%, from below.
 _SAFETY = 1.05
 _PROBES = 8
+_ROUNDS = 16
 _LEAST_WEIGHT = 1e-3  # Of the average. An individual with no recorded relative needs one too.
 
 
@@ -49,12 +50,19 @@ def through_relatives(relatives: Relatives, values: Floats) -> Floats:
 
 
 def rough_weights(relatives: Relatives) -> Floats:
-    """Return a diagonal that is nearly large enough for D. Any would be valid, but slower."""
+    """Return a diagonal that is nearly large enough for D. Any would be valid, but slower.
+
+    The diagonal of least trace that is at least Q has the lengths of the rows of Q V, where V has
+    rows of length one and maximises the trace of V'QV. A few rounds of power iteration come near.
+    """
     count = relatives.imputation.n_genotyped
-    probes = np.random.RandomState(0).choice([-1.0, 1.0], (_PROBES, count))
-    lengths = np.sqrt(np.mean([through_relatives(relatives, row) ** 2 for row in probes], axis=0))
-    sums = through_relatives(relatives, np.ones(count))
-    weights = relatives.weights[:count] + MARGIN * np.maximum(lengths, sums)
+    probes = np.random.RandomState(0).standard_normal((_PROBES, count))
+    lengths = np.linalg.norm(probes, axis=0)
+    for _ in range(_ROUNDS):
+        probes /= np.where(lengths > 0.0, lengths, 1.0)
+        probes = np.array([through_relatives(relatives, probe) for probe in probes])
+        lengths = np.linalg.norm(probes, axis=0)
+    weights = relatives.weights[:count] + MARGIN * lengths
     return weights.clip(_LEAST_WEIGHT * (weights.mean() or 1.0))
 
 

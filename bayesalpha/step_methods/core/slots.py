@@ -49,18 +49,19 @@ class Computed(Slot):
         (graph,) = model.replace_rvs_by_values([variable])
         used = set(ancestors([graph]))
         inputs = [value for value in model.value_vars if value in used]
-        self._keys = [value.name for value in inputs]
+        self._dtypes = {value.name: value.dtype for value in inputs}
         self._function = pytensor.function(inputs, graph, mode=None if inputs else INTERPRETED)
+        self._function.trust_input = True
         self.forget()
 
     def forget(self) -> None:
-        self._seen: list[Any] | None = None
+        self._seen: list[bytes] | None = None
 
     def get(self, point: Point) -> Any:
-        inputs = [point[key] for key in self._keys]
-        if self._seen is None or not all(map(np.array_equal, inputs, self._seen)):
-            self._seen = [np.array(value) for value in inputs]
-            value = np.array(self._function(*self._seen), order="C")
+        inputs = [np.asarray(point[key], dtype) for key, dtype in self._dtypes.items()]
+        if (seen := [value.tobytes() for value in inputs]) != self._seen:
+            self._seen = seen
+            value = np.array(self._function(*map(np.array, inputs)), order="C")
             self._value = value if value.ndim else float(value)
         return self._value
 
