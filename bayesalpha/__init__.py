@@ -4,6 +4,7 @@ from bayesalpha import datasets, likelihoods, plots, simulate, terms
 from bayesalpha.analysis.blup import blup
 from bayesalpha.analysis.comparison.cross_validation import cross_validate
 from bayesalpha.analysis.comparison.differences import paired_differences
+from bayesalpha.analysis.comparison.forward import forward_validate
 from bayesalpha.analysis.comparison.loo import compute_log_likelihood, loo
 from bayesalpha.analysis.credible_sets import credible_sets
 from bayesalpha.analysis.enrichment import enrichment
@@ -91,6 +92,7 @@ __all__ = [
     "epistasis_table",
     "fit_traits",
     "fixed_curves",
+    "forward_validate",
     "gblup",
     "gini",
     "heritability_curve",

@@ -22,7 +22,7 @@ PUBLIC = {
 }
 # Classes that are only returned or raised.
 NOT_CALLED = (ba.ConvergenceWarning, ba.datasets.Dataset, ba.simulate.Population)
-NOT_CALLED += (ba.simulate.SimulatedCross, ba.simulate.Trials)
+NOT_CALLED += (ba.simulate.SimulatedCross, ba.simulate.Trials, ba.simulate.BreedingProgram)
 example = pytest.mark.example
 
 

@@ -67,20 +67,20 @@ class Descent:
     def __init__(self, family: Family, rows: Indices, known: Mask) -> None:
         self.rows = rows
         self.family = family
-        self._known = known
+        self.known = known
         parents = family.parents
         offspring, roles = np.nonzero((parents >= 0) & ~known[:, None])
         halves = np.full(len(offspring), 0.5), (offspring, parents[offspring, roles])
         self._to_parents = sparse.csr_array(halves, shape=(len(known),) * 2)
         inherited = np.where(parents >= 0, family.diagonal[parents.clip(0)], 0.0).sum(axis=1)
-        self._mendelian = (1.0 - 0.25 * inherited) * ~known
+        self.mendelian = (1.0 - 0.25 * inherited) * ~known
         self._last: tuple[Indices, sparse.csr_array] | None = None
 
     def shares(self, batch: Indices) -> sparse.csr_array:
         """Return the share of everyone's genes in each candidate, back to those that are known."""
         if self._last is None or self._last[0] is not batch:
             ones = np.ones(len(batch)), (np.arange(len(batch)), self.rows[batch])
-            total = step = sparse.csr_array(ones, shape=(len(batch), len(self._known)))
+            total = step = sparse.csr_array(ones, shape=(len(batch), len(self.known)))
             while (step := step @ self._to_parents).nnz:
                 total = total + step
             self._last = batch, total
@@ -92,11 +92,11 @@ class Descent:
 
     def unseen(self, batch: Indices) -> Floats:
         """Return the variance of the Mendelian terms, in units of that of a founder."""
-        return self.shares(batch).power(2) @ self._mendelian
+        return self.shares(batch).power(2) @ self.mendelian
 
     def from_founders(self, batch: Indices) -> Floats:
         """Return the shares of the groups of unknown parents that no known value has in it."""
         shares = self.shares(batch)
         used = np.unique(shares.indices)
-        used = used[~self._known[used]]
+        used = used[~self.known[used]]
         return shares[:, used] @ own_shares(self.family.parents[used], len(self.family.groups))

@@ -164,7 +164,7 @@ class Equations:
         }
 
     def fixed_part(self, columns: Mapping[str, Floats]) -> tuple[Floats, Floats]:
-        """Return what is known of some columns times their effects, and the loadings of the rest."""
+        """Return what is known of columns times their effects, and the loadings of the rest."""
         fixed = np.zeros((len(next(iter(columns.values()))), len(self._offsets)))
         for name, matrix in columns.items():
             fixed[:, self._columns.get(name, slice(0))] = matrix
@@ -187,5 +187,5 @@ class Equations:
         genetic = [k for k, one in enumerate(self._covariances) if one.effects not in others]
         if not genetic:
             raise ValueError("The model has no genetic term.")
-        first = first_records([self.system.covariances[k].incidence.all_rows for k in genetic])
+        first = first_records([self.system.covariances[k].individuals for k in genetic])
         return pd.Index(self._regression.records.ids[first], name="id"), first, genetic

@@ -61,8 +61,8 @@ def _lasso_of(model: pm.Model) -> tuple[Design, Indices]:
             assert regression is not None
         case _:
             raise ValueError(
-                "posterior_mode needs a model from lasso or multitrait_lasso, with no terms or "
-                "formula."
+                "posterior_mode needs a model from lasso or multitrait_lasso, with no terms, "
+                "pedigree or formula."
             )
     regression.require_normal("posterior_mode", "Use sample.")
     needed = {lasso.slab.name, lasso.mixing_name, "intercept"}

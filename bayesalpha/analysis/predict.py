@@ -219,7 +219,8 @@ def predict(
         The probability of the central interval from `lower` to `upper`.
     term : str, optional
         Predict only this genetic term, such as "marker" or "dominance". A term with `on=` then
-        gives the values of its own individuals, such as the parents of hybrids.
+        gives the values of its own individuals, such as the parents of hybrids. "maternal" gives
+        the maternal effects of a `Pedigree` that has them, in place of the direct ones.
     environments : list or DataFrame, optional
         For `multi_environment`: by default those with records. A new one is predicted from the
         covariates that the fit was given for it, or from a table of them here. Without covariates
@@ -252,7 +253,8 @@ def predict(
     interval_ends(prob)
     if term is not None:
         terms = stored_descriptions(group(idata, "constant_data"))
-        check_choice("term", term, [one["name"] for one in terms if one["role"] == "genetic"])
+        names = [one["name"] for one in terms if one["role"] == "genetic"]
+        check_choice("term", term, names + ["maternal" for one in terms if "maternal" in one])
         if data is not None:
             raise TypeError("term predicts genetic values, so it cannot be used with data.")
     options = {"only": term, "fill_absent": fill_absent, "pedigree": pedigree}

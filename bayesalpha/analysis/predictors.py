@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesalpha.analysis.candidates import Candidates
+from bayesalpha.analysis.correlated import MaternalPredictor, SlopesPredictor
 from bayesalpha.analysis.places import with_mean_curve
 from bayesalpha.analysis.relatives import pedigree_predictors, single_step_predictors
 from bayesalpha.analysis.term_predictors import (
@@ -48,6 +49,9 @@ def _predictors_of(
 ) -> list[Predictor]:
     if "single_step" in term:
         return single_step_predictors(term, constants, candidates, samplers.get(term["name"]))
+    if term["kind"] == "correlated":
+        kind = SlopesPredictor if "slopes" in term else MaternalPredictor
+        return [kind(term, constants, candidates)]
     if term.get("by") == "pedigree" and (candidates.pedigree is not None or "founders" in term):
         return pedigree_predictors(term, constants, candidates)
     return [_kind_of(term, candidates)(term, constants, candidates)]
@@ -101,6 +105,9 @@ class Predictors:
             raise TypeError("families is given, but the fit has no families.")
         if is_user_model(terms):
             _check_user_model(terms, data, only)
+        wanted = "direct" if data is None or only_genetic else "record"
+        if only == "maternal" and (owners := [term for term in terms if "maternal" in term]):
+            wanted, only = only, owners[0]["name"]
         candidates = Candidates(terms, constants, genotypes, families, only, fill_absent, pedigree)
         candidates.has_ids |= ids_are_true
         candidates.join(data)
@@ -127,7 +134,7 @@ class Predictors:
             and only in (None, term["name"])
             and (has_design or term["role"] == "genetic")
             for predictor in _predictors_of(
-                term | {"formula": formula}, constants, candidates, samplers or {}
+                term | {"formula": formula, "wanted": wanted}, constants, candidates, samplers or {}
             )
         ]
         if not self.terms and data is None:

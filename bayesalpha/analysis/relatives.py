@@ -175,7 +175,7 @@ def _of_pedigree(
     stored: Indices,
     less: ByBatch | None = None,
 ) -> Linear:
-    """Return the predictor of plain values on a pedigree, with the `names` of those and their variance.
+    """Return the predictor of values on a pedigree, given the `names` of those and their variance.
 
     The fit has those of the individuals `stored`. Another predictor may have counted some: `less`.
     """
@@ -239,8 +239,13 @@ def single_step_predictors(
     return found
 
 
-def descent_in(term: dict[str, Any], constants: xr.Dataset, candidates: Candidates) -> Descent:
-    """Return the candidates' descent from those whom a `Pedigree` has, who are the first."""
+def descent_in(
+    term: dict[str, Any],
+    constants: xr.Dataset,
+    candidates: Candidates,
+    others: pd.Index | None = None,
+) -> Descent:
+    """Return the candidates' descent from those in a `Pedigree`. Its family has `others` too."""
     candidates.check_ids("the pedigree", None)
     diagonal = constants[term["diagonal"]].to_series()
     ids = as_ids(diagonal.index, "IDs")
@@ -250,7 +255,8 @@ def descent_in(term: dict[str, Any], constants: xr.Dataset, candidates: Candidat
     family = Family(ids, parents, pd.Index(term.get("groups", []), dtype=str), diagonal.to_numpy())
     if candidates.pedigree is not None:
         family = family.with_rows(candidates.pedigree, knows_parents="parents" in term)
-    family = family.with_founders(candidates.ids, ids, term["name"])
+    wanted = candidates.ids if others is None else candidates.ids.append(others)
+    family = family.with_founders(wanted, ids, term["name"])
     return Descent(
         family, family.ids.get_indexer(candidates.ids), np.arange(len(family.ids)) < len(ids)
     )

@@ -49,7 +49,10 @@ class MixedModel:
         self.covariances = covariances
         self._noise = noise
         self.n_traits = y.shape[1]
-        basis, triangle = np.linalg.qr(fixed)
+        # A column whose effect has a prior may be aliased, as the means of founders often are.
+        anchors = np.eye(fixed.shape[1])[precisions.all(axis=1)]
+        basis, triangle = np.linalg.qr(np.vstack([fixed, anchors]))
+        basis = basis[: len(fixed)]
         self._to_fixed = (
             linalg.solve_triangular(triangle, np.eye(len(triangle))) if len(triangle) else triangle
         )

@@ -84,6 +84,17 @@ def as_levels(values: pd.Series) -> pd.Series:
     return text.where(text != "")
 
 
+def as_covariates(data: pd.DataFrame, columns: list[str]) -> np.ndarray:
+    """Return some columns of the data as a matrix, and refuse any that are not finite numbers."""
+    for name in columns:
+        if name not in data.columns:
+            raise ValueError(f"data has no column {name!r}. It has {name_some(data.columns)}.")
+        check_present(data[name], f"data: {name!r}")
+        if not (pd.api.types.is_numeric_dtype(data[name]) and np.isfinite(data[name]).all()):
+            raise ValueError(f"data: {name!r} must hold finite numbers, to have a slope.")
+    return data[columns].to_numpy(float)
+
+
 def with_ids(data: pd.DataFrame) -> pd.DataFrame:
     """Return the covariates with their index as a column: "id", and its own name if it has one."""
     names = {"id", data.index.name} - {None, *data.columns}

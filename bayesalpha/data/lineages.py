@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesalpha.data.labels import as_ids, logger, name_some
-from bayesalpha.data.pedigrees import as_pedigree, relationships_of
+from bayesalpha.data.pedigrees import as_parents, as_pedigree, relationships_of
 from bayesalpha.data.records import Records, advice_on_ids
 from bayesalpha.kernels.jit import Floats, Indices, Mask
 from bayesalpha.kernels.numerics.sparse_cholesky import Conditional, Recursion, colour
@@ -72,6 +72,11 @@ class Lineage(NamedTuple):
 def own_shares(parents: Indices, n_groups: int) -> Floats:
     """Return the shares that individuals have from their own unknown parents alone."""
     return 0.5 * (UNKNOWN - parents[..., None] == np.arange(1 + n_groups)).sum(axis=1)
+
+
+def mothers_in(column: pd.Series) -> pd.Index:
+    """Return a column of mothers as IDs, with NaN for those that are unknown."""
+    return pd.Index(as_parents(column.to_numpy(object)), dtype=object)
 
 
 class GroupedPedigree:

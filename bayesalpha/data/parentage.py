@@ -15,6 +15,7 @@ from bayesalpha.kernels.jit import Floats, Indices
 
 _MOST_MARKERS = 10_000
 _NEAR = 0.1  # A fractional dosage so near that of a homozygote counts as one.
+_TOLERANCE = 0.2
 _RARE = 1e-3
 _INBRED = 0.2  # With less than this share of the expected heterozygotes, an individual is a line.
 _NOT_AUTOSOMES = {"x", "y", "z", "w", "xy", "m", "mt"}
@@ -88,7 +89,7 @@ def conflicts_in(pedigree: pd.DataFrame, genotypes: Genotypes, tolerance: float)
 
 def warn_of_conflicts(pedigree: pd.DataFrame, genotypes: Genotypes) -> None:
     """Warn if any parent cannot be right."""
-    if len(wrong := conflicts_in(pedigree, genotypes, check_pedigree.__kwdefaults__["tolerance"])):
+    if len(wrong := conflicts_in(pedigree, genotypes, _TOLERANCE)):
         warn(
             f"The genotypes rule out {len(wrong)} of the {wrong.attrs['pairs']} parents that could "
             f"be checked: those of {name_some(wrong.index.unique())}. check_pedigree lists them. "
@@ -97,7 +98,7 @@ def warn_of_conflicts(pedigree: pd.DataFrame, genotypes: Genotypes) -> None:
 
 
 def check_pedigree(
-    pedigree: Any, genotypes: GenotypesLike, *, tolerance: float = 0.2
+    pedigree: Any, genotypes: GenotypesLike, *, tolerance: float = _TOLERANCE
 ) -> pd.DataFrame:
     """List the parents that the genotypes rule out.
 

@@ -67,7 +67,9 @@ def test_a_run_that_is_interrupted_again_and_again_has_the_same_draws(name, tmp_
         )
 
 
-@pytest.mark.parametrize("name", ["bayes_r", "annotated", "horseshoe", "trial", "curves"])
+@pytest.mark.parametrize(
+    "name", ["bayes_r", "annotated", "horseshoe", "trial", "curves", "single-step", "maternal"]
+)
 def test_a_run_that_is_made_longer_has_the_same_draws(name, tmp_path):
     run(name, checkpoint=tmp_path, draws=10)
     assert_same(run(name, checkpoint=tmp_path), unbroken(name))

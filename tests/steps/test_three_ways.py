@@ -8,7 +8,16 @@ import os
 import pytest
 
 from bayesalpha.step_methods.core.update import Update
-from tests.steps import classes, dynamic, latent, mixed, multitrait, single_trait, varying
+from tests.steps import (
+    classes,
+    dynamic,
+    latent,
+    mixed,
+    multitrait,
+    relatives,
+    single_trait,
+    varying,
+)
 from tests.support.cases import by_problem, share_of
 from tests.support.checks import (
     LIMIT,
@@ -20,7 +29,7 @@ from tests.support.checks import (
 )
 from tests.support.mutation import mutate
 
-FAMILIES = single_trait, classes, multitrait, dynamic, mixed, latent, varying
+FAMILIES = single_trait, classes, multitrait, dynamic, mixed, latent, varying, relatives
 CASES = {name: case for family in FAMILIES for name, case in family.CASES.items()}
 MUTANTS = {name: mutant for family in FAMILIES for name, mutant in family.MUTANTS.items()}
 

@@ -20,6 +20,18 @@ def _lengthen_stride(step):
             method._stride = 6 * method._stride
 
 
+def _with_what_it_needs(methods, number):
+    """Return a step. If it reads pseudo-records, add their draw and that of the residuals."""
+    names = [type(method).__name__ for method in methods]
+    for first in (k for k, name in enumerate(names[: number + 1]) if name == "PseudoRecords"):
+        last = names.index("ImputationResiduals", first)
+        if number in (first, last):
+            return methods[first : last + 1]
+        if number < last:
+            return [methods[first], methods[number], methods[last]]
+    return [methods[number]]
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
     problem: Any
@@ -63,8 +75,9 @@ class Case:
         response = [method for method in methods if type(method).__name__ == "LatentResponse"]
         for number, method in enumerate(methods):
             name = type(method).__name__
-            if method.vars and (only is None or name in only):
-                alone = Schedule([*(step for step in response if step is not method), method], 1)
+            group = _with_what_it_needs(methods, number)
+            if any(step.vars for step in group) and (only is None or name in only):
+                alone = Schedule([*(step for step in response if step is not method), *group], 1)
                 found = checks.joint_distribution(self.problem, alone, data, _lengthen_stride)
                 assert found, f"{name} changed nothing"
                 scores |= {f"{number} {name}: {statistic}": z for statistic, z in found.items()}
@@ -80,8 +93,9 @@ def share_of(names, share):
 def by_problem(names, long):
     """Keep the cases of a problem on one worker, which caches its reference results.
 
-    The quick dynamic tests share a worker, to compile their kernels once. So do the latent ones,
-    and the varying ones. Only a problem's default sampler is in `make test`. The others are slow.
+    The quick dynamic tests share a worker, to compile their kernels once. So do those of each other
+    family with kernels of its own. Only a problem's default sampler is in `make test`. The others
+    are slow.
     """
 
     def marks(name):
@@ -90,7 +104,7 @@ def by_problem(names, long):
             return [pytest.mark.xdist_group(problem), pytest.mark.long]
         family = problem.split()[0]
         group = pytest.mark.xdist_group(
-            family if family in ("dynamic", "latent", "varying") else problem
+            family if family in ("dynamic", "latent", "relatives", "varying") else problem
         )
         return [group] if name == problem else [group, pytest.mark.slow]
 

@@ -58,6 +58,14 @@ def build(name):
         growth = ba.simulate.growth(20, 30, 5, random_seed=0)
         frame = growth.phenotypes
         return ba.random_regression(growth.genotypes, frame["y"], data=frame, order=1)
+    if name in ("single-step", "maternal"):
+        herd = ba.simulate.breeding_program(
+            3, 20, n_sires=2, n_dams=5, n_markers=100, random_seed=0
+        )
+        y, pedigree = herd.phenotypes, herd.pedigree
+        if name == "maternal":
+            return ba.regression(y, [ba.terms.Pedigree(pedigree, maternal=True)])
+        return ba.bayes_cpi(herd.genotypes, y, pedigree=pedigree, polygenic=0.2)
     if name == "nuts":
         return ba.bayes_cpi(g, y, residual_variance=pm.HalfNormal.dist(1))
     return getattr(ba, name)(g, y)

@@ -1,13 +1,11 @@
 """Cross-validation by refitting."""
 
 import itertools
-import warnings
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple, Self
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 
 from bayesalpha.analysis.comparison.folds import (
     NEW_ENVIRONMENTS,
@@ -16,58 +14,25 @@ from bayesalpha.analysis.comparison.folds import (
     Fold,
     make_folds,
 )
-from bayesalpha.analysis.comparison.held_out import Study, Task, regression_of, run_task
+from bayesalpha.analysis.comparison.held_out import Study, Task, run_task
 from bayesalpha.analysis.comparison.kinds import kind_of, warn_of_kinds
 from bayesalpha.analysis.comparison.scores import KEYS, OF_RECORDS, ON_ONE_SCALE, score_table
+from bayesalpha.analysis.comparison.studies import (
+    Fits,
+    WholeModel,
+    study_of,
+    warn_of_few_draws,
+    whole_models,
+)
 from bayesalpha.data.axes import ENVIRONMENT
 from bayesalpha.data.environments import warn_if_hidden_are_far
-from bayesalpha.data.genotypes import Genotypes
-from bayesalpha.data.joins import ByRecord, as_levels, by_record, check_present, with_data
+from bayesalpha.data.joins import ByRecord, as_levels, by_record, check_present
 from bayesalpha.data.labels import as_text, name_some, said_once
 from bayesalpha.data.messages import check_choice
-from bayesalpha.data.records import BY_POSITION, OneTraitOnlyError, Records, as_pandas, as_records
-from bayesalpha.data.relationship_matrices import is_relationship_matrix
-from bayesalpha.data.relatives import is_pedigree
-from bayesalpha.kernels.jit import Floats, Mask
-from bayesalpha.kernels.numerics.threads import available_cores
-from bayesalpha.sampling.convergence import MIN_ESS, ConvergenceWarning
+from bayesalpha.data.records import Records
+from bayesalpha.kernels.jit import Floats
 from bayesalpha.sampling.executors import run_all
-from bayesalpha.sampling.plan import check_count
 from bayesalpha.sampling.progress import tracked
-
-
-class WholeModel(NamedTuple):
-    """What a method's model of all the data tells: its records, and the scale of each trait."""
-
-    records: Records
-    on_one_scale: Mask
-
-    @classmethod
-    def of(cls, model: pm.Model) -> Self:
-        """Read a model, and keep none of its genotypes."""
-        regression = regression_of(model)
-        return cls(regression.records, regression.likelihood.on_one_scale)
-
-
-Fits = dict[tuple[str, int | None], WholeModel]  # By the method, and the column of y or None.
-
-
-def _by_name(factory: Any) -> dict[str, Callable[..., Any]]:
-    if isinstance(factory, Mapping):
-        pairs = [(str(name), function) for name, function in factory.items()]
-    else:
-        each = factory if isinstance(factory, list | tuple) else [factory]
-        pairs = [
-            (getattr(getattr(function, "func", function), "__name__", "model"), function)
-            for function in each
-        ]
-    if not pairs or not all(callable(function) for _, function in pairs):
-        raise TypeError(
-            "factory must be a function such as ba.ridge, or a list or dict of them: not a model."
-        )
-    if len(dict(pairs)) < len(pairs):
-        raise ValueError("Two factories have the same name. Pass a dict, with a name for each.")
-    return dict(pairs)
 
 
 def _hidden_sets(hide: Any, traits: pd.Index) -> list[list[int]]:
@@ -78,21 +43,6 @@ def _hidden_sets(hide: Any, traits: pd.Index) -> list[list[int]]:
     if as_text(hide) not in traits:
         raise ValueError(f"hide must be 'all', 'each' or one of {name_some(traits)}, not {hide!r}.")
     return [[traits.get_loc(as_text(hide))]]
-
-
-def _whole_models(study: Study, columns: list[int]) -> Fits:
-    """Build each model on all the data, which checks them."""
-    found: Fits = {}
-    for method in study.factories:
-        try:
-            if study.y.shape[1] > 1:
-                found[method, None] = WholeModel.of(study.build(method, study.y, None))
-                continue
-        except OneTraitOnlyError:
-            pass
-        for column in columns:
-            found[method, column] = WholeModel.of(study.build(method, study.y, column))
-    return found
 
 
 def _by_trait(fits: Fits, traits: pd.Index) -> dict[tuple[str, str], tuple[WholeModel, int]]:
@@ -258,40 +208,15 @@ def cross_validate(
     >>> ba.paired_differences(table)  # doctest: +SKIP
     """
     check_choice("scheme", scheme, SCHEMES)
-    cores = available_cores() if cores is None else cores
     rng = np.random.default_rng(random_seed)
-    for keyword, value, least in (
-        ("draws", draws, 1),
-        ("tune", tune, 0),
-        ("chains", chains, 1),
-        ("cores", cores, 1),
-    ):
-        check_count(keyword, value, least)
-    table, has_ids = as_pandas(y)
-    table = table.to_frame("y" if table.name is None else table.name) if table.ndim == 1 else table
-    if not has_ids:
-        table.attrs[BY_POSITION] = True
-    everyone = with_data(as_records(table), options.get("data"))
-    traits = pd.Index(map(as_text, table.columns))
-    values = np.full(table.shape, np.nan)
-    values[everyone.positions] = everyone.values
-    if isinstance(genotypes, pd.DataFrame | np.ndarray) and not is_relationship_matrix(genotypes):
-        genotypes = genotypes if is_pedigree(genotypes) else Genotypes(genotypes)
     sampling = {"draws": draws, "tune": tune, "chains": chains, "thin": thin}
-    study = Study(
-        _by_name(factory),
-        genotypes,
-        pd.DataFrame(values, table.index, traits),
-        has_ids,
-        options,
-        sampling,
-        {k: labels for k, labels in everyone.declared.items() if labels.dtype != bool},
-        only_genetic=scheme == NEW_ENVIRONMENTS,
-    )
+    study, everyone, cores = study_of(factory, genotypes, y, options, sampling, cores)
+    study = study._replace(only_genetic=scheme == NEW_ENVIRONMENTS)
+    traits = study.y.columns
 
     sets = _hidden_sets(hide, traits)
     with said_once():
-        fits = _whole_models(study, [column for hidden in sets for column in hidden])
+        fits = whole_models(study, [column for hidden in sets for column in hidden])
     by_trait = _by_trait(fits, traits)
     kinds = {key: kind_of(whole.records, k) for key, (whole, k) in by_trait.items()}
     warn_of_kinds(kinds)
@@ -331,11 +256,5 @@ def cross_validate(
             result["scored_as"] = [
                 kinds[key] for key in zip(result["method"], result["trait"], strict=True)
             ]
-    if (poor := summary["ess"] < MIN_ESS).any():
-        warnings.warn(
-            f"{poor.sum()} of {len(poor)} rows come from fits with fewer than {MIN_ESS} effective "
-            "draws of some scalar: see the column `ess`. Raise draws or thin.",
-            ConvergenceWarning,
-            stacklevel=2,
-        )
+    warn_of_few_draws(summary)
     return (summary, predictions) if return_predictions else summary

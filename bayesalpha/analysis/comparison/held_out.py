@@ -132,7 +132,9 @@ def _estimable(idata: Fit, fitted: Records, records: Records, hidden: list[int])
     return found
 
 
-def _prediction(idata: Fit, blueprint: Blueprint, records: Records, **options: Any) -> Prediction:
+def prediction_for(
+    idata: Fit, blueprint: Blueprint, records: Records, **options: Any
+) -> Prediction:
     """Return the fit, joined to the records as the model itself would have joined them."""
     sources = blueprint.sources
     terms = stored_descriptions(group(idata, "constant_data"))
@@ -157,7 +159,7 @@ def _score(idata: Fit, regression: Regression, records: Records, hidden: list[in
     A measurement is adjusted: the rest of its predictor is taken from it.
     """
     likelihood = regression.likelihood
-    prediction = _prediction(idata, regression.blueprint, records)
+    prediction = prediction_for(idata, regression.blueprint, records)
     parts = []
     for batch, draws, unseen, _, genetic in prediction.values():
         some = records.subset(np.isin(np.arange(len(records)), batch))
@@ -173,7 +175,7 @@ def _score_genetic(
     idata: Fit, regression: Regression, records: Records, hidden: list[int]
 ) -> Floats:
     """Return the same with only the records as they are, and their predicted genetic values."""
-    prediction = _prediction(idata, regression.blueprint, records, only_genetic=True)
+    prediction = prediction_for(idata, regression.blueprint, records, only_genetic=True)
     scores = np.full((len(OF_RECORDS), *records.table.shape), np.nan)
     scores[OF_RECORDS.index("observed")] = records.table
     scores[OF_RECORDS.index("predicted")] = np.vstack([one.genetic for one in prediction.values()])
@@ -193,8 +195,9 @@ def _score_estimable(
     return scores
 
 
-def run_task(study: Study, task: Task) -> tuple[Floats, float]:
-    """Return the scores of the hidden cells, and the fewest effective draws of any scalar."""
+@contextlib.contextmanager
+def fitted_without(study: Study, task: Task) -> Iterator[tuple[pm.Model, Fit]]:
+    """Yield the model and the fit of a task. Any error gets the name of the task."""
     y = study.y.copy()
     y.iloc[task.rows, task.hidden] = np.nan
     try:
@@ -202,13 +205,21 @@ def run_task(study: Study, task: Task) -> tuple[Floats, float]:
             model = study.build(task.method, y, task.column, task.records)
             rng = np.random.default_rng(task.seed)
             options: dict[str, Any] = {"progressbar": False, "compute_convergence_checks": False}
-            idata = sample(model, cores=1, random_seed=rng, **options, **study.sampling)
-            regression = regression_of(model)
-            hidden = task.hidden if task.column is None else [0]
-            score = _score_genetic if study.only_genetic else _score_estimable
-            scores = score(idata, regression, task.records, hidden)
+            yield model, sample(model, cores=1, random_seed=rng, **options, **study.sampling)
     except ValueError as error:
         raise ValueError(f"{task.name}: {error}") from error
+
+
+def least_ess(idata: Fit) -> float:
+    """Return the fewest effective draws of any scalar."""
     posterior = scalar_draws(idata)
     sizes = [diagnose(draws).ess_bulk for _, draws in scalars(posterior, small_variables(idata))]
-    return scores, float(np.fmin.reduce(sizes, initial=np.inf))
+    return float(np.fmin.reduce(sizes, initial=np.inf))
+
+
+def run_task(study: Study, task: Task) -> tuple[Floats, float]:
+    """Return the scores of the hidden cells, and the fewest effective draws of any scalar."""
+    with fitted_without(study, task) as (model, idata):
+        hidden = task.hidden if task.column is None else [0]
+        score = _score_genetic if study.only_genetic else _score_estimable
+        return score(idata, regression_of(model), task.records, hidden), least_ess(idata)

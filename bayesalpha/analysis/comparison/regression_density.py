@@ -217,8 +217,8 @@ class RegressionDensity:
             - sum(values[name].reshape(shape) for name in self._custom)
         )
         for fixed in self._fixed:
-            prior = fixed.prior
-            prior = prior if fixed.name in self._free and isinstance(prior, NormalPrior) else None
+            given = fixed.prior
+            prior = given if fixed.name in self._free and isinstance(given, NormalPrior) else None
             matrix = fixed.matrix
             deviations -= (matrix @ (prior.mean if prior else values[fixed.name])).reshape(shape)
             if prior:

@@ -3,7 +3,7 @@
 The factor is kept as plain arrays, so that compiled loops can solve with it and a pickle holds it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import qdldl
@@ -23,15 +23,52 @@ class Factor(NamedTuple):
     order: Indices
 
 
-def factorise(precision: sparse.sparray) -> Factor:
-    """Return the factor of a positive definite matrix."""
-    lower, pivots, order = sparse.csc_matrix((0, 0)), np.empty(0), np.empty(0)
-    if precision.shape[0]:
-        lower, pivots, order = qdldl.Solver(sparse.csc_matrix(precision)).factors()
+def _as_factor(lower: sparse.csc_matrix, pivots: Floats, order: np.ndarray) -> Factor:
     if not (pivots > 0.0).all():
         raise np.linalg.LinAlgError("A sparse precision is not positive definite.")
     starts, rows = lower.indptr.astype(np.int64), lower.indices.astype(np.int32)
     return Factor(starts, rows, np.array(lower.data), np.sqrt(pivots), order.astype(np.int64))
+
+
+def factorise(precision: sparse.sparray) -> Factor:
+    """Return the factor of a positive definite matrix."""
+    if not precision.shape[0]:
+        return _as_factor(sparse.csc_matrix((0, 0)), np.empty(0), np.empty(0))
+    return _as_factor(*qdldl.Solver(sparse.csc_matrix(precision)).factors())
+
+
+class Pattern:
+    """The cells of some symmetric matrices that can be other than zero. Their order is found once.
+
+    The `entries` of such a matrix are those of its upper triangle, by columns.
+    """
+
+    def __init__(self, example: sparse.sparray) -> None:
+        self._matrix = sparse.csc_matrix(sparse.triu(example), dtype=float)
+        self._matrix.sort_indices()
+        self._keys = self._keys_of(self._matrix.tocoo())
+        self._solver: qdldl.Solver | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_solver": None}
+
+    def _keys_of(self, cells: sparse.coo_array) -> Indices:
+        return cells.col.astype(np.int64) * self._matrix.shape[0] + cells.row
+
+    def entries(self, matrix: sparse.sparray) -> Floats:
+        """Return those of a matrix, which may lack the last rows and columns."""
+        upper = sparse.triu(matrix, format="coo")
+        places = np.searchsorted(self._keys, self._keys_of(upper))
+        return np.bincount(places, upper.data, len(self._keys)).astype(float)
+
+    def factorise(self, entries: Floats) -> Factor:
+        """Return the factor of the matrix with these entries."""
+        self._matrix.data = entries
+        if self._solver is None:
+            self._solver = qdldl.Solver(self._matrix, upper=True)
+        else:
+            self._solver.update(self._matrix, upper=True)
+        return _as_factor(*self._solver.factors())
 
 
 @jit

@@ -25,7 +25,8 @@ from bayesalpha.kernels.relatives.imputation import Imputation, to_genotyped, to
 # D exceeds W_g by this many times Q. The square root that a draw needs is then so smooth that a
 # polynomial of degree 5 gives it, to a relative error below 3e-5.
 MARGIN = 1.5
-ROOT = chebyshev.chebinterpolate(lambda x: np.sqrt(1.0 - 0.5 * (x + 1.0) / MARGIN), 5)
+_NODES = chebyshev.chebpts1(6)
+ROOT = chebyshev.chebfit(_NODES, np.sqrt(1.0 - 0.5 * (_NODES + 1.0) / MARGIN), 5).astype(float)
 _LANCZOS_STEPS = 40  # They find the largest eigenvalue to about 1%, from below.
 _SAFETY = 1.05
 _PROBES = 8

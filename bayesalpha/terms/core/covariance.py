@@ -114,6 +114,11 @@ class TermCovariance(DrawCovariance):
             kernel[rows, rows] += matrix @ self.times(values, matrix.T, columns)
         return kernel
 
+    @property
+    def individuals(self) -> Indices:
+        """The same number for the records that have the same genetic value."""
+        return self.incidence.all_rows
+
     def of_records(self, values: Parameters, records: Indices) -> tuple[Floats, Floats]:
         """Return the same for some records' genetic values with the individuals, and their own."""
         kernel = self.kernel(values)

@@ -42,7 +42,8 @@ def values_of_individuals(terms: Mapping[str, BuiltTerm]) -> dict[str, TensorVar
     def once(term: BuiltTerm, rows: Indices) -> TensorVariable:
         if term.along is not None:
             return term.along[rows[first]]
-        return term.values[first] if len(first) < len(rows) else term.values
+        values = term.values if term.genetic is None else term.genetic
+        return values[first] if len(first) < len(rows) else values
 
     return {name: once(terms[name], rows) for name, rows in individuals.items()}
 

@@ -50,6 +50,11 @@ class GenotypeTerm(Term):
         **options: Any,
     ) -> None:
         check_choice("coding", coding, ("additive", "dominance"))
+        if "pedigree" in options:
+            raise TypeError(
+                "pedigree does not apply here. It is for gblup and the factories of the alphabet. "
+                "In regression, put the term in terms.SingleStep(term, pedigree)."
+            )
         genotypes = Genotypes(genotypes)
         self._standardize = standardize
         self._name = name

@@ -97,6 +97,7 @@ class BuiltTerm(NamedTuple):
     individuals: Indices | None = None
     variance: TensorVariable | None = None
     along: TensorVariable | None = None
+    genetic: TensorVariable | None = None  # The individuals' own values, if `values` has more.
     parts: Sequence[TermSampler | DrawCovariance] = ()
 
     @property

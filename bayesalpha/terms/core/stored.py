@@ -13,6 +13,7 @@ import xarray as xr
 from bayesalpha.data.axes import Axis
 from bayesalpha.data.calls import Calls
 from bayesalpha.data.coding import Coding
+from bayesalpha.data.lineages import Lineage
 from bayesalpha.kernels.jit import Indices
 from bayesalpha.terms.core.context import Names
 
@@ -109,6 +110,12 @@ def stored_pairs(constants: Mapping[str, Any], dim: str) -> tuple[Coding, Indice
         return None
     places = np.array(read_json(constants[f"{_prefix(dim)}pair_places"]))
     return stored_coding(constants, f"{_prefix(dim)}paired_marker"), places
+
+
+def store_parents(names: Names, lineage: Lineage, dim: str) -> str:
+    """Add the rows of each individual's parents, and return the name of that variable."""
+    pm.modelcontext(None).add_coord(role := names("parent_role"), ["sire", "dam"])
+    return pm.Data(names("parent_rows"), lineage.parents, dims=(dim, role)).name
 
 
 def store_descriptions(terms: list[dict[str, Any]]) -> None:

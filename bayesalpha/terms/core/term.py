@@ -25,7 +25,7 @@ class Term(ABC):
     _default_name: ClassVar[str] = ""
     _name: str | None = None
     _source: Labelled | None = None  # The genotypes or the kernel that it joins to the records.
-    _also_takes: ClassVar[tuple[str, ...]] = ()  # Other terms' names that its variables use.
+    _also_takes: tuple[str, ...] = ()  # Other terms' names that its variables use.
 
     def build(
         self, ids: pd.Index | np.ndarray | Sequence, *, variance: float | None = None

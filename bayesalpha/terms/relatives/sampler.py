@@ -1,11 +1,12 @@
 """The updates of a single-step term, in their order."""
 
 import functools
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pytensor.graph.traversal import ancestors
 from scipy import sparse
 
 from bayesalpha.kernels.genotypes.effect_design import EffectDesign
@@ -35,8 +36,7 @@ class SingleStepSampler(TermSampler):
     """The `markers` have their own updates, which read the pseudo-records of the genotyped.
 
     `design` is that of the markers, for everyone in the model. `founders` has each one's covariates
-    of the founders' means. `tie` names the markers' expected variance, if others follow it, and
-    `tied_to` the parameters from which it is computed.
+    of the founders' means.
     """
 
     context: Context
@@ -45,16 +45,15 @@ class SingleStepSampler(TermSampler):
     markers: EffectSampler
     residuals: Unmarked | None
     polygenic: Unmarked | None
-    tie: str | None
-    tied_to: Collection[str]
 
     @property
-    def _unmarked(self) -> list[Unmarked]:
+    def unmarked(self) -> list[Unmarked]:
+        """The residuals and the polygenic values. A tied one follows what comes before it."""
         return [part for part in (self.residuals, self.polygenic) if part is not None]
 
     @property
     def _all(self) -> list[EffectSampler]:
-        return [self.markers, *self._unmarked]
+        return [self.markers, *self.unmarked]
 
     @property
     def variables(self) -> list[str]:
@@ -101,7 +100,8 @@ class SingleStepSampler(TermSampler):
         ratio = 0.5 / self.context.noise_ratio(1.0)
         genotyped = Genotyped(self._equations(chain, self.residuals), imputation, ratio)
         inner = genotyped.chain
-        inner.held = chain.slot(self.tie) if self.tie else None
+        if self.unmarked and self.unmarked[0].is_tied:
+            inner.held = chain.slot(self.unmarked[0].variance_name)
         updates = self.markers.connect(inner)
         (state,) = inner.terms
         assert isinstance(state, EffectState)
@@ -139,7 +139,7 @@ class SingleStepSampler(TermSampler):
 
     def connect(self, chain: ChainState) -> list[Update]:
         genotyped, of_markers = self._connect_markers(chain)
-        states = {part: part.state(chain) for part in self._unmarked}
+        states = {part: part.state(chain) for part in self.unmarked}
         chain.terms.extend(states.values())
         if not chain.owns(*(part.slab.name for part in states)):
             return []  # The markers' updates integrate the residuals out, so they need them all.
@@ -156,8 +156,11 @@ class SingleStepSampler(TermSampler):
         if self.polygenic is not None:
             slot = chain.free(self.polygenic.slab.name)
             updates.append(PolygenicValues(self._equations(chain, self.polygenic), slot))
+        model = chain.model
+        tied = [model[part.variance_name] for part in states if part.is_tied]
+        leaders = {node.name for node in ancestors(tied, blockers=model.free_RVs)}
+        assert leaders.isdisjoint(name for update in readers for name in update.draws)
         for update in of_priors:
-            is_tied = not set(self.tied_to).isdisjoint(update.draws)
-            updates.append(Tied(update, followers) if is_tied else update)
+            updates.append(update if leaders.isdisjoint(update.draws) else Tied(update, followers))
         updates += self._scale_moves(chain, genotyped.part, states)
         return updates + self._around(genotyped, readers, once=True)

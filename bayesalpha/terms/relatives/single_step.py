@@ -1,6 +1,6 @@
 """Single-step Bayesian regression (Fernando et al. 2014).
 
-breeding value = marker value, imputed if need be + founders' means + imputation residual + polygenic
+breeding value = (imputed) marker value + founders' means + imputation residual + polygenic value
 """
 
 import numbers
@@ -12,10 +12,8 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
-from bayesalpha.data.calls import blocks
 from bayesalpha.data.labels import logger, name_some
 from bayesalpha.data.lineages import UNGROUPED, GroupedPedigree, Lineage
 from bayesalpha.data.parentage import warn_of_conflicts
@@ -28,13 +26,13 @@ from bayesalpha.kernels.jit import Floats, Indices
 from bayesalpha.kernels.numerics.sparse_cholesky import Conditional, sparse_precision
 from bayesalpha.kernels.relatives.imputation import Imputation, impute
 from bayesalpha.terms.core.context import Context, Names
-from bayesalpha.terms.core.covariance import DrawCovariance
 from bayesalpha.terms.core.effect_sampler import EffectSampler
 from bayesalpha.terms.core.heritability import variance_of
 from bayesalpha.terms.core.marker_covariance import CommonMarkerCovariance
 from bayesalpha.terms.core.marker_term import MarkerTerm
-from bayesalpha.terms.core.sampler import BuiltTerm, TermSampler
+from bayesalpha.terms.core.sampler import BuiltTerm
 from bayesalpha.terms.core.term import Term
+from bayesalpha.terms.relatives.description import describe
 from bayesalpha.terms.relatives.founders import declare_founder_means
 from bayesalpha.terms.relatives.sampler import SingleStepSampler
 from bayesalpha.terms.relatives.unmarked import Unmarked, declare_derived
@@ -93,12 +91,12 @@ class SingleStep(Term):
                 "A pedigree imputes only an individual's own additive value. So pedigree cannot be "
                 "used with dominance, pairs or on."
             )
-        if isinstance(polygenic, bool) or not (
-            isinstance(polygenic, numbers.Real) and 0.0 <= polygenic < 1.0
-        ):
+        is_number = isinstance(polygenic, numbers.Real) and not isinstance(polygenic, bool)
+        if not (is_number and 0.0 <= polygenic < 1.0):
             raise ValueError(f"polygenic must be a share from 0 to below 1, not {polygenic!r}.")
-        self._markers = markers
-        self._genotypes = genotypes = markers._genotypes
+        genotypes = markers._genotypes
+        self._markers: MarkerTerm = markers
+        self._genotypes = genotypes
         self._name = markers._name
         self._also_takes = (*markers._also_takes, "imputation", "polygenic", "genomic")
         self._polygenic = float(polygenic)
@@ -121,7 +119,7 @@ class SingleStep(Term):
         return self._markers._names(name)
 
     def _choice(self, context: Context) -> tuple[str | None, PriorLike]:
-        """Return whether the imputation variance is tied or free, if the user said, and its prior."""
+        """Return "tied" or "free" if the user has chosen, and any prior of a free variance."""
         suited = context.for_traits("variance", "covariance")
         other = context.for_traits("covariance", "variance")
         if self._variances[other] is not None:
@@ -136,7 +134,7 @@ class SingleStep(Term):
         return given, None
 
     def _lineages(self, records: Records) -> tuple[Lineage, Lineage]:
-        """Return everyone, and those in the model: the genotyped, and then the others that matter."""
+        """Return everyone, and those in the model: the genotyped, and then others that matter."""
         founders = self._unlisted.append(self._pedigree.unlisted_records(records))
         everyone = self._pedigree.lineage(founders)
         genotyped = everyone.ids.get_indexer(self._genotypes.ids)
@@ -146,20 +144,24 @@ class SingleStep(Term):
         matters[genotyped] = False
         return everyone, everyone.among(np.append(genotyped, np.flatnonzero(matters)))
 
-    def _build_markers(self, context: Context, rows: Indices) -> tuple[BuiltTerm, Indices]:
-        """Return the markers' term for all the genotyped, and those among whom it is centred."""
+    def _build_markers(self, context: Context, rows: Indices, size: int) -> tuple[BuiltTerm, str]:
+        """Return the markers' term for all the genotyped, and the name of its values' variance.
+
+        `rows` are those of the records, among the `size` individuals in the model.
+        """
         records = context.records
         ids = self._genotypes.ids
         everyone = np.arange(len(ids))
-        # If every record has genotypes, the coding is that of the model without a pedigree.
-        coded = everyone if rows.max() >= len(ids) else np.unique(rows)
+        # If nobody lacks genotypes, the coding is that of the model without a pedigree.
+        coded = everyone if size > len(ids) else np.unique(rows)
         if len(coded) < len(ids):
             self._markers._join(context)
         values = np.zeros((len(ids), *records.values.shape[1:]))
         one_each = Records(ids, records.traits, values, everyone, ids, True, False)
-        return self._markers._build(
-            replace(context, records=one_each, has_fixed_weights=True)
-        ), coded
+        built = self._markers._build(replace(context, records=one_each, has_fixed_weights=True))
+        name = context.names(context.for_traits("genomic_variance", "genomic_covariance"))
+        declare_derived(name, variance_of(built.values[coded]))
+        return built, name
 
     def _founder_columns(
         self, lineage: Lineage, imputation: Imputation, rows: Indices
@@ -188,7 +190,7 @@ class SingleStep(Term):
         if count < len(lineage.ids):
             model.add_coord(dim := context.names("imputation_id"), lineage.ids[count:])
             size = len(lineage.ids) - count
-            incidence = Incidence.of((rows - count).clip(0), size, 1.0 * (rows >= count))
+            incidence = Incidence.of((rows - count).clip(0), size, (rows >= count).astype(float))
             design = EffectDesign(None, incidence, 1.0, root)
             own = replace(context, share=(1.0 - share) * context.share)
             residuals = Unmarked(own, "imputation", dim, design, tie, self._choice(context)[1])
@@ -202,35 +204,37 @@ class SingleStep(Term):
             polygenic = Unmarked(own, "polygenic", context.names("single_step_id"), design, tie)
         return residuals, polygenic
 
+    def _tie(self, context: Context, markers: EffectSampler) -> TensorVariable | None:
+        """Return the variance that the markers give the residuals, or None if that is free."""
+        choice = self._choice(context)[0]
+        tie = None if choice == FREE else markers.expected_variance()
+        if choice == TIED and tie is None:
+            word = context.for_traits("variance", "covariance")
+            raise ValueError(
+                f"imputation_{word}='tied' needs markers that share a {word}, or a scale that is "
+                "learnt. This prior has neither. Use 'free'."
+            )
+        return tie
+
     def _build(self, context: Context) -> BuiltTerm:
-        model = pm.modelcontext(None)
         names = context.names
         records = context.records
-        choice = self._choice(context)[0]
         everyone, lineage = self._lineages(records)
         count = len(self._genotypes.ids)
         rows = lineage.ids.get_indexer(records.ids)
         root = lineage.given_first(count)
         imputation = Imputation.of(sparse_precision(lineage.recursion), root.factor)
-        model.add_coord(dim := names("single_step_id"), lineage.ids)
+        pm.modelcontext(None).add_coord(dim := names("single_step_id"), lineage.ids)
 
-        has_followers = count < len(lineage.ids) or self._polygenic > 0.0
-        share = (1.0 - self._polygenic) * context.share
-        own = replace(context, share=share, is_tied=has_followers and choice != FREE)
-        built, coded = self._build_markers(own, rows)
+        has_unmarked = count < len(lineage.ids) or self._polygenic > 0.0
+        is_tied = has_unmarked and self._choice(context)[0] != FREE
+        own = replace(context, share=(1.0 - self._polygenic) * context.share, is_tied=is_tied)
+        built, genomic = self._build_markers(own, rows, len(lineage.ids))
         markers, covariance = built.sampler, built.covariance
         assert isinstance(markers, EffectSampler)
         assert isinstance(covariance, CommonMarkerCovariance)
-        tie = None if choice == FREE else markers.expected_variance()
-        word = context.for_traits("variance", "covariance")
-        if choice == TIED and tie is None:
-            raise ValueError(
-                f"imputation_{word}='tied' needs markers that share a {word}, or a scale that is "
-                "learnt. This prior has neither. Use 'free'."
-            )
+        tie = self._tie(context, markers)
         residuals, polygenic = self._unmarked(context, lineage, root, rows, tie)
-        unmarked = [part for part in (residuals, polygenic) if part is not None]
-        genomic = declare_derived(names(f"genomic_{word}"), variance_of(built.values[coded]))
 
         values = imputed_values(imputation, built.values)
         if residuals is not None:
@@ -238,70 +242,36 @@ class SingleStep(Term):
         if polygenic is not None:
             values += polygenic.tensor
         columns, labels = self._founder_columns(lineage, imputation, rows)
-        parts: list[TermSampler | DrawCovariance] = []
+        fixed = []
         if len(labels):
-            added, fixed = declare_founder_means(
+            added, means = declare_founder_means(
                 context, columns, labels, rows, self._founder_means
             )
             values += added
-            parts.append(fixed)
+            fixed.append(means)
         values = pm.Deterministic(names("breeding_values"), values, dims=(dim, *records.dims[1:]))
 
-        design = covariance.design._replace(
-            incidence=Incidence.of(rows, len(lineage.ids)), imputation=imputation
-        )
-        followed = [model[part.variance_name] for part in unmarked if part.is_tied]
-        above = ancestors(followed, blockers=model.free_RVs)
-        tied_to = [node.name for node in above if node in model.free_RVs]
-        held = unmarked[0].variance_name if unmarked and unmarked[0].is_tied else None
-        sampler = SingleStepSampler(
-            context, design, columns, markers, residuals, polygenic, held, tied_to
-        )
-        scales = _scales(markers, covariance, tie is not None, unmarked, self._polygenic)
-        if covariance.is_normal:
-            scales[genomic.name] = str(covariance.scale), markers.effects.design.total_variance
-        for part in unmarked:
-            diagonal = lineage.diagonal if part is polygenic else None
-            parts.append(part.as_covariance(diagonal, *scales[part.variance_name]))
-        description = {
-            "values": values.name,
-            "genomic_variance": genomic.name,
-            "mendelian_variance": genomic.name if residuals is None else residuals.variance_name,
-            "imputation": None if residuals is None else residuals.slab.name,
-            "polygenic": polygenic and [polygenic.slab.name, polygenic.variance_name],
-            "founders": names("founder_means") if len(labels) else None,
-            "has_ungrouped": UNGROUPED in labels,
-            "scales": scales,
-            **_store_pedigree(names, everyone, _self_relationships(covariance.design), dim),
-        }
+        incidence = Incidence.of(rows, len(lineage.ids))
+        design = covariance.design._replace(incidence=incidence, imputation=imputation)
+        sampler = SingleStepSampler(context, design, columns, markers, residuals, polygenic)
+        description = describe(sampler, everyone, covariance, genomic, self._polygenic)
+        description |= {"values": values.name, "founders": fixed[0].name if fixed else None}
+        description["has_ungrouped"] = UNGROUPED in labels
+        others = [
+            part.as_covariance(
+                lineage.diagonal if part is polygenic else None,
+                *description["scales"][part.variance_name],
+            )
+            for part in sampler.unmarked
+        ]
         return BuiltTerm(
-            design.incidence.spread(values),
+            incidence.spread(values),
             sampler,
             built.description | {"single_step": description},
             _of_recorded(covariance, design),
             rows,
-            parts=parts,
+            parts=[*fixed, *others],
         )
-
-
-def _scales(
-    markers: EffectSampler,
-    covariance: CommonMarkerCovariance,
-    is_tied: bool,
-    unmarked: list[Unmarked],
-    share: float,
-) -> dict[str, tuple[str, float]]:
-    """Return each variance as a multiple of a parameter that BLUP can estimate, or of itself."""
-    scales: dict[str, tuple[str, float]] = {}
-    source = None
-    if is_tied and covariance.is_normal:
-        source = str(covariance.scale), markers.effects.design.total_variance
-    for part in unmarked:
-        name, unit = source if source and part.is_tied else (part.variance_name, 1.0)
-        is_polygenic = source and part.is_tied and part.word == "polygenic"
-        source = name, unit * share / (1.0 - share) if is_polygenic else unit
-        scales[part.variance_name] = source
-    return scales
 
 
 def _of_recorded(
@@ -314,25 +284,3 @@ def _of_recorded(
     imputation = design.imputation._replace(wanted=recorded)
     covariance.design = design._replace(incidence=covariance.incidence, imputation=imputation)
     return covariance
-
-
-def _self_relationships(design: EffectDesign) -> Floats:
-    """Return the diagonal of G."""
-    spans = blocks(design.n_effects, design.incidence.size)
-    squares = sum((design.columns(span.start, span.stop) ** 2).sum(axis=0) for span in spans)
-    return np.asarray(squares) / design.total_variance
-
-
-def _store_pedigree(names: Names, everyone: Lineage, genomic: Floats, dim: str) -> dict[str, Any]:
-    """Add the whole pedigree and the diagonal of G to the model, and return their description."""
-    model = pm.modelcontext(None)
-    model.add_coord(whole := names("whole_pedigree_id"), everyone.ids)
-    model.add_coord(role := names("parent_role"), ["sire", "dam"])
-    padded = np.pad(genomic, (0, len(model.coords[dim]) - len(genomic)))
-    return {
-        "parents": pm.Data(names("parent_rows"), everyone.parents, dims=(whole, role)).name,
-        "diagonal": pm.Data(names("relationship_diagonal"), everyone.diagonal, dims=whole).name,
-        "genomic_diagonal": pm.Data(names("genomic_diagonal"), padded, dims=dim).name,
-        "n_genotyped": len(genomic),
-        "groups": list(everyone.groups),
-    }

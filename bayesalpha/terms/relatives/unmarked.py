@@ -36,7 +36,6 @@ class Unmarked(NormalEffects):
     ) -> None:
         keyword = context.for_traits("marker_variance", "marker_covariance")
         super().__init__(word, {} if prior is None else {keyword: prior})
-        self.word = word
         self.is_tied = tied is not None
         self._tied = tied
         own = replace(context, names=Names(context.names(word), dim))
