@@ -48,6 +48,7 @@ bench: $(VENV)/installed
 	$(BIN)/python benchmarks/likelihoods.py
 	$(BIN)/python benchmarks/bayes_r.py
 	$(BIN)/python benchmarks/trials.py
+	$(BIN)/python benchmarks/single_step.py
 	$(BIN)/python benchmarks/resources.py
 	$(BIN)/python benchmarks/dynamic.py
 	$(BIN)/python benchmarks/scaling.py

@@ -147,11 +147,12 @@ def bglr_draws(case: Case, sweeps: int) -> pd.DataFrame:
 
 
 def hibayes_single_step(
-    data: ba.datasets.Dataset, method: str, sweeps: int, seed: int
+    data: ba.datasets.Dataset, method: str, is_centred: bool, sweeps: int, seed: int
 ) -> tuple[pd.DataFrame, pd.Series, float]:
     """Run a chain of ssbrm on the first trait. Return its scalars, breeding values and seconds."""
     dosages = data.genotypes.to_pandas().astype(float)
     dosages = dosages.fillna(dosages.mean()).loc[:, dosages.std() > 0.0]
+    dosages -= dosages.mean() * is_centred
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         data.phenotypes.iloc[:, 0].rename("y").to_csv(folder / "records.csv")

@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 
 import bayesalpha as ba
-from tests.relatives.dense import DOSAGES, IDS, PEDIGREE, Y
+from tests.relatives.dense import DOSAGES, IDS, PEDIGREE, A, Y
 from tests.support.checks import fit_from_prior
 
 RENAMED = ("x" + PEDIGREE).set_axis("x" + IDS)
+GROUPED = {"pedigree": PEDIGREE.fillna("G"), "parent_groups": ["G"]}
 TWO = Y.to_frame("a").assign(b=Y.to_numpy() ** 2)
 
 
@@ -24,7 +25,7 @@ def ridge(genotypes=DOSAGES, y=Y, pedigree=PEDIGREE, **options):
         (lambda: ridge(DOSAGES.to_numpy()), "joined to the genotypes by ID"),
         (lambda: ridge(y=Y.to_numpy()), "y must be indexed by IDs"),
         (lambda: ridge(pedigree="pedigree.csv"), "must be a DataFrame, as read_pedigree returns"),
-        (lambda: ridge(pedigree=None, polygenic=0.1), "polygenic is given, but there is no pedigree"),
+        (lambda: ridge(pedigree=None, polygenic=0.1), "but there is no pedigree"),
         (lambda: ridge(polygenic=1), "polygenic must be a share"),
         (lambda: ridge(polygenic=True), "polygenic must be a share"),
         (lambda: ridge(dominance=True), "dominance cannot be used with pedigree"),
@@ -34,13 +35,13 @@ def ridge(genotypes=DOSAGES, y=Y, pedigree=PEDIGREE, **options):
         (lambda: ridge(parent_groups="G1"), "parent_groups must list"),
         (lambda: ridge(parent_groups=["G1"]), "nobody has the parent 'G1'"),
         (lambda: ridge(parent_groups=[IDS[40]]), "has parents, so it is no group"),
-        (lambda: ridge(y=Y.rename({IDS[1]: "G"}), pedigree=PEDIGREE.fillna("G"), parent_groups=["G"]), "'G' is in y"),
+        (lambda: ridge(y=Y.rename({IDS[1]: "G"}), **GROUPED), "'G' is in y"),
         (lambda: ridge(pedigree=PEDIGREE.fillna("-1")), "list it in parent_groups"),
-        (lambda: ba.horseshoe(DOSAGES, Y, pedigree=PEDIGREE, imputation_variance="tied"), "Use 'free'"),
-        (lambda: ba.gblup(pd.DataFrame(np.eye(80), IDS, IDS), Y, pedigree=PEDIGREE), "need genotypes"),
+        (lambda: ba.horseshoe(DOSAGES, Y, imputation_variance="tied", **GROUPED), "Use 'free'"),
+        (lambda: ba.gblup(A, Y, pedigree=PEDIGREE), "need genotypes"),
         (lambda: ba.terms.SingleStep(ba.terms.Ridge(DOSAGES, on="sire"), PEDIGREE), "pairs or on"),
         (lambda: ba.terms.SingleStep(DOSAGES, PEDIGREE), "markers must be a term"),
-        (lambda: ba.regression(Y, [ba.terms.Ridge(DOSAGES, pedigree=PEDIGREE)]), "terms.SingleStep"),
+        (lambda: ba.regression(Y, [ba.terms.Ridge(DOSAGES, pedigree=PEDIGREE)]), "SingleStep"),
         (lambda: ba.hierarchical(dense_map(), Y, pedigree=PEDIGREE), "pedigree"),
         (lambda: ba.posterior_mode(ba.lasso(DOSAGES, Y, pedigree=PEDIGREE)), "pedigree"),
         (lambda: ba.blup(ba.bayes_cpi(DOSAGES, Y, pedigree=PEDIGREE)), "blup needs normal effects"),

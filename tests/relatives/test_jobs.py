@@ -9,7 +9,7 @@ import bayesalpha as ba
 from bayesalpha.pymc_internals.versions import group
 from tests.relatives import dense
 from tests.relatives.dense import DOSAGES, HERD, KNOWN, PEDIGREE, Y
-from tests.support.checks import QUIET, reloaded
+from tests.support.checks import reloaded
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::bayesalpha.ConvergenceWarning", "ignore:This LOO gives", "ignore:.*only 3 distinct"

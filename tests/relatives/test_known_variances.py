@@ -17,6 +17,7 @@ from tests.relatives import dense
 from tests.relatives.dense import DOSAGES, IDS, KNOWN, PEDIGREE, A, Y, assert_same
 from tests.support.checks import QUIET, fit_from_prior, reloaded
 
+ANNOTATED = {"annotations": np.arange(40.0) ** 2, "annotation_effects": 1.5}
 SCRIPT = runpy.run_path(Path(__file__).parents[2] / "models/single_step/reproduce.py")
 
 
@@ -55,7 +56,7 @@ def test_gblup_and_several_traits_have_the_same_solution():
 def test_groups_of_unknown_parents_have_their_own_means():
     pedigree = PEDIGREE.copy()
     pedigree.iloc[:10] = "old"
-    pedigree["dam"] = pedigree["dam"].mask(pedigree["dam"].isna() & (IDS > IDS[20]), "-1")
+    pedigree["dam"] = pedigree["dam"].mask(pedigree["dam"].isna() & (IDS[20] < IDS), "-1")
     shares = dense.group_shares(pedigree, ["old", "-1"])
     shares.insert(0, "others", 1 - shares.sum(axis=1))
     columns = shares - dense.imputation().to_numpy() @ shares.loc[DOSAGES.index].to_numpy()
@@ -118,7 +119,7 @@ def test_mrode_12_1():
 
 @pytest.fixture(scope="module")
 def fit(tmp_path_factory):
-    idata = ba.sample(single_step(polygenic=0.3), 1500, 20, 1, thin=2, **QUIET)
+    idata = ba.sample(single_step(polygenic=0.3), 1500, 20, 1, thin=1, **QUIET)
     return reloaded(idata, tmp_path_factory.mktemp("relatives"))
 
 
@@ -193,7 +194,7 @@ def test_loo_integrates_out_all_the_parts(is_mixture):
         (ba.lasso, {"marker_variance": 0.1}),
         (ba.bayes_c, {"marker_variance": 0.1, "pi": 0.7, "heterozygosity_exponent": -0.5}),
         (ba.bayes_r, {"marker_variance": 0.1, "class_probs": [0.5, 0.2, 0.2, 0.1]}),
-        (ba.bayes_c, {"marker_variance": 0.1, "pi": 0.7, "annotations": np.arange(40.0) ** 2, "annotation_effects": 1.5}),
+        (ba.bayes_c, {"marker_variance": 0.1, "pi": 0.7} | ANNOTATED),
         (ba.bayes_b, {"pi": 0.5, "df": 9, "marker_scale": pm.Gamma.dist(400, 4000)}),
         (ba.multitrait_bayes_cpi, {"marker_covariance": [[0.1, 0.08], [0.08, 0.1]]}),
     ],
@@ -213,7 +214,7 @@ def test_the_tied_variance_is_what_the_prior_gives_the_genotyped(factory, option
 @pytest.mark.parametrize("rung", [-20, 0, 12])
 def test_the_further_records_have_the_precision_that_is_missing(rung):
     """With it, the real records' precision is made up to the diagonal one."""
-    genotyped = ba.steps(single_step()).methods[0]._genotyped
+    genotyped = ba.steps(single_step(sampler="single_site")).methods[0]._genotyped
     relatives = genotyped.relatives(genotyped.equations.factor(rung))
     diagonal = genotyped.weights * pseudo_records.multiple_needed(relatives, genotyped.weights)
     root = np.array(

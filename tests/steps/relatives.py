@@ -10,6 +10,7 @@ CASES = dict(
         case("relatives, single site", {"sampler": "single_site"}, draws=8000, long=True),
         case("relatives, paper", PAPER, long=True),
         case("relatives, nuts", nuts=["marker_variance", "marker_effects"], draws=6000, long=True),
+        case("relatives polygenic", draws=6000, long=True),
         case("relatives free", draws=8000, long=True),
         case("relatives mixture", long=True),
         case("relatives loci", long=True),
@@ -32,24 +33,27 @@ KERNELS, CORRELATED = "kernels.relatives.pseudo_records", "step_methods.relative
 MUTANTS = {
     "relatives, single site, the relatives' records pull no marker": (
         "PseudoRecords", KERNELS, "sums[:count] + to_genotyped", "sums[:count] - to_genotyped"),
-    "relatives, single site, no further noise": (
-        "PseudoRecords", STEPS, "pull + np.sqrt(working.multiple) * noise", "pull"),
+    "relatives, single site, too much further noise": (
+        "PseudoRecords", STEPS, "np.sqrt(working.multiple) * noise", "4 * noise"),
     "relatives, single site, residuals that ignore the new markers": (
         "ImputationResiduals", STEPS, "(before - genotyped.part.of_individuals(point))",
         "(-3 * before + 3 * genotyped.part.of_individuals(point))"),
-    "relatives heavy tails, records that are not topped up": (
-        "ImputationResiduals", STATE, "np.sqrt(further) *", "0.0 *"),
+    "relatives heavy tails, records topped up with the variance for the sd": (
+        "ImputationResiduals", STATE, "np.sqrt(further) *", "further *"),
     "relatives free, polygenic values left out of their records": (
         "PolygenicValues", STEPS, "records, self._slot.get(point))",
         "records, -self._slot.get(point))"),
-    "relatives mixture, a tie that is not heard": (
-        "Tied", STEPS, "self._followers.log_density(proposed) - before", "0.0"),
-    "relatives, single site, a rescaling that leaves the residuals": (
+    "relatives mixture, a tie without its determinant": (
+        "Tied", STEPS, "total += state.count * small_matrices.log_det(precision)", "pass"),
+    "relatives, single site, a rescaling that takes the residuals the other way": (
         "Rescale", STATE, "            point = state.put_rescaled(point, factor)",
-        "            point = state.put_rescaled(point, factor if state.design else 1.0)"),
+        "            point = state.put_rescaled(point, factor if state.design else 1 / factor)"),
+    "relatives, effects that are simulated as if unrelated": (
+        "CollapsedSingleStep", "step_methods.relatives.ridge",
+        "apply(colour, design.recursion, normals)", "normals"),
     "relatives maternal, parts that are not correlated": (
         "CorrelatedEffects", CORRELATED, "between.ravel(), self._prior",
         "np.diag(between.diagonal()).ravel(), self._prior"),
-    "relatives slopes, half of the invariant measure": (
+    "relatives slopes, the invariant measure upside down": (
         "CorrelatedRescale", CORRELATED, "log_ratio -= size * np", "log_ratio += size * np"),
 }  # fmt: skip

@@ -26,6 +26,7 @@ from tests.support.trait_problems import NOISE
 
 GENOTYPED = ["i0", "i1", "i3", "i6", "i8"]
 TRIAL = Trial(n_markers=3)
+TRIAL.data["w"] *= 3  # So that the relatives say much of the markers.
 DOSAGES = TRIAL.dosages.loc[GENOTYPED]
 X = (DOSAGES - DOSAGES.mean()).fillna(0)
 TOTAL = (X**2).mean().sum()
@@ -168,6 +169,12 @@ def tied(word="variance"):
 PARTS = "imputed", "residuals", "founders"
 RELATIVE_PROBLEMS = {
     "relatives": RelativesProblem(single_step(ba.ridge), PARTS, variances("marker"), tie=tied()),
+    "relatives polygenic": RelativesProblem(
+        single_step(ba.ridge, polygenic=SHARE),
+        (*PARTS, "polygenic"),
+        variances("marker"),
+        tie=tied(),
+    ),
     "relatives free": RelativesProblem(
         single_step(ba.ridge, polygenic=SHARE),
         (*PARTS, "polygenic"),

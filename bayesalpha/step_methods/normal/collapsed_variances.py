@@ -20,7 +20,7 @@ class InBasis(Update):
     """A step that slides the `variances` of the markers and the residuals, where not None.
 
     Tuning learns the covariance of their free coordinates, and so directions in which they are
-    nearly independent.
+    nearly independent. It draws the `effects`, and any `others` that are integrated out with them.
     """
 
     adapts = ("_centre", "_spread", "_count")
@@ -32,8 +32,9 @@ class InBasis(Update):
         effects: Free,
         variances: Sequence[Free | None],
         n_traits: int = 1,
+        others: Sequence[Free] = (),
     ) -> None:
-        super().__init__(markers.chain, [effects], [slot for slot in variances if slot])
+        super().__init__(markers.chain, [effects, *others], [slot for slot in variances if slot])
         self.markers = markers
         self.effects = effects
         self._moving = np.repeat([bool(slot) for slot in variances], n_traits * (n_traits + 1) // 2)

@@ -1,6 +1,7 @@
 """Steps that draw all the effects of a ridge regression at once."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -32,12 +33,12 @@ class BlockedEffects(InBasis):
         effects: Free,
         variance: Parameter | None = None,
         noise: Parameter | None = None,
+        others: Sequence[Free] = (),
     ) -> None:
         self.variance = variance
         self._parameters = variance, noise
-        super().__init__(
-            markers, effects, [variable.slot if variable else None for variable in self._parameters]
-        )
+        variances = [variable.slot if variable else None for variable in self._parameters]
+        super().__init__(markers, effects, variances, others=others)
         self._basis = ByWeights(self.chain, self._new_basis)
         self._basis()  # Here, and not in each worker.
 
@@ -47,14 +48,20 @@ class BlockedEffects(InBasis):
     def _move_variances(self, point: Point, records: Floats, rotated: Floats) -> Point:
         return point
 
+    def _records(self, point: Point) -> Floats:
+        return self.chain.residuals(point, without=self.markers)
+
+    def _put(self, point: Point, effects: Floats) -> Point:
+        return self.effects.put(point, effects)
+
     def update(self, point: Point) -> Point:
         markers = self.markers
         basis = self._basis()
-        records = self.chain.residuals(point, without=markers)
+        records = self._records(point)
         rotated = self.rotated(point, basis, records)
         point = self._move_variances(point, self.chain.whiten(records), rotated)
         variances = np.array([markers.slots.variance.get(point)]), self.chain.noise.get(point)
-        return self.effects.put(point, basis.draw(rotated, *variances, self.rng)[0])
+        return self._put(point, basis.draw(rotated, *variances, self.rng)[0])
 
 
 class CollapsedRidge(BlockedEffects):

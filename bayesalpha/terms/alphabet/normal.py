@@ -46,6 +46,11 @@ class NormalEffects(SlabPrior):
         fits = fits_eigenbasis(design, given if given == "blocked" else None)
         return given or ("blocked" if self.effects.context.tuned and fits else "single_site")
 
+    @property
+    def is_collapsed(self) -> bool:
+        """Whether the variance is drawn with the effects integrated out."""
+        return self._sampler == "blocked" and self.effects.context.tuned
+
     def declare(self, effects: EffectSet) -> TensorVariable:
         slab = slab_type(effects.context)
         self.slab = slab(effects, self.options, "marker_effects", self.per_locus)

@@ -122,12 +122,13 @@ class OneTraitSlab(Slab):
             return chain.slot(self._scale_name)
         return Slot(getattr(self.prior, "scale", None))
 
-    def _variance(self, chain: ChainState) -> Parameter | None:
+    def variance(self, chain: ChainState) -> Parameter | None:
+        """Return the variance, if our updates may move it."""
         return owned_parameter(chain, self.variance_name, self.prior, self.scale_slot(chain))
 
     def scaling(self, chain: ChainState) -> Scaling | None:
         """Return how the joint moves multiply every variance by one factor, if they can."""
-        variance = self._variance(chain)
+        variance = self.variance(chain)
         if variance is None or not self.context.tuned:
             return None
         if scale := owned_parameter(chain, self._scale_name, self._scale):
@@ -151,7 +152,7 @@ class OneTraitSlab(Slab):
             if not self.context.tuned:
                 return [BlockedEffects(state, slab)]
             noise = owned_parameter(chain, chain.noise_name, self.context.noise)
-            variance = None if chain.held else self._variance(chain)
+            variance = None if chain.held else self.variance(chain)
             return [CollapsedRidge(state, slab, variance, noise)]
         sweep: Update
         if sampler == "pedigree":

@@ -264,11 +264,12 @@ class SingleStep(Term):
             )
             for part in sampler.unmarked
         ]
+        sampler.term_covariances.extend([_of_recorded(covariance, design), *others])
         return BuiltTerm(
             incidence.spread(values),
             sampler,
             built.description | {"single_step": description},
-            _of_recorded(covariance, design),
+            sampler.term_covariances[0],
             rows,
             parts=[*fixed, *others],
         )
