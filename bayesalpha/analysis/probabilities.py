@@ -39,6 +39,7 @@ def predict_probabilities(
     families: ByRecord | None = None,
     fill_absent: bool = False,
     trait: Hashable = None,
+    pedigree: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Predict the probability of each category of a binary or ordinal trait.
 
@@ -48,7 +49,7 @@ def predict_probabilities(
     Parameters
     ----------
     idata : fit
-    genotypes, families, fill_absent
+    genotypes, families, fill_absent, pedigree
         As in `predict`.
     data : DataFrame, optional
         Covariates, indexed by ID. A fit with fixed or random effects needs them. To average over a
@@ -73,12 +74,15 @@ def predict_probabilities(
     terms = stored_descriptions(group(idata, "constant_data"))
     scored = _scored_trait(idata, trait)
     has_design = any(term["role"] != "genetic" and term.get("kept", 1) for term in terms)
+    has_design |= any("maternal" in term for term in terms)
     if data is None and (has_design or axis_in(group(idata, "constant_data"))):
         raise ValueError(
             "The probabilities also depend on the fit's fixed or random effects. Pass data=, with "
             "the covariates of the records to predict. To rank individuals, use predict."
         )
-    prediction = Prediction(idata, genotypes, data, families, fill_absent=fill_absent)
+    prediction = Prediction(
+        idata, genotypes, data, families, fill_absent=fill_absent, pedigree=pedigree
+    )
     column = scored["trait"]
     intercept = prediction.effects("intercept")[:, 0, column] if data is None else 0.0
     parts = [

@@ -15,6 +15,7 @@ from bayesalpha.kernels.numerics.sparse_cholesky import Conditional, Recursion, 
 UNKNOWN = -1
 UNGROUPED = "ungrouped"  # The label of the unknown parents that are in no group.
 MAX_SHARES = 50_000_000  # Individuals times groups.
+_MANY_MATES, _MOST_WITH_MANY_MATES = 4, 5000
 
 
 class Lineage(NamedTuple):
@@ -49,8 +50,19 @@ class Lineage(NamedTuple):
         recursion = Recursion(places[indices[kept]], coefficients[kept])
         return Lineage(self.ids[rows], parents, self.groups, recursion, self.diagonal[rows])
 
+    def _report_many_matings(self, first: int) -> None:
+        """Parents with many mates tie the pedigree together, and its factor is dense among them."""
+        couples = np.unique(self.parents[(self.parents >= first).all(axis=1)], axis=0)
+        if (count := (np.bincount(couples.ravel()) >= _MANY_MATES).sum()) > _MOST_WITH_MANY_MATES:
+            logger.warning(
+                f"{count:,} parents without genotypes have {_MANY_MATES} or more mates. The time "
+                "of the sparse factor can grow with the cube of that number, and may be hours. To "
+                "shorten it, leave out the oldest generations."
+            )
+
     def given_first(self, count: int) -> Conditional:
         """Return the root of the block of A's inverse that leaves out the first `count` rows."""
+        self._report_many_matings(count)
         indices, coefficients = self.recursion
         coefficients = coefficients * (indices >= count)
         kept = coefficients.any(axis=1)

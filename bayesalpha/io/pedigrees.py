@@ -93,6 +93,8 @@ def _settle_codes(
     raise ValueError(
         f"{source}, line {line}: the parent {quoted(codes[0])} looks like a code for unknown. If "
         f"it is, pass missing={spelled}. If not, pass missing=[]."
+        + " That also keeps groups of unknown parents, for parent_groups."
+        * (len(codes) > 1)
     )
 
 

@@ -184,6 +184,8 @@ def over_terms(
     letter: type[MarkerTerm] = Ridge,
 ) -> pm.Model:
     """Return a factory's regression. `make` takes the keywords that `regression` lacks."""
+    if options.get("pedigree") is not None:
+        raise TypeError("This model takes no pedigree. Use gblup, or a factory of the alphabet.")
     remaining = dict(options)
     shared = {name: remaining.pop(name) for name in _KEYWORDS & remaining.keys()}
     others = as_terms(remaining.pop("terms", None))

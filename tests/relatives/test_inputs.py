@@ -42,7 +42,7 @@ def ridge(genotypes=DOSAGES, y=Y, pedigree=PEDIGREE, **options):
         (lambda: ba.terms.SingleStep(ba.terms.Ridge(DOSAGES, on="sire"), PEDIGREE), "pairs or on"),
         (lambda: ba.terms.SingleStep(DOSAGES, PEDIGREE), "markers must be a term"),
         (lambda: ba.regression(Y, [ba.terms.Ridge(DOSAGES, pedigree=PEDIGREE)]), "SingleStep"),
-        (lambda: ba.hierarchical(dense_map(), Y, pedigree=PEDIGREE), "pedigree"),
+        (lambda: ba.hierarchical(dense_map(), Y, pedigree=PEDIGREE), "takes no pedigree"),
         (lambda: ba.posterior_mode(ba.lasso(DOSAGES, Y, pedigree=PEDIGREE)), "pedigree"),
         (lambda: ba.blup(ba.bayes_cpi(DOSAGES, Y, pedigree=PEDIGREE)), "blup needs normal effects"),
     ],
@@ -65,6 +65,15 @@ def test_those_whom_the_pedigree_lacks_are_founders_with_a_count(caplog):
     assert "1 individuals are not in the pedigree, and are taken as founders: 'r0'" in caplog.text
     assert len(model.coords["record"]) == len(Y)
     assert list(ba.predict(fit_from_prior(model)).index) == [*IDS, "g0", "g1", "r0"]
+
+
+def test_a_pedigree_whose_factor_may_take_long_is_announced(caplog, monkeypatch):
+    one_sire = PEDIGREE.assign(sire=IDS[0]).mask(PEDIGREE.isna())
+    ridge(pedigree=one_sire)
+    assert "may be hours" not in caplog.text
+    monkeypatch.setattr("bayesalpha.data.lineages._MOST_WITH_MANY_MATES", 0)
+    ridge(pedigree=one_sire)
+    assert "1 parents without genotypes have 4 or more mates" in caplog.text
 
 
 @pytest.mark.parametrize(

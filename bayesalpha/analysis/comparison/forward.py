@@ -139,10 +139,10 @@ def forward_validate(
 
     Examples
     --------
-    >>> data = ba.simulate.breeding_program()  # doctest: +SKIP
+    >>> data = ba.simulate.breeding_program(3, 100, n_dams=25)  # doctest: +SKIP
     >>> ba.forward_validate(
     ...     ba.ridge, data.genotypes, data.phenotypes, pedigree=data.pedigree,
-    ...     time=data.data["generation"], since=4,
+    ...     time=data.data["generation"], since=2,
     ... )  # doctest: +SKIP
     """
     sampling = {"draws": draws, "tune": tune, "chains": chains, "thin": thin}

@@ -52,8 +52,7 @@ class GenotypeTerm(Term):
         check_choice("coding", coding, ("additive", "dominance"))
         if "pedigree" in options:
             raise TypeError(
-                "pedigree does not apply here. It is for gblup and the factories of the alphabet. "
-                "In regression, put the term in terms.SingleStep(term, pedigree)."
+                "A marker term takes no pedigree. Wrap it, as in terms.SingleStep(term, pedigree)."
             )
         genotypes = Genotypes(genotypes)
         self._standardize = standardize
