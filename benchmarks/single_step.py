@@ -18,14 +18,16 @@ import bayesalpha as ba
 from bayesalpha.sampling.convergence import diagnose
 
 METHODS = {"BayesRR": ba.ridge, "BayesCpi": ba.bayes_cpi}
-HIBAYES_SWEEPS = 100_000
+HIBAYES_SWEEPS = {False: 100_000, True: 30_000}  # It mixes faster if the dosages are centred.
 SCALARS = ["heritability", "genetic_variance", "residual_variance", "imputation_variance", "pi"]
 GENERATIONS = 10
 
 
 def _hibayes(pine: ba.datasets.Dataset, method: str, is_centred: bool) -> tuple[float, pd.Series]:
     """Run a chain on each core. Return the least effective draws a second, and the values."""
-    run = functools.partial(hibayes_single_step, pine, method, is_centred, HIBAYES_SWEEPS)
+    run = functools.partial(
+        hibayes_single_step, pine, method, is_centred, HIBAYES_SWEEPS[is_centred]
+    )
     with ThreadPoolExecutor(2) as pool:
         scalars, values, times = zip(*pool.map(run, (1, 2)), strict=True)
     _, sizes, _, r_hats = np.transpose([diagnose(each) for each in np.moveaxis(scalars, 2, 0)])
@@ -98,15 +100,14 @@ def fit_large(path: Path) -> None:
     """Fit the herd in a file, and predict everyone."""
     herd = pickle.loads(path.read_bytes())
     began = time.perf_counter()
-    y = herd.phenotypes[herd.data["generation"] < GENERATIONS - 1]
-    typed = herd.genotypes.ids
-    y = pd.concat([y, herd.phenotypes.drop(y.index).drop(typed, errors="ignore")])
+    young = herd.genotypes.ids[herd.data["generation"][herd.genotypes.ids] == GENERATIONS - 1]
+    y = herd.phenotypes.drop(young[::2])
     model = ba.bayes_cpi(herd.genotypes, y, pedigree=herd.pedigree)
     print(f"built after {time.perf_counter() - began:.0f} s", file=sys.stderr)
     idata = ba.sample(model, 200, 50, 2, cores=2, random_seed=0, **QUIET)
     print(f"sampled after {time.perf_counter() - began:.0f} s", file=sys.stderr)
     print(ba.summary(idata)[["mean", "sd", "ess_bulk", "r_hat"]].round(3), file=sys.stderr)
-    predicted = ba.predict(idata).loc[typed.difference(y.index)]
+    predicted = ba.predict(idata).loc[young[::2]]
     truth = herd.genetic_values[predicted.index]
     print(
         f"young genotyped: accuracy {predicted['mean'].corr(truth):.3f}, slope "

@@ -31,8 +31,9 @@ KERNELS, CORRELATED = "kernels.relatives.pseudo_records", "step_methods.relative
 
 # The case, the step, and in which module what becomes what.
 MUTANTS = {
-    "relatives, single site, the relatives' records pull no marker": (
-        "PseudoRecords", KERNELS, "sums[:count] + to_genotyped", "sums[:count] - to_genotyped"),
+    "relatives, single site, the relatives' records pull the markers the wrong way": (
+        "PseudoRecords", KERNELS, "sums[:count] + to_genotyped",
+        "sums[:count] - 2 * to_genotyped"),
     "relatives, single site, too much further noise": (
         "PseudoRecords", STEPS, "np.sqrt(working.multiple) * noise", "4 * noise"),
     "relatives, single site, residuals that ignore the new markers": (
