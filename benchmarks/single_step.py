@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 from _measure import QUIET, peak_gigabytes, use_cores
 from _peers import hibayes_single_step, is_installed
 
@@ -20,6 +21,7 @@ from bayesalpha.sampling.convergence import diagnose
 METHODS = {"BayesRR": ba.ridge, "BayesCpi": ba.bayes_cpi}
 HIBAYES_SWEEPS = {False: 100_000, True: 30_000}  # It mixes faster if the dosages are centred.
 SCALARS = ["heritability", "genetic_variance", "residual_variance", "imputation_variance", "pi"]
+MATCHED = {"imputation_variance": "free", "founder_means": pm.Flat.dist()}
 GENERATIONS = 10
 
 
@@ -42,7 +44,7 @@ def _hibayes(pine: ba.datasets.Dataset, method: str, is_centred: bool) -> tuple[
 def answer() -> None:
     """Print runs on the pines, from the data to the fit, and compare them with hibayes's.
 
-    All use two cores, with a tenth as warm-up. The free variance is hibayes's convention.
+    All use two cores, with a tenth as warm-up. `MATCHED` has hibayes's conventions.
     """
     use_cores(2)
     pine = ba.datasets.load_pine_single_step()
@@ -51,15 +53,15 @@ def answer() -> None:
         forms = (False, True) if is_installed("hibayes") else ()
         theirs = [_hibayes(pine, method, is_centred) for is_centred in forms]
         ba.sample(factory(pine.genotypes, y, pedigree=pine.pedigree), 5, 5, 1, **QUIET)  # Compile.
-        for variance in ("free", "tied"):
+        for name, options in (("matched", MATCHED), ("default", {})):
             began = time.perf_counter()
-            model = factory(pine.genotypes, y, pedigree=pine.pedigree, imputation_variance=variance)
+            model = factory(pine.genotypes, y, pedigree=pine.pedigree, **options)
             idata = ba.sample(model, 2700, 300, 2, cores=2, random_seed=0, **QUIET)
             seconds = time.perf_counter() - began
             table = ba.summary(idata).filter(SCALARS, axis=0)
             least = table["ess_bulk"].min()
             print(
-                f"{factory.__name__}, {variance}: R-hat {table['r_hat'].max():.3f}, {least:.0f} "
+                f"{factory.__name__}, {name}: R-hat {table['r_hat'].max():.3f}, {least:.0f} "
                 f"effective draws in {seconds:.0f} s"
             )
             ours = ba.predict(idata)["mean"]

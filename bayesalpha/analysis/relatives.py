@@ -73,6 +73,7 @@ class _Join:
 
     def __init__(self, term: dict[str, Any], constants: xr.Dataset, candidates: Candidates) -> None:
         own = term["single_step"]
+        self.imputes_means = own["imputes_means"]
         self.genomic = constants[own["genomic_diagonal"]].to_series()
         diagonal = constants[own["diagonal"]].to_series()
         parents = constants[own["parents"]].values.astype(np.int64)
@@ -105,6 +106,13 @@ class _Join:
         """Return the shares of the fit's individuals, except those with genotypes here."""
         unless_typed = sparse.diags_array(1.0 * ~self.is_typed[self.stored])
         return sparse.csr_array(self.descent.shares(batch)[:, self.stored] @ unless_typed)
+
+    def from_imputed(self, batch: Indices) -> sparse.csr_array:
+        """Return the same, and then the shares of any means of founders that the model imputes."""
+        if not self.imputes_means:
+            return self.from_stored(batch)
+        means = sparse.csr_array(self.descent.from_founders(batch))
+        return sparse.hstack([self.from_stored(batch), means], format="csr")
 
     def genomic_diagonal(self, batch: Indices) -> Floats:
         """Return G_ii for the candidates that only the fit has the genotypes of, and else zero."""
@@ -149,7 +157,7 @@ class _Markers(MarkerPredictor):
         if len(typed := used[join.is_typed[used]]):
             matrix += shares[:, typed] @ self._centred(join.genotype_rows[typed], markers)
         if self._design is not None:
-            matrix += join.from_stored(batch) @ self._design.columns(markers.start, markers.stop).T
+            matrix += join.from_imputed(batch) @ self._design.columns(markers.start, markers.stop).T
         return matrix
 
     def pieces(self, batch: Indices) -> Iterator[Piece]:
@@ -220,13 +228,12 @@ def single_step_predictors(
     elif needs_relatives and own["imputation"]:
         others = slice(own["n_genotyped"], None)
         found.append(
-            Linear(term, own["imputation"], lambda batch: join.from_stored(batch)[:, others])
+            Linear(term, own["imputation"], lambda batch: join.from_imputed(batch)[:, others])
         )
-    if needs_relatives and own["founders"]:
-        columns = slice(0 if own["has_ungrouped"] else 1, None)
+    if needs_relatives and own["founders"] and not (sampler and join.imputes_means):
 
         def founders(batch: Indices) -> Floats:
-            shares = descent.from_founders(batch)[:, columns]
+            shares = descent.from_founders(batch)
             return (
                 shares if sampler is None else shares + join.from_stored(batch) @ sampler.founders
             )

@@ -15,6 +15,7 @@ from bayesalpha.kernels.numerics.sparse_cholesky import Conditional, Recursion, 
 UNKNOWN = -1
 UNGROUPED = "ungrouped"  # The label of the unknown parents that are in no group.
 MAX_SHARES = 50_000_000  # Individuals times groups.
+GROUP_VARIANCE = 10.0  # Of a group's mean about that of all founders, in genetic variances.
 _MANY_MATES, _MOST_WITH_MANY_MATES = 4, 5000
 
 
@@ -50,7 +51,23 @@ class Lineage(NamedTuple):
         recursion = Recursion(places[indices[kept]], coefficients[kept])
         return Lineage(self.ids[rows], parents, self.groups, recursion, self.diagonal[rows])
 
-    def _report_many_matings(self, first: int) -> None:
+    def with_founder_means(self) -> "Lineage":
+        """Return it with the means of the unknown parents as its last IDs, for imputation.
+
+        The mean of the ungrouped has a flat prior, so it has no row in the recursion. Those of the
+        groups vary about it. A^-1 is then singular, but its block for the ungenotyped is not.
+        """
+        count, size = len(self.ids), len(self.groups)
+        means = "(mean of " + self.groups.insert(0, UNGROUPED) + " parents)"
+        parents = np.where(self.parents >= 0, self.parents, count + UNKNOWN - self.parents)
+        indices, coefficients = self.recursion
+        rows = np.column_stack([indices[:, 0], parents[indices[:, 0]]])
+        of_groups = np.column_stack([count + 1 + np.arange(size), np.full((size, 2), count)])
+        scales = np.append(coefficients[:, 0], np.full(size, GROUP_VARIANCE**-0.5))
+        recursion = Recursion(np.vstack([rows, of_groups]), np.outer(scales, [1.0, -0.5, -0.5]))
+        return self._replace(ids=self.ids.append(means), recursion=recursion)
+
+    def report_many_matings(self, first: int) -> None:
         """Parents with many mates tie the pedigree together, and its factor is dense among them."""
         couples = np.unique(self.parents[(self.parents >= first).all(axis=1)], axis=0)
         if (count := (np.bincount(couples.ravel()) >= _MANY_MATES).sum()) > _MOST_WITH_MANY_MATES:
@@ -62,7 +79,6 @@ class Lineage(NamedTuple):
 
     def given_first(self, count: int) -> Conditional:
         """Return the root of the block of A's inverse that leaves out the first `count` rows."""
-        self._report_many_matings(count)
         indices, coefficients = self.recursion
         coefficients = coefficients * (indices >= count)
         kept = coefficients.any(axis=1)

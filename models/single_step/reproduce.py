@@ -32,6 +32,7 @@ CALVES = {
     "weight": [35, 20, 25, 40, 42, 22, 35, 34, 20, 40],
 }
 CALF_VALUES = {"direct": [0.564, -1.244, 1.165, -0.484], "maternal": [0.262, -1.583, 0.736, 0.586]}
+FLAT = pm.Flat.dist()
 
 
 def bulls_model() -> pm.Model:
@@ -91,6 +92,10 @@ def _one_program(seed: int, draws: int) -> dict[str, float]:
     typed = data.genotypes.ids[is_young[data.genotypes.ids]]
     models = {
         "single-step": (ba.ridge(data.genotypes, y, pedigree=data.pedigree), None),
+        "free mean": (
+            ba.ridge(data.genotypes, y, pedigree=data.pedigree, founder_means=FLAT),
+            None,
+        ),
         "markers alone": (ba.ridge(data.genotypes, y), data.genotypes),
         "pedigree alone": (ba.regression(y, [ba.terms.Pedigree(data.pedigree)]), None),
     }
@@ -98,6 +103,8 @@ def _one_program(seed: int, draws: int) -> dict[str, float]:
     for name, (model, candidates) in models.items():
         idata = ba.sample(model, draws, draws // 4, 1, random_seed=seed, **QUIET)
         predicted = ba.predict(idata, candidates)["mean"]
+        if "imputation_variance" in idata.posterior:
+            figures[f"{name}: variance"] = float(idata.posterior["imputation_variance"].mean())
         sets = {
             "genotyped": typed,
             "others": y.index.symmetric_difference(is_young.index).drop(typed),
@@ -115,7 +122,7 @@ def _one_program(seed: int, draws: int) -> dict[str, float]:
 
 def selection(short: bool) -> None:
     """Print the accuracy of young animals, and the slope of their true values on the predicted."""
-    replicates, draws = (2, 60) if short else (20, 300)
+    replicates, draws = (2, 60) if short else (20, 150)
     show("Five generations", means_of([_one_program(k, draws) for k in range(replicates)]), {})
 
 

@@ -36,6 +36,56 @@ def test_ridge_is_single_step_gblup(share, founders):
     assert_same(solution.genetic_values, expected.loc[Y.index.unique()])
 
 
+def with_imputed_means(share, shares=None):
+    """Return the covariance if the founders' allele frequencies have a flat prior.
+
+    Given the genotypes they are normal about their GLS estimate (Gengler et al. 2007).
+    """
+    typed = DOSAGES.index
+    a = A if shares is None else A + 10 * shares @ shares.T
+    inverse = np.linalg.inv(a.loc[typed, typed])
+    imputed = dense.imputation(a).to_numpy()
+    left = 1 - imputed.sum(axis=1)
+    x = (imputed + np.outer(left, inverse.sum(axis=0)) / inverse.sum()) @ dense.centred(
+        DOSAGES
+    ).values
+    residuals = a - imputed @ a.loc[typed].to_numpy() + np.outer(left, left) / inverse.sum()
+    return dense.MARKER * (x @ x.T + dense.TOTAL * (residuals + share / (1 - share) * A))
+
+
+def test_by_default_the_founders_have_the_frequencies_that_the_genotypes_imply(tmp_path):
+    pedigree = PEDIGREE.copy()
+    pedigree.iloc[:10] = "old"
+    shares = dense.group_shares(pedigree, ["old"])
+    for options, expected in (
+        ({}, with_imputed_means(0.2)),
+        ({"pedigree": pedigree, "parent_groups": ["old"]}, with_imputed_means(0.2, shares)),
+    ):
+        model = single_step(polygenic=0.2, founder_means=None, **options)
+        assert_same(ba.blup(model).predict(), dense.posterior(expected))
+    idata = reloaded(ba.sample(model, 1500, 0, 1, thin=1, **QUIET), tmp_path)
+    assert_near(ba.predict(idata), dense.posterior(expected))
+    assert list(group(idata, "posterior")["parent_group"].values) == ["ungrouped", "old"]
+
+
+@pytest.mark.slow
+def test_selection_does_not_shrink_the_genetic_variance():
+    """With a free mean of the founders, as in JWAS and hibayes, it does."""
+    estimates = []
+    for seed in range(4):
+        herd = ba.simulate.breeding_program(
+            5, 120, n_sires=6, n_dams=30, n_markers=300, random_seed=seed
+        )
+        for means in (None, pm.Flat.dist()):
+            model = ba.gblup(
+                herd.genotypes, herd.phenotypes, pedigree=herd.pedigree, founder_means=means
+            )
+            estimates.append(ba.blup(model).variances["kernel_variance"])
+    imputed, free = np.reshape(estimates, (-1, 2)).mean(axis=0)
+    assert imputed == pytest.approx(0.3, abs=0.1)
+    assert free < 0.6 * imputed
+
+
 def test_gblup_and_several_traits_have_the_same_solution():
     expected = dense.posterior(dense.genetic_covariance(0.1))
     shared = {k: KNOWN[k] for k in ("weights", "intercept", "founder_means")}

@@ -11,6 +11,8 @@ CASES = dict(
         case("relatives, paper", PAPER, long=True),
         case("relatives, nuts", nuts=["marker_variance", "marker_effects"], draws=6000, long=True),
         case("relatives polygenic", draws=6000, long=True),
+        case("relatives base", draws=6000, long=True),
+        case("relatives base, single site", {"sampler": "single_site"}, draws=8000, long=True),
         case("relatives free", draws=8000, long=True),
         case("relatives mixture", long=True),
         case("relatives loci", long=True),

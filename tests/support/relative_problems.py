@@ -35,6 +35,8 @@ OTHERS = [i for i in A.index if i not in (*GENOTYPED, "i9")]  # No one descends 
 IN_MODEL = GENOTYPED + OTHERS
 IMPUTED = A[GENOTYPED] @ np.linalg.inv(A.loc[GENOTYPED, GENOTYPED])
 LEFT_OVER = (A - IMPUTED.to_numpy() @ A.loc[GENOTYPED].to_numpy()).loc[OTHERS, OTHERS]
+INVERSE = np.linalg.inv(A.loc[GENOTYPED, GENOTYPED])
+LEFT, GLS = 1 - IMPUTED.sum(axis=1), INVERSE.sum(axis=0) / INVERSE.sum()
 SHARE = 0.3
 COIN = Twin(None, stats.uniform())
 
@@ -68,6 +70,16 @@ class RelativesProblem(MixedProblem):
     def residuals(self, values):
         tied = {f"imputation_{self._word}": self.tie(values)}
         return self._common(tied, "imputation", identity_of(OTHERS), LEFT_OVER)
+
+    def with_mean(self, values):
+        """Return the markers, where the founders' mean is imputed too."""
+        return self.imputed(values)._replace(design=(IMPUTED + np.outer(LEFT, GLS)) @ X.to_numpy())
+
+    def residuals_with_mean(self, values):
+        loadings = np.append(LEFT[OTHERS], 1.0)
+        covariance = np.pad(LEFT_OVER, (0, 1)) + np.outer(loadings, loadings) / INVERSE.sum()
+        tied = {"imputation_variance": self.tie(values)}
+        return self._common(tied, "imputation", identity_of(OTHERS).assign(mean=0.0), covariance)
 
     def polygenic(self, values):
         tied = {f"polygenic_{self._word}": self.tie(values) * SHARE / (1 - SHARE)}
@@ -109,8 +121,11 @@ def single_step(factory, **fixed):
         priors.pop("included", None)
         if "marker_scale" in priors:
             del priors["marker_variance"]
-        options |= {"pedigree": trial.pedigree, "founder_means": pm.Normal.dist(0, FIXED_SD)}
-        return factory(DOSAGES, y, formula="x", **fixed, **priors, **options)
+        options |= {
+            "pedigree": trial.pedigree,
+            "founder_means": pm.Normal.dist(0, FIXED_SD),
+        } | fixed
+        return factory(DOSAGES, y, formula="x", **priors, **options)
 
     return make
 
@@ -172,6 +187,12 @@ RELATIVE_PROBLEMS = {
     "relatives polygenic": RelativesProblem(
         single_step(ba.ridge, polygenic=SHARE),
         (*PARTS, "polygenic"),
+        variances("marker"),
+        tie=tied(),
+    ),
+    "relatives base": RelativesProblem(
+        single_step(ba.ridge, polygenic=SHARE, founder_means=None),
+        ("with_mean", "residuals_with_mean", "polygenic"),
         variances("marker"),
         tie=tied(),
     ),

@@ -55,8 +55,8 @@ def describe(
     residuals, polygenic = sampler.residuals, sampler.polygenic
     model.add_coord(whole := names("whole_pedigree_id"), everyone.ids)
     diagonal = _self_relationships(markers.design)
-    padded = np.pad(diagonal, (0, sampler.design.incidence.size - len(diagonal)))
     own = names("single_step_id")
+    padded = np.pad(diagonal, (0, len(model.coords[own]) - len(diagonal)))
     return {
         "parents": store_parents(names, everyone, whole),
         "groups": list(everyone.groups),

@@ -41,8 +41,9 @@ from bayesalpha.terms.relatives.unmarked import Unmarked
 class SingleStepSampler(TermSampler):
     """The `markers` have their own updates, which read the pseudo-records of the genotyped.
 
-    `design` is that of the markers, for everyone in the model. `founders` has each one's covariates
-    of the founders' means. `term_covariances` are those of the markers and of the `unmarked`.
+    `design` is that of the markers, for everyone in the model and then for any means of founders
+    that are imputed. If those means are free, `founders` has each individual's covariates of them.
+    `term_covariances` are those of the markers and of the `unmarked`.
     """
 
     context: Context
@@ -98,7 +99,8 @@ class SingleStepSampler(TermSampler):
             inverse = sparse_precision(part.effects.design.recursion)
             variance = chain.slot(part.variance_name)
         weights = self.context.records.all_weights
-        return Equations(chain, self.design.incidence, weights, inverse, variance)
+        design = part.effects.design if part and part is self.polygenic else self.design
+        return Equations(chain, design.incidence, weights, inverse, variance)
 
     def _kernel(self, records: Indices) -> Floats:
         """Return the covariance of some records' values, at a marker variance of one."""

@@ -30,7 +30,7 @@ from bayesalpha.terms.core.effect_sampler import EffectSampler
 from bayesalpha.terms.core.heritability import variance_of
 from bayesalpha.terms.core.marker_covariance import CommonMarkerCovariance
 from bayesalpha.terms.core.marker_term import MarkerTerm
-from bayesalpha.terms.core.sampler import BuiltTerm
+from bayesalpha.terms.core.sampler import BuiltTerm, TermSampler
 from bayesalpha.terms.core.term import Term
 from bayesalpha.terms.relatives.description import describe
 from bayesalpha.terms.relatives.founders import declare_founder_means
@@ -61,7 +61,9 @@ class SingleStep(Term):
         share a variance, or a scale that is learnt. "free" gives it a prior of its own.
     founder_means : number, numbers or distribution, optional
         How far the founders are above the genotyped, for example after selection. By default it is
-        normal about zero, with two phenotypic sds. Give 0 to leave it out.
+        imputed from the markers and the pedigree, as the value of an ancestor is. A prior such as
+        `pm.Normal.dist(0, 10)` makes it a free effect, as in JWAS and hibayes. After selection,
+        that can make the genetic variance far too small. Give 0 to leave it out.
     parent_groups : list, optional
         The parents in the pedigree that stand for groups of unknown parents. Each has its own mean.
 
@@ -163,45 +165,58 @@ class SingleStep(Term):
         declare_derived(name, variance_of(built.values[coded]))
         return built, name
 
-    def _founder_columns(
-        self, lineage: Lineage, imputation: Imputation, rows: Indices
-    ) -> tuple[Floats, pd.Index]:
-        """Return the covariates of the founders' means: the shares that imputation leaves over."""
-        shares = lineage.founder_shares()
-        columns = shares - impute(imputation, shares[: imputation.n_genotyped], False)
+    def _with_founder_means(
+        self, context: Context, values: TensorVariable, lineage: Lineage, design: EffectDesign
+    ) -> tuple[TensorVariable, Floats, list[TermSampler]]:
+        """Return the values with any free means of founders, their covariates and their sampler.
+
+        The covariates are the shares of the groups that imputation leaves over.
+        """
+        assert design.imputation is not None
         labels = lineage.groups.insert(0, UNGROUPED)
-        has_ungrouped = np.abs(columns[rows, 0]).max() > 1e-9
-        first = 0 if has_ungrouped or self._founder_means is not None else 1
-        return np.ascontiguousarray(columns[:, first:]), labels[first:]
+        if self._founder_means is None:
+            if design.incidence.size > len(lineage.ids):
+                pm.modelcontext(None).add_coord(dim := context.names("parent_group"), labels)
+                dims = dim, *context.records.dims[1:]
+                pm.Deterministic(context.names("founder_means"), values[-len(labels) :], dims=dims)
+            return values, np.empty((0, 0)), []
+        shares = lineage.founder_shares()
+        columns = shares - impute(design.imputation, shares[: design.imputation.n_genotyped], False)
+        rows = design.incidence.all_rows
+        added, sampler = declare_founder_means(context, columns, labels, rows, self._founder_means)
+        return values + added, columns, [sampler]
 
     def _unmarked(
         self,
         context: Context,
         lineage: Lineage,
-        root: Conditional,
+        others: tuple[pd.Index, Conditional],
         rows: Indices,
         tie: TensorVariable | None,
     ) -> tuple[Unmarked | None, Unmarked | None]:
-        """Add the imputation residuals and the polygenic values, where the model has any."""
+        """Add the residuals of the `others`, and the polygenic values, where there are any."""
         model = pm.modelcontext(None)
         share = self._polygenic
         count = len(self._genotypes.ids)
         residuals = polygenic = None
-        if count < len(lineage.ids):
-            model.add_coord(dim := context.names("imputation_id"), lineage.ids[count:])
-            size = len(lineage.ids) - count
+        ids, root = others
+        if size := len(ids):
+            model.add_coord(dim := context.names("imputation_id"), ids)
             incidence = Incidence.of((rows - count).clip(0), size, (rows >= count).astype(float))
             design = EffectDesign(None, incidence, 1.0, root)
             own = replace(context, share=(1.0 - share) * context.share)
             residuals = Unmarked(own, "imputation", dim, design, tie, self._choice(context)[1])
             tie = model[residuals.variance_name]
+        elif self._choice(context)[1] is not None:
+            logger.warning("The imputation variance is not used, because nobody needs imputing.")
         if share:
             design = EffectDesign(
                 None, Incidence.of(rows, len(lineage.ids)), 1.0, lineage.recursion
             )
             own = replace(context, share=share * context.share)
             tie = None if tie is None else tie * share / (1.0 - share)
-            polygenic = Unmarked(own, "polygenic", context.names("single_step_id"), design, tie)
+            model.add_coord(dim := context.names("polygenic_id"), lineage.ids)
+            polygenic = Unmarked(own, "polygenic", dim, design, tie)
         return residuals, polygenic
 
     def _tie(self, context: Context, markers: EffectSampler) -> TensorVariable | None:
@@ -222,8 +237,12 @@ class SingleStep(Term):
         everyone, lineage = self._lineages(records)
         count = len(self._genotypes.ids)
         rows = lineage.ids.get_indexer(records.ids)
-        root = lineage.given_first(count)
-        imputation = Imputation.of(sparse_precision(lineage.recursion), root.factor)
+        lineage.report_many_matings(count)
+        imputes_means = self._founder_means is None and count < len(lineage.ids)
+        imputed = lineage.with_founder_means() if imputes_means else lineage
+        root = imputed.given_first(count)
+        inverse = sparse_precision(imputed.recursion, len(imputed.ids))
+        imputation = Imputation.of(inverse, root.factor)
         pm.modelcontext(None).add_coord(dim := names("single_step_id"), lineage.ids)
 
         has_unmarked = count < len(lineage.ids) or self._polygenic > 0.0
@@ -234,29 +253,23 @@ class SingleStep(Term):
         assert isinstance(markers, EffectSampler)
         assert isinstance(covariance, CommonMarkerCovariance)
         tie = self._tie(context, markers)
-        residuals, polygenic = self._unmarked(context, lineage, root, rows, tie)
+        residuals, polygenic = self._unmarked(
+            context, lineage, (imputed.ids[count:], root), rows, tie
+        )
 
         values = imputed_values(imputation, built.values)
         if residuals is not None:
             values = pt.inc_subtensor(values[count:], residuals.tensor)
-        if polygenic is not None:
-            values += polygenic.tensor
-        columns, labels = self._founder_columns(lineage, imputation, rows)
-        fixed = []
-        if len(labels):
-            added, means = declare_founder_means(
-                context, columns, labels, rows, self._founder_means
-            )
-            values += added
-            fixed.append(means)
+        incidence = Incidence.of(rows, len(imputed.ids))
+        design = covariance.design._replace(incidence=incidence, imputation=imputation)
+        values, columns, fixed = self._with_founder_means(context, values, lineage, design)
+        values = values[: len(lineage.ids)] + (0.0 if polygenic is None else polygenic.tensor)
         values = pm.Deterministic(names("breeding_values"), values, dims=(dim, *records.dims[1:]))
 
-        incidence = Incidence.of(rows, len(lineage.ids))
-        design = covariance.design._replace(incidence=incidence, imputation=imputation)
         sampler = SingleStepSampler(context, design, columns, markers, residuals, polygenic)
         description = describe(sampler, everyone, covariance, genomic, self._polygenic)
-        description |= {"values": values.name, "founders": fixed[0].name if fixed else None}
-        description["has_ungrouped"] = UNGROUPED in labels
+        founders = names("founder_means") if fixed or imputes_means else None
+        description |= {"values": values.name, "founders": founders, "imputes_means": imputes_means}
         others = [
             part.as_covariance(
                 lineage.diagonal if part is polygenic else None,
@@ -266,7 +279,7 @@ class SingleStep(Term):
         ]
         sampler.term_covariances.extend([_of_recorded(covariance, design), *others])
         return BuiltTerm(
-            incidence.spread(values),
+            values[rows],
             sampler,
             built.description | {"single_step": description},
             sampler.term_covariances[0],
