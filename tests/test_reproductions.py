@@ -172,6 +172,15 @@ FIGURES = {
             "random regression, from markers alone": (0.682, 0.08),
         },
     },
+    "single_step": {
+        "Five generations": {
+            "single-step: variance": (0.3, 0.1),
+            "free mean: variance": (0.107, 0.05),
+            "genotyped, single-step: accuracy": (0.453, 0.25),
+        },
+        "Forward validation": {"accuracy": (0.396, 0.1), "bias": (-0.018, 0.09)},
+        "Pine, correlation": {"dbh, single-step": (0.419, 0.12)},
+    },
     "dynamic_qtl": {
         "Table 4, 150 individuals, as in the paper": TABLE_4,
         "Table 4, 150 individuals, our defaults": TABLE_4 | {"sd of an estimate": (0.15, 0.04)},

@@ -131,7 +131,7 @@ def forward(short: bool) -> None:
     runs = []
     draws = 60 if short else 300
     warnings.simplefilter("ignore", ba.ConvergenceWarning)
-    for seed in range(1 if short else 10):
+    for seed in range(2 if short else 10):
         data = ba.simulate.breeding_program(random_seed=seed)
         table, predictions = ba.forward_validate(
             *(ba.ridge, data.genotypes, data.phenotypes),
