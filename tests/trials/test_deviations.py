@@ -51,6 +51,8 @@ def test_the_swaps_of_one_draw_share_a_response():
     chain = steps.chain
     swaps = [step for step in steps.methods if isinstance(step, Swap)]
     assert len(swaps) > 1
+    # A swap whose term has no effect draws no response, so include every marker.
+    point |= {name: np.ones_like(point[name]) for name in point if name.endswith("included")}
     responses = []
     for _ in range(2):
         point = dict(point)
